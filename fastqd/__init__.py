@@ -1,0 +1,1 @@
+"""Fast quality-diversity search."""
