@@ -1,0 +1,126 @@
+"""Checks of users' arguments, and the limits that fastqd states."""
+
+import difflib
+import math
+import numbers
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import psutil
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+
+MAX_NICHES = 100_000_000
+MAX_GENES = 10_000_000
+MAX_DESCRIPTORS = 10_000
+MAX_BATCH = 100_000_000
+MAX_EVALUATIONS = 10**15
+MAX_WORKERS = 4096
+
+
+def count(value: Any, name: str, *, least: int = 1, most: float = math.inf) -> int:
+    """A whole number, which may be written as a float such as 1e5."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a whole number, got {value!r}")
+    if not isinstance(value, numbers.Integral) and not float(value).is_integer():
+        raise ValueError(f"{name} must be a whole number, got {value!r}")
+    whole = int(value)  # type: ignore[call-overload]
+    if whole < least:
+        raise ValueError(f"{name} must be at least {least}, got {whole:,}")
+    if whole > most:
+        raise ValueError(f"{name} must be at most {most:,}, got {whole:,}")
+    return whole
+
+
+def number(value: Any, name: str, *, least: float = -math.inf, most: float = math.inf) -> float:
+    """A finite number within the given range."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, got {value!r}")
+    real = float(value)
+    if not math.isfinite(real):
+        raise ValueError(f"{name} must be finite, got {real}")
+    if real < least:
+        raise ValueError(f"{name} must be at least {least:g}, got {real:g}")
+    if real > most:
+        raise ValueError(f"{name} must be at most {most:g}, got {real:g}")
+    return real
+
+
+def choice(value: Any, name: str, choices: Iterable[str]) -> str:
+    """One of `choices`, spelled with any case and punctuation: "Iso+LineDD" is "iso_line_dd"."""
+    known = {_letters(option): option for option in choices}
+    letters = _letters(value) if isinstance(value, str) else ""
+    if letters in known:
+        return known[letters]
+    close = difflib.get_close_matches(letters, known, n=1)
+    hint = f" Did you mean {known[close[0]]!r}?" if close else ""
+    raise ValueError(f"unknown {name} {value!r}; choose from {', '.join(known.values())}.{hint}")
+
+
+def _letters(text: str) -> str:
+    return re.sub(r"[\s_+-]", "", text.lower())
+
+
+def floats(value: Any, name: str) -> Floats:
+    """A C-contiguous, writable float64 array; a copy only if `value` is not one."""
+    try:
+        array = np.asarray(value)
+        if array.dtype.kind not in "biufO":
+            raise TypeError(f"found {array.dtype} values")
+        if array.dtype.kind == "O":
+            array = np.array([float(item) for item in array.flat]).reshape(array.shape)
+        return np.require(array, np.float64, ["C", "A", "W", "E"])
+    except (TypeError, ValueError, OverflowError) as error:
+        raise TypeError(f"{name} must be an array of real numbers ({error})") from None
+
+
+def matrix(value: Any, name: str, columns: int | None = None, *, finite: bool = True) -> Floats:
+    """An (m, columns) array as from `floats`, with no NaN or infinity if `finite`."""
+    array = floats(value, name)
+    if array.ndim != 2 or columns not in (None, array.shape[1]):
+        raise ValueError(f"{name} must have shape (m, {columns or 'n'}), got {array.shape}")
+    if finite and not np.isfinite(array).all():
+        row, column = np.argwhere(~np.isfinite(array))[0]
+        raise ValueError(f"{name}[{row}, {column}] is {array[row, column]}; it must be finite")
+    return array
+
+
+def bounds(value: Any, name: str, *, most: int, may_be_equal: bool) -> Floats:
+    """A new (n, 2) array of finite (low, high) pairs."""
+    pairs = floats(value, name).copy()
+    if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
+        raise ValueError(
+            f"{name} must be a list of (low, high) pairs, shape (n, 2), got shape {pairs.shape}"
+        )
+    count(len(pairs), f"the length of {name}", most=most)
+    with np.errstate(all="ignore"):
+        width = pairs[:, 1] - pairs[:, 0]
+    for wrong, reason in (
+        (~np.isfinite(width), "both bounds and their difference must be finite"),
+        (width < 0, "the low bound must come first"),
+        ((width == 0) & (not may_be_equal), "the bounds must differ"),
+    ):
+        if wrong.any():
+            index = wrong.argmax()
+            raise ValueError(f"{name}[{index}] is {tuple(pairs[index].tolist())}: {reason}")
+    return pairs
+
+
+def gene_bounds(value: Any) -> Floats:
+    return bounds(value, "bounds", most=MAX_GENES, may_be_equal=True)
+
+
+def descriptor_bounds(value: Any) -> Floats:
+    return bounds(value, "descriptor_bounds", most=MAX_DESCRIPTORS, may_be_equal=False)
+
+
+def memory(size: float, what: str) -> None:
+    """Refuse, before anything is allocated, a job of `size` bytes that cannot fit."""
+    if size > 1e8 and size > (installed := psutil.virtual_memory().total):
+        raise ValueError(
+            f"{what} would need {size / 1e9:,.1f} GB of memory; "
+            f"this machine has {installed / 1e9:,.1f} GB"
+        )

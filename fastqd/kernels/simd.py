@@ -1,0 +1,240 @@
+"""Operations on vectors, for use inside kernels.
+
+An `offset` counts elements from the start of a C-contiguous array of any shape, and `lanes` must be
+a constant. Nothing is bounds-checked.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from .vector import Vector, call_llvm, common_vector, compare, shuffle, suffix, widen
+
+_INT32 = ir.IntType(32)
+_INT64 = ir.IntType(64)
+
+
+def _operation(define: Callable[..., Any]) -> Any:
+    return intrinsic(prefer_literal=True)(define)
+
+
+def address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    """Emit a pointer into the array that is the first argument, at the offset that is second."""
+    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    return builder.gep(data, [context.cast(builder, values[1], signature.args[1], types.intp)])
+
+
+def _widened(context: Any, builder: Any, kinds: Any, values: Any, vector: Any) -> list[Any]:
+    return [widen(context, builder, *pair, vector) for pair in zip(values, kinds, strict=True)]
+
+
+@_operation
+def load(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
+    """`lanes` consecutive elements."""
+    vector = Vector(array.dtype, lanes.literal_value)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = context.get_value_type(vector)
+        pointer = builder.bitcast(address(context, builder, signature, values), kind.as_pointer())
+        return builder.load(pointer, align=1, typ=kind)
+
+    return vector(array, offset, lanes), emit
+
+
+@_operation
+def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer = address(context, builder, signature, values)
+        builder.store(values[2], builder.bitcast(pointer, values[2].type.as_pointer()), align=1)
+
+    return (types.void(array, offset, vector), emit) if array.dtype == vector.dtype else None
+
+
+@_operation
+def load_where(_: Any, array: Any, offset: Any, mask: Any) -> Any:
+    """Like `load`, but lanes outside `mask` are zero and their memory is not touched."""
+    vector = Vector(array.dtype, mask.lanes)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = context.get_value_type(vector)
+        arguments = [address(context, builder, signature, values), _INT32(1), values[2], kind(None)]
+        return call_llvm(builder, f"llvm.masked.load.{suffix(vector)}.p0", kind, arguments)
+
+    return vector(array, offset, mask), emit
+
+
+@_operation
+def store_where(_: Any, array: Any, offset: Any, vector: Any, mask: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        arguments = [values[2], address(context, builder, signature, values), _INT32(1), values[3]]
+        call_llvm(builder, f"llvm.masked.store.{suffix(vector)}.p0", ir.VoidType(), arguments)
+
+    return (types.void(array, offset, vector, mask), emit) if array.dtype == vector.dtype else None
+
+
+@_operation
+def prefetch(_: Any, array: Any, offset: Any) -> Any:
+    """Start fetching an element that will soon be read. Any offset is safe."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer = address(context, builder, signature, values)
+        byte = builder.bitcast(pointer, ir.IntType(8).as_pointer())
+        call_llvm(builder, "llvm.prefetch.p0", ir.VoidType(), [byte, *map(_INT32, (0, 3, 1))])
+
+    return types.void(array, offset), emit
+
+
+@_operation
+def splat(_: Any, scalar: Any, lanes: Any) -> Any:
+    """One value in every lane."""
+    vector = Vector(types.unliteral(scalar), lanes.literal_value)
+    return vector(scalar, lanes), lambda c, b, _, values: widen(c, b, values[0], scalar, vector)
+
+
+@_operation
+def lane_numbers(_: Any, lanes: Any) -> Any:
+    """0, 1, 2, ... as int64."""
+    vector = Vector(types.int64, lanes.literal_value)
+    numbers = [_INT64(lane) for lane in range(vector.lanes)]
+    return vector(lanes), lambda context, *_: context.get_value_type(vector)(numbers)
+
+
+@_operation
+def lane(_: Any, vector: Any, index: Any) -> Any:
+    return vector.dtype(vector, index), lambda _, builder, __, v: builder.extract_element(*v)
+
+
+@_operation
+def convert(_: Any, vector: Any, dtype: Any) -> Any:
+    """Each lane's value as another type. Integers count as signed."""
+    source, target = vector.dtype, dtype.dtype
+    wider = target.bitwidth > source.bitwidth
+    instruction = {
+        (True, True): "fpext" if wider else "fptrunc",
+        (True, False): "fptosi",
+        (False, True): "sitofp",
+        (False, False): "sext" if wider else "trunc",
+    }[isinstance(source, types.Float), isinstance(target, types.Float)]
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(values[0], context.get_value_type(signature.return_type))
+
+    return Vector(target, vector.lanes)(vector, dtype), emit
+
+
+@_operation
+def reinterpret(_: Any, vector: Any, dtype: Any) -> Any:
+    """The same bits as another type, in more or fewer lanes if its size differs."""
+    result = Vector(dtype.dtype, vector.lanes * vector.dtype.bitwidth // dtype.dtype.bitwidth)
+    return result(vector, dtype), lambda c, b, _, v: b.bitcast(v[0], c.get_value_type(result))
+
+
+@_operation
+def select(_: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
+    vector = common_vector(chosen, otherwise) or Vector(types.unliteral(chosen), mask.lanes)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        options = _widened(context, builder, signature.args[1:], values[1:], vector)
+        return builder.select(values[0], *options)
+
+    return vector(mask, chosen, otherwise), emit
+
+
+def _pick(builder: Any, symbol: str, dtype: Any, left: Any, right: Any) -> Any:
+    return builder.select(compare(builder, symbol, dtype, left, right), left, right)
+
+
+def _extreme(symbol: str, left: Any, right: Any) -> Any:
+    vector: Any = common_vector(left, right)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = _widened(context, builder, signature.args, values, vector)
+        return _pick(builder, symbol, vector.dtype, *operands)
+
+    return vector(left, right), emit
+
+
+@_operation
+def minimum(_: Any, left: Any, right: Any) -> Any:
+    """The smaller value, or `right` if either is NaN."""
+    return _extreme("<", left, right)
+
+
+@_operation
+def maximum(_: Any, left: Any, right: Any) -> Any:
+    """The larger value, or `right` if either is NaN."""
+    return _extreme(">", left, right)
+
+
+def _float_function(name: str, *kinds: Any) -> Any:
+    vector: Any = common_vector(*kinds)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = _widened(context, builder, signature.args, values, vector)
+        return call_llvm(builder, f"llvm.{name}.{suffix(vector)}", operands[0].type, operands)
+
+    return vector(*kinds), emit
+
+
+@_operation
+def sqrt(_: Any, vector: Any) -> Any:
+    return _float_function("sqrt", vector)
+
+
+@_operation
+def rint(_: Any, vector: Any) -> Any:
+    return _float_function("rint", vector)
+
+
+@_operation
+def fma(_: Any, left: Any, right: Any, addend: Any) -> Any:
+    """`left * right + addend`, with one rounding on processors that can."""
+    return _float_function("fmuladd", left, right, addend)
+
+
+def _reduction(vector: Any, combine: Callable[..., Any]) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value, lanes = values[0], vector.lanes
+        while lanes := lanes // 2:
+            halves = (shuffle(builder, value, value, range(i, i + lanes)) for i in (0, lanes))
+            value = combine(builder, *halves)
+        return builder.extract_element(value, _INT32(0))
+
+    return vector.dtype(vector), emit
+
+
+@_operation
+def total(_: Any, vector: Any) -> Any:
+    """The sum of the float lanes, in the same order on every processor."""
+    return _reduction(vector, lambda builder, left, right: builder.fadd(left, right))
+
+
+@_operation
+def lowest(_: Any, vector: Any) -> Any:
+    return _reduction(vector, lambda builder, *pair: _pick(builder, "<", vector.dtype, *pair))
+
+
+@_operation
+def shift_up(_: Any, vector: Any, places: Any) -> Any:
+    """Each lane moved `places` (a constant) lanes up, with zeros coming in."""
+    order = range(vector.lanes - places.literal_value, 2 * vector.lanes - places.literal_value)
+    return vector(vector, places), lambda _, b, __, v: shuffle(b, v[0].type(None), v[0], order)
+
+
+@_operation
+def bits(_: Any, mask: Any) -> Any:
+    """A mask as an integer: bit i is lane i."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.zext(builder.bitcast(values[0], ir.IntType(mask.lanes)), _INT64)
+
+    return types.int64(mask), emit
+
+
+@_operation
+def first_bit(_: Any, word: Any) -> Any:
+    """The position of the lowest set bit of an int64, or 64."""
+    return types.int64(types.int64), lambda _, b, __, v: b.cttz(v[0], ir.IntType(1)(0))
