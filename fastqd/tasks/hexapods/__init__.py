@@ -1,0 +1,52 @@
+"""The paper's hexapod: walk far, with every mix of time that the six feet spend on the floor."""
+
+import functools
+from collections.abc import Iterable
+
+from ... import checks
+from ..task import BuiltinTask, Task
+from . import dart_episode
+from .controller import GENES
+from .dart_world import import_dartpy
+from .robot import LEGS
+
+__all__ = ["hexapod"]
+
+_BOUNDS = [(0.0, 1.0)] * GENES
+_DESCRIPTOR_BOUNDS = [(0.0, 1.0)] * LEGS
+
+
+def hexapod(removed_legs: Iterable[int] = ()) -> Task:
+    """The hexapod in DART, the reference simulator. Needs dartpy.
+
+    The 36 genes set an open-loop gait. Fitness is the distance walked forward in five seconds, in
+    metres, and descriptor l is the share of that time on which leg l touched the floor. An episode
+    in which the robot falls is a failed evaluation.
+
+    Args:
+        removed_legs: Legs that the robot has lost: 0 to 2 run from back to front on the left, 3 to
+            5 from front to back on the right. Their genes do nothing and their descriptors are 0.
+    """
+    removed, legs = _split_legs(removed_legs)
+    import_dartpy()
+    return BuiltinTask(
+        "hexapod",
+        {"removed_legs": removed},
+        _BOUNDS,
+        _DESCRIPTOR_BOUNDS,
+        function=functools.partial(dart_episode.evaluate, legs),
+        all_cores=True,
+    )
+
+
+def _split_legs(removed_legs: Iterable[int]) -> tuple[list[int], tuple[int, ...]]:
+    """The removed legs in order, and the remaining ones."""
+    if isinstance(removed_legs, str | bytes) or not isinstance(removed_legs, Iterable):
+        raise TypeError(f"removed_legs must be a list of legs such as [1], got {removed_legs!r}")
+    removed = {
+        checks.count(leg, f"removed_legs[{index}]", least=0, most=LEGS - 1)
+        for index, leg in enumerate(removed_legs)
+    }
+    if len(removed) == LEGS:
+        raise ValueError("removed_legs names all six legs; the robot needs at least one")
+    return sorted(removed), tuple(leg for leg in range(LEGS) if leg not in removed)
