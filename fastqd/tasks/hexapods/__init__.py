@@ -5,12 +5,13 @@ from collections.abc import Iterable
 
 from ... import checks
 from ..task import BuiltinTask, Task
-from . import dart_episode
+from . import dart_episode, episode
 from .controller import GENES
 from .dart_world import import_dartpy
+from .lanes import LANES
 from .robot import LEGS
 
-__all__ = ["hexapod"]
+__all__ = ["hexapod", "hexapod_fast"]
 
 _BOUNDS = [(0.0, 1.0)] * GENES
 _DESCRIPTOR_BOUNDS = [(0.0, 1.0)] * LEGS
@@ -35,6 +36,21 @@ def hexapod(removed_legs: Iterable[int] = ()) -> Task:
         _BOUNDS,
         _DESCRIPTOR_BOUNDS,
         function=functools.partial(dart_episode.evaluate, legs),
+        all_cores=True,
+    )
+
+
+def hexapod_fast(removed_legs: Iterable[int] = ()) -> Task:
+    """The same robot and episode as `hexapod`, in a compiled simulator that needs no dartpy."""
+    removed, legs = _split_legs(removed_legs)
+    return BuiltinTask(
+        "hexapod_fast",
+        {"removed_legs": removed},
+        _BOUNDS,
+        _DESCRIPTOR_BOUNDS,
+        kernel=episode.evaluate,
+        constants=episode.settled_start(legs),
+        grain=LANES,
         all_cores=True,
     )
 
