@@ -1,1 +1,41 @@
-"""Fast quality-diversity search."""
+"""Fast quality-diversity search: CVT-MAP-Elites and CMA-MAE on Numba.
+
+The names in `__all__` are the public interface. Every other module is internal.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from . import operators, tasks
+from .archive import Archive
+from .ask_tell import MapElites
+from .evolve import evolve
+from .files.centroid_cache import cvt
+from .niches import Grid
+from .runs.result import Result, load
+from .tasks.task import Task
+from .version import __version__
+
+if TYPE_CHECKING:
+    from . import plots
+
+__all__ = [
+    "Archive",
+    "Grid",
+    "MapElites",
+    "Result",
+    "Task",
+    "__version__",
+    "cvt",
+    "evolve",
+    "load",
+    "operators",
+    "plots",
+    "tasks",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "plots":  # Matplotlib is slow to import
+        return importlib.import_module(".plots", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,6 +1,7 @@
 """Checks of users' arguments, and the limits that fastqd states."""
 
 import difflib
+import functools
 import math
 import numbers
 import re
@@ -19,6 +20,10 @@ MAX_DESCRIPTORS = 10_000
 MAX_BATCH = 100_000_000
 MAX_EVALUATIONS = 10**15
 MAX_WORKERS = 4096
+
+
+class TooLarge(ValueError):
+    """A job cannot fit in this machine's memory."""
 
 
 def count(value: Any, name: str, *, least: int = 1, most: float = math.inf) -> int:
@@ -64,8 +69,15 @@ def _letters(text: str) -> str:
     return re.sub(r"[\s_+-]", "", text.lower())
 
 
+def listed(value: Any) -> list[Any]:
+    """A list of the items of `value`, or of `value` alone if it is one item."""
+    return list(value) if np.iterable(value) and not isinstance(value, str) else [value]
+
+
 def floats(value: Any, name: str) -> Floats:
     """A C-contiguous, writable float64 array; a copy only if `value` is not one."""
+    if type(value) is np.ndarray and value.dtype == np.float64 and value.flags.carray:
+        return value
     try:
         array = np.asarray(value)
         if array.dtype.kind not in "biufO":
@@ -120,7 +132,14 @@ def descriptor_bounds(value: Any) -> Floats:
 def memory(size: float, what: str) -> None:
     """Refuse, before anything is allocated, a job of `size` bytes that cannot fit."""
     if size > 1e8 and size > (installed := psutil.virtual_memory().total):
-        raise ValueError(
+        raise TooLarge(
             f"{what} would need {size / 1e9:,.1f} GB of memory; "
             f"this machine has {installed / 1e9:,.1f} GB"
         )
+
+
+def name_of(function: Any) -> str:
+    """What to call a user's function in settings and summaries."""
+    while isinstance(function, functools.partial):
+        function = function.func
+    return str(getattr(function, "__name__", type(function).__name__)).strip("<>")

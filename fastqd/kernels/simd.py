@@ -10,6 +10,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
+from numba.np.arrayobj import populate_array
 
 from .vector import Vector, call_llvm, common_vector, compare, shuffle, suffix, widen
 
@@ -120,7 +121,9 @@ def convert(_: Any, vector: Any, dtype: Any) -> Any:
     }[isinstance(source, types.Float), isinstance(target, types.Float)]
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return getattr(builder, instruction)(values[0], context.get_value_type(signature.return_type))
+        return getattr(builder, instruction)(
+            values[0], context.get_value_type(signature.return_type)
+        )
 
     return Vector(target, vector.lanes)(vector, dtype), emit
 
@@ -238,3 +241,38 @@ def bits(_: Any, mask: Any) -> Any:
 def first_bit(_: Any, word: Any) -> Any:
     """The position of the lowest set bit of an int64, or 64."""
     return types.int64(types.int64), lambda _, b, __, v: b.cttz(v[0], ir.IntType(1)(0))
+
+
+@_operation
+def load_column(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
+    """`matrix[row : row + lanes, column]`; past the last row, that row is repeated."""
+    vector = Vector(matrix.dtype, lanes.literal_value)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        array = context.make_array(matrix)(context, builder, values[0])
+        rows, columns = (builder.extract_value(array.shape, axis) for axis in (0, 1))
+        result = context.get_value_type(vector)(ir.Undefined)
+        for i in range(vector.lanes):
+            wanted, last = builder.add(values[1], _INT64(i)), builder.sub(rows, _INT64(1))
+            start = builder.mul(_pick(builder, "<", types.int64, wanted, last), columns)
+            element = builder.load(builder.gep(array.data, [builder.add(start, values[2])]))
+            result = builder.insert_element(result, element, _INT32(i))
+        return result
+
+    return vector(matrix, types.int64, types.int64, lanes), emit
+
+
+@_operation
+def stack_array(_: Any, size: Any, dtype: Any) -> Any:
+    """An uninitialised array of `size` (a constant) elements that lasts until the kernel returns."""
+    kind = types.Array(dtype.dtype, 1, "C")
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        with builder.goto_entry_block():
+            data = builder.alloca(context.get_data_type(dtype.dtype), size.literal_value)
+        array, step = context.make_array(kind)(context, builder), _INT64(dtype.dtype.bitwidth // 8)
+        shape = [_INT64(size.literal_value)]
+        populate_array(array, data, shape, [step], itemsize=step, meminfo=None)
+        return array._getvalue()
+
+    return kind(size, dtype), emit

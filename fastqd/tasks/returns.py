@@ -10,11 +10,19 @@ from ..checks import Floats
 
 
 class BadReturn(ValueError):
-    """The function returned something other than a fitness and a descriptor."""
+    """A user's function returned something of the wrong form."""
 
 
-def unpack_one(returned: Any, width: int) -> tuple[float, Floats]:
+def unpack_one(returned: Any, width: int) -> tuple[float, Any]:
     """The fitness and the descriptor of one solution."""
+    if type(returned) is tuple and len(returned) == 2 and isinstance(returned[0], float):
+        descriptor = returned[1]  # the usual forms need no conversion
+        if type(descriptor) is np.ndarray:
+            if descriptor.shape == (width,) and descriptor.dtype.kind == "f":
+                return returned
+        elif type(descriptor) in (tuple, list) and len(descriptor) == width:
+            if all(isinstance(value, float) for value in descriptor):
+                return returned
     pair = _arrays(returned)
     if pair and pair[0].size == 1 and pair[1].size == width:
         return pair[0].item(), pair[1].ravel()

@@ -1,6 +1,5 @@
 """A task: a function to illuminate, with the bounds of its solutions and descriptors."""
 
-import functools
 import pkgutil
 from collections.abc import Callable
 from typing import Any
@@ -52,7 +51,7 @@ class Task:
         self.bounds = checks.gene_bounds(bounds)
         self.descriptor_bounds = checks.descriptor_bounds(descriptor_bounds)
         self.vectorized = bool(vectorized)
-        self.name = name or _name_of(function)
+        self.name = name or checks.name_of(function)
 
     def __repr__(self) -> str:
         genes, descriptors = len(self.bounds), len(self.descriptor_bounds)
@@ -66,8 +65,11 @@ class Task:
             return unpack_many(self._call(solutions), len(solutions), width)
         fitness, descriptors = np.empty(len(solutions)), np.empty((len(solutions), width))
         for i, solution in enumerate(solutions):
-            fitness[i], descriptors[i] = unpack_one(self._call(solution), width)
+            fitness[i], descriptors[i] = self._evaluate_row(solution)
         return fitness, descriptors
+
+    def _evaluate_row(self, solution: Floats) -> tuple[float, Any]:
+        return unpack_one(self._call(solution), len(self.descriptor_bounds))
 
     def _call(self, argument: Floats) -> Any:
         try:
@@ -130,9 +132,3 @@ class BuiltinTask(Task):
 
     def _kernel(self) -> Any:
         return self._kernel_name and pkgutil.resolve_name(self._kernel_name)
-
-
-def _name_of(function: Any) -> str:
-    while isinstance(function, functools.partial):
-        function = function.func
-    return str(getattr(function, "__name__", type(function).__name__)).strip("<>")

@@ -1,0 +1,65 @@
+"""The command line. Each command is a module with `add_arguments` and `execute`."""
+
+import argparse
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from ..version import __version__
+from . import run, show
+from .errors import explain
+
+COMMANDS = [
+    run,
+    show,
+]
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="fastqd",
+        description="Quality-diversity search with MAP-Elites.",
+        epilog="Try: fastqd run arm",
+    )
+    parser.add_argument("--version", action="version", version=f"fastqd {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for module in COMMANDS:
+        description = module.__doc__ or ""
+        command = commands.add_parser(
+            module.__name__.rpartition(".")[2],
+            help=description.partition("\n")[0],
+            description=description,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
+            allow_abbrev=False,  # an abbreviation could stop working when a flag is added
+        )
+        module.add_arguments(command)
+        command.set_defaults(execute=module.execute)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return the exit status."""
+    words = sys.argv[1:] if argv is None else argv
+    arguments = build_parser().parse_args(words or ["--help"])
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: _report(f"warning: {message}")
+            arguments.execute(arguments)
+        sys.stdout.flush()
+    except KeyboardInterrupt as interrupt:
+        _report("\n".join(["interrupted", *getattr(interrupt, "__notes__", ())]))
+        return 130
+    except BrokenPipeError:  # as in `fastqd show run.npz | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except Exception as error:
+        if os.environ.get("FASTQD_TRACEBACK"):
+            raise
+        _report(f"error: {explain(error)}")
+        return 1
+    return 0
+
+
+def _report(message: str) -> None:
+    print(f"fastqd: {message}", file=sys.stderr)

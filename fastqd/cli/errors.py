@@ -1,0 +1,24 @@
+"""An exception as a few lines of text, in place of a traceback."""
+
+import sysconfig
+import traceback
+from pathlib import Path
+
+_NOT_THE_USERS = (
+    str(Path(__file__).parents[1]),
+    *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")),
+    "<",
+)
+
+
+def explain(error: Exception) -> str:
+    """The message and its notes, and the line of the user's own code if it was raised there."""
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if not frame.filename.startswith(_NOT_THE_USERS)]
+    message = str(error)
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        message = f"{error.filename}: {error.strerror}"
+    if own or not isinstance(error, ValueError | TypeError | OSError | ImportError):
+        message = f"{type(error).__name__}: {message}"
+    place = [f"at {frame.filename}, line {frame.lineno}: {frame.line}" for frame in own[-1:]]
+    return "\n  ".join([message, *place, *getattr(error, "__notes__", ())])

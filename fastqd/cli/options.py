@@ -1,0 +1,192 @@
+"""The flags that several commands share."""
+
+import argparse
+import contextlib
+import dataclasses
+import inspect
+import re
+from collections.abc import Iterator
+from decimal import Decimal, InvalidOperation
+from typing import Any
+
+from .. import checks
+from ..niches import Grid
+from ..operators import names as operator_names
+from ..tasks import names as task_names
+from ..tasks.task import Task
+from .loading import load_attribute
+
+_MULTIPLES = {"k": 10**3, "m": 10**6, "g": 10**9}
+
+
+def count(text: str) -> int:
+    """A whole number, written as 100000, 100_000, 100,000, 1e5 or 100k."""
+    digits = text.strip().lower()
+    if re.fullmatch(r"\d{1,3}(,\d{3})+", digits):
+        digits = digits.replace(",", "")
+    multiple = _MULTIPLES.get(digits[-1:], 1)
+    with contextlib.suppress(InvalidOperation):
+        value = Decimal(digits[:-1] if multiple > 1 else digits)
+        if (
+            value.is_finite()
+            and value.adjusted() < 100
+            and int(value * multiple) == value * multiple
+        ):
+            return int(value * multiple)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a whole number such as 5000, 1e5 or 100k")
+
+
+def _count_or_text(text: str) -> int | str:
+    try:
+        return count(text)
+    except argparse.ArgumentTypeError:
+        return text
+
+
+_TASK_FLAGS: dict[str, dict[str, Any]] = {
+    "dim": {"type": count, "metavar": "N", "help": "genes of schwefel and sphere (100)"},
+    "joints": {"type": count, "metavar": "N", "help": "joints of arm (12)"},
+    "removed_legs": {
+        "type": count,
+        "nargs": "*",
+        "metavar": "LEG",
+        "help": "legs, from 0 to 5, that a hexapod has lost",
+    },
+}
+
+OPERATOR_FLAGS: dict[str, dict[str, Any]] = {
+    "iso_sigma": {"type": float, "help": "iso_line_dd: isotropic step (0.01)"},
+    "line_sigma": {"type": float, "help": "iso_line_dd: step along the line (0.2)"},
+    "sigma": {"type": float, "help": "step of line_dd, line, iso, iso_dd, iso_sa and cma_mae"},
+    "alpha": {"type": float, "help": "gc: scale of the step (0.1)"},
+    "eta": {"type": float, "help": "sbx: distribution index (10)"},
+    "form": {"help": "sbx: bounded (default) or printed"},
+    "selection": {"help": "first parent: uniform (default) or curiosity"},
+    "mate": {"help": "second parent: uniform (default), near or nearest_better"},
+    "candidates": {"type": count, "help": "elites among which that mate is sought"},
+    "emitters": {"type": count, "help": "cma_mae: emitters that share a batch"},
+    "learning_rate": {"type": float, "help": "cma_mae: of the thresholds; 1 is CMA-ME"},
+    "threshold_floor": {"type": float, "help": "cma_mae: threshold of an empty niche"},
+    "separable": {"action": "store_const", "const": True, "help": "cma_mae: diagonal covariance"},
+}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def given(arguments: argparse.Namespace, names: Any) -> dict[str, Any]:
+    """The flags among `names` that were set. The library has the defaults of the others."""
+    return {name: value for name in names if (value := getattr(arguments, name)) is not None}
+
+
+def add_task(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "task",
+        metavar="TASK",
+        help=f"{', '.join(task_names.BY_NAME)}, or your own as file.py:task or module:task",
+    )
+    group = parser.add_argument_group("options of built-in tasks")
+    for name, details in _TASK_FLAGS.items():
+        group.add_argument(flag(name), **details)
+
+
+def task_from(arguments: argparse.Namespace) -> Task:
+    text, options = arguments.task, given(arguments, _TASK_FLAGS)
+    if ":" in text:
+        _refuse_foreign(options, (), text)
+        found = load_attribute(text)
+        if callable(found) and not inspect.signature(found).parameters:
+            found = found()
+        return task_names.resolve(found)
+    if text.endswith(".py"):
+        raise ValueError(f"name the task inside the file, as in {text}:task")
+    make = task_names.BY_NAME[checks.choice(text, "task", task_names.BY_NAME)]
+    _refuse_foreign(options, inspect.signature(make).parameters, make.__name__)
+    return make(**options)
+
+
+def add_operator_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("options of operators (steps are in the unit cube)")
+    for name, details in OPERATOR_FLAGS.items():
+        group.add_argument(flag(name), **details)
+
+
+def operator_from(text: str, options: dict[str, Any]) -> Any:
+    """A built-in operator with `options`, or a user's as `file.py:function`."""
+    found = operator_names.resolve(load_attribute(text) if ":" in text else text)
+    if callable(found):
+        _refuse_foreign(options, (), text)
+        return found
+    _refuse_foreign(options, dataclasses.asdict(found), found.name)
+    return dataclasses.replace(found, **options)
+
+
+def _refuse_foreign(options: dict[str, Any], accepted: Any, owner: str) -> None:
+    for name in options.keys() - set(accepted):
+        takes = ", ".join(map(flag, accepted)) or "no options"
+        raise ValueError(f"{flag(name)} does not apply to {owner}, which takes {takes}")
+
+
+def add_search(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the search")
+    add = group.add_argument
+    add("--evaluations", type=count, metavar="N", help="such as 50000, 1e6 or 100k (100k)")
+    add(
+        "--niches",
+        type=_count_or_text,
+        metavar="N",
+        help="a number of CVT niches (10000), a grid such as 100x100 or 50x, or a centroid file",
+    )
+    add("--batch-size", type=count, metavar="N", help="offspring per batch (100)")
+    add(
+        "--initial",
+        type=_count_or_text,
+        metavar="N",
+        help="random solutions to start from (100), a file of solutions or a run, or 'zero'",
+    )
+    add("--seed", type=count, metavar="N", help="by default one is drawn, and recorded")
+    add(
+        "--metrics-at",
+        type=count,
+        nargs="+",
+        metavar="N",
+        help="evaluations at which to record spread and similarity",
+    )
+
+
+def search_from(arguments: argparse.Namespace) -> dict[str, Any]:
+    """Keyword arguments for `evolve`."""
+    names = "evaluations", "niches", "batch_size", "initial", "seed", "metrics_at"
+    options = given(arguments, names)
+    if re.fullmatch(r"(\d+x)+\d*", niches := str(options.get("niches"))):
+        options["niches"] = Grid(tuple(map(int, niches.rstrip("x").split("x"))))
+    return options
+
+
+def add_machines(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("where to evaluate").add_mutually_exclusive_group()
+    group.add_argument("--workers", type=count, metavar="N", help="cores of this machine to use")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="a Dask cluster, as tcp://host:8786")
+
+
+@contextlib.contextmanager
+def machines_from(arguments: argparse.Namespace) -> Iterator[dict[str, Any]]:
+    """The keyword argument `workers` or `executor`."""
+    if arguments.scheduler is None:
+        yield {"workers": arguments.workers}
+        return
+    from ..runs.cluster import dask_executor
+
+    with dask_executor(arguments.scheduler) as executor:
+        yield {"executor": executor}
+
+
+def add_output(parser: argparse.ArgumentParser, *, progress: bool = True) -> None:
+    parser.add_argument("--json", action="store_true", help="print the summary as JSON")
+    if progress:
+        parser.add_argument(
+            "--progress",
+            action=argparse.BooleanOptionalAction,
+            help="show a progress bar (by default, in a terminal)",
+        )

@@ -1,0 +1,65 @@
+"""Run a search, print a summary, and save the run and a heat map of it.
+
+examples:
+  fastqd run arm
+  fastqd run schwefel --operator iso --sigma 0.05 --evaluations 1e6 --seed 0
+  fastqd run hexapod_fast --removed-legs 1 --out damaged.npz --resume
+  fastqd run design.py:task --niches 50x50 --workers 4
+"""
+
+import argparse
+import time
+from pathlib import Path
+
+from ..evolve import evolve
+from ..operators.names import BY_NAME
+from . import options
+from .paths import free_name
+from .summary import print_summary, summarise
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_search(parser)
+    options.add_task(parser)
+    parser.add_argument(
+        "--operator",
+        default="iso_line_dd",
+        metavar="NAME",
+        help=f"{', '.join(BY_NAME)}, or your own as file.py:function (%(default)s)",
+    )
+    parser.add_argument("--out", metavar="FILE", help="the run file (by default, a free name)")
+    parser.add_argument("--resume", action="store_true", help="continue --out if it exists")
+    parser.add_argument("--no-plot", action="store_true", help="do not draw the heat map")
+    options.add_output(parser)
+    options.add_operator_options(parser)
+    options.add_machines(parser)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    if arguments.resume and not arguments.out:
+        raise ValueError("--resume needs --out, the file of the run to continue")
+    parameters = options.given(arguments, options.OPERATOR_FLAGS)
+    operator = options.operator_from(arguments.operator, parameters)
+    task = options.task_from(arguments)
+    out = Path(arguments.out or free_name(task.name, ".npz", ".png")).expanduser()
+    started = time.perf_counter()
+    with options.machines_from(arguments) as machines:
+        result = evolve(
+            task,
+            operator=operator,
+            out=out,
+            resume=arguments.resume,
+            progress=arguments.progress,
+            **options.search_from(arguments),
+            **machines,
+        )
+    summary = summarise(result) | {"seconds": time.perf_counter() - started, "out": str(out)}
+    try:
+        if not arguments.no_plot:
+            from ..plots import save_heatmap
+
+            picture = out.with_name(out.name.removesuffix(".npz") + ".png")
+            save_heatmap(result, picture)
+            summary["plot"] = str(picture)
+    finally:
+        print_summary(summary, arguments.json)

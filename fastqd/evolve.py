@@ -1,0 +1,176 @@
+"""`evolve()`: a whole run in one call."""
+
+import contextlib
+import os
+import warnings
+import weakref
+from collections.abc import Callable, Iterable
+from concurrent.futures import Executor
+from typing import Any
+
+import numpy as np
+
+from . import checks
+from .files.atomic import exclusive
+from .kernels import distances
+from .map_elites import Search
+from .runs import snapshot
+from .runs.checkpoints import Checkpoints
+from .runs.concerns import concerns
+from .runs.fused import fused
+from .runs.interrupts import Interrupts
+from .runs.progress import following
+from .runs.result import Result, load
+from .runs.start import start
+from .runs.stepwise import Advance, stepwise
+from .runs.workers import evaluator, usable_cores
+from .tasks import names
+from .tasks.task import Task
+
+
+def evolve(
+    task: Task | str,
+    *,
+    operator: Any = "iso_line_dd",
+    evaluations: float = 100_000,
+    niches: Any = 10_000,
+    batch_size: int = 100,
+    initial: Any = 100,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    callback: Callable[[Result], Any] | None = None,
+    progress: bool | None = None,
+    metrics_at: Iterable[float] = (),
+) -> Result:
+    """Illuminate a task with MAP-Elites. The defaults are the paper's settings.
+
+    Args:
+        task: A `Task`, or the name of a built-in one.
+        operator: A name, an object from `fastqd.operators`, or your own function.
+        evaluations: Exactly this many are made, the initial ones included.
+        niches: A number of CVT niches, centroids (k, d), a file of centroids, or a `Grid`.
+        batch_size: Offspring that are bred from one state of the archive.
+        initial: A number of random solutions to start from, solutions (m, n), a file of them,
+            an earlier `Result`, or "zero" for the one solution whose genes are all 0.
+        seed: One seed gives one result, whatever `workers` and `executor` are. If None, a seed
+            is drawn, and recorded in the result's settings.
+        workers: Threads for a jitted function, processes for any other. By default 1, and every
+            core for the hexapods.
+        executor: Any `concurrent.futures.Executor`, to evaluate on instead. It stays open.
+        out: The file to save to: every few seconds, at the end, and when the run is interrupted.
+        resume: Continue or extend the run in `out`, if there is one.
+        callback: Called with the run so far after every batch. A true result stops the run.
+        progress: Whether to show a bar. By default, in a terminal or a notebook.
+        metrics_at: Numbers of evaluations at which to add spread and similarity to the history.
+    """
+    task = names.resolve(task)
+    total = checks.count(evaluations, "evaluations", most=checks.MAX_EVALUATIONS)
+    marks = sorted({checks.count(mark, "metrics_at") for mark in checks.listed(metrics_at)})
+    workers = _check_workers(task, workers, executor)
+    if callback is not None and not callable(callback):
+        raise TypeError(f"callback must be callable, got {callback!r}")
+    if resume and out is None:
+        raise ValueError("resume needs out, the file of the run to continue")
+
+    with contextlib.ExitStack() as stack:
+        target = None if out is None else stack.enter_context(exclusive(out))
+        if target and target.exists() and not resume:
+            raise FileExistsError(
+                f"{out} exists. To continue that run, add resume=True (--resume); "
+                "to replace it, delete it first."
+            )
+        search, settings = start(
+            task.bounds,
+            task.descriptor_bounds,
+            task=task,
+            operator=operator,
+            niches=niches,
+            batch_size=batch_size,
+            initial=initial,
+            seed=seed,
+            earlier=load(target) if target and target.exists() else None,
+        )
+        settings["evaluations"] = max(total, resumed_at := search.evaluations)
+
+        def result() -> Result:
+            return Result(settings, snapshot.capture(search, copy=False))
+
+        interrupts = stack.enter_context(Interrupts())
+        checkpoints = target and Checkpoints(target, result)
+        advance = _stepper(stack, search, task, workers, executor, interrupts)
+        show_progress = stack.enter_context(following(search, progress, task.name, total))
+        marks = [mark for mark in marks if mark > resumed_at]
+        try:
+            while search.evaluations < total:
+                until = min([total, *marks[:1]])
+                if callback:
+                    search.breed()
+                    until = min(until, search.evaluations + search.waiting)
+                for _ in advance(until):
+                    if marks and marks[0] == search.evaluations:
+                        _measure(search)
+                        del marks[0]
+                    show_progress()
+                    if checkpoints and checkpoints.due():
+                        interrupts.whole(checkpoints.save)
+                batch_ended = not search.waiting or search.evaluations == total
+                if callback and batch_ended and _asks_to_stop(callback, search, settings):
+                    break
+        except BaseException as error:
+            if checkpoints and search.evaluations > resumed_at:
+                interrupts.whole(checkpoints.save_last)
+                error.add_note(f"{search.evaluations:,} evaluations are saved in {out}")
+            raise
+        else:
+            if checkpoints and search.evaluations > resumed_at:
+                interrupts.whole(checkpoints.save_last)
+
+    for message in concerns(search, failures_are_normal=task._options is not None).values():
+        warnings.warn(message, stacklevel=2)
+    return result()
+
+
+# `import fastqd.evolve` binds this function, so `fastqd.evolve.evolve` must be found on it.
+evolve.evolve = evolve  # type: ignore[attr-defined]
+
+
+def _check_workers(task: Task, workers: Any, executor: Any) -> int:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
+    if workers is None:
+        return usable_cores() if task._all_cores and executor is None else 1
+    if executor is not None:
+        raise ValueError("give workers or executor, not both")
+    return checks.count(workers, "workers", most=checks.MAX_WORKERS)
+
+
+def _stepper(
+    stack: contextlib.ExitStack,
+    search: Search,
+    task: Task,
+    workers: int,
+    executor: Executor | None,
+    interrupts: Interrupts,
+) -> Advance:
+    if executor is None and task._kernel():
+        return stack.enter_context(fused(search, task, workers, interrupts))
+    return stepwise(search, stack.enter_context(evaluator(task, workers, executor)), interrupts)
+
+
+def _measure(search: Search) -> None:
+    metrics = distances.spread_and_similarity(search.elites.genotypes[: search.tally.elites])
+    search.measurements = np.vstack([search.measurements, [*search.summary(), *metrics]])
+
+
+def _asks_to_stop(callback: Callable[[Result], Any], search: Search, settings: Any) -> bool:
+    """Copying the archive costs more than a batch, so it is done only on a look or a keep."""
+    so_far = Result(settings, lambda: snapshot.capture(search, copy=True))
+    watch = weakref.ref(so_far)
+    stop = bool(callback(so_far))
+    del so_far
+    if kept := watch():
+        kept._arrays  # noqa: B018 (reading it takes the copy)
+    return stop

@@ -1,0 +1,1 @@
+"""Reading and writing: run files, users' tables, exports and the centroid cache."""

@@ -1,0 +1,109 @@
+"""The run file: one `.npz` with no pickles. docs/run-files.md describes it."""
+
+import json
+import math
+import os
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from .. import checks
+from ..kernels.state import TALLY
+from . import schema
+from .atomic import replacing
+
+FORMAT = 1
+_MARKER = "fastqd_format"
+_LONGEST_SETTINGS = 4_000_000  # bytes
+_HEADER_READERS = {(1, 0): npy.read_array_header_1_0, (2, 0): npy.read_array_header_2_0}
+
+
+class BadRunFile(ValueError):
+    """A file is not a run that this version can open."""
+
+
+def write(target: Path, settings: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+    """Needs `atomic.exclusive`."""
+    members: dict[str, Any] = {
+        _MARKER: np.int64(FORMAT),
+        "settings": json.dumps(settings),
+        **arrays,
+    }
+    with replacing(target) as file:
+        np.savez(file, allow_pickle=False, **members)
+
+
+def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """The settings and arrays of a run, checked so far that kernels can trust them."""
+    with Path(path).expanduser().open("rb") as file:
+        start = file.read(4)
+        if not b"PK\x03\x04".startswith(start):
+            raise BadRunFile(f"{path} is not a fastqd run: it is not an .npz file")
+        try:
+            with zipfile.ZipFile(file) as bundle:
+                return _read(bundle, path)
+        except (BadRunFile, checks.TooLarge):
+            raise
+        except Exception as error:  # zipfile and NumPy answer damage with errors of many types
+            cut_short = not zipfile.is_zipfile(file)
+            cause = "its end is missing" if cut_short else error
+            raise BadRunFile(f"{path} is truncated or damaged: {cause}") from None
+
+
+def _read(bundle: zipfile.ZipFile, path: Any) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    if f"{_MARKER}.npy" not in bundle.namelist():
+        raise BadRunFile(f"{path} is not a fastqd run: it is another program's .npz or zip file")
+    version = int(_member(bundle, _MARKER, np.dtype(np.int64), ()))
+    if version > FORMAT:
+        raise BadRunFile(
+            f"{path} has format version {version}, from a newer fastqd; this one reads up to "
+            f"version {FORMAT}. Upgrade fastqd to open it."
+        )
+    checks.count(version, "its format version")
+    text = _header(bundle, "settings")[0]
+    if text.kind != "U" or text.itemsize > _LONGEST_SETTINGS:
+        raise ValueError("its settings are not a short text")
+    settings = json.loads(str(_member(bundle, "settings", text, ())))
+    tally = _member(bundle, "tally", TALLY, ())
+    claimed = {name: _header(bundle, name)[1] for name in schema.SIZING}
+    layout = schema.layout(settings, tally, claimed)
+    for name, (dtype, shape) in layout.items():
+        _expect(bundle, name, dtype, shape)
+    size = sum(dtype.itemsize * math.prod(shape) for dtype, shape in layout.values())
+    checks.memory(size, f"opening {path}")
+    arrays = {name: _member(bundle, name, *form) for name, form in layout.items()}
+    arrays["tally"] = tally
+    schema.check_values(settings, arrays)
+    return settings, arrays
+
+
+def _header(bundle: zipfile.ZipFile, name: str) -> tuple[np.dtype, tuple[int, ...]]:
+    """A member's type and shape, if it holds as many bytes as they claim."""
+    if f"{name}.npy" not in bundle.namelist():
+        raise ValueError(f"it has no array {name!r}")
+    entry = bundle.getinfo(f"{name}.npy")
+    with bundle.open(entry) as member:
+        shape, _, dtype = _HEADER_READERS[npy.read_magic(member)](member)
+        if dtype.hasobject:
+            raise ValueError(f"{name!r} holds pickled objects, which fastqd never loads")
+        # Deflate, as in `savez_compressed`, expands at most 1,032 times.
+        growth = 1 if entry.compress_type == zipfile.ZIP_STORED else 1032
+        held = min(entry.file_size, growth * os.fstat(bundle.fp.fileno()).st_size)  # type: ignore[union-attr]
+        if member.tell() + dtype.itemsize * math.prod(shape) != held:
+            raise ValueError(f"{name!r} claims the shape {shape} but holds {held:,} bytes")
+    return dtype, shape
+
+
+def _expect(bundle: zipfile.ZipFile, name: str, dtype: np.dtype, shape: tuple[int, ...]) -> None:
+    found = _header(bundle, name)
+    if found != (dtype, shape):
+        raise ValueError(f"{name!r} should be {dtype} {shape}, but is {found[0]} {found[1]}")
+
+
+def _member(bundle: zipfile.ZipFile, name: str, dtype: np.dtype, shape: Any) -> np.ndarray:
+    _expect(bundle, name, dtype, shape)
+    with bundle.open(f"{name}.npy") as member:
+        return np.require(npy.read_array(member, allow_pickle=False), requirements="CAW")

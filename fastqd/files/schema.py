@@ -1,0 +1,129 @@
+"""What a run file must hold to be consistent. Every breach is a ValueError or a TypeError."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..kernels.batches import HISTORY_COLUMNS, HISTORY_ROWS
+from ..kernels.state import FAILED, REJECTED, REPLACED
+from ..niches import Grid, Niches
+from ..operators import names
+from ..operators.recipe import Recipe, recipe_for
+
+Shape = tuple[int, ...]
+
+# The arrays whose own shapes say how large the others are.
+SIZING = "bounds", "descriptor_bounds", "history", "measurements", "starts"
+
+_SETTINGS: dict[str, Any] = {
+    "task": str | None,
+    "task_options": dict | None,
+    "operator": str,
+    "operator_options": dict | None,
+    "niches": int,
+    "grid": list | None,
+    "cvt": bool,
+    "batch_size": int,
+    "initial": int,
+    "seed": int,
+    "evaluations": int | None,
+    "versions": dict,
+}
+
+
+def layout(settings: Any, tally: Any, claimed: dict[str, Shape]) -> dict[str, tuple[Any, Shape]]:
+    """The type and shape that each array must have."""
+    for key, kind in _SETTINGS.items():
+        _require(key in settings and isinstance(settings[key], kind), f"the setting {key!r}")
+    lengths = {name: shape[0] if shape else -1 for name, shape in claimed.items()}
+    n = checks.count(lengths["bounds"], "the number of genes", most=checks.MAX_GENES)
+    d = checks.count(lengths["descriptor_bounds"], "descriptors", most=checks.MAX_DESCRIPTORS)
+    k = checks.count(settings["niches"], "niches", most=checks.MAX_NICHES)
+    b = checks.count(settings["batch_size"], "batch_size", most=checks.MAX_BATCH)
+    checks.count(settings["seed"], "seed", least=0)
+    _require(settings["grid"] is None or Grid(settings["grid"])._size(d) == k, "the grid's shape")
+    _check_tally(tally, k, b, settings["initial"])
+    _require(lengths["history"] - tally["history_rows"] in (0, 1), "the history's length")
+    _require(lengths["starts"] in (0, settings["initial"]), "the number of starts")
+
+    recipe = Recipe(None)
+    if settings["operator_options"] is not None:
+        kind = names.BY_NAME[checks.choice(settings["operator"], "operator", names.BY_NAME)]
+        _require(kind.name == settings["operator"], "the operator's name")
+        recipe = recipe_for(kind(**settings["operator_options"]), n, k, b)
+    m, rows, told = (int(tally[name]) for name in ("elites", "batch_rows", "batch_told"))
+    floats = {
+        "bounds": (n, 2),
+        "descriptor_bounds": (d, 2),
+        "centroids": (k, d),
+        "genotypes": (m, n),
+        "fitness": (m,),
+        "descriptors": (m, d),
+        "traits": (m,),
+        "history": (lengths["history"], len(HISTORY_COLUMNS)),
+        "measurements": (lengths["measurements"], len(HISTORY_COLUMNS) + 2),
+        "descriptor_range": (d, 2),
+        "starts": (lengths["starts"], n),
+        "operator_memory": (recipe.memory,),
+        "batch_genotypes": (rows, n),
+        "batch_traits": (rows,),
+        "batch_steps": (rows * recipe.keeps_steps, n),
+        "batch_fitness": (told,),
+        "batch_evicted": (told * recipe.keeps_evicted, n),
+    }
+    integers = {"niches": m, "batch_parents": rows, "batch_niches": told, "batch_outcomes": told}
+    return {
+        **{name: (np.dtype(np.float64), shape) for name, shape in floats.items()},
+        **{name: (np.dtype(np.int64), (length,)) for name, length in integers.items()},
+    }
+
+
+def _check_tally(tally: Any, niches: int, batch_size: int, initial: int) -> None:
+    evaluations, rows = tally["evaluations"], tally["batch_rows"]
+    for name, least, most in (
+        ("initial", max(initial, 0), min(initial, checks.MAX_EVALUATIONS)),
+        ("evaluations", 0, checks.MAX_EVALUATIONS),
+        ("failures", 0, evaluations),
+        ("batches", 0, evaluations),
+        ("elites", 0, min(niches, evaluations)),
+        ("history_rows", 0, HISTORY_ROWS),
+        ("history_stride", 1, checks.MAX_EVALUATIONS),
+        ("batch_bred", 0, tally["elites"] > 0),
+        ("batch_rows", 0, batch_size),
+        ("batch_told", 0, max(rows - 1, 0)),
+    ):
+        _require(least <= tally[name] <= most, f"the count {name!r}")
+    _require(not tally["batch_bred"] or rows in (0, batch_size), "the open batch's size")
+
+
+def check_values(settings: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+    """Checks of the arrays' contents, once their shapes are right."""
+    niches, elites = arrays["niches"], len(arrays["niches"])
+    checks.gene_bounds(arrays["bounds"])
+    Niches.around(arrays["centroids"], checks.descriptor_bounds(arrays["descriptor_bounds"]))
+    for name, least, most in (
+        ("genotypes", 0, 1),
+        ("starts", 0, 1),
+        ("batch_genotypes", 0, 1),
+        ("niches", 0, settings["niches"] - 1),
+        ("batch_niches", FAILED, settings["niches"] - 1),
+        ("batch_parents", 0, max(elites - 1, 0)),
+        ("batch_outcomes", REJECTED, REPLACED),
+    ):
+        values = arrays[name]
+        _require(not values.size or least <= values.min() <= values.max() <= most, repr(name))
+    for name in "fitness", "descriptors", "traits", "batch_traits":
+        _require(np.isfinite(arrays[name]).all(), repr(name))
+    for name in "history", "measurements":
+        counts = arrays[name][:, [0, 1, 4]]
+        _require(((counts >= 0) & (counts <= arrays["tally"]["evaluations"])).all(), repr(name))
+    _require(len(arrays["history"]) or not arrays["tally"]["evaluations"], "'history'")
+    _require(np.bincount(niches).max(initial=0) <= 1, "'niches', with two elites in one,")
+    entered = arrays["batch_niches"][arrays["batch_outcomes"] != REJECTED]
+    _require(np.isin(entered, niches).all(), "'batch_outcomes'")
+
+
+def _require(holds: Any, subject: str) -> None:
+    if not holds:
+        raise ValueError(f"{subject} does not fit the rest of the run")

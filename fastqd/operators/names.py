@@ -1,0 +1,38 @@
+"""Operators by name, and the names of operators."""
+
+import dataclasses
+from typing import Any
+
+from .. import checks
+from .builtin import CMAMAE, GC, SBX, Iso, IsoDD, IsoLineDD, IsoSA, Line, LineDD, Operator
+
+BY_NAME: dict[str, type[Operator]] = {
+    kind.name: kind for kind in (IsoLineDD, LineDD, Line, Iso, IsoDD, IsoSA, GC, SBX, CMAMAE)
+}
+
+
+def resolve(operator: Any) -> Any:
+    """A built-in operator or a user's function, from whatever `operator=` was given."""
+    if isinstance(operator, str):
+        return BY_NAME[checks.choice(operator, "operator", BY_NAME)]()
+    if isinstance(operator, type) and issubclass(operator, Operator):
+        return operator()
+    if isinstance(operator, Operator) or callable(operator):
+        return operator
+    raise TypeError(f"operator must be a name, an operator or a function, got {operator!r}")
+
+
+def describe(operator: Any) -> tuple[str, dict[str, Any] | None]:
+    """An operator's name and options, as settings record them. A user's has no options."""
+    if isinstance(operator, Operator):
+        return operator.name, dataclasses.asdict(operator)
+    return checks.name_of(operator), None
+
+
+def title(name: str, options: dict[str, Any] | None) -> str:
+    """The paper's spelling, with the options that are not at their defaults."""
+    if options is None:
+        return name
+    default = BY_NAME[name]()
+    changed = [f"{key}={value}" for key, value in options.items() if value != getattr(default, key)]
+    return default._label + (f"({', '.join(changed)})" if changed else "")

@@ -1,0 +1,1 @@
+"""Driving a search: starting it, stepping it, spreading its evaluations and saving it."""

@@ -1,0 +1,86 @@
+"""Steps a search through the compiled loop, in slices short enough to answer Ctrl-C."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numpy as np
+
+from ..kernels import loop, state
+from ..map_elites import Search
+from ..tasks.task import Task
+from .interrupts import Interrupts
+from .stepwise import Advance, stepwise
+from .workers import in_process
+
+_SLICE = 0.05  # seconds
+_GROWTH = 16  # of a slice over the last, at most
+
+
+@contextlib.contextmanager
+def fused(search: Search, task: Task, threads: int, interrupts: Interrupts) -> Iterator[Advance]:
+    recipe, (locate, index) = search.recipe, search.niches.lookup
+    stages = [_ready(stage, state.STAGE) for stage in (recipe.select, recipe.vary, recipe.learn)]
+    kernels = *stages, _ready(task._kernel(), state.EVALUATE), _ready(locate, state.LOCATE)
+    _ready(loop.run, loop.SIGNATURE)
+    run = loop.run.overloads[loop.SIGNATURE.args].entry_point
+    board = np.zeros(loop.BOARD_SIZE, np.int64)
+    arrays = search.tally, search.elites, search.batch, search.breeding, search.space, index
+    shared = *arrays, search.history, task._constants, *kernels, board, threads, task._grain
+    budget = smallest = threads * task._grain
+
+    def work(until: int, leader: bool) -> None:
+        try:
+            run(*shared, until, leader)
+        finally:
+            board[loop.STOP] = 1
+
+    def run_slice(until: int) -> None:
+        board[:] = 0
+        helpers = [team.submit(work, until, False) for _ in range(threads - 1)]
+        try:
+            work(until, True)
+        finally:
+            for helper in helpers:
+                helper.exception()  # waits
+        for helper in helpers:
+            helper.result()
+
+    def advance(until: int) -> Iterator[None]:
+        nonlocal budget
+        if callable(search.operator):  # it breeds in Python, one batch at a time
+            search.breed()
+            until = min(until, search.evaluations + search.waiting)
+        before, started = search.evaluations, time.perf_counter()
+        try:
+            interrupts.whole(run_slice, _slice_end(search, before + budget, until))
+        except Exception as error:
+            failure = error
+        else:
+            done, seconds = search.evaluations - before, time.perf_counter() - started
+            budget = max(min(int(done * _SLICE / seconds), _GROWTH * budget), smallest)
+            yield
+            return
+        # Compiled code cannot say which solution failed. Python can, and keeps those before it.
+        yield from stepwise(search, in_process(task), interrupts)(until)
+        raise failure
+
+    with ThreadPoolExecutor(threads, "fastqd") as team:
+        yield advance
+
+
+def _slice_end(search: Search, wanted: int, until: int) -> int:
+    """Whole batches are the quickest, so a slice that spans one ends with one."""
+    batch_end, size = search.evaluations + search.waiting, len(search.batch.fitness)
+    if wanted > batch_end + size:
+        wanted -= (wanted - batch_end) % size
+    return min(wanted, until)
+
+
+def _ready(kernel: Any, signature: Any) -> Any:
+    """Compile now, or load from the disk, while Ctrl-C can still break in."""
+    if signature.args not in kernel.overloads:
+        kernel.compile(signature.args)
+    return kernel

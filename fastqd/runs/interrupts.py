@@ -1,0 +1,56 @@
+"""Ctrl-C and SIGTERM, held back while the search is between two consistent states."""
+
+import signal
+import threading
+from collections.abc import Callable
+from typing import Any, Self, TypeVar
+
+T = TypeVar("T")
+
+_SIGNALS = signal.SIGINT, signal.SIGTERM
+
+
+class Interrupts:
+    """While open, SIGINT raises KeyboardInterrupt and SIGTERM raises SystemExit(143).
+
+    A handler that the program installed itself still runs, only not in the middle of a step.
+    """
+
+    def __init__(self) -> None:
+        self._replaced: dict[int, Any] = {}
+        self._holding = False
+        self._pending: tuple[int, Any] | None = None
+
+    def __enter__(self) -> Self:
+        if threading.current_thread() is threading.main_thread():
+            for number in _SIGNALS:
+                if signal.getsignal(number) not in (signal.SIG_IGN, None):
+                    self._replaced[number] = signal.signal(number, self._receive)
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        for number, handler in self._replaced.items():
+            signal.signal(number, handler)
+
+    def whole(self, step: Callable[..., T], *arguments: Any) -> T:
+        """Take a step that no signal may cut short."""
+        self._holding = True
+        try:
+            return step(*arguments)
+        finally:
+            self._holding = False
+            if self._pending:
+                self._deliver()
+
+    def _receive(self, number: int, frame: Any) -> None:
+        self._pending = number, frame
+        if not self._holding:
+            self._deliver()
+
+    def _deliver(self) -> None:
+        assert self._pending
+        (number, frame), self._pending = self._pending, None
+        handler = self._replaced[number]
+        if not callable(handler):
+            raise SystemExit(128 + number)
+        handler(number, frame)

@@ -1,0 +1,48 @@
+import os
+import subprocess
+import sys
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+# The first example may compile a kernel, so there is no deadline.
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=60,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def centroid_cache(tmp_path_factory):
+    """Tests, and the processes that they start, keep out of the user's own cache."""
+    os.environ["FASTQD_CACHE_DIR"] = str(tmp_path_factory.mktemp("centroids"))
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+@pytest.fixture
+def command(folder):
+    """Runs `python -m fastqd ...` in `folder`, and checks its status and that no traceback shows."""
+
+    def run(*words, status=0):
+        done = subprocess.run(
+            [sys.executable, "-m", "fastqd", *map(str, words)],
+            capture_output=True,
+            text=True,
+            timeout=300,
+        )
+        assert "Traceback" not in done.stderr, done.stderr
+        assert done.returncode == status, done.stderr
+        return done
+
+    return run
