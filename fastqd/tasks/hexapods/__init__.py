@@ -3,11 +3,15 @@
 import functools
 from collections.abc import Iterable
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from ... import checks
 from ..task import BuiltinTask, Task
 from . import dart_episode, episode
 from .controller import GENES
 from .dart_world import import_dartpy
+from .gait import Gait
 from .lanes import LANES
 from .robot import LEGS
 
@@ -53,6 +57,15 @@ def hexapod_fast(removed_legs: Iterable[int] = ()) -> Task:
         grain=LANES,
         all_cores=True,
     )
+
+
+def record(task: Task, solution: ArrayLike) -> Gait:
+    """Simulate one solution of either hexapod task, and keep its every step."""
+    if task._options is None or task.name not in ("hexapod", "hexapod_fast"):
+        raise ValueError(f"only hexapod and hexapod_fast have gaits, not {task.name!r}")
+    genes = checks.matrix(np.asarray(solution)[None], "solution", GENES)[0]
+    simulator = dart_episode if task.name == "hexapod" else episode
+    return simulator.record(_split_legs(task._options["removed_legs"])[1], genes)
 
 
 def _split_legs(removed_legs: Iterable[int]) -> tuple[list[int], tuple[int, ...]]:

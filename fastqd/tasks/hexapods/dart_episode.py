@@ -113,19 +113,16 @@ def simulator(legs: tuple[int, ...]) -> DartHexapod:
 
 def evaluate(legs: tuple[int, ...], solution: Floats) -> tuple[float, Floats]:
     """The distance walked and each leg's duty factor; all NaN if the episode fails."""
-    distance, touching = simulator(legs).run(_genes(solution))
+    genes = checks.matrix(np.asarray(solution)[None], "solution", GENES)[0]
+    distance, touching = simulator(legs).run(genes)
     duty = touching.mean(axis=0)
     return distance, np.full(robot.LEGS, math.nan) if math.isnan(distance) else duty
 
 
-def record(legs: tuple[int, ...], solution: Floats) -> Gait:
+def record(legs: tuple[int, ...], genes: Floats) -> Gait:
     positions: list[Floats] = []
-    distance, touching = simulator(legs).run(_genes(solution), positions)
+    distance, touching = simulator(legs).run(genes, positions)
     coordinates = np.array(positions)
     angles = np.zeros((len(positions), robot.LEGS, 2))
     angles[:, legs] = coordinates[:, 6:].reshape(len(positions), -1, 3)[:, :, :2]
     return Gait(legs, coordinates[:, :6], angles, touching, distance)
-
-
-def _genes(solution: Floats) -> Floats:
-    return checks.matrix(np.asarray(solution)[None], "solutions", GENES)[0]
