@@ -56,7 +56,7 @@ def execute(arguments: argparse.Namespace) -> None:
     summary = summarise(result) | {"seconds": time.perf_counter() - started, "out": str(out)}
     try:
         if not arguments.no_plot:
-            from ..plots import save_heatmap
+            from ..plots.heatmaps import save_heatmap
 
             picture = out.with_name(out.name.removesuffix(".npz") + ".png")
             save_heatmap(result, picture)

@@ -1,0 +1,131 @@
+"""What all figures share: axes, colours, users' text, and files."""
+
+import contextlib
+import itertools
+import os
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+from matplotlib.figure import Figure
+
+from ..archive import Archive
+from ..checks import Floats
+from ..files.atomic import exclusive, replacing
+from ..operators.names import title
+from ..runs.result import Result
+
+FORMATS = "png", "svg", "pdf"
+SIZE = 6.4, 5.2  # inches
+DPI = 130
+
+# Okabe and Ito's colour-blind-safe palette, with grey for its faint yellow.
+_COLOURS = "#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#999999"
+_DASHES = "-", "--", ":", "-."
+_LONGEST_TEXT = 70
+_OUTLIERS = 0.02  # the share of elites that may fall below the colour scale
+_HUGE = 1e300  # Matplotlib overflows beyond this
+
+
+def styles() -> Iterator[tuple[str, str]]:
+    """A colour and a line style for each series."""
+    return itertools.cycle([(colour, dash) for dash in _DASHES for colour in _COLOURS])
+
+
+def axes(ax: Axes | None) -> Axes:
+    """`ax`, or the axes of a new pyplot figure."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        return pyplot.figure(figsize=SIZE, layout="constrained").add_subplot()
+    if not isinstance(ax, Axes):
+        raise TypeError(f"ax must be Matplotlib axes, got {ax!r}")
+    return ax
+
+
+def archive_of(run: Any) -> Archive:
+    if isinstance(run, Result):
+        return run.archive
+    if not isinstance(run, Archive):
+        raise TypeError(f"expected a Result or an Archive, got {run!r}; fastqd.load() reads files")
+    return run
+
+
+def printable(text: str) -> str:
+    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    return text if len(text) <= _LONGEST_TEXT else text[: _LONGEST_TEXT - 1] + "…"
+
+
+def set_title(ax: Axes, *lines: str | None) -> None:
+    """Dollar signs in users' names are not mathematics."""
+    ax.set_title("\n".join(printable(line) for line in lines if line), parse_math=False, size=11)
+
+
+def name_run(ax: Axes, run: Result | Archive) -> None:
+    archive = archive_of(run)
+    filled = f"{len(archive):,} elites in {len(archive.centroids):,} niches"
+    if isinstance(run, Archive):
+        set_title(ax, filled)
+        return
+    operator = title(run.settings["operator"], run.settings["operator_options"])
+    evaluations = f"{run.history['evaluations'].max(initial=0):,} evaluations"
+    set_title(
+        ax, ", ".join(filter(None, [run.settings["task"], operator])), f"{filled}, {evaluations}"
+    )
+
+
+def legend(owner: Any, handles: Sequence[Any], labels: Sequence[str], **options: Any) -> None:
+    """Matplotlib would hide a label that starts with an underscore, so they are set afterwards."""
+    box = owner.legend(handles, ["?"] * len(labels), fontsize=9, frameon=False, **options)
+    for text, label in zip(box.get_texts(), labels, strict=True):
+        text.set(text=printable(label), parse_math=False)
+
+
+def say(ax: Axes, message: str) -> None:
+    ax.text(0.5, 0.5, message, transform=ax.transAxes, ha="center", va="center", color="0.3")
+
+
+def drawable(values: Floats) -> Floats:
+    return np.clip(values, -_HUGE, _HUGE)
+
+
+def fitness_colours(ax: Axes, fitness: Floats) -> ScalarMappable:
+    """Add a colour bar. A few very poor elites must not take the whole scale."""
+    if not len(fitness):
+        say(ax, "The archive is empty")
+        return ScalarMappable(Normalize(0, 1), "viridis")
+    fitness = drawable(fitness)
+    low, high = np.quantile(fitness, _OUTLIERS, method="lower"), fitness.max()
+    if low == high:
+        low = fitness.min()
+    ticks = None
+    if high - low <= 1e-12 * abs(high):
+        ticks, margin = [high], abs(high) / 10 or 1
+        low, high = low - margin, high + margin
+    colours = ScalarMappable(Normalize(low, high), "viridis")
+    extend = "min" if fitness.min() < low else "neither"
+    ax.figure.colorbar(colours, ax=ax, label="Fitness", extend=extend, ticks=ticks)
+    return colours
+
+
+def format_of(path: str | os.PathLike[str]) -> str:
+    ending = os.path.splitext(path)[1][1:].lower()
+    if ending not in FORMATS:
+        raise ValueError(f"cannot write {path}: a figure's name must end in .png, .svg or .pdf")
+    return ending
+
+
+@contextlib.contextmanager
+def figure_file(
+    path: str | os.PathLike[str], size: tuple[float, float] = SIZE, dpi: float = DPI
+) -> Iterator[Figure]:
+    """A figure, unknown to pyplot, that is written to `path` whole or not at all."""
+    kind = format_of(path)
+    with exclusive(path) as target:
+        figure = Figure(figsize=size, dpi=dpi, layout="constrained")
+        yield figure
+        with replacing(target) as file:
+            figure.savefig(file, format=kind, dpi=dpi)

@@ -1,0 +1,144 @@
+"""An archive's fitness over descriptor space."""
+
+import itertools
+import math
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+
+from .. import checks
+from ..archive import Archive
+from ..checks import Floats
+from ..runs.result import Result
+from . import canvas
+
+_PIXELS = 800  # along each side of the image of the cells
+_MOST_SHOWN = 6  # descriptors whose pairs are shown unless some are chosen
+
+
+def heatmap(
+    run: Result | Archive, ax: Axes | None = None, *, descriptors: Sequence[int] | None = None
+) -> Axes:
+    """Fitness over descriptor space. Empty niches are blank.
+
+    Two descriptors give the niches themselves, clipped to the bounds, and one gives a profile.
+    More give a panel for each pair, with the best fitness found over all other descriptors.
+
+    Args:
+        descriptors: The indices of those to show. By default, the first six.
+    """
+    archive = canvas.archive_of(run)
+    total = len(archive.descriptor_bounds)
+    shown = chosen(descriptors, "descriptors", total, default=_MOST_SHOWN)
+    ax = canvas.axes(ax)
+    canvas.name_run(ax, run)
+    if len(shown) == 1:
+        _profile(ax, archive, shown[0])
+        return ax
+    colours = canvas.fitness_colours(ax, archive.fitness)
+    if len(shown) == 2:
+        _panel(ax, archive, shown, colours)
+    else:
+        _all_pairs(ax, archive, shown, colours)
+    return ax
+
+
+def save_heatmap(result: Result, path: str | os.PathLike[str]) -> None:
+    with canvas.figure_file(path) as figure:
+        heatmap(result, figure.add_subplot())
+
+
+def chosen(indices: Any, name: str, total: int, *, default: int) -> list[int]:
+    if indices is None:
+        return list(range(min(total, default)))
+    picked = [checks.count(j, name, least=0, most=total - 1) for j in checks.listed(indices)]
+    if not picked or len(set(picked)) < len(picked):
+        raise ValueError(f"{name} must be one or more different indices, got {picked}")
+    return picked
+
+
+def _profile(ax: Axes, archive: Archive, descriptor: int) -> None:
+    low, high = archive.descriptor_bounds[descriptor]
+    if len(archive.descriptor_bounds) == 1:
+        fitness = _in_niches(archive, np.linspace(low, high, 8 * _PIXELS + 1)[1::2, None])
+    else:
+        fitness = _best_in_bins(archive, [descriptor])
+    edges = np.linspace(low, high, len(fitness) + 1)
+    ax.stairs(fitness, edges, baseline=None, color=next(canvas.styles())[0], linewidth=1.5)
+    ax.set(xlim=(low, high), xlabel=f"Descriptor {descriptor}", ylabel="Fitness")
+    if not len(archive):
+        canvas.say(ax, "The archive is empty")
+
+
+def _panel(ax: Axes, archive: Archive, pair: list[int], colours: ScalarMappable) -> None:
+    if len(archive.descriptor_bounds) == 2 and not archive.grid and not _crowded(archive):
+        fitness = _voronoi_image(archive).transpose(pair)
+    else:
+        fitness = _best_in_bins(archive, pair)
+    ax.imshow(
+        fitness.T,
+        cmap=colours.cmap,
+        norm=colours.norm,
+        origin="lower",
+        extent=tuple(archive.descriptor_bounds[pair].ravel()),
+        aspect="auto",
+        interpolation="none",
+        interpolation_stage="data",
+    )
+    ax.set(xlabel=f"Descriptor {pair[0]}", ylabel=f"Descriptor {pair[1]}")
+
+
+def _all_pairs(ax: Axes, archive: Archive, shown: list[int], colours: ScalarMappable) -> None:
+    ax.set_axis_off()
+    sides = len(shown) - 1
+    for column, row in itertools.combinations(range(len(shown)), 2):
+        panel = ax.inset_axes((column / sides, 1 - row / sides, 0.86 / sides, 0.86 / sides))
+        _panel(panel, archive, [shown[column], shown[row]], colours)
+        panel.locator_params(nbins=2 if sides > 3 else 4)
+        panel.tick_params(labelsize=7, length=2, labelleft=column == 0, labelbottom=row == sides)
+        panel.set_xlabel(panel.get_xlabel() if row == sides else "", size=8)
+        panel.set_ylabel(panel.get_ylabel() if column == 0 else "", size=8)
+    total = len(archive.descriptor_bounds)
+    note = "Best fitness over\nthe other descriptors"
+    note += f"\n({len(shown)} of {total:,} shown)" * (len(shown) < total)
+    ax.text(0.97, 0.97, note, transform=ax.transAxes, ha="right", va="top", size=9, color="0.3")
+
+
+def _crowded(archive: Archive) -> bool:
+    """Cells smaller than a few pixels could fall between them."""
+    return len(archive.centroids) > _PIXELS**2 // 4
+
+
+def _voronoi_image(archive: Archive) -> Floats:
+    """Each pixel takes its niche from the search's own lookup, so any centroids can be drawn."""
+    middles = (np.arange(_PIXELS) + 0.5) / _PIXELS
+    across, up = (low + middles * (high - low) for low, high in archive.descriptor_bounds)
+    points = np.empty((_PIXELS, _PIXELS, 2))
+    points[..., 0], points[..., 1] = across[:, None], up
+    return _in_niches(archive, points.reshape(-1, 2)).reshape(_PIXELS, _PIXELS)
+
+
+def _in_niches(archive: Archive, points: Floats) -> Floats:
+    by_niche = np.full(len(archive.centroids), np.nan)
+    by_niche[archive.niches] = canvas.drawable(archive.fitness)
+    return by_niche[archive._layout.find(points)]
+
+
+def _best_in_bins(archive: Archive, shown: list[int]) -> Floats:
+    """The best fitness in each cell of a grid over the shown descriptors, or NaN."""
+    if archive.grid:
+        shape = [min(archive.grid.shape[j], _PIXELS) for j in shown]
+        places = archive.centroids[archive.niches][:, shown]
+    else:
+        shape = [min(max(math.isqrt(len(archive.centroids)) // 4, 4), _PIXELS // 2)] * len(shown)
+        places = archive.descriptors[:, shown]
+    low, high = archive.descriptor_bounds[shown].T
+    cells = ((places.clip(low, high) - low) / (high - low) * shape).astype(np.int64)
+    best = np.full(math.prod(shape), np.nan)
+    flat = np.ravel_multi_index(tuple(cells.T), shape, mode="clip")
+    np.fmax.at(best, flat, canvas.drawable(archive.fitness))
+    return best.reshape(shape)
