@@ -11,6 +11,7 @@ from .archive import Archive
 from .ask_tell import MapElites
 from .evolve import evolve
 from .files.centroid_cache import cvt
+from .metrics import similarity, spread
 from .niches import Grid
 from .runs.result import Result, load
 from .tasks.task import Task
@@ -31,6 +32,8 @@ __all__ = [
     "load",
     "operators",
     "plots",
+    "similarity",
+    "spread",
     "tasks",
 ]
 

@@ -1,10 +1,16 @@
 """Print the summary of a saved run, with the spread and similarity of its elites."""
 
 import argparse
+import math
+import warnings
 
-from ..runs.result import load
+from ..metrics import measure
+from ..runs.result import Result, load
 from . import options
 from .summary import print_summary, summarise
+
+_MOST_WORK = 10**11  # differences of genes: a few seconds
+_COST_OF_A_PAIR = 20  # beside its genes, in the same unit
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -13,4 +19,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    print_summary(summarise(load(arguments.run)), arguments.json)
+    result = load(arguments.run)
+    spread, similarity = (None if math.isnan(value) else value for value in _metrics(result))
+    print_summary(summarise(result) | {"spread": spread, "similarity": similarity}, arguments.json)
+
+
+def _metrics(result: Result) -> tuple[float, float]:
+    history, (elites, genes) = result.history, result.archive.genotypes.shape
+    if "similarity" in history and not math.isnan(history["similarity"][-1]):
+        return float(history["spread"][-1]), float(history["similarity"][-1])
+    pairs = elites * (elites - 1) // 2
+    if pairs * (genes + _COST_OF_A_PAIR) <= _MOST_WORK:
+        return measure(result.archive.genotypes)
+    warnings.warn(
+        f"spread and similarity are left out, as {elites:,} elites make {pairs:,} pairs; "
+        "fastqd.spread() and fastqd.similarity() compute them at any size",
+        stacklevel=1,
+    )
+    return math.nan, math.nan
