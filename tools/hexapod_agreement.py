@@ -77,12 +77,8 @@ def report_episodes(title: str, fast: np.ndarray, dart: np.ndarray) -> None:
         return
     fast, dart = fast[both], dart[both]
     millimetres = 1000 * (fast[:, 0] - dart[:, 0])
-    sizes = np.percentile(np.abs(millimetres), [50, 90, 99, 100])
-    print(
-        "  distance error (mm)         median {:.2g}, 90% {:.2g}, 99% {:.2g}, largest {:.3g}".format(
-            *sizes
-        )
-    )
+    sizes = ", ".join(f"{size:.2g}" for size in np.percentile(abs(millimetres), [50, 90, 99, 100]))
+    print(f"  distance error (mm)         {sizes} (median, 90%, 99%, largest)")
     print(
         f"  mean lost in DART (mm)      {millimetres.mean():+.2g} of {1000 * fast[:, 0].mean():.0f}"
     )

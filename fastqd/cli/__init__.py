@@ -7,12 +7,13 @@ import warnings
 from collections.abc import Sequence
 
 from ..version import __version__
-from . import run, show
+from . import replay, run, show
 from .errors import explain
 
 COMMANDS = [
     run,
     show,
+    replay,
 ]
 
 

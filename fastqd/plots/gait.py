@@ -109,10 +109,11 @@ def _picture(gait: Gait, step: int, frames: Floats) -> Any:
             draw.polygon(project(corners * (1, 1, 0)), "#cccccc")
     for body in _far_to_near(gait, frames):
         if body and body % 3 == 0:  # a tibia, whose foot goes under it
-            x, y = project((frames[body] @ (*robot.FOOT_CENTRE, 1))[:3])
+            across, down = project((frames[body] @ (*robot.FOOT_CENTRE, 1))[:3])
             touching = gait.touching[step, gait.legs[body // 3 - 1]]
-            r = robot.FOOT_RADIUS * zoom
-            draw.ellipse((x - r, y - r, x + r, y + r), _TOUCHING if touching else "#444444")
+            radius = robot.FOOT_RADIUS * zoom
+            disc = across - radius, down - radius, across + radius, down + radius
+            draw.ellipse(disc, _TOUCHING if touching else "#444444")
         faces, normals, colour = boxes[body]
         for corners, normal in zip(faces, normals, strict=True):
             if normal @ _TO_CAMERA > 0:
