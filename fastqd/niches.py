@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from . import checks
 from .checks import Floats
 from .kernels import lookup, scan, strips, tree
-from .kernels.state import Index, Ints
+from .kernels.state import UNPLACED, Index, Ints
 
 _FARTHEST_CENTROID = 1e100  # in the unit cube's units; squares must stay finite
 
@@ -87,7 +87,7 @@ class Niches:
     def find(self, descriptors: ArrayLike) -> Ints:
         """The niche of each of the descriptors (m, d)."""
         points = checks.matrix(descriptors, "descriptors", len(self.bounds))
-        found = np.zeros(len(points), np.int64)
+        found = np.full(len(points), UNPLACED, np.int64)
         locate, index = self.lookup
         locate(index, points, found)
         return found

@@ -2,37 +2,70 @@
 
 import numpy as np
 
+from . import simd
 from .jit import inline, kernel
-from .rows import copy_row
-from .state import ADDED, FAILED, REJECTED, REPLACED, Batch, Elites, Floats, Ints, Tally
+from .rows import LANES, copy_row, within
+from .state import ADDED, FAILED, REJECTED, REPLACED, UNPLACED, Batch, Elites, Floats, Ints, Tally
 
+_BLOCK = 64  # rows, one bit each
 _SCALE = 2.0**-32  # keeps the total of any finite fitness values finite
 _DRIFT_LIMIT = 1e6  # times the rounding unit: the mean stays right to 1e-10
 
 
 @kernel
 def mark_failures(fitness: Floats, descriptors: Floats, niches: Ints) -> None:
-    """Set `niches` to FAILED where an evaluation holds NaN or infinity, and to 0 elsewhere."""
+    """Set `niches` to FAILED where an evaluation holds NaN or infinity, and UNPLACED elsewhere."""
+    sound = _all_finite(fitness) and _all_finite(descriptors)
     for i in range(len(fitness)):
-        zero = fitness[i] - fitness[i]
-        for j in range(descriptors.shape[1]):
-            zero += descriptors[i, j] - descriptors[i, j]
-        niches[i] = 0 if zero == 0.0 else FAILED
+        niches[i] = UNPLACED
+    for i in range(0 if sound else len(fitness)):
+        if not (np.isfinite(fitness[i]) and _all_finite(descriptors[i])):
+            niches[i] = FAILED
+
+
+@inline
+def _all_finite(values: Floats) -> bool:
+    faults = 0
+    for i in range(0, values.size, LANES):
+        faults |= simd.bits(~(abs(simd.load_where(values, i, within(i, values.size))) < np.inf))
+    return faults == 0
 
 
 @kernel
 def insert(tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
     """Offer the rows in order. One takes its niche only if it is strictly fitter."""
-    niches, fitness, outcomes = batch.niches[first:last], batch.fitness[first:last], batch.outcomes
-    for i in range(len(niches)):
-        outcomes[first + i] = REJECTED
-        if niches[i] == FAILED:
-            tally.failures += 1
-        elif fitness[i] > elites.fitness[np.uint64(niches[i])]:
-            outcomes[first + i] = _place(tally, elites, batch, first + i)
-    _widen_range(elites.seen, batch.descriptors[first:last], niches)
+    failures = 0
+    for start in range(first, last, _BLOCK):
+        # Most rows lose. Finding the others without a branch lets their lookups overlap.
+        contenders = 0
+        for offset in range(min(_BLOCK, last - start)):
+            i = np.uint64(start + offset)
+            niche = batch.niches[i]
+            failures += niche == FAILED
+            fitter = batch.fitness[i] > elites.fitness[np.uint64(max(niche, 0))]
+            contenders |= np.int64(fitter & (niche != FAILED)) << offset
+            batch.outcomes[i] = REJECTED
+        while contenders:
+            row = start + simd.first_bit(contenders)
+            contenders &= contenders - 1
+            if batch.fitness[row] > elites.fitness[batch.niches[row]]:
+                batch.outcomes[row] = _place(tally, elites, batch, row)
+    descriptors = batch.descriptors[first:last]
+    if failures or not _is_inside(elites.seen, descriptors):
+        _widen_range(elites.seen, descriptors, batch.niches[first:last])
     tally.evaluations += last - first
+    tally.failures += failures
     tally.batch_told = last
+
+
+@inline
+def _is_inside(seen: Floats, descriptors: Floats) -> bool:
+    outside = 0
+    for j in range(len(seen)):
+        for i in range(0, len(descriptors), LANES):
+            column = simd.load_column(descriptors, i, j, LANES)
+            outside |= simd.bits((column < seen[j, 0]) | (column > seen[j, 1]))
+    return outside == 0
 
 
 @inline

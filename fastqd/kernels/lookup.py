@@ -5,7 +5,7 @@ differences in float64 in the order of the descriptors, and take the first minim
 """
 
 from .jit import inline, kernel
-from .state import FAILED, Floats, Index, Ints
+from .state import UNPLACED, Floats, Index, Ints
 
 _FAR = 1e200  # from here on every squared distance is infinite anyway
 
@@ -26,7 +26,7 @@ def held(value: float, low: float, high: float) -> float:
 def locate_in_grid(index: Index, descriptors: Floats, niches: Ints) -> None:
     """Cells are numbered in C order. Their edges are `np.linspace`'s, and belong to the upper."""
     for i in range(len(niches)):
-        if niches[i] == FAILED:
+        if niches[i] != UNPLACED:
             continue
         niche = 0
         for j in range(len(index.shape)):

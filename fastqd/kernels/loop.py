@@ -108,7 +108,7 @@ def _offer(tally: Tally, batch: Batch, board: Ints, threads: int, grain: int, bu
     board[_BREED], board[_EVALUATE] = breed, not breed or last == tally.batch_rows
     if breed:
         last = tally.batch_rows
-    chunk = max(_CACHED_GENES // batch.genotypes.shape[1], 128)
+    chunk = max(_CACHED_GENES // batch.genotypes.shape[1], 16)
     if threads > 1:
         chunk = min(chunk, (last - first) // (threads * _CHUNKS_PER_THREAD))
     chunk = max(chunk // grain, 1) * grain

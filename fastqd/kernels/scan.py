@@ -12,7 +12,7 @@ import numpy as np
 from . import simd
 from .jit import inline, kernel
 from .lookup import to_unit
-from .state import FAILED, Floats, Index, Ints
+from .state import FAILED, UNPLACED, Floats, Index, Ints
 
 _BLOCK = 32  # centroids
 _QUERIES = 4  # that share each load of a block
@@ -64,6 +64,8 @@ def _scan(
         slack = (dimensions + 8) * 2.0**-23 * scale + 1 / _FLOAT32_SAFE
         bars[i, _SLACK] = slack if scale < _FLOAT32_SAFE else np.inf
         bars[i, _BAR] = bars[i, _LEAST] = np.inf
+        if niches[i] == UNPLACED:
+            niches[i] = 0  # stands if every distance overflows
     for block in range(len(index.rounded)):
         start = block * (dimensions + 1) * _BLOCK
         for a in range(0, count, _QUERIES):

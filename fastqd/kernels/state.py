@@ -33,7 +33,7 @@ TALLY = np.dtype(
     ]
 )
 
-FAILED = -1  # in place of a niche
+FAILED, UNPLACED = -1, -2  # in place of a niche
 REJECTED, ADDED, REPLACED = range(3)
 
 
@@ -89,9 +89,8 @@ class Index(NamedTuple):
     leaf_niches: Ints = np.empty(0, np.int64)
     boxes: Floats = np.empty((0, 0, 0))
     levels: Ints = np.empty(0, np.int64)
-    strips: Floats = np.empty((0, 0))  # strips
+    strips: NDArray[np.float32] = np.empty((0, 0), np.float32)  # strips
     strip_niches: NDArray[np.int32] = np.empty(0, np.int32)
-    strip_limits: Floats = np.empty((0, 0))
     windows: NDArray[np.int32] = np.empty((0, 0), np.int32)
     centroids: Floats = np.empty((0, 0))  # scan
     rounded: NDArray[np.float32] = np.empty((0, 0, 0), np.float32)
@@ -114,5 +113,5 @@ INDEX_TYPE = numba.typeof(Index(np.empty((0, 2))))
 STAGE = types.void(TALLY_TYPE, ELITES_TYPE, BATCH_TYPE, BREEDING_TYPE, types.int64, types.int64)
 # (solutions, constants, fitness, descriptors)
 EVALUATE = types.void(_MATRIX, _VECTOR, _VECTOR, _MATRIX)
-# (index, descriptors, niches); rows whose niche is FAILED on entry are skipped.
+# (index, descriptors, niches); only the rows whose niche is UNPLACED are looked up.
 LOCATE = types.void(INDEX_TYPE, _MATRIX, _INTS)

@@ -1,78 +1,64 @@
 """Exact lookup for one or two descriptors, nearly always from a single vector of candidates.
 
 The plane is cut into overlapping horizontal strips, each sorted by x. A table gives the window of
-16 centroids around a point. If the best of them is nearer than the window's edges, nothing outside
-can beat it. Otherwise the tree answers.
+centroids around a point, and they are measured in float32. The best stands only if it beats the
+others, and the window's edges, by more than rounding can explain. Otherwise the tree answers.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from . import simd, tree
-from .jit import kernel
-from .lookup import held, to_unit
-from .state import FAILED, Floats, Index, Ints
+from .jit import inline, kernel
+from .lookup import held
+from .state import UNPLACED, Floats, Index, Ints
 
-WINDOW = 16
+WINDOW = 32
 # In units of the spacing of evenly spread centroids.
-_STRIP_HEIGHT, _OVERLAP, _COLUMN_WIDTH = 1.5, 1.2, 0.4
-_UNSURE = -2
-_NO_NICHE = 2**31 - 1
+_STRIP_HEIGHT, _OVERLAP, _COLUMN_WIDTH = 2.0, 1.5, 0.7
+_OVERLAP_SHARE = _OVERLAP / _STRIP_HEIGHT
+_REACH = 2.0  # strip heights, or columns in one dimension; the tree takes points farther from all
+# Twice the most that float32 can take from the difference of two distances, near the unit square.
+_ROUNDING = 1e-6
+_ENDS = 1 | 1 << (WINDOW - 1)
+_BLOCK, _LANES = 64, 16
 
 
 def build(unit: Floats, bounds: Floats) -> Index:
     """Arrange centroids (k, 1) or (k, 2), given in the unit cube."""
     count, planar = len(unit), unit.shape[1] == 2
-    spacing = count**-0.5 if planar else 1 / count
-    rows = math.ceil(1 / (_STRIP_HEIGHT * spacing)) if planar else 1
-    columns = math.ceil(1 / (_COLUMN_WIDTH * spacing)) if planar else count
-    edges = np.linspace(0, 1, rows + 1)
-    limits = np.column_stack([edges[:-1] - _OVERLAP * spacing, edges[1:] + _OVERLAP * spacing])
-    limits[0, 0], limits[-1, 1] = -np.inf, np.inf
-
+    rows = math.ceil(math.sqrt(count) / _STRIP_HEIGHT) if planar else 1
+    columns = math.ceil(math.sqrt(count) / _COLUMN_WIDTH) if planar else count
     by_x = np.argsort(unit[:, 0])
-    x, y = unit[by_x, 0], unit[by_x, 1] if planar else np.zeros(count)
-    reach = math.ceil(_OVERLAP * spacing * rows) + 1  # in strips, to either side
+    x, y = unit[by_x, 0], unit[by_x, 1] if planar else np.full(count, 0.5)
     starts = np.zeros(rows + 1, np.int64)
-    niches, strips = np.empty(0, np.int32), np.empty((2, 0))
-    _deal(x, y, by_x, limits, reach, starts[1:], strips, niches)  # only counts
+    _deal(x, y, by_x, starts[1:], np.empty((2, 0), np.float32), np.empty(0, np.int32))  # counts
     sizes = np.maximum(starts[1:] + 2, WINDOW)  # with an infinitely far point at each end
     starts[1:] = np.cumsum(sizes)
-    niches, strips = np.zeros(starts[-1], np.int32), np.full((2, starts[-1]), np.inf)
+    niches, strips = np.zeros(starts[-1], np.int32), np.full((2, starts[-1]), np.inf, np.float32)
     strips[0, starts[:-1]] = -np.inf
-    _deal(x, y, by_x, limits, reach, starts[:-1] + 1, strips, niches)
+    _deal(x, y, by_x, starts[:-1] + 1, strips, niches)
     windows = np.zeros((rows, columns), np.int32)
     _centre_windows(strips[0], starts, windows)
-    return tree.build(unit, bounds)._replace(
-        strips=strips, strip_niches=niches, strip_limits=limits, windows=windows
-    )
+    return tree.build(unit, bounds)._replace(strips=strips, strip_niches=niches, windows=windows)
 
 
 @kernel
-def _deal(
-    x: Floats,
-    y: Floats,
-    order: Ints,
-    limits: Floats,
-    reach: int,
-    ends: Ints,
-    strips: Floats,
-    niches: Ints,
-) -> None:
-    """Append each centroid to every strip whose limits hold it."""
-    rows = len(limits)
+def _deal(x: Floats, y: Floats, order: Ints, ends: Ints, strips: Any, niches: Any) -> None:
+    """Append each centroid to every strip that reaches it. With no room given, only count."""
+    rows = len(ends)
     for i in range(len(x)):
-        own = int(held(y[i] * rows, 0.0, rows - 1.0))
-        for row in range(max(own - reach, 0), min(own + reach + 1, rows)):
-            inside = (limits[row, 0] <= y[i]) & (y[i] <= limits[row, 1])
-            if len(niches) and inside:
+        lowest = int(held(y[i] * rows - _OVERLAP_SHARE, 0.0, rows - 1.0))
+        for row in range(lowest, int(held(y[i] * rows + _OVERLAP_SHARE, 0.0, rows - 1.0)) + 1):
+            if len(niches):
                 strips[0, ends[row]], strips[1, ends[row]], niches[ends[row]] = x[i], y[i], order[i]
-            ends[row] += inside
+            ends[row] += 1
 
 
 @kernel
-def _centre_windows(x: Floats, starts: Ints, windows: Ints) -> None:
+def _centre_windows(x: Any, starts: Ints, windows: Any) -> None:
     rows, columns = windows.shape
     for row in range(rows):
         for i in range(starts[row], starts[row + 1]):  # count those left of each column's middle
@@ -87,23 +73,59 @@ def _centre_windows(x: Floats, starts: Ints, windows: Ints) -> None:
 
 @kernel
 def locate(index: Index, descriptors: Floats, niches: Ints) -> None:
-    (rows, columns), limits, strips = index.windows.shape, index.strip_limits, index.strips
-    for i in range(len(niches)):
-        if niches[i] == FAILED:
-            continue
-        x = to_unit(descriptors[i, 0], index.bounds, 0)
-        y = to_unit(descriptors[i, 1], index.bounds, 1) if descriptors.shape[1] == 2 else 0.0
-        row = np.uint32(held(y * rows, 0.0, rows - 1.0))
-        start = index.windows[row, np.uint32(held(x * columns, 0.0, columns - 1.0))]
-        across = simd.load(strips, start, WINDOW) - x
-        up = simd.load(strips, strips.shape[1] + start, WINDOW) - y
-        distances = across * across + up * up
-        least = simd.lowest(distances)
-        candidates = simd.load(index.strip_niches, start, WINDOW)
-        margin = held(-simd.lane(across, 0), 0.0, simd.lane(across, WINDOW - 1))
-        margin = held(y - limits[row, 0], 0.0, held(limits[row, 1] - y, 0.0, margin))
-        niche = simd.lowest(simd.select(distances == least, candidates, _NO_NICHE))
-        niches[i] = niche if least < margin * abs(margin) else _UNSURE
-    for i in range(len(niches)):
-        if niches[i] == _UNSURE:
-            tree.locate(index, descriptors[i : i + 1], niches[i : i + 1])
+    """In two short passes per block, which the processor overlaps better than one long one."""
+    (rows, columns), strips = index.windows.shape, index.strips
+    reach = min(_REACH / (rows if descriptors.shape[1] == 2 else columns), 0.5)
+    slack = np.float32(_ROUNDING * (2 * reach + _ROUNDING))
+    points, cells = simd.stack_array(192, np.float32), simd.stack_array(_BLOCK, np.int32)
+    lanes = simd.lane_numbers(WINDOW)
+    inner, unsure = (lanes > 0) & (lanes < WINDOW - 1), False
+    for first in range(0, len(niches), _BLOCK):
+        found = niches[first : first + _BLOCK]
+        for i in range(0, len(found), _LANES):
+            _aim(index, descriptors, first + i, reach, points, cells, i)
+        for i in range(len(found)):
+            start = simd.lane(simd.load(index.windows, cells[i], 1), 0)
+            across = simd.load(strips, start, WINDOW) - points[i]
+            # Measured along x alone, a window's ends are nearer than anything beyond them.
+            up = simd.load(strips, strips.shape[1] + start, WINDOW) - points[_BLOCK + i]
+            up = simd.select(inner, up, 0.0)
+            distances = simd.fma(up, up, across * across)
+            bar = simd.lowest(distances) + slack
+            close = simd.bits(distances <= bar)
+            niche = index.strip_niches[np.uint64(start + simd.first_bit(close) % WINDOW)]
+            alone = (close & (close - 1 | _ENDS) == 0) & (bar < points[2 * _BLOCK + i])
+            found[i] = niche if alone & (found[i] == UNPLACED) else found[i]
+            unsure |= not alone
+    if unsure:
+        tree.locate(index, descriptors, niches)
+
+
+@inline
+def _aim(
+    index: Index, descriptors: Floats, first: int, reach: float, points: Any, cells: Any, at: int
+) -> None:
+    """Points' cells, their x and y, and the squared distance up to which their strips hold all."""
+    rows, columns = index.windows.shape
+    x = _coordinate(descriptors, first, 0, index.bounds)
+    y = simd.splat(np.float32(0.5), _LANES)
+    if descriptors.shape[1] == 2:
+        y = _coordinate(descriptors, first, 1, index.bounds)
+    row = simd.convert(simd.minimum(simd.maximum(y * rows, 0.0), rows - 1.0), np.int32)
+    column = simd.convert(simd.minimum(simd.maximum(x * columns, 0.0), 2.0**30), np.int32)
+    off_middle = abs(y * rows - simd.convert(row, np.float32) - 0.5)
+    margin = (0.5 + _OVERLAP_SHARE - off_middle) * (1 / rows) - _ROUNDING
+    margin = simd.select(abs(x - 0.5) < 1.0, simd.minimum(simd.maximum(margin, 0.0), reach), 0.0)
+    simd.store(cells, at, row * columns + simd.minimum(column, columns - 1))
+    simd.store(points, at, x)
+    simd.store(points, _BLOCK + at, y)
+    simd.store(points, 2 * _BLOCK + at, margin * margin)
+
+
+@inline
+def _coordinate(descriptors: Floats, first: int, j: int, bounds: Floats) -> Any:
+    """In the unit square's units. Anything far outside, or NaN, is held just as hopeless."""
+    unit = (simd.load_column(descriptors, first, j, _LANES) - bounds[j, 0]) / (
+        bounds[j, 1] - bounds[j, 0]
+    )
+    return simd.minimum(simd.maximum(simd.convert(unit, np.float32), -4.0), 4.0)

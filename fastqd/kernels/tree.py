@@ -9,7 +9,7 @@ import numpy as np
 from . import simd
 from .jit import inline, kernel
 from .lookup import to_unit
-from .state import FAILED, Floats, Index, Ints
+from .state import UNPLACED, Floats, Index, Ints
 
 LEAF, FAN = 32, 16
 MAX_DIMENSIONS = 32
@@ -118,7 +118,7 @@ def locate(index: Index, descriptors: Floats, niches: Ints) -> None:
     point = simd.stack_array(MAX_DIMENSIONS, np.float64)[: descriptors.shape[1]]
     gaps = simd.stack_array(_STACK, np.float64)
     for i in range(len(niches)):
-        if niches[i] != FAILED:
+        if niches[i] == UNPLACED:
             for j in range(len(point)):
                 point[j] = to_unit(descriptors[i, j], index.bounds, j)
             niches[i] = _nearest(index, point, gaps)
