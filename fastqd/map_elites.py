@@ -15,6 +15,8 @@ from .niches import Niches
 from .operators.recipe import Recipe, recipe_for
 from .tasks.returns import BadReturn
 
+_CACHE_LINE, _HUGE_PAGE = 64, 2**21  # bytes
+
 
 def check_size(recipe: Recipe, genes: int, descriptors: int, niches: int, batch_size: int) -> None:
     """Refuse a search that cannot fit in memory, before any of it is allocated."""
@@ -49,7 +51,8 @@ class Search:
         check_size(self.recipe, n, d, k, b)
         self.breeding = self.recipe.allocate()
         starts = np.empty((0, n)) if isinstance(initial, int) else initial
-        self.space = Space(bounds[:, 0].copy(), bounds[:, 1].copy(), starts)
+        distinct = bounds[:1] if (bounds == bounds[0]).all() else bounds
+        self.space = Space(distinct[:, 0].copy(), distinct[:, 1].copy(), starts)
         self.tally: Any = np.zeros(1, (np.record, TALLY))[0]
         self.tally.seed_key = np.random.SeedSequence(seed).generate_state(2).view(np.int64)[0]
         self.tally.initial = initial if isinstance(initial, int) else len(initial)
@@ -69,7 +72,7 @@ class Search:
         self.batch = Batch(
             parents=np.zeros(b, np.int64),
             mates=np.zeros(b, np.int64),
-            draws=np.zeros(b),
+            factors=np.zeros((2, b)),
             genotypes=_aligned(b, n),
             traits=np.zeros(b),
             solutions=_aligned(b, n),
@@ -152,7 +155,9 @@ class Search:
 
 
 def _aligned(rows: int, columns: int) -> Floats:
-    """An empty matrix that starts on a cache line, so that fewer vectors straddle two."""
-    spare = np.empty(rows * columns + 8)
-    start = -spare.ctypes.data % 64 // 8
-    return spare[start : start + rows * columns].reshape(rows, columns)
+    """An empty matrix that starts on a cache line or, if it is large, on a huge page."""
+    size = rows * columns
+    boundary = _HUGE_PAGE if 8 * size > _HUGE_PAGE // 4 else _CACHE_LINE
+    spare = np.empty(size + boundary // 4)  # NumPy asks for huge pages from twice their size on
+    start = -spare.ctypes.data % boundary // 8
+    return spare[start : start + size].reshape(rows, columns)

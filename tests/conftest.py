@@ -32,7 +32,7 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def command(folder):
-    """Runs `python -m fastqd ...` in `folder`, and checks its status and that no traceback shows."""
+    """Runs `python -m fastqd ...` in `folder`, expecting `status` and no traceback."""
 
     def run(*words, status=0):
         done = subprocess.run(

@@ -35,6 +35,13 @@ def sample(tally: Tally, space: Space, batch: Batch, first: int, last: int) -> N
 @kernel
 def to_solutions(space: Space, genotypes: Floats, solutions: Floats) -> None:
     """Scale from the unit cube, with the same roundings as `genotypes.to_solutions`."""
+    if len(space.lower) == 1:
+        floor, ceiling = space.lower[0], space.upper[0]
+        for i in range(0, genotypes.size, LANES):
+            mask = within(i, genotypes.size)
+            scaled = floor + simd.load_where(genotypes, i, mask) * (ceiling - floor)
+            simd.store_where(solutions, i, simd.minimum(scaled, ceiling), mask)
+        return
     genes = genotypes.shape[1]
     for row in range(0, genotypes.size, genes):
         for j in range(0, genes, LANES):

@@ -28,7 +28,7 @@ def vary(
 ) -> None:
     genes, alpha = batch.genotypes.shape[1], breeding.parameters[0]
     noise, offspring = batch.solutions, batch.genotypes
-    rng.fill_normal(rng.batch_stream(tally, rng.GENES), noise, first * genes, last * genes)
+    rng.fill_normal(rng.batch_stream(tally, rng.GENES), noise, first * genes, last * genes, 0)
     offspring[first:last] = 0.0
     factor = _unpack(breeding.memory, genes)[2]
     add_product(offspring[first:last], noise[first:last], factor, True, False)

@@ -1,43 +1,77 @@
-"""The paper's isotropic and line operators (equation 3 and section 5.3)."""
+"""The paper's isotropic and line operators (equation 3 and section 5.3).
+
+All are `parent + iso * noise + line * (mate - parent)`. Each works out its two factors for every
+offspring, and `_step` does the rest.
+"""
 
 import math
 
+import numpy as np
+
 from . import rng, simd
 from .jit import inline, kernel
-from .rows import LANES, clipped, row_distance_squared, within
-from .state import Batch, Breeding, Elites, Tally
+from .rows import clipped, row_distance_squared
+from .state import Batch, Breeding, Elites, Floats, Ints, Tally
 
-_AHEAD = 3  # offspring whose parents are fetched in advance
+_WIDE = 16  # genes per step
+_NOISE = 512  # numbers drawn at once, while the parents that need them arrive from memory
 _LARGEST_SIGMA = 1e100  # keeps a self-adapted sigma finite
+ISO, LINE = range(2)  # the rows of `Batch.factors`
 
 
 @inline
-def _draw(tally: Tally, batch: Batch, first: int, last: int, per_gene: bool) -> None:
-    """One normal number per offspring and, in the offspring's place, one per gene."""
-    rng.fill_normal(rng.batch_stream(tally, rng.DRAWS), batch.draws, first, last)
-    if per_gene:
-        genes = batch.genotypes.shape[1]
-        stream = rng.batch_stream(tally, rng.GENES)
-        rng.fill_normal(stream, batch.solutions, first * genes, last * genes)
+def _draw(tally: Tally, batch: Batch, first: int, last: int) -> None:
+    """Put one normal number in each offspring's line factor."""
+    rng.fill_normal(rng.batch_stream(tally, rng.DRAWS), batch.factors[LINE], first, last, 0)
+
+
+@kernel
+def _step(
+    stream: int,
+    pool: Floats,
+    parents: Ints,
+    mates: Ints,
+    factors: Floats,
+    offspring: Floats,
+    first: int,
+    last: int,
+    noisy: bool,
+) -> None:
+    genes, noise = pool.shape[1], simd.stack_array(_NOISE, np.float32)
+    lanes = simd.lane_numbers(_WIDE)
+    rows, width = max(_NOISE // genes, 1), min(genes, _NOISE)
+    for top in range(first, last, rows):
+        bottom = min(top + rows, last)
+        for left in range(0, genes, width):
+            right = min(left + width, genes)
+            start, stop = top * genes + left, (bottom - 1) * genes + right
+            if noisy:
+                rng.fill_normal(stream, noise, start, stop, start)
+            for i in range(top, bottom):
+                at, coming = np.uint64(i), np.uint64(min(i + rows, len(parents) - 1))
+                parent, mate, row = parents[at] * genes, mates[at] * genes, i * genes
+                next_parent, next_mate = parents[coming] * genes, mates[coming] * genes
+                iso, line = factors[ISO, at], factors[LINE, at]
+                j = left
+                while j < right:
+                    for ahead in (j, j + 8):
+                        simd.prefetch(pool, next_parent + ahead)
+                        simd.prefetch(pool, next_mate + ahead)
+                    mask = lanes < right - j
+                    child = simd.load_where(pool, parent + j, mask)
+                    child = simd.fma(simd.load_where(pool, mate + j, mask) - child, line, child)
+                    if noisy:
+                        normal = simd.load_where(noise, row + j - start, mask)
+                        child = simd.fma(simd.convert(normal, np.float64), iso, child)
+                    simd.store_where(offspring, row + j, clipped(child), mask)
+                    j += _WIDE
 
 
 @inline
-def _step(elites: Elites, batch: Batch, i: int, last: int, iso: float, line: float) -> None:
-    """Offspring i is `parent + iso * noise + line * (mate - parent)`."""
-    genes, pool = batch.genotypes.shape[1], elites.genotypes
-    parent, mate, row = batch.parents[i] * genes, batch.mates[i] * genes, i * genes
-    coming = min(i + _AHEAD, last - 1)
-    next_parent, next_mate = batch.parents[coming] * genes, batch.mates[coming] * genes
-    for j in range(0, genes, LANES):
-        mask = within(j, genes)
-        simd.prefetch(pool, next_parent + j)
-        child = simd.load_where(pool, parent + j, mask)
-        if line != 0.0:
-            simd.prefetch(pool, next_mate + j)
-            child = simd.fma(simd.load_where(pool, mate + j, mask) - child, line, child)
-        if iso != 0.0:
-            child = simd.fma(simd.load_where(batch.solutions, row + j, mask), iso, child)
-        simd.store_where(batch.genotypes, row + j, clipped(child), mask)
+def _breed(tally: Tally, elites: Elites, batch: Batch, first: int, last: int, noisy: bool) -> None:
+    stream, pool = rng.batch_stream(tally, rng.GENES), elites.genotypes
+    parents, mates = batch.parents, batch.mates
+    _step(stream, pool, parents, mates, batch.factors, batch.genotypes, first, last, noisy)
 
 
 @inline
@@ -50,31 +84,33 @@ def iso_line_dd(
     tally: Tally, elites: Elites, batch: Batch, breeding: Breeding, first: int, last: int
 ) -> None:
     """Also Iso and LineDD, with one sigma at zero."""
-    iso, line = breeding.parameters[0], breeding.parameters[1]
-    _draw(tally, batch, first, last, iso != 0.0)
-    for i in range(first, last):
-        _step(elites, batch, i, last, iso, line * batch.draws[i])
+    iso_sigma, line_sigma = breeding.parameters[0], breeding.parameters[1]
+    _draw(tally, batch, first, last)
+    iso, line = batch.factors[ISO, first:last], batch.factors[LINE, first:last]
+    for i in range(last - first):
+        iso[i], line[i] = iso_sigma, line_sigma * line[i]
+    _breed(tally, elites, batch, first, last, iso_sigma != 0.0)
 
 
 @kernel
 def line(
     tally: Tally, elites: Elites, batch: Batch, breeding: Breeding, first: int, last: int
 ) -> None:
-    _draw(tally, batch, first, last, False)
+    _draw(tally, batch, first, last)
     for i in range(first, last):
         distance = _parents_distance(elites, batch, i)
-        length = breeding.parameters[0] * batch.draws[i]
-        _step(elites, batch, i, last, 0.0, length / distance if distance else 0.0)
+        batch.factors[LINE, i] *= breeding.parameters[0] / distance if distance else 0.0
+    _breed(tally, elites, batch, first, last, False)
 
 
 @kernel
 def iso_dd(
     tally: Tally, elites: Elites, batch: Batch, breeding: Breeding, first: int, last: int
 ) -> None:
-    _draw(tally, batch, first, last, True)
     for i in range(first, last):
-        sigma = breeding.parameters[0] * _parents_distance(elites, batch, i)
-        _step(elites, batch, i, last, sigma, 0.0)
+        batch.factors[ISO, i] = breeding.parameters[0] * _parents_distance(elites, batch, i)
+        batch.factors[LINE, i] = 0.0
+    _breed(tally, elites, batch, first, last, True)
 
 
 @kernel
@@ -83,8 +119,9 @@ def iso_sa(
 ) -> None:
     """An elite's trait is the logarithm of its sigma over the starting sigma."""
     tau = (2 * batch.genotypes.shape[1]) ** -0.5
-    _draw(tally, batch, first, last, True)
+    _draw(tally, batch, first, last)
     for i in range(first, last):
-        batch.traits[i] = elites.traits[batch.parents[i]] + tau * batch.draws[i]
-        sigma = min(breeding.parameters[0] * math.exp(batch.traits[i]), _LARGEST_SIGMA)
-        _step(elites, batch, i, last, sigma, 0.0)
+        batch.traits[i] = elites.traits[batch.parents[i]] + tau * batch.factors[LINE, i]
+        sigma = breeding.parameters[0] * math.exp(batch.traits[i])
+        batch.factors[ISO, i], batch.factors[LINE, i] = min(sigma, _LARGEST_SIGMA), 0.0
+    _breed(tally, elites, batch, first, last, True)

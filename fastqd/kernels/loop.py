@@ -1,21 +1,18 @@
 """The fused search loop: many batches in one call, on one thread or on several.
 
-The stages arrive as function pointers, so one cached loop serves every operator, task and lookup.
+The stages arrive as addresses, so one cached loop serves every operator, task and lookup.
 Every thread enters `run`. The leader cuts each batch into chunks and offers them on the board;
 any thread may claim one, and breed, evaluate and locate it. Only the leader inserts, in row order.
 """
-
-from collections.abc import Callable
 
 from numba import types
 
 from . import atomics, state
 from .batches import close_batch, open_batch, sample, to_solutions
+from .indirect import call_evaluate, call_locate, call_stage
 from .insertion import insert, mark_failures
 from .jit import inline, kernel
 from .state import Batch, Breeding, Elites, Floats, Index, Ints, Space, Tally
-
-Kernel = Callable[..., None]
 
 # The board. Counters that different threads write lie on different cache lines.
 _OFFERED, _JOB_START, _FIRST, _LAST, _CHUNK, _BREED, _EVALUATE, STOP = range(8)
@@ -34,9 +31,7 @@ SIGNATURE = types.void(
     state.INDEX_TYPE,
     types.float64[:, ::1],
     types.float64[::1],
-    *[types.FunctionType(state.STAGE)] * 3,
-    types.FunctionType(state.EVALUATE),
-    types.FunctionType(state.LOCATE),
+    *[types.int64] * 5,
     types.int64[::1],
     *[types.int64] * 3,
     types.boolean,
@@ -53,11 +48,11 @@ def run(
     index: Index,
     history: Floats,
     constants: Floats,
-    select: Kernel,
-    vary: Kernel,
-    learn: Kernel,
-    evaluate: Kernel,
-    locate: Kernel,
+    select: int,
+    vary: int,
+    learn: int,
+    evaluate: int,
+    locate: int,
     board: Ints,
     threads: int,
     grain: int,
@@ -73,23 +68,28 @@ def run(
             first = board[_FIRST] + (ticket - board[_JOB_START]) * board[_CHUNK]
             last = min(first + board[_CHUNK], board[_LAST])
             if board[_BREED] and tally.batch_bred:
-                select(tally, elites, batch, breeding, first, last)
-                vary(tally, elites, batch, breeding, first, last)
+                # A lone thread selects for the whole batch, so that parents can be fetched early.
+                if threads > 1 or first == 0:
+                    chosen = last if threads > 1 else tally.batch_rows
+                    call_stage(select, (tally, elites, batch, breeding, first, chosen))
+                call_stage(vary, (tally, elites, batch, breeding, first, last))
             elif board[_BREED]:
                 sample(tally, space, batch, first, last)
             if board[_EVALUATE]:
-                solutions, fitness = batch.solutions[first:last], batch.fitness[first:last]
+                top = first if threads > 1 else 0  # a lone thread reuses rows that are in cache
+                solutions = batch.solutions[top : top + last - first]
+                fitness = batch.fitness[first:last]
                 descriptors, niches = batch.descriptors[first:last], batch.niches[first:last]
                 to_solutions(space, batch.genotypes[first:last], solutions)
-                evaluate(solutions, constants, fitness, descriptors)
+                call_evaluate(evaluate, (solutions, constants, fitness, descriptors))
                 mark_failures(fitness, descriptors, niches)
-                locate(index, descriptors, niches)
+                call_locate(locate, (index, descriptors, niches))
             atomics.add(board, _FINISHED, 1)
         elif leader and atomics.read(board, _FINISHED) == ticket:
             if board[_EVALUATE]:
                 insert(tally, elites, batch, board[_FIRST], board[_LAST])
                 if tally.batch_told == tally.batch_rows:
-                    learn(tally, elites, batch, breeding, 0, tally.batch_rows)
+                    call_stage(learn, (tally, elites, batch, breeding, 0, tally.batch_rows))
                     close_batch(tally, history)
             if tally.evaluations >= until:
                 return

@@ -17,6 +17,7 @@ from .state import Floats, Tally
 _GAMMA, _MIX_1, _MIX_2 = (
     constant - 2**64 for constant in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
 )
+_WORDS_AT_ONCE = 256
 _SIGN = -(2**31)
 
 # Every batch has one stream for each purpose.
@@ -72,16 +73,22 @@ def _normal_pairs(bits: Any) -> tuple[Any, Any]:
 
 
 @kernel
-def fill_normal(stream: int, out: Floats, first: int, last: int) -> None:
-    """Fill the flat range `first:last` of `out` with standard normal numbers."""
-    lanes = simd.lane_numbers(16)
-    for block in range(first // 32, (last + 31) // 32):
-        x, y = _normal_pairs(words(stream, lanes + 16 * block))
-        low, high, start = simd.convert(x, np.float64), simd.convert(y, np.float64), 32 * block
-        if first <= start and start + 32 <= last:
-            simd.store(out, start, low)
-            simd.store(out, start + 16, high)
-        else:
-            at = lanes + start
-            simd.store_where(out, start, low, (at >= first) & (at < last))
-            simd.store_where(out, start + 16, high, (at >= first - 16) & (at < last - 16))
+def fill_normal(stream: int, out: Any, first: int, last: int, shift: int) -> None:
+    """Put the stream's standard normal numbers `first:last` in `out`, from `first - shift` on."""
+    lanes, drawn = simd.lane_numbers(16), simd.stack_array(_WORDS_AT_ONCE, np.int64)
+    for start in range(first - first % 32, last, 2 * _WORDS_AT_ONCE):
+        # In two short passes, which the processor overlaps better than one long one.
+        blocks = (min(last - start, 2 * _WORDS_AT_ONCE) + 31) // 32
+        for block in range(blocks):
+            simd.store(drawn, 16 * block, words(stream, lanes + (start // 2 + 16 * block)))
+        for block in range(blocks):
+            x, y = _normal_pairs(simd.load(drawn, 16 * block, 16))
+            low, high = simd.convert(x, out.dtype), simd.convert(y, out.dtype)
+            at = start + 32 * block
+            if first <= at and at + 32 <= last:
+                simd.store(out, at - shift, low)
+                simd.store(out, at + 16 - shift, high)
+            else:
+                simd.store_where(out, at - shift, low, (lanes >= first - at) & (lanes < last - at))
+                at += 16
+                simd.store_where(out, at - shift, high, (lanes >= first - at) & (lanes < last - at))

@@ -30,6 +30,29 @@ def copy_row(source: Floats, row: int, target: Floats, target_row: int) -> None:
 
 
 @inline
+def load_columns(matrix: Floats, row: int, column: int) -> tuple[Any, ...]:
+    """The 8 columns of an 8 by 8 block. Past the edges, rows repeat and columns are zero."""
+    width, last = matrix.shape[1], len(matrix) - 1
+    mask = within(column, width)
+    a, b = _row_pair(matrix, row, last, column, mask)
+    c, d = _row_pair(matrix, row + 2, last, column, mask)
+    e, f = _row_pair(matrix, row + 4, last, column, mask)
+    g, h = _row_pair(matrix, row + 6, last, column, mask)
+    (a, c), (b, d) = simd.interleave(a, c, 2), simd.interleave(b, d, 2)
+    (e, g), (f, h) = simd.interleave(e, g, 2), simd.interleave(f, h, 2)
+    (a, e), (b, f) = simd.interleave(a, e, 4), simd.interleave(b, f, 4)
+    (c, g), (d, h) = simd.interleave(c, g, 4), simd.interleave(d, h, 4)
+    return a, b, c, d, e, f, g, h
+
+
+@inline
+def _row_pair(matrix: Floats, row: int, last: int, column: int, mask: Any) -> tuple[Any, Any]:
+    upper = simd.load_where(matrix, min(row, last) * matrix.shape[1] + column, mask)
+    lower = simd.load_where(matrix, min(row + 1, last) * matrix.shape[1] + column, mask)
+    return simd.interleave(upper, lower, 1)
+
+
+@inline
 def row_distance_squared(matrix: Floats, one: int, other: int) -> float:
     width = matrix.shape[1]
     squares = simd.splat(0.0, LANES)

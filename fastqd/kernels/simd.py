@@ -121,6 +121,8 @@ def convert(_: Any, vector: Any, dtype: Any) -> Any:
     }[isinstance(source, types.Float), isinstance(target, types.Float)]
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        if source == target:
+            return values[0]
         return getattr(builder, instruction)(
             values[0], context.get_value_type(signature.return_type)
         )
@@ -221,13 +223,6 @@ def lowest(_: Any, vector: Any) -> Any:
 
 
 @_operation
-def shift_up(_: Any, vector: Any, places: Any) -> Any:
-    """Each lane moved `places` (a constant) lanes up, with zeros coming in."""
-    order = range(vector.lanes - places.literal_value, 2 * vector.lanes - places.literal_value)
-    return vector(vector, places), lambda _, b, __, v: shuffle(b, v[0].type(None), v[0], order)
-
-
-@_operation
 def bits(_: Any, mask: Any) -> Any:
     """A mask as an integer: bit i is lane i."""
 
@@ -263,8 +258,29 @@ def load_column(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
 
 
 @_operation
+def zip_lanes(_: Any, left: Any, right: Any) -> Any:
+    """left[0], right[0], left[1], right[1], ..."""
+    order = [i // 2 + i % 2 * left.lanes for i in range(2 * left.lanes)]
+    result = Vector(left.dtype, len(order))
+    return result(left, right), lambda _, builder, __, v: shuffle(builder, v[0], v[1], order)
+
+
+@_operation
+def interleave(_: Any, left: Any, right: Any, run: Any) -> Any:
+    """Two vectors that swap every other run of `run` (a constant) lanes: a step of a transpose."""
+    width, lanes = run.literal_value, left.lanes
+    low = [i + (lanes - width) * (i // width % 2) for i in range(lanes)]
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pair = [shuffle(builder, *values[:2], [i + by for i in low]) for by in (0, width)]
+        return context.make_tuple(builder, signature.return_type, pair)
+
+    return types.UniTuple(left, 2)(left, right, run), emit
+
+
+@_operation
 def stack_array(_: Any, size: Any, dtype: Any) -> Any:
-    """An uninitialised array of `size` (a constant) elements that lasts until the kernel returns."""
+    """An uninitialised array of `size` (a constant) elements, valid until the kernel returns."""
     kind = types.Array(dtype.dtype, 1, "C")
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:

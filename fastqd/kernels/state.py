@@ -52,7 +52,7 @@ class Elites(NamedTuple):
 class Batch(NamedTuple):
     parents: Ints  # (b,) slots
     mates: Ints  # (b,) slots
-    draws: Floats  # (b,) scratch for one normal number per offspring
+    factors: Floats  # (2, b) scratch for variation
     genotypes: Floats  # (b, n)
     traits: Floats  # (b,)
     solutions: Floats  # (b, n) in the task's units; scratch during variation
@@ -75,8 +75,8 @@ class Breeding(NamedTuple):
 class Space(NamedTuple):
     """The genotypes' bounds, and the given ones that start the run."""
 
-    lower: Floats  # (n,)
-    upper: Floats  # (n,)
+    lower: Floats  # (n,), or (1,) if all genes have the same bounds
+    upper: Floats
     starts: Floats  # (initial, n), or (0, n) to sample them
 
 
@@ -101,7 +101,7 @@ _VECTOR, _MATRIX, _INTS = types.float64[::1], types.float64[:, ::1], types.int64
 TALLY_TYPE = numba.from_dtype(TALLY)
 ELITES_TYPE = types.NamedTuple((_MATRIX, _MATRIX, _VECTOR, _INTS, _INTS, _VECTOR, _MATRIX), Elites)
 BATCH_TYPE = types.NamedTuple(
-    (_INTS, _INTS, _VECTOR, _MATRIX, _VECTOR, _MATRIX, _VECTOR, _MATRIX, _INTS, _INTS)
+    (_INTS, _INTS, _MATRIX, _MATRIX, _VECTOR, _MATRIX, _VECTOR, _MATRIX, _INTS, _INTS)
     + (_MATRIX,) * 2,
     Batch,
 )

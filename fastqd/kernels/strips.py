@@ -73,7 +73,7 @@ def _centre_windows(x: Any, starts: Ints, windows: Any) -> None:
 
 @kernel
 def locate(index: Index, descriptors: Floats, niches: Ints) -> None:
-    """In two short passes per block, which the processor overlaps better than one long one."""
+    """In short passes per block, which the processor overlaps better than one long one."""
     (rows, columns), strips = index.windows.shape, index.strips
     reach = min(_REACH / (rows if descriptors.shape[1] == 2 else columns), 0.5)
     slack = np.float32(_ROUNDING * (2 * reach + _ROUNDING))
@@ -85,7 +85,13 @@ def locate(index: Index, descriptors: Floats, niches: Ints) -> None:
         for i in range(0, len(found), _LANES):
             _aim(index, descriptors, first + i, reach, points, cells, i)
         for i in range(len(found)):
-            start = simd.lane(simd.load(index.windows, cells[i], 1), 0)
+            cells[i] = simd.lane(simd.load(index.windows, cells[i], 1), 0)
+            simd.prefetch(index.strip_niches, cells[i] + WINDOW // 2)
+            for ahead in (0, WINDOW // 2, WINDOW - 1):
+                simd.prefetch(strips, cells[i] + ahead)
+                simd.prefetch(strips, strips.shape[1] + cells[i] + ahead)
+        for i in range(len(found)):
+            start = cells[i]
             across = simd.load(strips, start, WINDOW) - points[i]
             # Measured along x alone, a window's ends are nearer than anything beyond them.
             up = simd.load(strips, strips.shape[1] + start, WINDOW) - points[_BLOCK + i]

@@ -4,11 +4,11 @@ import contextlib
 import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import numpy as np
 
 from ..kernels import loop, state
+from ..kernels.indirect import address_of, compiled
 from ..map_elites import Search
 from ..tasks.task import Task
 from .interrupts import Interrupts
@@ -16,16 +16,17 @@ from .stepwise import Advance, stepwise
 from .workers import in_process
 
 _SLICE = 0.05  # seconds
-_GROWTH = 16  # of a slice over the last, at most
+_GROWTH = 64  # of a slice over the last, at most
 
 
 @contextlib.contextmanager
 def fused(search: Search, task: Task, threads: int, interrupts: Interrupts) -> Iterator[Advance]:
     recipe, (locate, index) = search.recipe, search.niches.lookup
-    stages = [_ready(stage, state.STAGE) for stage in (recipe.select, recipe.vary, recipe.learn)]
-    kernels = *stages, _ready(task._kernel(), state.EVALUATE), _ready(locate, state.LOCATE)
-    _ready(loop.run, loop.SIGNATURE)
-    run = loop.run.overloads[loop.SIGNATURE.args].entry_point
+    # Everything is compiled here, where Ctrl-C can still break in.
+    function = task._kernel()
+    stages = [address_of(k, state.STAGE) for k in (recipe.select, recipe.vary, recipe.learn)]
+    kernels = *stages, address_of(function, state.EVALUATE), address_of(locate, state.LOCATE)
+    run = compiled(loop.run, loop.SIGNATURE).entry_point
     board = np.zeros(loop.BOARD_SIZE, np.int64)
     arrays = search.tally, search.elites, search.batch, search.breeding, search.space, index
     shared = *arrays, search.history, task._constants, *kernels, board, threads, task._grain
@@ -77,10 +78,3 @@ def _slice_end(search: Search, wanted: int, until: int) -> int:
     if wanted > batch_end + size:
         wanted -= (wanted - batch_end) % size
     return min(wanted, until)
-
-
-def _ready(kernel: Any, signature: Any) -> Any:
-    """Compile now, or load from the disk, while Ctrl-C can still break in."""
-    if signature.args not in kernel.overloads:
-        kernel.compile(signature.args)
-    return kernel

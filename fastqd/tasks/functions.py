@@ -2,14 +2,17 @@
 
 import math
 
+import numpy as np
+
 from .. import checks
 from ..checks import Floats
 from ..kernels import simd
 from ..kernels.elementary import sincos
 from ..kernels.jit import kernel
-from ..kernels.rows import LANES, within
+from ..kernels.rows import LANES, load_columns, within
 from .task import BuiltinTask, Task
 
+_HEADINGS = 256  # numbers that the arm keeps on the stack
 _SPHERE_RANGE = 5.12
 _SPHERE_OPTIMUM = 2.048
 
@@ -17,7 +20,9 @@ _SPHERE_OPTIMUM = 2.048
 def schwefel(dim: int = 100) -> Task:
     """Schwefel's function 1.2, negated, on [-5, 5]. The descriptors are the first two genes."""
     dim = checks.count(dim, "dim", least=2, most=checks.MAX_GENES)
-    return BuiltinTask("schwefel", {"dim": dim}, [(-5, 5)] * dim, [(-5, 5)] * 2, kernel=_schwefel)
+    return BuiltinTask(
+        "schwefel", {"dim": dim}, [(-5, 5)] * dim, [(-5, 5)] * 2, kernel=_schwefel, grain=LANES
+    )
 
 
 def arm(joints: int = 12) -> Task:
@@ -41,18 +46,18 @@ def sphere(dim: int = 100) -> Task:
 
 @kernel
 def _schwefel(solutions: Floats, _: Floats, fitness: Floats, descriptors: Floats) -> None:
-    genes = solutions.shape[1]
-    for i in range(len(solutions)):
-        squares, carried = simd.splat(0.0, LANES), simd.splat(0.0, LANES)
+    """One solution in each lane."""
+    count, genes = solutions.shape
+    for i in range(0, count, LANES):
+        partial = squares = simd.splat(0.0, LANES)
         for j in range(0, genes, LANES):
-            sums = simd.load_where(solutions, i * genes + j, within(j, genes))
-            sums += simd.shift_up(sums, 1)
-            sums += simd.shift_up(sums, 2)
-            sums += simd.shift_up(sums, 4)
-            partial = simd.select(within(j, genes), sums + carried, 0.0)
-            squares = simd.fma(partial, partial, squares)
-            carried += simd.lane(sums, LANES - 1)
-        fitness[i] = -simd.total(squares)
+            columns = load_columns(solutions, i, j)
+            for k in range(LANES):
+                if j + k < genes:
+                    partial += columns[k]
+                    squares = simd.fma(partial, partial, squares)
+        simd.store_where(fitness, i, -squares, within(i, count))
+    for i in range(count):
         descriptors[i, 0], descriptors[i, 1] = solutions[i, 0], solutions[i, 1]
 
 
@@ -60,21 +65,26 @@ def _schwefel(solutions: Floats, _: Floats, fitness: Floats, descriptors: Floats
 def _arm(solutions: Floats, _: Floats, fitness: Floats, descriptors: Floats) -> None:
     """One arm in each lane. Angles are taken about the first, so that the variance is accurate."""
     count, joints = solutions.shape
+    share, headings = 1 / joints, simd.stack_array(_HEADINGS, np.float64)
     for i in range(0, count, LANES):
-        reference = simd.load_column(solutions, i, 0, LANES)
-        heading = x = y = offsets = squares = simd.splat(0.0, LANES)
-        for j in range(joints):
-            angle = simd.load_column(solutions, i, j, LANES)
-            heading += angle
-            sine, cosine = sincos(heading)
-            x, y, offset = x + cosine, y + sine, angle - reference
-            offsets, squares = offsets + offset, simd.fma(offset, offset, squares)
-        variance = (squares - offsets * offsets / joints) / joints
-        simd.store_where(fitness, i, 0.0 - variance, within(i, count))
-        x, y = x / joints, y / joints
-        for lane in range(min(LANES, count - i)):
-            row = descriptors[i + lane]
-            row[0], row[1] = simd.lane(x, lane), simd.lane(y, lane)
+        heading = reference = x = y = offsets = squares = simd.splat(0.0, LANES)
+        for start in range(0, joints, _HEADINGS // LANES):
+            stop = min(start + _HEADINGS // LANES, joints)
+            for j in range(start, stop, LANES):
+                angles = load_columns(solutions, i, j)
+                reference = reference if j else angles[0]
+                for k in range(LANES):
+                    if j + k < joints:
+                        heading, offset = heading + angles[k], angles[k] - reference
+                        offsets, squares = offsets + offset, simd.fma(offset, offset, squares)
+                        simd.store(headings, (j + k - start) * LANES, heading)
+            for j in range(stop - start):
+                sine, cosine = sincos(simd.load(headings, j * LANES, LANES))
+                x, y = x + cosine, y + sine
+        minus_variance = (offsets * offsets * share - squares) * share
+        simd.store_where(fitness, i, minus_variance, within(i, count))
+        tips = simd.zip_lanes(x * share, y * share)
+        simd.store_where(descriptors, 2 * i, tips, simd.lane_numbers(16) < 2 * (count - i))
 
 
 @kernel

@@ -20,8 +20,9 @@ def unpack_one(returned: Any, width: int) -> tuple[float, Any]:
         if type(descriptor) is np.ndarray:
             if descriptor.shape == (width,) and descriptor.dtype.kind == "f":
                 return returned
-        elif type(descriptor) in (tuple, list) and len(descriptor) == width:
-            if all(isinstance(value, float) for value in descriptor):
+        elif type(descriptor) in (tuple, list):
+            plain = all(isinstance(value, float) for value in descriptor)
+            if plain and len(descriptor) == width:
                 return returned
     pair = _arrays(returned)
     if pair and pair[0].size == 1 and pair[1].size == width:
