@@ -14,6 +14,7 @@ from .files.centroid_cache import cvt
 from .metrics import similarity, spread
 from .niches import Grid
 from .runs.result import Result, load
+from .study.compare import compare
 from .tasks.task import Task
 from .version import __version__
 
@@ -27,6 +28,7 @@ __all__ = [
     "Result",
     "Task",
     "__version__",
+    "compare",
     "cvt",
     "evolve",
     "load",

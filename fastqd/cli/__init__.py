@@ -7,12 +7,14 @@ import warnings
 from collections.abc import Sequence
 
 from ..version import __version__
-from . import replay, run, show
+from . import compare, plot, replay, run, show
 from .errors import explain
 
 COMMANDS = [
     run,
     show,
+    plot,
+    compare,
     replay,
 ]
 

@@ -12,6 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from .. import checks
 from ..archive import Archive
 from ..checks import Floats
 from ..files.atomic import exclusive, replacing
@@ -54,6 +55,15 @@ def archive_of(run: Any) -> Archive:
     return run
 
 
+def chosen(indices: Any, name: str, total: int, *, default: int) -> list[int]:
+    if indices is None:
+        return list(range(min(total, default)))
+    picked = [checks.count(j, name, least=0, most=total - 1) for j in checks.listed(indices)]
+    if not picked or len(set(picked)) < len(picked):
+        raise ValueError(f"{name} must be one or more different indices, got {picked}")
+    return picked
+
+
 def printable(text: str) -> str:
     text = "".join(letter if letter.isprintable() else " " for letter in text)
     return text if len(text) <= _LONGEST_TEXT else text[: _LONGEST_TEXT - 1] + "…"
@@ -84,6 +94,15 @@ def legend(owner: Any, handles: Sequence[Any], labels: Sequence[str], **options:
         text.set(text=printable(label), parse_math=False)
 
 
+def take_legend(ax: Axes) -> list[Any]:
+    """Remove the legend of axes that share one with others, and return its handles."""
+    box = ax.get_legend()
+    if box is None:
+        return []
+    box.remove()
+    return list(box.legend_handles)
+
+
 def say(ax: Axes, message: str) -> None:
     ax.text(0.5, 0.5, message, transform=ax.transAxes, ha="center", va="center", color="0.3")
 
@@ -92,11 +111,14 @@ def drawable(values: Floats) -> Floats:
     return np.clip(values, -_HUGE, _HUGE)
 
 
-def fitness_colours(ax: Axes, fitness: Floats) -> ScalarMappable:
-    """Add a colour bar. A few very poor elites must not take the whole scale."""
+def fitness_colours(ax: Axes, fitness: Floats) -> dict[str, Any]:
+    """Add a colour bar, and return the keywords that draw with it.
+
+    A few very poor elites must not take the whole scale.
+    """
     if not len(fitness):
         say(ax, "The archive is empty")
-        return ScalarMappable(Normalize(0, 1), "viridis")
+        return {"norm": Normalize(0, 1), "cmap": "viridis"}
     fitness = drawable(fitness)
     low, high = np.quantile(fitness, _OUTLIERS, method="lower"), fitness.max()
     if low == high:
@@ -105,9 +127,11 @@ def fitness_colours(ax: Axes, fitness: Floats) -> ScalarMappable:
     if high - low <= 1e-12 * abs(high):
         ticks, margin = [high], abs(high) / 10 or 1
         low, high = low - margin, high + margin
-    colours = ScalarMappable(Normalize(low, high), "viridis")
+    colours: dict[str, Any] = {"norm": Normalize(low, high), "cmap": "viridis"}
     extend = "min" if fitness.min() < low else "neither"
-    ax.figure.colorbar(colours, ax=ax, label="Fitness", extend=extend, ticks=ticks)
+    ax.figure.colorbar(
+        ScalarMappable(**colours), ax=ax, label="Fitness", extend=extend, ticks=ticks
+    )
     return colours
 
 

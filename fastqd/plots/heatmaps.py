@@ -8,9 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
 
-from .. import checks
 from ..archive import Archive
 from ..checks import Floats
 from ..runs.result import Result
@@ -33,7 +31,7 @@ def heatmap(
     """
     archive = canvas.archive_of(run)
     total = len(archive.descriptor_bounds)
-    shown = chosen(descriptors, "descriptors", total, default=_MOST_SHOWN)
+    shown = canvas.chosen(descriptors, "descriptors", total, default=_MOST_SHOWN)
     ax = canvas.axes(ax)
     canvas.name_run(ax, run)
     if len(shown) == 1:
@@ -52,15 +50,6 @@ def save_heatmap(result: Result, path: str | os.PathLike[str]) -> None:
         heatmap(result, figure.add_subplot())
 
 
-def chosen(indices: Any, name: str, total: int, *, default: int) -> list[int]:
-    if indices is None:
-        return list(range(min(total, default)))
-    picked = [checks.count(j, name, least=0, most=total - 1) for j in checks.listed(indices)]
-    if not picked or len(set(picked)) < len(picked):
-        raise ValueError(f"{name} must be one or more different indices, got {picked}")
-    return picked
-
-
 def _profile(ax: Axes, archive: Archive, descriptor: int) -> None:
     low, high = archive.descriptor_bounds[descriptor]
     if len(archive.descriptor_bounds) == 1:
@@ -74,25 +63,24 @@ def _profile(ax: Axes, archive: Archive, descriptor: int) -> None:
         canvas.say(ax, "The archive is empty")
 
 
-def _panel(ax: Axes, archive: Archive, pair: list[int], colours: ScalarMappable) -> None:
+def _panel(ax: Axes, archive: Archive, pair: list[int], colours: dict[str, Any]) -> None:
     if len(archive.descriptor_bounds) == 2 and not archive.grid and not _crowded(archive):
         fitness = _voronoi_image(archive).transpose(pair)
     else:
         fitness = _best_in_bins(archive, pair)
     ax.imshow(
         fitness.T,
-        cmap=colours.cmap,
-        norm=colours.norm,
         origin="lower",
         extent=tuple(archive.descriptor_bounds[pair].ravel()),
         aspect="auto",
         interpolation="none",
         interpolation_stage="data",
+        **colours,
     )
     ax.set(xlabel=f"Descriptor {pair[0]}", ylabel=f"Descriptor {pair[1]}")
 
 
-def _all_pairs(ax: Axes, archive: Archive, shown: list[int], colours: ScalarMappable) -> None:
+def _all_pairs(ax: Axes, archive: Archive, shown: list[int], colours: dict[str, Any]) -> None:
     ax.set_axis_off()
     sides = len(shown) - 1
     for column, row in itertools.combinations(range(len(shown)), 2):

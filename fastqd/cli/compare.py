@@ -1,0 +1,122 @@
+"""Run operators many times each on a task, and compare them in tables and figures.
+
+examples:
+  fastqd compare arm
+  fastqd compare schwefel --operators iso_line_dd iso iso,sigma=0.01 --replicates 10
+  fastqd compare design.py:task --operators cma_mae design.py:mutate --out study --resume
+"""
+
+import argparse
+import json
+import math
+import re
+from pathlib import Path
+from typing import Any
+
+from ..operators.names import BY_NAME
+from ..study.compare import compare
+from ..study.plan import PAPER_OPERATORS
+from ..study.results import Study, Table
+from . import options
+from .paths import free_name
+
+_SWITCHES = {"": True, "true": True, "false": False}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    options.add_search(parser)
+    options.add_task(parser)
+    add_operators(parser)
+    add = parser.add_argument
+    add("--replicates", type=options.count, default=30, metavar="N", help="runs of each (30)")
+    add(
+        "--out", metavar="FOLDER", help="for replicates, tables and figures (by default, a new one)"
+    )
+    add("--resume", action="store_true", help="make only the runs that --out lacks")
+    add("--no-plot", action="store_true", help="do not draw the figures")
+    options.add_output(parser)
+    options.add_machines(parser)
+
+
+def add_operators(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--operators",
+        nargs="+",
+        metavar="NAME",
+        help=f"any of {', '.join(BY_NAME)}, with options as in sbx,eta=5,form=printed; "
+        "or your own as file.py:function (the paper's eight)",
+    )
+
+
+def operators_from(arguments: argparse.Namespace) -> list[Any]:
+    return [_operator(text) for text in arguments.operators or PAPER_OPERATORS]
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    if arguments.resume and not arguments.out:
+        raise ValueError("--resume needs --out, the folder of the study to continue")
+    task, operators = options.task_from(arguments), operators_from(arguments)
+    out = Path(arguments.out or free_name(f"{task.name}-study", "")).expanduser()
+    with options.machines_from(arguments) as machines:
+        study = compare(
+            task,
+            operators,
+            replicates=arguments.replicates,
+            out=out,
+            resume=arguments.resume,
+            progress=arguments.progress,
+            **options.search_from(arguments),
+            **machines,
+        )
+    if arguments.json:
+        tables = {"summary": _records(study.summary), "tests": _records(study.tests)}
+        print(json.dumps({**tables, "settings": study.settings, "out": str(out)}, indent=2))
+    else:
+        print(f"{study}\n\nsaved in {out}")
+    if not arguments.no_plot:
+        _draw(study, out)
+
+
+def _operator(text: str) -> Any:
+    """`iso,sigma=0.05`, or `Iso(sigma=0.05)` as the tables print it."""
+    if ":" in text:
+        return options.operator_from(text, {})
+    name, *settings = (part.strip() for part in re.split(r"[(,]", text.strip().removesuffix(")")))
+    chosen = {}
+    for setting in filter(None, settings):
+        key, _, value = (part.strip() for part in setting.partition("="))
+        key = key.replace("-", "_")
+        if key not in options.OPERATOR_FLAGS:
+            raise ValueError(
+                f"unknown option {key!r} in {text!r}; the options are "
+                f"{', '.join(options.OPERATOR_FLAGS)}. Separate operators with spaces."
+            )
+        flag = options.OPERATOR_FLAGS[key]
+        try:
+            chosen[key] = (
+                _SWITCHES[value.lower()] if "const" in flag else flag.get("type", str)(value)
+            )
+        except (KeyError, ValueError, argparse.ArgumentTypeError):
+            raise ValueError(f"{key} cannot be {value!r}, in {text!r}") from None
+    return options.operator_from(name, chosen)
+
+
+def _records(table: Table) -> list[dict[str, Any]]:
+    """JSON has no NaN."""
+    rows = zip(*(column.tolist() for column in table.values()), strict=True)
+    return [
+        {
+            name: None if isinstance(value, float) and math.isnan(value) else value
+            for name, value in zip(table, row, strict=True)
+        }
+        for row in rows
+    ]
+
+
+def _draw(study: Study, out: Path) -> None:
+    from ..plots import pareto, sheets
+
+    sheets.save_progress(out / "progress.png", study)
+    sheets.save_one(out / "pareto.png", pareto, study)
+    if study.settings["metrics_at"]:
+        sheets.save_metrics(out / "metrics.png", study)

@@ -1,0 +1,76 @@
+"""Draw a saved run, a study, or the offspring of operators, as PNG, SVG or PDF.
+
+examples:
+  fastqd plot arm.npz --out arm.pdf
+  fastqd plot arm.npz --kind genotypes --genes 0 1
+  fastqd plot arm-study --kind pareto
+  fastqd plot --kind offspring --operators iso line_dd iso_line_dd
+"""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+from ..runs.result import load
+from ..study.folder import load_study
+from . import options
+from .compare import add_operators, operators_from
+from .paths import free_name
+
+# The first kind of each is the default.
+_KINDS = {
+    "a run file": ("heatmap", "genotypes", "progress", "metrics"),
+    "a study's folder": ("progress", "pareto", "metrics"),
+    "no SOURCE": ("offspring",),
+}
+_OWN_FLAGS = {"descriptors": "heatmap", "genes": "genotypes", "operators": "offspring"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("source", nargs="?", metavar="SOURCE", help="a run file, or the folder of a study")
+    add(
+        "--kind",
+        choices=list(dict.fromkeys(kind for kinds in _KINDS.values() for kind in kinds)),
+        help="by default heatmap for a run, progress for a study; metrics is spread and similarity",
+    )
+    add("--out", metavar="FILE", help="ends in .png, .svg or .pdf (by default, a free name)")
+    indices: dict[str, Any] = {"type": options.count, "nargs": "+", "metavar": "INDEX"}
+    add("--descriptors", help="heatmap: those to show, from 0 (the first six)", **indices)
+    add("--genes", help="genotypes: two to show, from 0 (the principal components)", **indices)
+    add_operators(parser)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    path = Path(arguments.source or "").expanduser()
+    source: Any = None
+    if arguments.source is None:
+        given = "no SOURCE"
+        if not arguments.kind and not arguments.operators:
+            raise ValueError("name a run file or a study's folder, or ask for --kind offspring")
+    elif path.is_dir():
+        given, source = "a study's folder", load_study(path)
+    else:
+        given, source = "a run file", load(path)
+    kind = arguments.kind or _KINDS[given][0]
+    if kind not in _KINDS[given]:
+        needed = " or ".join(name for name, kinds in _KINDS.items() if kind in kinds)
+        raise ValueError(f"--kind {kind} takes {needed}")
+    chosen = options.given(arguments, _OWN_FLAGS)
+    for name in chosen:
+        if _OWN_FLAGS[name] != kind:
+            raise ValueError(f"--{name} applies only to --kind {_OWN_FLAGS[name]}")
+
+    from .. import plots
+    from ..plots import sheets
+
+    out = arguments.out or free_name(f"{path.stem[:45]}-{kind}", ".png")
+    if kind == "offspring":
+        sheets.save_offspring(out, operators_from(arguments))
+    elif kind == "progress":
+        sheets.save_progress(out, source)
+    elif kind == "metrics":
+        sheets.save_metrics(out, source)
+    else:
+        sheets.save_one(out, getattr(plots, kind), source, **chosen)
+    print(f"saved {out}")

@@ -1,0 +1,102 @@
+"""Figures of how runs went: progress over time, and the Pareto plot of a study."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter, FuncFormatter, SymmetricalLogLocator
+
+from .. import checks
+from ..checks import Floats
+from ..runs.result import Result
+from ..study.results import HYPERVOLUME_METRICS, METRICS, Study
+from . import canvas
+
+_LOGARITHMIC_RATIO = 30  # of a cost's start to its end, beyond which the end would be unreadable
+
+
+def progress(
+    source: Study | Result, ax: Axes | None = None, *, metric: str = "mean_fitness"
+) -> Axes:
+    """A metric over the evaluations: a run's curve, or each operator's median and quartiles.
+
+    Args:
+        metric: "archive_size", "mean_fitness", "max_fitness", or, if they were recorded with
+            `metrics_at`, "spread" or "similarity".
+    """
+    metric = checks.choice(metric, "metric", METRICS + HYPERVOLUME_METRICS)
+    curves = _curves(source, metric)
+    ax = canvas.axes(ax)
+    lines, lowest, highest = [], np.inf, -np.inf
+    for (evaluations, values), (colour, dash) in zip(
+        curves.values(), canvas.styles(), strict=False
+    ):
+        low, median, high = canvas.drawable(values)
+        marker = "o" if len(evaluations) <= 25 else None
+        lines += ax.plot(evaluations, median, color=colour, linestyle=dash, marker=marker, ms=4)
+        ax.fill_between(evaluations, low, high, color=colour, alpha=0.2, linewidth=0)
+        lowest = np.fmin.reduce(low, initial=lowest)
+        highest = np.fmax.reduce(high, initial=highest)
+    if lowest > highest:
+        canvas.say(ax, "The archive is empty")
+    elif lowest / _LOGARITHMIC_RATIO < highest < 0:
+        _logarithmic_costs(ax, lowest, highest)
+    ax.set(xlabel="Evaluations", ylabel=_label(metric), xlim=(0, None))
+    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    ax.grid(alpha=0.3)
+    canvas.set_title(ax, source.settings["task"])
+    if isinstance(source, Study):
+        canvas.legend(ax, lines, list(curves), loc="best")
+    return ax
+
+
+def pareto(study: Study, ax: Axes | None = None) -> Axes:
+    """Each operator's final mean fitness against its archive size: medians and quartiles.
+
+    Squares, joined by a line, are not dominated. Circles are.
+    """
+    if not isinstance(study, Study):
+        raise TypeError(f"the Pareto plot needs a study from compare(), got {study!r}")
+    ax = canvas.axes(ax)
+    points, front = [], []
+    for label, (colour, dash) in zip(study.histories, canvas.styles(), strict=False):
+        size, fitness = (canvas.drawable(study._final_quartiles(label, m)) for m in METRICS[:2])
+        ax.plot(size[::2], fitness[[1, 1]], size[[1, 1]], fitness[::2], color=colour, linewidth=1)
+        on_front = label in study.pareto_front
+        look: dict[str, Any] = {"color": colour, "mfc": colour if dash == "-" else "white", "ms": 8}
+        points += ax.plot(size[1], fitness[1], "s" if on_front else "o", zorder=3, **look)
+        front += [(size[1], fitness[1])] * on_front
+    ax.plot(*np.transpose(sorted(front)), color="0.6", linestyle=":", zorder=1)
+    if np.isnan(np.array(front)[:, 1]).all():
+        canvas.say(ax, "The archives are empty")
+    ax.set(xlabel=_label(METRICS[0]), ylabel=_label(METRICS[1]))
+    ax.grid(alpha=0.3)
+    canvas.set_title(ax, study.settings["task"])
+    canvas.legend(ax, points, list(study.histories), loc="best")
+    return ax
+
+
+def _logarithmic_costs(ax: Axes, lowest: float, highest: float) -> None:
+    linear = max(-highest / 10, -lowest * 1e-12)
+    steps = [1, 2, 5] if lowest > 1000 * highest else [1]
+    ax.set_yscale("symlog", linthresh=linear)
+    ax.yaxis.set_major_locator(SymmetricalLogLocator(base=10, linthresh=linear, subs=steps))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    ax.set_ylim(lowest * 1.2, highest / 1.2)
+
+
+def _curves(source: Any, metric: str) -> dict[str, tuple[np.ndarray, Floats]]:
+    """By label, evaluations (t,) and quartiles (3, t)."""
+    if not isinstance(source, Study | Result):
+        raise TypeError(f"expected a Result or a study from compare(), got {source!r}")
+    if metric not in (source._metrics if isinstance(source, Study) else source.history):
+        raise ValueError(f"{metric} was not recorded: run with metrics_at (--metrics-at)")
+    if isinstance(source, Study):
+        return {label: source._curve(label, metric) for label in source.histories}
+    values = source.history[metric].astype(float)
+    known = ~np.isnan(values)
+    return {"": (source.history["evaluations"][known], np.tile(values[known], (3, 1)))}
+
+
+def _label(metric: str) -> str:
+    return metric.replace("_", " ").capitalize()

@@ -1,0 +1,87 @@
+"""Figures of genotype space: where the elites are, and where an operator sends offspring."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from ..archive import Archive
+from ..checks import Floats
+from ..map_elites import Search
+from ..niches import Grid, Niches
+from ..operators import names
+from ..runs.result import Result
+from . import canvas
+
+_MOST_POINTS = 50_000
+_MOST_NUMBERS = 2 * 10**7  # of the genotypes from which the principal components are found
+_PARENTS = np.array([[0.4, 0.4], [0.7, 0.65]])
+_OFFSPRING = 2000  # about half are the first parent's
+
+
+def genotypes(
+    run: Result | Archive, ax: Axes | None = None, *, genes: Sequence[int] | None = None
+) -> Axes:
+    """The elites in the unit cube of genotypes, coloured by fitness, with the fittest on top.
+
+    Args:
+        genes: The indices of two genes, or of one to show against fitness. By default, genotypes
+            of more than two genes are shown along their first two principal components.
+    """
+    archive = canvas.archive_of(run)
+    total = len(archive.bounds)
+    shown = canvas.chosen(genes, "genes", total, default=2)
+    if len(shown) > 2:
+        raise ValueError(f"genes must be one or two indices, got {shown}")
+    ax = canvas.axes(ax)
+    canvas.name_run(ax, run)
+    stride = len(archive) // _MOST_POINTS + 1
+    order = np.argsort(archive.fitness)[::-stride][::-1]
+    fitness = canvas.drawable(archive.fitness[order])
+    edge = (-0.02, 1.02)
+    if genes is None and total > 2 and len(archive) > 2:
+        points, shares = _principal_components(archive.genotypes[order])
+        ax.set_xlabel(f"First principal component ({shares[0]:.0%} of variance)")
+        ax.set_ylabel(f"Second principal component ({shares[1]:.0%})")
+    elif len(shown) == 2:
+        points = archive.genotypes[:, shown][order]
+        ax.set(xlabel=f"Gene {shown[0]}", ylabel=f"Gene {shown[1]}", xlim=edge, ylim=edge)
+    else:
+        points = np.column_stack([archive.genotypes[order, shown[0]], fitness])
+        ax.set(xlabel=f"Gene {shown[0]}", ylabel="Fitness", xlim=edge)
+    colours = canvas.fitness_colours(ax, archive.fitness)
+    size = np.clip(20_000 / max(len(points), 1), 3, 30)
+    look: dict[str, Any] = {"linewidths": 0, "rasterized": len(points) > 2000}
+    ax.scatter(points[:, 0], points[:, 1], s=size, c=fitness, **colours, **look)
+    return ax
+
+
+def offspring(operator: Any = "iso_line_dd", ax: Axes | None = None) -> Axes:
+    """The offspring that an operator breeds from one parent, in an archive of two 2-gene elites."""
+    operator = names.resolve(operator)
+    square = np.array([[0.0, 1.0], [0.0, 1.0]])
+    search = Search(square, Niches.regular(Grid((2, 2)), square), operator, _OFFSPRING, _PARENTS, 0)
+    search.tell(np.zeros(2), search.ask())
+    children = search.ask()[search.batch.parents == 0]
+    ax = canvas.axes(ax)
+    cloud = ax.scatter(
+        children[:, 0], children[:, 1], s=5, color="#0072B2", alpha=0.4, linewidths=0
+    )
+    (parent,) = ax.plot(*_PARENTS[0], "o", color="#E69F00", mec="black", ms=5)
+    (mate,) = ax.plot(*_PARENTS[1], "s", color="white", mec="black", ms=5)
+    ax.set(xlabel="Gene 0", ylabel="Gene 1", xlim=(0, 1), ylim=(0, 1), aspect="equal")
+    canvas.set_title(ax, names.title(*names.describe(operator)))
+    labels = ["parent", "other elite", "offspring"]
+    canvas.legend(ax, [parent, mate, cloud], labels, loc="upper left")
+    return ax
+
+
+def _principal_components(points: Floats) -> tuple[Floats, Floats]:
+    """The points along the first two components, and each one's share of the variance."""
+    points = points - points.mean(axis=0)
+    rows = max(min(_MOST_NUMBERS // points.shape[1], 10**10 // points.shape[1] ** 2), 500)
+    sample = points[:: len(points) // rows + 1]
+    directions = np.linalg.svd(sample, full_matrices=False).Vh[:2]
+    projected = points @ directions.T
+    return projected, (projected**2).sum(axis=0) / (np.vdot(points, points) or 1)

@@ -1,0 +1,54 @@
+"""Whole figures in files, as the commands write them."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from ..runs.result import Result
+from ..study.results import HYPERVOLUME_METRICS, METRICS, Study
+from . import canvas
+from .curves import progress
+from .genes import offspring
+
+_PANEL = 4.2, 3.6  # inches
+
+
+def save_one(
+    path: str | os.PathLike[str], draw: Callable[..., Any], source: Any, **options: Any
+) -> None:
+    with canvas.figure_file(path) as figure:
+        draw(source, figure.add_subplot(), **options)
+
+
+def save_progress(path: str | os.PathLike[str], source: Study | Result) -> None:
+    _save_curves(path, source, METRICS)
+
+
+def save_metrics(path: str | os.PathLike[str], source: Study | Result) -> None:
+    _save_curves(path, source, HYPERVOLUME_METRICS)
+
+
+def save_offspring(path: str | os.PathLike[str], operators: Sequence[Any]) -> None:
+    columns = min(len(operators), 4)
+    rows = math.ceil(len(operators) / columns)
+    with canvas.figure_file(path, (3.2 * columns, 3.2 * rows)) as figure:
+        for number, operator in enumerate(operators):
+            ax = offspring(operator, figure.add_subplot(rows, columns, number + 1))
+            if number:
+                canvas.take_legend(ax)
+
+
+def _save_curves(
+    path: str | os.PathLike[str], source: Study | Result, metrics: Sequence[str]
+) -> None:
+    labels = list(source.histories) if isinstance(source, Study) else []
+    width = _PANEL[0] * len(metrics)
+    longest = max((len(canvas.printable(label)) for label in labels), default=0)
+    columns = max(min(int(width / (0.8 + 0.075 * longest)), len(labels)), 1)
+    height = _PANEL[1] + 0.22 * math.ceil(len(labels) / columns)
+    with canvas.figure_file(path, (width, height)) as figure:
+        for ax, metric in zip(figure.subplots(1, len(metrics)), metrics, strict=True):
+            handles = canvas.take_legend(progress(source, ax, metric=metric))
+        if labels:
+            canvas.legend(figure, handles, labels, loc="outside lower center", ncols=columns)

@@ -1,0 +1,1 @@
+"""Operator studies: replicated runs, their statistics, and their files."""

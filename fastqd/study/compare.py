@@ -1,0 +1,130 @@
+"""`compare()`: operators times replicates in one call."""
+
+import contextlib
+import os
+import secrets
+import warnings
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from typing import Any
+
+from .. import checks
+from ..runs.interrupts import Interrupts
+from ..runs.progress import progress_bar
+from ..runs.workers import usable_cores
+from ..tasks import names
+from ..tasks.task import Task
+from . import folder
+from .dispatch import Job, run_all
+from .plan import PAPER_OPERATORS, Plan, labelled, seed_for, settle
+from .replicate import History, Outcome
+from .results import Study
+
+
+def compare(
+    task: Task | str,
+    operators: Any = PAPER_OPERATORS,
+    *,
+    replicates: int = 30,
+    evaluations: float = 100_000,
+    niches: Any = 10_000,
+    batch_size: int = 100,
+    initial: Any = 100,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    progress: bool | None = None,
+    metrics_at: Iterable[float] = (),
+) -> Study:
+    """Run each operator many times on a task. The defaults are the paper's study.
+
+    The arguments that are not described here are those of `evolve`, and apply to every run.
+
+    Args:
+        operators: A list of whatever `evolve` takes as `operator`, or a mapping from your own
+            labels to them. The report tests the first against each of the others.
+        replicates: Runs of each operator.
+        seed: Each run's seed is derived from this one, its operator's label and its number.
+        workers: Runs at a time: on threads if they are compiled, else in processes. By default,
+            one for each core.
+        executor: Any `concurrent.futures.Executor`, to take whole runs instead. It stays open.
+        out: A folder for each replicate as it ends, and then for the tables as CSV.
+        resume: Make only the runs that `out` lacks. Operators and replicates may be added.
+    """
+    task, operators = names.resolve(task), labelled(operators)
+    replicates = checks.count(replicates, "replicates", most=folder.MAX_REPLICATES)
+    total = checks.count(evaluations, "evaluations", most=checks.MAX_EVALUATIONS)
+    marks = sorted({checks.count(m, "metrics_at", most=total) for m in checks.listed(metrics_at)})
+    seed = None if seed is None else checks.count(seed, "seed", least=0)
+    workers = _check_workers(workers, executor)
+    if resume and out is None:
+        raise ValueError("resume needs out, the folder of the study to continue")
+
+    with contextlib.ExitStack() as stack:
+        place, earlier = None, None
+        if out is not None:
+            place, earlier = stack.enter_context(folder.claimed(out, resume))
+        if seed is None:
+            seed = earlier["seed"] if earlier else secrets.randbits(48)
+        plan, settings = settle(Plan(task, total, marks, niches, batch_size, initial), operators)
+        settings |= {"seed": seed, "replicates": replicates}
+        histories: dict[str, dict[int, History]] = {label: {} for label in operators}
+        if place:
+            if earlier:
+                folder.refuse_changes(settings, earlier)
+            folder.write_settings(place, settings, earlier)
+            histories = folder.read_histories(place, settings)
+
+        # Replicate by replicate, so that an interrupted study has as many of each operator.
+        jobs = [
+            Job(label, number, seed_for(seed, label, number))
+            for number in range(replicates)
+            for label in operators
+            if number not in histories[label]
+        ]
+        planned = replicates * len(operators)
+        interrupts = stack.enter_context(Interrupts())
+        bar = progress_bar(progress, task.name, planned - len(jobs), planned, " runs")
+        concerns: dict[str, str] = {}
+
+        def keep(job: Job, outcome: Outcome) -> None:
+            if place:
+                interrupts.whole(folder.write_history, place, job.seed, outcome.history)
+            histories[job.label][job.replicate] = outcome.history
+            for kind, message in outcome.concerns.items():
+                concerns.setdefault(
+                    kind, f"in replicate {job.replicate} of {job.label!r}, {message}"
+                )
+            if bar is not None:
+                bar.update()
+
+        try:
+            with contextlib.nullcontext() if bar is None else bar:
+                run_all(plan, operators, jobs, workers, executor, keep)
+        except BaseException as error:
+            if place:
+                done = sum(map(len, histories.values()))
+                error.add_note(
+                    f"{done:,} of {planned:,} runs are saved in {out}; "
+                    "resume=True (--resume) carries on"
+                )
+            raise
+        study = Study(settings, histories)
+        if place:
+            folder.write_tables(place, study)
+
+    for message in concerns.values():
+        warnings.warn(message, stacklevel=2)
+    return study
+
+
+def _check_workers(workers: Any, executor: Any) -> int:
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
+    if workers is None:
+        return usable_cores()
+    if executor is not None:
+        raise ValueError("give workers or executor, not both")
+    return checks.count(workers, "workers", most=checks.MAX_WORKERS)

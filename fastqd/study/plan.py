@@ -1,0 +1,97 @@
+"""From the arguments of `compare` to a checked description of every replicate."""
+
+import dataclasses
+import hashlib
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..files import inputs
+from ..map_elites import Search
+from ..operators import names
+from ..runs.start import start
+from ..tasks.task import Task
+
+PAPER_OPERATORS = "iso_line_dd", "line_dd", "line", "iso", "iso_dd", "iso_sa", "gc", "sbx"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What all replicates share. It holds no file names, so it can go to another machine."""
+
+    task: Task
+    evaluations: int
+    marks: list[int]
+    niches: Any
+    batch_size: Any
+    initial: Any
+
+    def start(self, operator: Any, seed: int) -> tuple[Search, dict[str, Any]]:
+        return start(
+            self.task.bounds,
+            self.task.descriptor_bounds,
+            task=self.task,
+            operator=operator,
+            niches=self.niches,
+            batch_size=self.batch_size,
+            initial=self.initial,
+            seed=seed,
+        )
+
+
+def settle(plan: Plan, operators: dict[str, Any]) -> tuple[Plan, dict[str, Any]]:
+    """Check every operator, and read files and place centroids once. Also gives the settings."""
+    if isinstance(plan.initial, str | os.PathLike) and plan.initial != "zero":
+        solutions = inputs.read_solutions(plan.initial, len(plan.task.bounds))
+        plan = dataclasses.replace(plan, initial=solutions)
+    for operator in operators.values():
+        search, settings = plan.start(operator, 0)
+        plan = dataclasses.replace(plan, niches=search.niches.grid or search.niches.centroids)
+    shared = "task", "task_options", "niches", "grid", "batch_size", "initial", "versions"
+    return plan, {
+        **{key: settings[key] for key in shared},
+        "evaluations": plan.evaluations,
+        "metrics_at": plan.marks,
+        "operators": {label: list(names.describe(each)) for label, each in operators.items()},
+        "digests": {
+            "bounds": _digest(plan.task.bounds),
+            "descriptor_bounds": _digest(plan.task.descriptor_bounds),
+            "niches (the centroids)": _digest(search.niches.centroids),
+            "initial (the solutions)": _digest(search.space.starts),
+        },
+    }
+
+
+def labelled(operators: Any) -> dict[str, Any]:
+    """Each operator under a label of its own."""
+    found: dict[str, Any] = {}
+    if isinstance(operators, Mapping):
+        for label, operator in operators.items():
+            if not isinstance(label, str) or not label:
+                raise TypeError(f"the keys of operators must be labels, as text; got {label!r}")
+            found[label] = names.resolve(operator)
+    else:
+        for operator in map(names.resolve, checks.listed(operators)):
+            label = title = names.title(*names.describe(operator))
+            number = 1
+            while label in found:  # two lambdas, or one operator against itself
+                number += 1
+                label = f"{title} #{number}"
+            found[label] = operator
+    if not found:
+        raise ValueError("operators must hold at least one operator")
+    return found
+
+
+def seed_for(study_seed: int, label: str, replicate: int) -> int:
+    """Independent of every other replicate's, and of which others the study has."""
+    text = f"{study_seed} {replicate} {label}".encode(errors="backslashreplace")
+    return int.from_bytes(hashlib.sha256(text).digest()[:6])
+
+
+def _digest(array: np.ndarray) -> str:
+    return hashlib.sha256(np.ascontiguousarray(array, "<f8").data).hexdigest()[:16]
