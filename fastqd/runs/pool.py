@@ -8,7 +8,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Executor
+from concurrent.futures import Executor, Future
 from typing import Any
 
 _THREAD_LIMITS = (
@@ -64,6 +64,10 @@ def start_pool(workers: int) -> Executor:
 def kill_pools(pools: Iterable[Any]) -> None:
     """End the workers, and their own children, at once."""
     for pool in pools:
+        # loky 3.7 prints a traceback if it finds a cancelled future among those it must fail.
+        for item in list(pool._pending_work_items.values()):
+            if item.future.cancelled():
+                item.future = Future()
         pool.shutdown(kill_workers=True)
 
 

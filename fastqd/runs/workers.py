@@ -3,18 +3,18 @@
 import contextlib
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
 
 from ..checks import Floats
 from ..tasks.task import Task
+from .crews import ProcessCrew, crew_for
+from .dispatch import PAUSE, Dispatcher
 
 # Takes solutions (m, n) and yields (fitness, descriptors) for consecutive runs of them, in order,
 # as they become known. Before it raises, it yields what it has for the rows ahead of the cause.
 Evaluate = Callable[[Floats], Iterator[tuple[Floats, Floats]]]
-
-_PAUSE = 0.1  # seconds between pieces, for progress and checkpoints
 
 
 def in_process(task: Task) -> Evaluate:
@@ -24,7 +24,7 @@ def in_process(task: Task) -> Evaluate:
             return
         fitness = np.empty(len(solutions))
         descriptors = np.empty((len(solutions), len(task.descriptor_bounds)))
-        given, due = 0, time.monotonic() + _PAUSE
+        given, due = 0, time.monotonic() + PAUSE
         for i, solution in enumerate(solutions):
             try:
                 fitness[i], descriptors[i] = task._evaluate_row(solution)
@@ -33,16 +33,25 @@ def in_process(task: Task) -> Evaluate:
                 raise
             if i + 1 == len(solutions) or time.monotonic() > due:
                 yield fitness[given : i + 1], descriptors[given : i + 1]
-                given, due = i + 1, time.monotonic() + _PAUSE
+                given, due = i + 1, time.monotonic() + PAUSE
 
     return evaluate
 
 
 @contextlib.contextmanager
 def evaluator(task: Task, workers: int, executor: Executor | None) -> Iterator[Evaluate]:
-    if workers > 1 or executor is not None:
-        raise NotImplementedError
-    yield in_process(task)
+    """On `executor` if there is one, else on `workers` threads (compiled tasks) or processes."""
+    with contextlib.ExitStack() as stack:
+        if executor is None and task._kernel():
+            executor = stack.enter_context(ThreadPoolExecutor(workers))
+        if executor is None and workers == 1:
+            yield in_process(task)
+            return
+        crew = ProcessCrew(task, workers) if executor is None else crew_for(task, executor)
+        stack.callback(crew.close)
+        dispatcher = Dispatcher(task, crew)
+        stack.callback(dispatcher.report_unlisted)
+        yield dispatcher.evaluate
 
 
 def usable_cores() -> int:
