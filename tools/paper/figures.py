@@ -25,7 +25,7 @@ def draw_all(out: Path, experiments: list[Experiment], arm_niches: Path | int, s
     tasks = len(experiments)
     with _page(out, 2, 9, 3.4) as figure:
         _point_sets(figure, seed)
-    with _page(out, 3, 14, 6) as figure:
+    with _page(out, 3, 15, 5.4) as figure:
         _two_joint_arm(figure, arm_niches, seed)
     for number, metric in (4, "spread"), (5, "similarity"):
         with _page(out, number, 3.4 * tasks, 3) as figure:
