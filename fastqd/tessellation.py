@@ -1,4 +1,4 @@
-"""A centroidal Voronoi tessellation of the unit cube, by Lloyd's algorithm."""
+"""A centroidal Voronoi tessellation of the unit cube, by Lloyd's algorithm on Sobol points."""
 
 import math
 from collections.abc import Callable
@@ -10,13 +10,9 @@ from .kernels.state import Ints
 from .niches import Niches
 
 # Fresh samples at every step keep the centroids from fitting the samples instead of the cube.
-_STEPS = 14
-_SAMPLES_PER_CENTROID = 12
-_FEWEST_SAMPLES = 2**14
-_AVERAGED_STEPS = 3  # the last ones pool their samples, which removes most of the noise
-_OVERSHOOT = 1.5  # of the others, which brings the centroids to rest in fewer steps
-_CHUNK = 2**20  # numbers drawn at once
-_KD_TREE_DIMENSIONS = 8  # beyond this a k-d tree is slower than a scan
+_SAMPLES_PER_CENTROID, _FEWEST_SAMPLES = 12, 2**14
+_POOLED_STEPS = 3  # the last ones share their samples, which removes most of the noise
+_NUMBERS_AT_ONCE, _WORK_AT_ONCE = 2**20, 2**34  # bound the memory, and the wait for Ctrl-C
 
 
 def tessellate(count: int, dimensions: int, seed: int) -> Floats:
@@ -28,31 +24,35 @@ def tessellate(count: int, dimensions: int, seed: int) -> Floats:
     sobol = qmc.Sobol(dimensions, rng=seed, bits=40)
     centroids = sobol.random_base2(math.ceil(math.log2(count)))[:count]
     samples = 2 ** math.ceil(math.log2(max(_SAMPLES_PER_CENTROID * count, _FEWEST_SAMPLES)))
-    chunk = min(samples, 2 ** int(math.log2(_CHUNK / dimensions)))
-    sums, hits = np.zeros_like(centroids), np.zeros(count)
-    for steps_left in reversed(range(_STEPS)):
-        pooling = steps_left < _AVERAGED_STEPS
-        if steps_left >= _AVERAGED_STEPS - 1:
+    numbers = min(_NUMBERS_AT_ONCE, _WORK_AT_ONCE / count)
+    chunk = min(samples, 2 ** int(math.log2(max(numbers / dimensions, 4))))
+    sums, hits = np.zeros_like(centroids), np.zeros((count, 1))
+    for steps_left in reversed(range(14 if dimensions <= 16 else 6)):  # costly, and soon settled
+        if steps_left >= _POOLED_STEPS - 1:
             sums[:], hits[:] = 0, 0
         nearest = _finder(centroids)
         for _ in range(samples // chunk):
             points = sobol.random(chunk)
             owners = nearest(points)
-            np.add.at(hits, owners, 1)
+            np.add.at(hits[:, 0], owners, 1.0)
             for j in range(dimensions):
                 np.add.at(sums[:, j], owners, points[:, j])
-        means = np.where(hits[:, None] > 0, sums / np.maximum(hits, 1)[:, None], centroids)
-        centroids = (
-            means if pooling else np.clip(centroids + _OVERSHOOT * (means - centroids), 0, 1)
-        )
+        centroids = np.divide(sums, hits, out=centroids.copy(), where=hits > 0)
     return centroids
 
 
 def _finder(centroids: Floats) -> Callable[[Floats], Ints]:
-    dimensions = centroids.shape[1]
-    if dimensions > _KD_TREE_DIMENSIONS:
+    """pykdtree for small jobs, as it needs no compiling; fastqd's faster lookup for large ones."""
+    count, dimensions = centroids.shape
+    if count * 2**dimensions > 200_000:
         return Niches(centroids, np.tile([0.0, 1.0], (dimensions, 1))).find
     from pykdtree.kdtree import KDTree
+    from threadpoolctl import ThreadpoolController
 
-    tree = KDTree(centroids)
-    return lambda points: tree.query(points)[1]
+    tree, pools = KDTree(centroids), ThreadpoolController()
+
+    def nearest(points: Floats) -> Ints:
+        with pools.limit(limits=1):  # OpenMP's threads would hang a process that forks later
+            return tree.query(points)[1]
+
+    return nearest

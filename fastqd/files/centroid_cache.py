@@ -1,6 +1,7 @@
 """`cvt()`, which keeps its results in the user's cache folder."""
 
 import contextlib
+import logging
 import os
 import zlib
 from pathlib import Path
@@ -15,6 +16,7 @@ from ..genotypes import to_solutions
 from ..tessellation import tessellate
 from .atomic import exclusive, replacing
 
+_SLOW = 200_000  # coordinates, from which placing them takes seconds
 _METHOD = 1  # part of the file's name; changes whenever `tessellate` does
 
 
@@ -31,6 +33,8 @@ def cvt(k: int, descriptor_bounds: ArrayLike, seed: int = 0) -> Floats:
     path = folder / f"cvt{_METHOD}-{k}x{len(bounds)}-seed{seed}.bin"
     unit = _read(path, k, len(bounds))
     if unit is None:
+        if k * len(bounds) > _SLOW:
+            logging.getLogger("fastqd").warning(f"fastqd is placing {k:,} centroids, once only.")
         unit = tessellate(k, len(bounds), seed)
         # The folder may be read-only, or another process may be writing the same numbers.
         with contextlib.suppress(OSError):

@@ -1,17 +1,17 @@
 """CMA-MAE (Fontaine and Nikolaidis, 2023): CMA-ES emitters that chase annealed thresholds.
 
 The thresholds only rank offspring. The archive keeps the fittest, as with every other operator.
-The memory holds the floor, each niche's threshold (NaN until it is first beaten), and the emitters.
+The memory holds each niche's threshold (-inf until it is first beaten), and then the emitters.
 """
 
 import numpy as np
 
-from . import cma, rng
-from .jit import kernel
-from .rows import copy_row
+from . import cma, rng, simd
+from .jit import inline, kernel
+from .rows import LANES, copy_row, within
 from .state import FAILED, Batch, Breeding, Elites, Floats, Ints, Tally
 
-EMITTERS, SIGMA, LEARNING_RATE = range(3)  # the parameters
+EMITTERS, SIGMA, LEARNING_RATE, FLOOR = range(4)  # the parameters
 _FLAT = 1e-13  # gains that differ by less than this share of the fitness cannot be ranked
 
 
@@ -21,7 +21,7 @@ def _emitter(
 ) -> tuple[cma.Strategy, int, int]:
     """An emitter's strategy, and the rows of the batch that are its own."""
     emitters, (rows, genes) = int(breeding.parameters[EMITTERS]), batch.genotypes.shape
-    memory = breeding.memory[1 + len(elites.fitness) :].reshape((emitters, -1))[number]
+    memory = breeding.memory[len(elites.fitness) :].reshape((emitters, -1))[number]
     return cma.unpack(memory, genes), number * rows // emitters, (number + 1) * rows // emitters
 
 
@@ -43,26 +43,34 @@ def learn(
 ) -> None:
     if not tally.elites:
         return
-    memory, thresholds = breeding.memory, breeding.memory[1 : 1 + len(elites.fitness)]
-    if np.isnan(memory[0]) and tally.batch_bred:  # no floor was given: take the worst elite
-        memory[0] = tally.max_fitness
-        for slot in range(tally.elites):
-            memory[0] = min(memory[0], elites.fitness[elites.niches[slot]])
+    floor, thresholds = breeding.parameters[FLOOR], breeding.memory[: len(elites.fitness)]
+    if np.isnan(floor):  # none was given
+        floor = _worst(elites.fitness)
     stream = rng.batch_stream(tally, rng.RESTARTS)
     for number in range(int(breeding.parameters[EMITTERS])):
         strategy, start, stop = _emitter(elites, batch, breeding, number)
-        if not (tally.batch_bred and _adapt(strategy, batch, start, stop, thresholds, memory[0])):
+        if not (tally.batch_bred and _adapt(strategy, batch, start, stop, thresholds, floor)):
             elite = elites.genotypes[rng.below(rng.word(stream, number), tally.elites)]
             cma.restart(strategy, elite, breeding.parameters[SIGMA])
     rate = breeding.parameters[LEARNING_RATE]
-    anneal(thresholds, memory[0], rate, batch.niches[first:last], batch.fitness[first:last])
+    anneal(thresholds, floor, rate, batch.niches[first:last], batch.fitness[first:last])
+
+
+@inline
+def _worst(fitness: Floats) -> float:
+    lowest = simd.splat(np.inf, LANES)
+    for niche in range(0, len(fitness), LANES):
+        mask = within(niche, len(fitness))
+        values = simd.load_where(fitness, niche, mask)
+        lowest = simd.minimum(lowest, simd.select(mask & (values > -np.inf), values, np.inf))
+    return simd.lowest(lowest)
 
 
 @kernel
 def anneal(thresholds: Floats, floor: float, rate: float, niches: Ints, fitness: Floats) -> None:
     for i in range(len(niches)):
         if niches[i] != FAILED:
-            old = floor if np.isnan(thresholds[niches[i]]) else thresholds[niches[i]]
+            old = max(floor, thresholds[niches[i]])
             if fitness[i] > old:
                 new = fitness[i] if rate == 1 else (1 - rate) * old + rate * fitness[i]
                 thresholds[niches[i]] = new
@@ -78,12 +86,11 @@ def _adapt(
     least, most, size = np.inf, -np.inf, 0.0
     for i in range(len(fitness)):
         if niches[i] != FAILED:
-            threshold = floor if np.isnan(thresholds[niches[i]]) else thresholds[niches[i]]
+            threshold = max(floor, thresholds[niches[i]])
             losses[i] = threshold - fitness[i]
             least, most = min(least, losses[i]), max(most, losses[i])
             size = max(size, abs(fitness[i]))
-    # CMA-ME's floor is -inf: new niches rank first, and it restarts when nothing improves.
-    if least == np.inf or most - least <= _FLAT * size or (floor == -np.inf and least >= 0):
+    if least == np.inf or most - least <= _FLAT * size:
         return False
     order = _ranking(losses, fitness)
     best_steps = np.empty((len(fitness) // 2, batch.steps.shape[1]))
@@ -94,7 +101,10 @@ def _adapt(
 
 @kernel(allocates=True)
 def _ranking(losses: Floats, fitness: Floats) -> Ints:
-    """Rows by rising loss, then by falling fitness. A Shell sort compiles in a moment."""
+    """Rows by rising loss, then by falling fitness, which orders CMA-ME's new niches (loss -inf).
+
+    A Shell sort, because it compiles in a moment.
+    """
     order, gap = np.arange(len(losses)), len(losses)
     while gap > 1:
         gap = gap // 3 + 1

@@ -5,8 +5,6 @@ import math
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
-import numpy as np
-
 from .. import checks
 from ..kernels import cma, cma_mae, correlation, gaussian, sbx, selection
 from .recipe import Recipe
@@ -174,14 +172,14 @@ class CMAMAE(Operator):
         sigma: The step size with which an emitter starts and restarts.
         emitters: By default, one for every 36 offspring of a batch.
         learning_rate: How fast thresholds follow fitness. 0 is CMA-ES, and 1 is CMA-ME.
-        threshold_floor: The threshold of an empty niche. By default, the fitness of the worst
-            elite after the emitters' first batch.
+        threshold_floor: The threshold of an empty niche. By default it follows the fitness of
+            the worst elite; for CMA-ME it is minus infinity.
         separable: Learn only the diagonal of the covariance, for thousands of genes.
     """
 
     sigma: float = 0.05
     emitters: int | None = None
-    learning_rate: float = 0.1
+    learning_rate: float = 0.01
     threshold_floor: float | None = None
     separable: bool = False
     name, _label = "cma_mae", "CMA-MAE"
@@ -208,13 +206,13 @@ class CMAMAE(Operator):
             floor = -math.inf if self.learning_rate == 1 else math.nan
 
         def prepare(memory: checks.Floats) -> None:
-            memory[0], memory[1 : 1 + niches] = floor, np.nan
+            memory[:niches] = -math.inf
 
         return Recipe(
             cma_mae.vary,
-            [emitters, self.sigma, self.learning_rate],
+            [emitters, self.sigma, self.learning_rate, floor],
             learn=cma_mae.learn,
-            memory=1 + niches + emitters * cma.memory_size(genes, self.separable),
+            memory=niches + emitters * cma.memory_size(genes, self.separable),
             prepare=prepare,
             keeps_steps=True,
         )
