@@ -1,0 +1,223 @@
+"""Tables of numbers in text files, as programs, spreadsheets and people write them.
+
+A table is some lines of title, perhaps a header, and equally long rows. Whatever could be read
+in two ways is refused, with its line.
+"""
+
+import array
+import csv
+import math
+import re
+import reprlib
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..checks import Floats
+
+_SAMPLE = 200  # lines that decide the separator
+_SPELLINGS = str.maketrans("\u2212\u2013dD", "--ee")  # typeset minus signs, Fortran's exponent
+_COMMENT = re.compile(r"#(?!(N/A|NV|[A-Z/0]+[!?]))|%|//")  # but not a spreadsheet's #DIV/0!
+_NUMERIC_LINE = re.compile(r"""[\s,;|"'.+\u2212-]*\d[\d\s,;|"'.eEdD+\u2212-]*""")
+_MISSING = re.compile(r"na|n/a|null|none|#\S+[!?]|#n/a|#nv|\?|-+", re.IGNORECASE)
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+
+
+class TextTable:
+    """The lines of `text`, sorted into header and rows. Cells become numbers only in `numbers`.
+
+    Args:
+        source: The file's name, for messages.
+        one_column: Whether one column is expected, so that "0,5" can be a number.
+
+    Attributes:
+        names: The header's cells, or None.
+        width: The number of columns.
+        separator: None for blanks.
+    """
+
+    def __init__(self, text: str, source: str, *, one_column: bool) -> None:
+        self._source = source
+        lines = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").split("\n")
+        filled = [(n, line) for n, line in enumerate(lines, 1) if line.strip(' \t\xa0,;|"')]
+        self._rows = [row for row in filled if not _COMMENT.match(row[1].lstrip())]
+        if not self._rows:
+            raise ValueError(f"{source} is empty")
+        sample = [line.partition("#")[0] for _, line in self._rows[-_SAMPLE:]]
+        sample = list(filter(_NUMERIC_LINE.fullmatch, sample)) or sample[-1:]
+        self.separator = _separator(sample, one_column)
+        usual = len(self._cells(sample[-1]))
+
+        titles = (self._is_title(self._cells(line), usual) for _, line in self._rows)
+        first = next((i for i, is_title in enumerate(titles) if not is_title), None)
+        if first is None:
+            raise ValueError(
+                f"{source} has no rows of numbers; line {self._rows[-1][0]} is "
+                f"{reprlib.repr(self._rows[-1][1])}"
+            )
+        self._rows = self._rows[first:]
+        self.width = len(self._cells(self._rows[0][1]))
+        self.names: list[str] | None = None
+        self._find_header([line for n, line in filled if n < self.first_line])
+
+    @property
+    def first_line(self) -> int:
+        return self._rows[0][0]
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def _cells(self, line: str) -> list[str]:
+        if " #" in line:
+            line = re.sub(r" # .*", "", line)
+        if self.separator is None:
+            cells = line.replace('"', " ").rstrip(" \t;,").split()
+        elif '"' in line:
+            try:
+                cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
+            except csv.Error:  # the cell that it stumbled on will be reported as no number
+                cells = line.split(self.separator)
+        else:
+            cells = line.split(self.separator)
+        while cells and not cells[-1].strip():
+            cells.pop()
+        return cells
+
+    def _is_title(self, cells: list[str], usual: int) -> bool:
+        """A damaged first row must not pass for a title, and be dropped without a word."""
+        cells = [cell.strip() for cell in cells]
+        data = [_number(c) is not None or bool(_MISSING.fullmatch(c)) for c in cells]
+        words = [
+            cell
+            for cell, is_data in zip(cells, data, strict=True)
+            if not is_data and re.search(r"[^\W\d]", cell) and not re.search(r"\d[.,]\d", cell)
+        ]
+        if not any(data):
+            return not all(re.fullmatch(r".?[-+.,]?\d*[.,]\d\S*|[-+]?\d\S*", c) for c in cells)
+        return len(cells) != usual and len(words) >= sum(data)
+
+    def _find_header(self, above: list[str]) -> None:
+        for line in above[:-3:-1]:  # a line of units or dashes may stand under the header
+            names = [name.strip(" \t'") for name in self._cells(line.lstrip(" #%"))]
+            if len(names) == self.width - 1 and line.startswith('"'):  # as from R's write.table
+                names.insert(0, "")
+            if len(names) == self.width:
+                self.names = names
+                # Files that were joined end to end repeat it.
+                self._rows = [row for row in self._rows if row[1].lstrip("\ufeff") != line]
+                return
+        if self.separator and len(self._rows) > 1:
+            self._find_numbered_header()
+
+    def _find_numbered_header(self) -> None:
+        """pandas calls the columns of a plain array 0, 1, 2, and so on."""
+        number, line = self._rows[0]
+        cells = [cell.strip() for cell in self._cells(line)]
+        indexed = len(cells) > 1 and not cells[0]
+        if cells[indexed:] != [str(j) for j in range(self.width - indexed)]:
+            return
+        if not indexed:
+            others = (cell for _, row in self._rows[1:_SAMPLE] for cell in self._cells(row))
+            if any(re.fullmatch(r"\s*[-+]?\d+\s*", cell) for cell in others):
+                return
+            warnings.warn(
+                f"{self._source}, line {number}: took {reprlib.repr(line)} for the names of the "
+                "columns. If it is a row, write it with decimals, or put a header above it.",
+                stacklevel=2,
+            )
+        self.names, self._rows = cells, self._rows[1:]
+
+    def counts_rows(self) -> bool:
+        """Whether the first column runs 0, 1, 2 or 1, 2, 3."""
+        column = [_number(self._cells(line)[0]) for _, line in self._rows[:_SAMPLE]]
+        return column in (list(range(len(column))), list(range(1, len(column) + 1)))
+
+    def numbers(self, columns: Sequence[int]) -> Floats:
+        """These columns, which must hold finite numbers. The others may hold anything."""
+        values = array.array("d")
+        marks: dict[str, tuple[int, str]] = {}  # where each decimal mark was first seen
+        commas_are_decimal = self.separator == ";"
+        for number, line in self._rows:
+            cells = self._cells(line)
+            if len(cells) != self.width:
+                raise ValueError(
+                    f"{self._source}, line {number}: {reprlib.repr(line)} has {len(cells)} "
+                    f"values, but line {self.first_line} has {self.width}"
+                )
+            cells = [cells[j] for j in columns]
+            joined = " ".join(cells)
+            for mark in ".,":
+                if mark not in marks and mark in joined:
+                    marks[mark] = number, next(cell.strip() for cell in cells if mark in cell)
+            if not commas_are_decimal and "," in joined:
+                commas_are_decimal = any(
+                    "," in cell and not _THOUSANDS.fullmatch(cell.strip()) for cell in cells
+                )
+            values.extend(self._row(number, cells, columns, plain="_" not in joined))
+        if len(marks) == 2:
+            raise ValueError(
+                "{}: line {} has the decimal point of {!r}, but line {} has the comma of {!r}. "
+                "Use one decimal mark, and none for thousands.".format(
+                    self._source, *marks["."], *marks[","]
+                )
+            )
+        if "," in marks and not commas_are_decimal:
+            raise ValueError(
+                "{}, line {}: the comma in {!r} could mark decimals or thousands. "
+                "Use a decimal point, and no mark for thousands.".format(self._source, *marks[","])
+            )
+        return np.frombuffer(values).reshape(-1, len(columns))
+
+    def _row(self, line: int, cells: list[str], columns: Sequence[int], plain: bool) -> list[float]:
+        try:
+            if plain and math.isfinite(sum(row := list(map(float, cells)))):
+                return row
+        except ValueError:
+            pass
+        row = []
+        for column, cell in zip(columns, cells, strict=True):
+            value = _number(cell)
+            if value is None or not math.isfinite(value):
+                found = reprlib.repr(cell.strip()) if cell.strip() else "an empty cell"
+                raise ValueError(
+                    f"{self._source}, line {line}, column {column + 1}: "
+                    f"{found} is not a finite number"
+                )
+            row.append(value)
+        return row
+
+
+def _number(cell: str) -> float | None:
+    try:
+        return None if "_" in cell else float(cell.translate(_SPELLINGS).replace(",", "."))
+    except ValueError:
+        return None
+
+
+def _separator(sample: list[str], one_column: bool) -> str | None:
+    lines = [re.sub(r'"[^"]*"', "0", line).strip().rstrip(";,|") for line in sample]
+    text = "\n".join(lines)
+    for separator in ";|":
+        if separator in text:
+            return separator
+    blanks_between = re.search(r"[^\s,][^\S\n]+[^\s,]", text)
+    if "," in text and not blanks_between:
+        return None if one_column and _has_decimal_commas(lines) else ","
+    if "\t" in text and not re.search(r"\t\t|\S +\S", text):
+        return "\t"
+    if blanks_between and re.search(r",\s|\..*,.*\.", text):  # blanks inside a cell
+        return ","
+    if not blanks_between and not any(line.rstrip().endswith(";") for line in sample):
+        return ","  # one column
+    return None
+
+
+def _has_decimal_commas(lines: list[str]) -> bool:
+    """Whether lines such as "0,05" are surely single numbers, and no pairs of whole ones."""
+    if not all(re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?", line) for line in lines):
+        return False
+    telling = r"^[^,]*$|,0\d|,\d{4}|[eE]|^-0,"
+    return any(re.search(telling, line) for line in lines) or all(
+        line.startswith("0,") for line in lines
+    )
