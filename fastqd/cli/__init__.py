@@ -7,15 +7,17 @@ import warnings
 from collections.abc import Sequence
 
 from ..version import __version__
-from . import compare, plot, replay, run, show
+from . import compare, export, plot, reevaluate, replay, run, show
 from .errors import explain
 
 COMMANDS = [
     run,
     show,
+    export,
     plot,
     compare,
     replay,
+    reevaluate,
 ]
 
 

@@ -1,0 +1,65 @@
+"""Write a saved run's elites, history or centroids as text for other programs.
+
+examples:
+  fastqd export arm.npz
+  fastqd export arm.npz --table history --out history.csv
+  fastqd export arm.npz --format pymap_elites --out archive.dat
+  fastqd export arm.npz --out - | head
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from .. import checks
+from ..files import export
+from ..files.atomic import replacing
+from ..runs.result import Result, load
+from .paths import free_name
+
+_TABLES = "elites", "history", "centroids"
+_FORMATS = {"csv": (export.write_csv, ".csv"), "pymap_elites": (export.write_pymap_elites, ".dat")}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("run", metavar="RUN", help="a run file")
+    parser.add_argument(
+        "--table", default="elites", metavar="NAME", help=f"{', '.join(_TABLES)} (%(default)s)"
+    )
+    parser.add_argument(
+        "--format", metavar="NAME", help="csv or pymap_elites (csv, unless --out ends in .dat)"
+    )
+    parser.add_argument(
+        "--out",
+        metavar="FILE",
+        help="the file to write or replace, or - to print (by default, a free name)",
+    )
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    table = checks.choice(arguments.table, "table", _TABLES)
+    implied = "pymap_elites" if table != "history" and str(arguments.out)[-4:] == ".dat" else "csv"
+    form = checks.choice(arguments.format or implied, "format", _FORMATS)
+    if table == "history" and form != "csv":
+        raise ValueError("the history can only be exported as csv")
+    write, ending = _FORMATS[form]
+    columns = _columns(load(arguments.run), table)
+    if arguments.out == "-":
+        write(sys.stdout.buffer, columns)
+        return
+    name = Path(arguments.run).stem + f"-{table}" * (table != "elites")
+    out = arguments.out or free_name(name, ending)
+    with export.text_target(out) as target, replacing(target) as file:
+        write(file, columns)
+    print(f"wrote {len(next(iter(columns.values()))):,} rows of {table} to {out}")
+
+
+def _columns(result: Result, table: str) -> export.Columns:
+    if table == "history":
+        return result.history
+    if table == "centroids":
+        centroids = result.archive.centroids
+        return {"niche": np.arange(len(centroids)), "centroid": centroids}
+    return export.elite_columns(result.archive)

@@ -1,0 +1,98 @@
+"""Evaluate a saved run's elites on another task, and show how they moved.
+
+The results are saved as a new run on the same niches.
+
+examples:
+  fastqd reevaluate fast.npz hexapod --out confirmed.npz
+  fastqd reevaluate fast.npz hexapod_fast --removed-legs 1 --csv changes.csv
+"""
+
+import argparse
+import contextlib
+import json
+import warnings
+from pathlib import Path
+from typing import Any
+
+from ..evolve import _check_workers
+from ..files import export, runfile
+from ..files.atomic import exclusive, replacing
+from ..runs.concerns import concerns
+from ..runs.progress import following
+from ..runs.reevaluation import Reevaluation
+from ..runs.result import load
+from . import options
+from .paths import free_name
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("run", metavar="RUN", help="a run file")
+    options.add_task(parser)
+    parser.add_argument("--out", metavar="FILE", help="the new run file (by default, a free name)")
+    parser.add_argument("--csv", metavar="FILE", help="also write each elite, before and after")
+    options.add_output(parser)
+    options.add_machines(parser)
+
+
+def execute(arguments: argparse.Namespace) -> None:
+    earlier, task = load(arguments.run), options.task_from(arguments)
+    again = Reevaluation(earlier, task)
+    out = arguments.out or free_name(f"{Path(arguments.run).stem}-{task.name}", ".npz")
+    with contextlib.ExitStack() as stack:
+        target = stack.enter_context(exclusive(out))
+        if target.exists():
+            raise FileExistsError(f"{out} exists. To replace it, delete it first.")
+        if arguments.csv and Path(arguments.csv).expanduser().resolve() == target:
+            raise ValueError("--out and --csv must be different files")
+        table = arguments.csv and stack.enter_context(export.text_target(arguments.csv))
+        try:
+            _evaluate(again, arguments)
+        except BaseException as error:
+            if done := again.search.evaluations:
+                _save(again, target)
+                error.add_note(f"{done:,} evaluations are saved in {out}")
+            raise
+        _save(again, target)
+        if table:
+            with replacing(table) as file:
+                export.write_csv(file, again.columns())
+    for message in concerns(again.search, failures_are_normal=True).values():
+        warnings.warn(message, stacklevel=2)
+    summary = {"task": task.name, **again.figures(), "out": str(out), "csv": arguments.csv}
+    print(json.dumps(summary, indent=2) if arguments.json else _text(summary))
+
+
+def _evaluate(again: Reevaluation, arguments: argparse.Namespace) -> None:
+    with options.machines_from(arguments) as machines:
+        executor = machines.get("executor")
+        workers = _check_workers(again.task, machines.get("workers"), executor)
+        with (
+            following(again.search, arguments.progress, again.task.name, len(again.before)) as show,
+            contextlib.closing(again.steps(workers, executor)) as steps,
+        ):
+            for _ in steps:
+                show()
+
+
+def _save(again: Reevaluation, target: Path) -> None:
+    result = again.result()
+    runfile.write(target, result._settings, result._arrays)
+
+
+def _text(summary: dict[str, Any]) -> str:
+    def shown(key: str) -> str:
+        return "-" if summary[key] is None else f"{summary[key]:.6g}"
+
+    lines = {
+        "elites": "{elites:,} evaluated on {task}, {failures:,} failed".format(**summary),
+        "mean fitness": f"{shown('mean_fitness_before')} -> {shown('mean_fitness_after')}"
+        + " (of those that did not fail)" * bool(summary["failures"]),
+        "max fitness": f"{shown('max_fitness_before')} -> {shown('max_fitness_after')}",
+        "median loss": shown("median_loss"),
+        "correlation": shown("correlation"),
+        "same niche": f"{summary['same_niche']:.1%}",
+        "median shift": f"{shown('median_shift')} (of descriptors, in the unit cube)",
+        "saved": "{out}, with {archive_size:,} elites".format(**summary),
+        "table": summary["csv"],
+    }
+    return "\n".join(f"{label:<14}{value}" for label, value in lines.items() if value)
