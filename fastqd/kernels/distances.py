@@ -13,7 +13,7 @@ from . import simd
 from .jit import inline, kernel
 from .state import Floats
 
-_PANEL = 16  # genotypes, one in each lane
+_PANEL = 32  # genotypes, one in each lane
 _ROWS = 4  # genotypes that meet a panel at once
 _WORK_PER_CALL = 2**30  # differences between two chances for Ctrl-C
 
