@@ -1,4 +1,4 @@
-"""The same work for pyribs, with the paper's settings and NumPy fitness functions."""
+"""The same work for pyribs and QDax, with the paper's settings."""
 
 import numpy as np
 
@@ -40,3 +40,48 @@ def pyribs_run(name, centroids, evaluations):
     for _ in range(evaluations // 100):
         scheduler.tell(*function(scheduler.ask()))
     return archive
+
+
+def pyribs_cma_mae(batches):
+    """The sphere benchmark: 15 emitters of 36 on a 100 by 100 grid. Returns the QD score."""
+    from ribs.archives import GridArchive
+    from ribs.emitters import EvolutionStrategyEmitter
+    from ribs.schedulers import Scheduler
+
+    grid = {"solution_dim": 100, "dims": (100, 100), "ranges": [(-256, 256)] * 2, "seed": 0}
+    annealed, best = GridArchive(**grid, learning_rate=0.01, threshold_min=0), GridArchive(**grid)
+    rules = {"ranker": "imp", "selection_rule": "mu", "restart_rule": "basic", "batch_size": 36}
+    emitters = [
+        EvolutionStrategyEmitter(annealed, x0=np.zeros(100), sigma0=0.5, seed=seed, **rules)
+        for seed in range(15)
+    ]
+    scheduler = Scheduler(annealed, emitters, result_archive=best)
+    for _ in range(batches):
+        x = scheduler.ask()
+        counted = np.divide(5.12, x, out=x.copy(), where=abs(x) > 5.12)
+        fitness = 100 * (1 - ((x - 2.048) ** 2).sum(axis=1) / (100 * 7.168**2))
+        scheduler.tell(fitness, counted.reshape(-1, 2, 50).sum(axis=2))
+    return best.stats.qd_score
+
+
+def qdax_arm(centroids, evaluations):
+    """A function that makes one QDax run of the arm, compiled on its first call."""
+    import functools
+
+    import jax
+    from qdax.core.emitters.mutation_operators import isoline_variation
+    from qdax.core.emitters.standard_emitters import MixingEmitter
+    from qdax.core.map_elites import MAPElites
+    from qdax.tasks.arm import arm_scoring_function
+
+    vary = functools.partial(isoline_variation, iso_sigma=0.01, line_sigma=0.2, minval=0, maxval=1)
+    emitter = MixingEmitter(lambda x, key: x, vary, variation_percentage=1.0, batch_size=100)
+    search = MAPElites(arm_scoring_function, emitter, lambda repertoire: {})
+
+    @jax.jit
+    def run(key):
+        starts = jax.random.uniform(key, (100, 12))
+        state = search.init(starts, (centroids + 1) / 2, key)[:2]  # its arm ends in [0, 1]
+        return jax.lax.scan(search.scan_update, (*state, key), length=evaluations // 100 - 1)[0][0]
+
+    return lambda: jax.block_until_ready(run(jax.random.key(0)))

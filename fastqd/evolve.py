@@ -102,7 +102,8 @@ def evolve(
         checkpoints = target and Checkpoints(target, result)
         advance = _stepper(stack, search, task, workers, executor, interrupts)
         show_progress = stack.enter_context(following(search, progress, task.name, total))
-        marks = [mark for mark in marks if mark > resumed_at]
+        marks = [m for m in marks if m >= resumed_at and m not in search.measurements[:, 0]]
+        _measure_if_due(search, marks)
         try:
             while search.evaluations < total:
                 until = min([total, *marks[:1]])
@@ -110,9 +111,7 @@ def evolve(
                     search.breed()
                     until = min(until, search.evaluations + search.waiting)
                 for _ in advance(until):
-                    if marks and marks[0] == search.evaluations:
-                        _measure(search)
-                        del marks[0]
+                    _measure_if_due(search, marks)
                     show_progress()
                     if checkpoints and checkpoints.due():
                         interrupts.whole(checkpoints.save)
@@ -160,9 +159,11 @@ def _stepper(
     return stepwise(search, stack.enter_context(evaluator(task, workers, executor)), interrupts)
 
 
-def _measure(search: Search) -> None:
-    metrics = distances.spread_and_similarity(search.elites.genotypes[: search.tally.elites])
-    search.measurements = np.vstack([search.measurements, [*search.summary(), *metrics]])
+def _measure_if_due(search: Search, marks: list[int]) -> None:
+    if marks and marks[0] == search.evaluations:
+        del marks[0]
+        metrics = distances.spread_and_similarity(search.elites.genotypes[: search.tally.elites])
+        search.measurements = np.vstack([search.measurements, [*search.summary(), *metrics]])
 
 
 def _asks_to_stop(callback: Callable[[Result], Any], search: Search, settings: Any) -> bool:

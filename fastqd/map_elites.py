@@ -103,9 +103,9 @@ class Search:
         """Open the next batch and fill it with genotypes, unless one is open."""
         if self.waiting:
             return
-        batches.open_batch(self.tally, len(self.batch.fitness))
-        rows = self.waiting
         try:
+            batches.open_batch(self.tally, len(self.batch.fitness))
+            rows = self.waiting
             if not self.tally["batch_bred"]:
                 batches.sample(self.tally, self.space, self.batch, 0, rows)
                 return

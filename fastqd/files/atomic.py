@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shutil
+import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
@@ -25,17 +26,14 @@ def exclusive(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise FileNotFoundError(f"cannot write {path}: there is no folder {target.parent}")
     lock = filelock.FileLock(_beside(target, "lock"), blocking=False)
     try:
+        tempfile.TemporaryFile(dir=target.parent).close()
         lock.acquire()
     except filelock.Timeout:
         raise BlockingIOError(f"{path} is being written by another run") from None
     except OSError as error:
         raise type(error)(f"cannot write {path}: {error.strerror}") from None
     try:
-        try:  # also clears what a killed writer left
-            _beside(target, "tmp").touch()
-            _beside(target, "tmp").unlink()
-        except OSError as error:
-            raise type(error)(f"cannot write {path}: {error.strerror}") from None
+        _beside(target, "tmp").unlink(missing_ok=True)  # what a killed writer left
         yield target
     finally:
         with contextlib.suppress(OSError):

@@ -101,7 +101,11 @@ def check_values(settings: dict[str, Any], arrays: dict[str, np.ndarray]) -> Non
     """Checks of the arrays' contents, once their shapes are right."""
     niches, elites = arrays["niches"], len(arrays["niches"])
     checks.gene_bounds(arrays["bounds"])
-    Niches.around(arrays["centroids"], checks.descriptor_bounds(arrays["descriptor_bounds"]))
+    space = checks.descriptor_bounds(arrays["descriptor_bounds"])
+    Niches.around(arrays["centroids"], space)
+    if settings["grid"]:
+        middles = Niches.regular(Grid(settings["grid"]), space).centroids
+        _require(np.array_equal(middles, arrays["centroids"]), "the grid")
     for name, least, most in (
         ("genotypes", 0, 1),
         ("starts", 0, 1),

@@ -1,0 +1,139 @@
+"""The stages of an evaluation, one at a time."""
+
+import numba
+import numpy as np
+import pytest
+import rivals
+from llvmlite import ir
+from numba.extending import intrinsic
+from pykdtree.kdtree import KDTree
+
+import fastqd
+from fastqd.kernels import batches, insertion
+from fastqd.niches import Niches
+from fastqd.operators.names import BY_NAME
+
+ROWS = 10_000  # so that the cost of a Python call does not count
+
+
+def midway(name, **options):
+    """The search behind a run that has made 100,000 evaluations."""
+    return fastqd.MapElites.resume(fastqd.evolve(name, seed=0, **options))._search
+
+
+def blas_scan(centroids, points):
+    squares = (centroids**2).sum(axis=1)
+    return [
+        (squares - 2 * block @ centroids.T).argmin(axis=1)
+        for block in points.reshape(-1, 100, points.shape[1])
+    ]
+
+
+@pytest.mark.parametrize(
+    ("dimensions", "queries", "goal"),
+    [(2, 500_000, 8), (6, 100_000, 3), (20, 2_000, 1), (100, 500, 1)],
+)
+def test_lookup(dimensions, queries, goal, side_by_side, report):
+    """Building the index counts, for every method."""
+    rng, bounds = np.random.default_rng(0), np.tile([0.0, 1.0], (dimensions, 1))
+    points = rng.random((queries, dimensions))
+    centroids = fastqd.cvt(10_000, bounds) if dimensions <= 6 else rng.random((10_000, dimensions))
+    others = {"pykdtree": lambda: KDTree(centroids).query(points)}
+    if dimensions > 6:
+        others["a BLAS scan"] = lambda: blas_scan(centroids, points)
+    ours, *theirs = side_by_side(lambda: Niches(centroids, bounds).find(points), *others.values())
+    for name, seconds in zip(others, theirs, strict=True):
+        label = f"lookup over {name}: {dimensions}-D ({ours / queries * 1e9:,.0f} ns)"
+        report(label, seconds / ours, at_least=goal)
+
+
+def test_insertion(side_by_side, report):
+    from ribs.archives import CVTArchive
+
+    bounds, task = [(-1, 1)] * 2, fastqd.tasks.arm()
+    search = midway("arm", batch_size=ROWS)
+    archive = CVTArchive(solution_dim=12, centroids=search.niches.centroids, ranges=bounds)
+    solutions = search.ask()
+    results = task.evaluate(solutions)
+
+    def ours():
+        search.elites.fitness[:], search.tally.elites = -np.inf, 0
+        search.tally.batch_rows = ROWS
+        search.tell(*results)
+
+    ours, theirs = side_by_side(
+        ours, lambda: (archive.clear(), archive.add(solutions, *results)), rounds=10
+    )
+    report("pyribs: lookup and insertion into an empty archive", theirs / ours)
+
+
+@pytest.mark.parametrize("name", rivals.TASKS)
+@pytest.mark.parametrize("operator", BY_NAME)
+def test_variation(name, operator, benchmark):
+    search = midway(name, operator=operator, batch_size=1_000)
+
+    def breed():
+        search.tally.batch_rows = 0
+        search.breed()
+
+    benchmark.pedantic(breed, rounds=50, warmup_rounds=1)
+
+
+@pytest.mark.parametrize("name", rivals.TASKS)
+def test_fitness(name, side_by_side, report):
+    task = getattr(fastqd.tasks, name)()
+    x = np.random.default_rng(0).uniform(*task.bounds.T, (ROWS, len(task.bounds)))
+    ours, theirs = side_by_side(
+        lambda: task.evaluate(x), lambda: rivals.TASKS[name][0](x), rounds=10
+    )
+    report(f"fitness over NumPy: {name}", theirs / ours)
+
+
+@intrinsic
+def clock(_):
+    def emit(context, builder, signature, values):
+        kind = ir.FunctionType(ir.IntType(64), [])
+        return builder.call(
+            builder.module.declare_intrinsic("llvm.readcyclecounter", fnty=kind), []
+        )
+
+    return numba.int64(), emit
+
+
+@numba.njit(_nrt=False)
+def timed_batches(
+    tally, elites, batch, breeding, space, index, select, vary, evaluate, locate, ticks
+):
+    """The loop's own kernels in its own order, with a clock between them."""
+    for _ in range(9_000):
+        start = clock()
+        select(tally, elites, batch, breeding, 0, 100)
+        vary(tally, elites, batch, breeding, 0, 100)
+        bred = clock()
+        batches.to_solutions(space, batch.genotypes, batch.solutions)
+        evaluate(batch.solutions, breeding.bias, batch.fitness, batch.descriptors)
+        evaluated = clock()
+        insertion.mark_failures(batch.fitness, batch.descriptors, batch.niches)
+        locate(index, batch.descriptors, batch.niches)
+        located = clock()
+        insertion.insert(tally, elites, batch, 0, 100)
+        tally.batches += 1
+        ticks[0], ticks[1] = ticks[0] + bred - start, ticks[1] + evaluated - bred
+        ticks[2], ticks[3] = ticks[2] + located - evaluated, ticks[3] + clock() - located
+
+
+@pytest.mark.parametrize("name", rivals.TASKS)
+def test_shares(name, benchmark, report):
+    search, ticks = midway(name), np.zeros(4, np.int64)
+    locate, index = search.niches.lookup
+    arrays = search.tally, search.elites, search.batch, search.breeding, search.space, index
+    kernels = (
+        search.recipe.select,
+        search.recipe.vary,
+        getattr(fastqd.tasks, name)()._kernel(),
+        locate,
+    )
+    benchmark.pedantic(timed_batches, (*arrays, *kernels, ticks), warmup_rounds=1)
+    stages = "selection and variation", "scaling and fitness", "lookup", "insertion"
+    for stage, share in zip(stages, ticks / ticks.sum(), strict=True):
+        report(f"share of an evaluation: {name}, {stage}", 100 * share, "%")
