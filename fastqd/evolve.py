@@ -162,8 +162,12 @@ def _stepper(
 def _measure_if_due(search: Search, marks: list[int]) -> None:
     if marks and marks[0] == search.evaluations:
         del marks[0]
-        metrics = distances.spread_and_similarity(search.elites.genotypes[: search.tally.elites])
-        search.measurements = np.vstack([search.measurements, [*search.summary(), *metrics]])
+        _measure(search)
+
+
+def _measure(search: Search) -> None:
+    metrics = distances.spread_and_similarity(search.elites.genotypes[: search.tally.elites])
+    search.measurements = np.vstack([search.measurements, [*search.summary(), *metrics]])
 
 
 def _asks_to_stop(callback: Callable[[Result], Any], search: Search, settings: Any) -> bool:

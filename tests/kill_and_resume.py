@@ -21,7 +21,8 @@ import sys, fastqd
 from fastqd.runs import checkpoints, fused
 checkpoints.INTERVAL = checkpoints._PATIENCE = 0
 fused._SLICE = 0.003
-fastqd.evolve("schwefel", operator=sys.argv[1], out=sys.argv[2], niches=2000, seed=1, evaluations=1e12)
+operator, out = sys.argv[1:]
+fastqd.evolve("schwefel", operator=operator, out=out, niches=2000, seed=1, evaluations=1e12)
 """
 
 

@@ -260,7 +260,7 @@ def test_out_is_checked_before_the_first_evaluation(out, folder):
 
 def test_an_existing_out_is_not_replaced(folder):
     (folder / "run.npz").write_text("precious")
-    with pytest.raises(FileExistsError, match="resume=True.*delete"):
+    with pytest.raises(FileExistsError, match=r"resume=True.*delete"):
         fastqd.evolve(small_task(never), out="run.npz", **SMALL)
     with pytest.raises(ValueError, match="not a fastqd run"):
         fastqd.evolve(small_task(never), out="run.npz", resume=True, **SMALL)

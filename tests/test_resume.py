@@ -169,7 +169,7 @@ def test_a_full_disk_leaves_the_last_checkpoint(folder):
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, ((folder / "run.npz").stat().st_size, limits[1]))
     try:
-        with pytest.raises(OSError, match="could not save.*intact") as caught:
+        with pytest.raises(OSError, match=r"could not save.*intact") as caught:
             fastqd.evolve("arm", evaluations=5_000, out="run.npz", resume=True, **SMALL)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
