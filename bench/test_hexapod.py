@@ -48,7 +48,7 @@ def test_dart_episode_against_its_bare_steps(benchmark, report, genotypes):
         seconds.append((whole, bare))
 
     benchmark.pedantic(episodes_and_steps, rounds=5)
-    whole, bare = np.min(seconds, axis=0)
+    whole, bare = np.min(seconds, axis=0).tolist()
     report("hexapod: an episode / its bare World.step calls", whole / bare, at_most=1.25)
 
 
@@ -84,7 +84,7 @@ def test_dart_on_two_workers(benchmark, report):
         seconds.append([seconds_for_batches("hexapod", 400, workers) for workers in (1, 2)])
 
     benchmark.pedantic(both, rounds=2)
-    one, two = np.min(seconds, axis=0)
+    one, two = np.min(seconds, axis=0).tolist()
     report("hexapod: two workers against one, once started", one / two, at_least=1.8)
 
 
