@@ -3,6 +3,7 @@
 import importlib.util
 import os
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import psutil
@@ -90,11 +91,18 @@ def test_dart_on_two_workers(benchmark, report):
 
 @needs_two_cores
 def test_compiled_on_two_threads(side_by_side, report):
-    def search(workers):
-        fastqd.evolve("hexapod_fast", evaluations=20_000, niches=CENTROIDS, seed=0, workers=workers)
+    task = fastqd.tasks.hexapod_fast()
 
-    two, one = side_by_side(lambda: search(2), lambda: search(1), rounds=5)
+    def search(workers):
+        fastqd.evolve(task, evaluations=5000, niches=CENTROIDS, seed=0, workers=workers)
+
+    def two_searches():
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(search, (1, 1)))
+
+    two, one, apart = side_by_side(lambda: search(2), lambda: search(1), two_searches, rounds=15)
     report("hexapod_fast: two threads against one, whole run", one / two, at_least=1.8)
+    report("hexapod_fast: two separate runs at once, this machine's ceiling", 2 * one / apart)
 
 
 @needs_dart
