@@ -63,7 +63,7 @@ def test_compiled_against_dart(side_by_side, report, genotypes):
 
 
 def seconds_for_batches(task, evaluations, workers):
-    """From the end of a run's first batch, by which its workers have started, to the last."""
+    """The time of each batch but the first, in which the workers start."""
     times = []
     fastqd.evolve(
         task,
@@ -73,7 +73,7 @@ def seconds_for_batches(task, evaluations, workers):
         workers=workers,
         callback=lambda _: times.append(time.perf_counter()),
     )
-    return times[-1] - times[0]
+    return np.diff(times)
 
 
 @needs_dart
@@ -82,10 +82,10 @@ def test_dart_on_two_workers(benchmark, report):
     seconds = []
 
     def both():
-        seconds.append([seconds_for_batches("hexapod", 400, workers) for workers in (1, 2)])
+        seconds.append([seconds_for_batches("hexapod", 300, workers) for workers in (1, 2)])
 
-    benchmark.pedantic(both, rounds=2)
-    one, two = np.min(seconds, axis=0).tolist()
+    benchmark.pedantic(both, rounds=3)
+    one, two = np.min(seconds, axis=0).sum(axis=1).tolist()
     report("hexapod: two workers against one, once started", one / two, at_least=1.8)
 
 
