@@ -8,15 +8,36 @@ import numpy as np
 from . import simd
 from .jit import inline
 
-# Taylor coefficients, highest power first. The arguments are reduced to where these suffice.
-_SINE = tuple((-1) ** i / math.factorial(2 * i + 1) for i in reversed(range(8)))
-_COSINE = tuple((-1) ** i / math.factorial(2 * i) for i in reversed(range(9)))
-_SHORT_SINE, _SHORT_COSINE = _SINE[-4:], _COSINE[-5:]
+# Coefficients in x squared, highest power first: the Taylor series of sin(x) / x and cos(x),
+# shortened by Chebyshev economisation on [-pi / 2, pi / 2].
+_SINE = (
+    -7.374352812309909e-13,
+    1.6048165723235448e-10,
+    -2.5051881872284604e-08,
+    2.7557316608050606e-06,
+    -0.0001984126982485504,
+    0.008333333333282735,
+    -0.16666666666666072,
+    0.9999999999999999,
+)
+_COSINE = (
+    4.6089515149310305e-14,
+    -1.1462899636758002e-11,
+    2.0876561759167393e-09,
+    -2.7557316389549415e-07,
+    2.480158727740028e-05,
+    -0.0013888888888772912,
+    0.04166666666666388,
+    -0.4999999999999997,
+    1.0,
+)
+# Plain Taylor coefficients. The arguments are reduced to where these suffice.
+_SHORT_SINE = tuple((-1) ** i / math.factorial(2 * i + 1) for i in reversed(range(4)))
+_SHORT_COSINE = tuple((-1) ** i / math.factorial(2 * i) for i in reversed(range(5)))
 _ARTANH = tuple(2 / (2 * i + 1) for i in reversed(range(4)))
 _EXPONENTIAL = tuple(1 / math.factorial(i) for i in reversed(range(7)))
 
-_HALF_PI = math.pi / 2
-_HALF_PI_REST = math.cos(_HALF_PI)  # what rounding took from pi / 2
+_PI_REST = math.sin(math.pi)  # what rounding took from pi
 _LOG_2 = math.log(2)
 _ROUNDER = 1.5 * 2**52  # adding it leaves the nearest integer in a float64's lowest bits
 _ROOT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
@@ -33,16 +54,17 @@ def _polynomial(x: Any, coefficients: tuple[float, ...]) -> Any:
 @inline
 def sincos(angle: Any) -> tuple[Any, Any]:
     """Sine and cosine of float64 angles, within 1e-15 for angles below a million."""
-    shifted = simd.fma(angle, 1 / _HALF_PI, _ROUNDER)
-    quarters = shifted - _ROUNDER
-    rest = simd.fma(quarters, -_HALF_PI_REST, simd.fma(quarters, -_HALF_PI, angle))
-    sine = rest * _polynomial(rest * rest, _SINE)
-    cosine = _polynomial(rest * rest, _COSINE)
-    quadrant = simd.reinterpret(shifted, np.int64)
-    odd = (quadrant & 1) != 0
-    sine, cosine = simd.select(odd, cosine, sine), simd.select(odd, -sine, cosine)
-    opposite = (quadrant & 2) != 0
-    return simd.select(opposite, -sine, sine), simd.select(opposite, -cosine, cosine)
+    shifted = simd.fma(angle, 1 / math.pi, _ROUNDER)
+    half_turns = shifted - _ROUNDER
+    rest = simd.fma(half_turns, -_PI_REST, simd.fma(half_turns, -math.pi, angle))
+    sign = simd.reinterpret(shifted, np.int64) << 63  # an odd half turn negates both
+    sine = _flipped(rest, sign) * _polynomial(rest * rest, _SINE)
+    return sine, _flipped(_polynomial(rest * rest, _COSINE), sign)
+
+
+@inline
+def _flipped(value: Any, sign: Any) -> Any:
+    return simd.reinterpret(simd.reinterpret(value, np.int64) ^ sign, np.float64)
 
 
 @inline

@@ -40,6 +40,10 @@ def _step(
     genes, noise = pool.shape[1], simd.stack_array(_NOISE, np.float32)
     lanes = simd.lane_numbers(_WIDE)
     rows, width = max(_NOISE // genes, 1), min(genes, _NOISE)
+    for i in range(min(rows, last) if first == 0 else 0):  # nothing before these could fetch them
+        for j in range(0, genes + 7, 8):
+            simd.prefetch(pool, parents[i] * genes + j)
+            simd.prefetch(pool, mates[i] * genes + j)
     for top in range(first, last, rows):
         bottom = min(top + rows, last)
         for left in range(0, genes, width):

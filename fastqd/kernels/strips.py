@@ -15,9 +15,9 @@ from .jit import inline, kernel
 from .lookup import held
 from .state import UNPLACED, Floats, Index, Ints
 
-WINDOW = 32
+WINDOW = 16
 # In units of the spacing of evenly spread centroids.
-_STRIP_HEIGHT, _OVERLAP, _COLUMN_WIDTH = 2.0, 1.5, 0.7
+_STRIP_HEIGHT, _OVERLAP, _COLUMN_WIDTH = 1.5, 1.0, 0.5
 _OVERLAP_SHARE = _OVERLAP / _STRIP_HEIGHT
 _REACH = 2.0  # strip heights, or columns in one dimension; the tree takes points farther from all
 # Twice the most that float32 can take from the difference of two distances, near the unit square.
@@ -32,7 +32,7 @@ def build(unit: Floats, bounds: Floats) -> Index:
     rows = math.ceil(math.sqrt(count) / _STRIP_HEIGHT) if planar else 1
     columns = math.ceil(math.sqrt(count) / _COLUMN_WIDTH) if planar else count
     by_x = np.argsort(unit[:, 0])
-    x, y = unit[by_x, 0], unit[by_x, 1] if planar else np.full(count, 0.5)
+    x, y = unit[:, 0].take(by_x), unit[:, 1].take(by_x) if planar else np.full(count, 0.5)
     starts = np.zeros(rows + 1, np.int64)
     _deal(x, y, by_x, starts[1:], np.empty((2, 0), np.float32), np.empty(0, np.int32))  # counts
     sizes = np.maximum(starts[1:] + 2, WINDOW)  # with an infinitely far point at each end
@@ -42,7 +42,15 @@ def build(unit: Floats, bounds: Floats) -> Index:
     _deal(x, y, by_x, starts[:-1] + 1, strips, niches)
     windows = np.zeros((rows, columns), np.int32)
     _centre_windows(strips[0], starts, windows)
-    return tree.build(unit, bounds)._replace(strips=strips, strip_niches=niches, windows=windows)
+    index = tree.build(unit, bounds, by_x[_in_slabs(y)] if planar else by_x)
+    return index._replace(strips=strips, strip_niches=niches, windows=windows)
+
+
+def _in_slabs(y: Floats) -> Ints:
+    """An order for the tree: slabs along x, about as many as each has leaves, sorted by y."""
+    slab = tree.LEAF * 2 ** round(math.log2(math.ceil(len(y) / tree.LEAF)) / 2)
+    starts = range(0, len(y), slab)
+    return np.concatenate([start + y[start : start + slab].argsort() for start in starts])
 
 
 @kernel
@@ -86,8 +94,7 @@ def locate(index: Index, descriptors: Floats, niches: Ints) -> None:
             _aim(index, descriptors, first + i, reach, points, cells, i)
         for i in range(len(found)):
             cells[i] = simd.lane(simd.load(index.windows, cells[i], 1), 0)
-            simd.prefetch(index.strip_niches, cells[i] + WINDOW // 2)
-            for ahead in (0, WINDOW // 2, WINDOW - 1):
+            for ahead in (0, WINDOW - 1):
                 simd.prefetch(strips, cells[i] + ahead)
                 simd.prefetch(strips, strips.shape[1] + cells[i] + ahead)
         for i in range(len(found)):
@@ -99,7 +106,7 @@ def locate(index: Index, descriptors: Floats, niches: Ints) -> None:
             distances = simd.fma(up, up, across * across)
             bar = simd.lowest(distances) + slack
             close = simd.bits(distances <= bar)
-            niche = index.strip_niches[np.uint64(start + simd.first_bit(close) % WINDOW)]
+            niche = index.strip_niches[np.uint64(start + (simd.first_bit(close) & WINDOW - 1))]
             alone = (close & (close - 1 | _ENDS) == 0) & (bar < points[2 * _BLOCK + i])
             found[i] = niche if alone & (found[i] == UNPLACED) else found[i]
             unsure |= not alone

@@ -18,13 +18,16 @@ _STACK = _MAX_DEPTH * FAN
 _NO_NICHE = 2**62
 
 
-def build(unit: Floats, bounds: Floats) -> Index:
-    """Arrange centroids (k, d), given in the unit cube."""
+def build(unit: Floats, bounds: Floats, order: Ints | None = None) -> Index:
+    """Arrange centroids (k, d), given in the unit cube; in `order`, if a compact one is known."""
     count, dimensions = unit.shape
     columns = np.full((dimensions, -(-count // LEAF) * LEAF), np.inf)
-    columns[:, :count] = unit.T
-    order = np.arange(columns.shape[1])
-    _partition(columns, order, count)
+    niches = np.arange(columns.shape[1])
+    if order is None:
+        columns[:, :count] = unit.T
+        _partition(columns, niches, count)
+    else:
+        columns[:, :count], niches[:count] = unit.take(order, axis=0).T, order
     leaves = columns.reshape(dimensions, -1, LEAF)
     starts = np.arange(0, count, LEAF)
     low = np.minimum.reduceat(columns[:, :count], starts, axis=1)
@@ -37,7 +40,7 @@ def build(unit: Floats, bounds: Floats) -> Index:
     return Index(
         bounds,
         leaves=leaves.swapaxes(0, 1).copy(),  # (leaf, d, LEAF)
-        leaf_niches=order,
+        leaf_niches=niches,
         boxes=np.ascontiguousarray(np.concatenate(levels)),  # (node, d, FAN lows and FAN highs)
         levels=np.cumsum([0] + [len(level) for level in levels[:-1]]),  # each one's first node
     )
