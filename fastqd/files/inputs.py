@@ -73,7 +73,11 @@ def _from_text(table: TextTable, source: str, kind: str, width: int) -> Floats:
         bool(_INDEX.fullmatch(table.names[0]))
         or (table.width == width + 1 and len(table) > 2 and table.counts_rows())
     )
-    values = table.numbers(range(indexed and table.width > 1, table.width))
+    columns = list(range(indexed and table.width > 1, table.width))
+    if table.names and len(columns) > width:
+        numeric = sorted(set(columns) & set(table.numeric_columns()))
+        columns = numeric if len(numeric) == width else columns
+    values = table.numbers(columns)
     if kind == "solution" and values.shape == (width, 1):  # as from numpy.savetxt(name, solution)
         return values.T
     if values.shape[1] == width:

@@ -68,7 +68,8 @@ class TextTable:
     def __len__(self) -> int:
         return len(self._rows)
 
-    def _cells(self, line: str) -> list[str]:
+    def _cells(self, line: str, keep: int = 0) -> list[str]:
+        """Without the empty cells at the end, apart from those among the first `keep`."""
         if " #" in line:
             line = re.sub(r" # .*", "", line)
         if self.separator is None:
@@ -80,7 +81,7 @@ class TextTable:
                 cells = line.split(self.separator)
         else:
             cells = line.split(self.separator)
-        while cells and not cells[-1].strip():
+        while len(cells) > keep and not cells[-1].strip():
             cells.pop()
         return cells
 
@@ -102,8 +103,8 @@ class TextTable:
             names = [name.strip(" \t'") for name in self._cells(line.lstrip(" #%"))]
             if len(names) == self.width - 1 and line.startswith('"'):  # as from R's write.table
                 names.insert(0, "")
-            if len(names) == self.width:
-                self.names = names
+            if len(names) == len(self._cells(self._rows[0][1], keep=len(names))):
+                self.names, self.width = names, len(names)
                 # Files that were joined end to end repeat it.
                 self._rows = [row for row in self._rows if row[1].lstrip("\ufeff") != line]
                 return
@@ -133,13 +134,18 @@ class TextTable:
         column = [_number(self._cells(line)[0]) for _, line in self._rows[:_SAMPLE]]
         return column in (list(range(len(column))), list(range(1, len(column) + 1)))
 
+    def numeric_columns(self) -> list[int]:
+        """Those that hold a number somewhere near the top, unlike a column of notes."""
+        rows = [self._cells(line)[: self.width] for _, line in self._rows[:_SAMPLE]]
+        return sorted({j for row in rows for j, c in enumerate(row) if _number(c) is not None})
+
     def numbers(self, columns: Sequence[int]) -> Floats:
         """These columns, which must hold finite numbers. The others may hold anything."""
         values = array.array("d")
         marks: dict[str, tuple[int, str]] = {}  # where each decimal mark was first seen
         commas_are_decimal = self.separator == ";"
         for number, line in self._rows:
-            cells = self._cells(line)
+            cells = self._cells(line, keep=self.width)
             if len(cells) != self.width:
                 raise ValueError(
                     f"{self._source}, line {number}: {reprlib.repr(line)} has {len(cells)} "

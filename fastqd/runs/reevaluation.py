@@ -1,6 +1,6 @@
 """A run's elites, evaluated again on another task."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from concurrent.futures import Executor
 from typing import Any
 
@@ -63,7 +63,7 @@ class Reevaluation:
         self.fitness = np.full_like(archive.fitness, np.nan)
         self.descriptors = np.full_like(archive.descriptors, np.nan)
 
-    def steps(self, workers: int, executor: Executor | None) -> Iterator[None]:
+    def steps(self, workers: int, executor: Executor | None) -> Generator[None, None, None]:
         """Evaluates the elites, and yields whenever there is progress to show."""
         with Interrupts() as interrupts, evaluator(self.task, workers, executor) as evaluate:
             for fitness, descriptors in evaluate(self.before.solutions.copy()):

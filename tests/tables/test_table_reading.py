@@ -57,6 +57,7 @@ FORMS = {
     "pandas with tabs": FRAME.to_csv(sep="\t"),
     "pandas without names": pd.DataFrame(ROWS).to_csv(),
     "pandas with labels": FRAME.set_axis(["a", "b", "c"]).to_csv(),
+    "notes": "x,y,note\n0.5,-0.25,\n1,0.125,checked twice\n-1e-3,0.75,\n",
     "r": '"V1" "V2"\n"1" 0.5 -0.25\n"2" 1 0.125\n"3" -0.001 0.75\n',
     "named columns": "note,centroid_1,centroid_0\na b,-0.25,0.5\n,0.125,1\nc,0.75,-0.001\n",
 }

@@ -1,0 +1,57 @@
+"""What a second worker gains, and what handing out the work costs."""
+
+import contextlib
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+import fastqd
+from fastqd.runs.workers import evaluator
+
+
+@contextlib.contextmanager
+def batches(task, solutions, workers=1, executor=None):
+    """A function that evaluates `solutions` (batches, rows, n) on workers that stay up."""
+    with evaluator(task, workers, executor) as evaluate:
+        yield lambda: [list(evaluate(batch)) for batch in solutions]
+
+
+def test_two_workers_on_the_dart_hexapod(side_by_side, report):
+    pytest.importorskip("dartpy")
+    task, solutions = fastqd.tasks.hexapod(), np.random.default_rng(0).random((2, 100, 36))
+    with batches(task, solutions, 2) as two, batches(task, solutions) as one:
+        parallel, serial = side_by_side(two, one)
+    report("DART hexapod, batches of 100: two workers against one", serial / parallel, at_least=1.8)
+
+
+@pytest.mark.parametrize("microseconds", [10, 100, 1000])
+def test_two_workers_on_cheaper_functions(side_by_side, report, microseconds):
+    def spin(x):
+        until = time.thread_time() + microseconds * 1e-6
+        while time.thread_time() < until:
+            pass
+        return x[0], x[:2]
+
+    task = fastqd.Task(spin, [(0, 1)] * 10, [(0, 1)] * 2)
+    solutions = np.random.default_rng(0).random((3000 // microseconds, 100, 10))
+    with batches(task, solutions, 2) as two, batches(task, solutions) as one:
+        parallel, serial = side_by_side(two, one)
+    report(f"{microseconds} us an evaluation: two workers against one", serial / parallel)
+
+
+@pytest.mark.parametrize("per_worker", [1, 4, 10])
+def test_hundreds_of_workers_are_kept_busy(side_by_side, report, per_worker):
+    """Threads that sleep for 50 to 150 ms stand in for a cluster, without its network."""
+
+    def sleep(x):
+        time.sleep(x[0])
+        return x[0], x
+
+    task = fastqd.Task(sleep, [(0.05, 0.15)], [(0, 1)])
+    solutions = np.random.default_rng(0).uniform(0.05, 0.15, (1, 300 * per_worker, 1))
+    with ThreadPoolExecutor(300) as threads, batches(task, solutions, executor=threads) as run:
+        [seconds] = side_by_side(run, rounds=2)
+    busy = 100 * solutions.sum() / 300 / seconds
+    report(f"300 workers, batches of {300 * per_worker:,}: time spent evaluating", busy, "%")
