@@ -2,7 +2,6 @@
 
 import contextlib
 import time
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -12,9 +11,9 @@ from fastqd.runs.workers import evaluator
 
 
 @contextlib.contextmanager
-def batches(task, solutions, workers=1, executor=None):
+def batches(task, solutions, workers=1):
     """A function that evaluates `solutions` (batches, rows, n) on workers that stay up."""
-    with evaluator(task, workers, executor) as evaluate:
+    with evaluator(task, workers, None) as evaluate:
         yield lambda: [list(evaluate(batch)) for batch in solutions]
 
 
@@ -41,17 +40,31 @@ def test_two_workers_on_cheaper_functions(side_by_side, report, microseconds):
     report(f"{microseconds} us an evaluation: two workers against one", serial / parallel)
 
 
+@pytest.fixture(scope="module")
+def dask_with_300_threads():
+    distributed = pytest.importorskip("distributed")
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(
+            n_workers=2, threads_per_worker=150, scheduler_kwargs={"dashboard": False}, **loopback
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
 @pytest.mark.parametrize("per_worker", [1, 4, 10])
-def test_hundreds_of_workers_are_kept_busy(side_by_side, report, per_worker):
-    """Threads that sleep for 50 to 150 ms stand in for a cluster, without its network."""
+def test_hundreds_of_workers_are_kept_busy(side_by_side, report, dask_with_300_threads, per_worker):
+    """Threads that sleep for 0.5 to 1.5 s stand in for the cores of a cluster."""
 
     def sleep(x):
         time.sleep(x[0])
         return x[0], x
 
-    task = fastqd.Task(sleep, [(0.05, 0.15)], [(0, 1)])
-    solutions = np.random.default_rng(0).uniform(0.05, 0.15, (1, 300 * per_worker, 1))
-    with ThreadPoolExecutor(300) as threads, batches(task, solutions, executor=threads) as run:
-        [seconds] = side_by_side(run, rounds=2)
+    task = fastqd.Task(sleep, [(0.5, 1.5)], [(0, 1)])
+    solutions = np.random.default_rng(0).uniform(0.5, 1.5, (300 * per_worker, 1))
+    with evaluator(task, 1, dask_with_300_threads) as evaluate:
+        list(evaluate(solutions[:8]))  # workers import fastqd, and the cost becomes known
+        [seconds] = side_by_side(lambda: list(evaluate(solutions)), rounds=1, warm=False)
     busy = 100 * solutions.sum() / 300 / seconds
-    report(f"300 workers, batches of {300 * per_worker:,}: time spent evaluating", busy, "%")
+    report(f"300 Dask threads, batches of {300 * per_worker:,}: time spent evaluating", busy, "%")

@@ -35,11 +35,13 @@ class Crew:
     Attributes:
         width: The number of chunks that can run at once.
         shortest: Seconds of work that are worth the cost of sending a chunk.
+        handling: Seconds that a chunk takes in this process or a scheduler, where known.
         knows_the_killer: Whether a `Death` always comes from the chunk that was running.
         busy: The chunks under way.
     """
 
     shortest = 0.002
+    handling = 0.0
     knows_the_killer = False
 
     def __init__(self, task: Task, executor: Any) -> None:
@@ -102,6 +104,7 @@ class DaskCrew(Crew):
     """Dask retries a lost chunk itself. When it gives up, it may blame a bystander."""
 
     shortest = 0.05
+    handling = 0.003
 
     def __init__(self, task: Task, executor: Any) -> None:
         super().__init__(task, executor)
@@ -142,6 +145,7 @@ class ProcessCrew(Crew):
     process is a pool of its own, with one chunk at a time.
     """
 
+    handling = 0.0003
     knows_the_killer = True
 
     def __init__(self, task: Task, workers: int) -> None:

@@ -44,6 +44,7 @@ class _Batch:
         self.end = len(solutions)
         self.error: BaseException | None = None
         self.cut = 0  # rows ahead of this have been put in chunks
+        self.sizes: list[int] = []  # of the next chunks
         self.known = 0  # rows ahead of this have their results
         self.again: collections.deque[_Chunk] = collections.deque()
         self.running: dict[Future, _Chunk] = {}
@@ -92,7 +93,8 @@ class Dispatcher:
                     return
                 chunk = batch.again.popleft()
             elif batch.cut < batch.end:
-                chunk = _Chunk(batch.cut, min(batch.cut + self._size(batch), batch.end))
+                batch.sizes = batch.sizes or self._next_sizes(batch)
+                chunk = _Chunk(batch.cut, min(batch.cut + batch.sizes.pop(), batch.end))
                 batch.cut = chunk.stop
             else:
                 return
@@ -102,21 +104,29 @@ class Dispatcher:
                 batch.running[future], batch.quarantined = chunk, chunk.alone
                 future.add_done_callback(batch.finished.put)
 
-    def _size(self, batch: _Batch) -> int:
-        """Chunks shrink towards the end of a batch, so that all workers finish together.
+    def _next_sizes(self, batch: _Batch) -> list[int]:
+        """One equal chunk per worker, from half of the rows left, so that all finish together.
 
-        This is guided self-scheduling (Polychronopoulos and Kuck 1987), at half the size.
+        This is the scheduling rule known as factoring.
         """
-        width, grain = self._crew.width, self._task._grain
+        width, grain, left = self._crew.width, self._task._grain, batch.end - batch.cut
         if self._task.vectorized:  # its cost may be mostly per call
-            return math.ceil(len(batch.solutions) / width)
+            return [math.ceil(left / width)] * width
         if not self._seconds:
-            return grain
+            return [grain]
         rate = self._rows / self._seconds
+        # Chunks are handed out one by one. Many workers need longer ones, so that they do not queue
+        # for them, but only up to the length at which handing out and evaluating take equally long.
+        handling = self._crew.handling
+        unhurried = min(2 * width * handling, math.sqrt(left / rate * handling))
         # A few quick failures must not pass for the cost of all evaluations.
-        least = min(self._crew.shortest * rate, 2 * self._rows)
-        share = min((batch.end - batch.cut) / (2 * width), _LONGEST * rate)
-        return grain * math.ceil(max(least, share) / grain)
+        least = min(max(self._crew.shortest, unhurried) * rate, 2 * self._rows)
+        size = min(left / (2 * width), max(_LONGEST * rate, least))
+        if size < least:  # too little is left for two more rounds
+            if 2 * left < width * least:  # and too little to be worth every worker's while
+                width = math.ceil(left / least)
+            size = min(left / width, 2 * least)
+        return [grain * math.ceil(size / grain)] * width
 
     def _take_in(self, batch: _Batch, future: Future) -> None:
         chunk, batch.quarantined = batch.running.pop(future), False

@@ -11,6 +11,8 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, Future
 from typing import Any
 
+from .interrupts import Interrupts
+
 _THREAD_LIMITS = (
     "OMP_NUM_THREADS",
     "OPENBLAS_NUM_THREADS",
@@ -53,8 +55,9 @@ def start_pool(workers: int) -> Executor:
         env=_ENVIRONMENT,
     )
     try:
-        with _ctrl_c_blocked():  # workers inherit this, which covers the time they take to start
-            pool.submit(int)
+        # Workers inherit the block, which covers the time that they take to start.
+        with Interrupts() as interrupts, _ctrl_c_blocked():
+            interrupts.whole(pool.submit, int)
     except BaseException:
         kill_pools([pool])
         raise
@@ -99,6 +102,9 @@ def _ctrl_c_blocked() -> Iterator[None]:
     if sys.platform == "win32":
         yield
         return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # its start, with the first worker, would lift the block
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
