@@ -3,6 +3,7 @@
 import itertools
 import math
 import os
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -15,6 +16,8 @@ from ..runs.result import Result
 from . import canvas
 
 _PIXELS = 800  # along each side of the image of the cells
+_PROBE = 64  # the same, of the image that is timed first
+_PATIENCE = 2.0  # seconds for the lookups of one image
 _MOST_SHOWN = 6  # descriptors whose pairs are shown unless some are chosen
 
 
@@ -103,11 +106,21 @@ def _crowded(archive: Archive) -> bool:
 
 def _voronoi_image(archive: Archive) -> Floats:
     """Each pixel takes its niche from the search's own lookup, so any centroids can be drawn."""
-    middles = (np.arange(_PIXELS) + 0.5) / _PIXELS
+    _sample_cells(archive, 1)  # builds the index
+    # Thousands of centroids in one spot make each lookup a scan. They get a coarser image.
+    started = time.thread_time()
+    _sample_cells(archive, _PROBE)
+    seconds = max(time.thread_time() - started, 1e-9)
+    affordable = int(_PROBE * math.sqrt(_PATIENCE / seconds))
+    return _sample_cells(archive, min(max(affordable, _PROBE), _PIXELS))
+
+
+def _sample_cells(archive: Archive, side: int) -> Floats:
+    middles = (np.arange(side) + 0.5) / side
     across, up = (low + middles * (high - low) for low, high in archive.descriptor_bounds)
-    points = np.empty((_PIXELS, _PIXELS, 2))
+    points = np.empty((side, side, 2))
     points[..., 0], points[..., 1] = across[:, None], up
-    return _in_niches(archive, points.reshape(-1, 2)).reshape(_PIXELS, _PIXELS)
+    return _in_niches(archive, points.reshape(-1, 2)).reshape(side, side)
 
 
 def _in_niches(archive: Archive, points: Floats) -> Floats:

@@ -9,6 +9,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from .. import checks
+from ..evolve import _check_workers
 from ..runs.interrupts import Interrupts
 from ..runs.progress import progress_bar
 from ..runs.workers import usable_cores
@@ -58,7 +59,9 @@ def compare(
     total = checks.count(evaluations, "evaluations", most=checks.MAX_EVALUATIONS)
     marks = sorted({checks.count(m, "metrics_at", most=total) for m in checks.listed(metrics_at)})
     seed = None if seed is None else checks.count(seed, "seed", least=0)
-    workers = _check_workers(workers, executor)
+    if workers is None and executor is None:
+        workers = usable_cores()
+    workers = _check_workers(task, workers, executor)
     if resume and out is None:
         raise ValueError("resume needs out, the folder of the study to continue")
 
@@ -118,13 +121,3 @@ def compare(
     for message in concerns.values():
         warnings.warn(message, stacklevel=2)
     return study
-
-
-def _check_workers(workers: Any, executor: Any) -> int:
-    if executor is not None and not hasattr(executor, "submit"):
-        raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
-    if workers is None:
-        return usable_cores()
-    if executor is not None:
-        raise ValueError("give workers or executor, not both")
-    return checks.count(workers, "workers", most=checks.MAX_WORKERS)

@@ -83,6 +83,13 @@ def test_a_million_niches_lose_no_elite():
     assert np.isfinite(image).sum() > 0.9 * len(run.archive)
 
 
+def test_slow_lookups_give_a_coarser_image(monkeypatch):
+    monkeypatch.setattr(plots.heatmaps, "_PATIENCE", 0)
+    run = run_of(np.zeros((1000, 2)))
+    image = pixels(drawn(plots.heatmap, run))
+    np.testing.assert_array_equal(image, np.full((64, 64), run.archive.fitness[0]))
+
+
 def test_one_descriptor_gives_a_profile():
     run = run_of([[-0.5], [0.5]], 1)
     values = drawn(plots.heatmap, run).patches[0].get_data().values
