@@ -17,7 +17,7 @@ def report():
     """Adds a figure to the table at the end, beside the bound that it is meant to keep."""
 
     def add(label, value, unit="x", *, at_least=None, at_most=None):
-        goal = ""
+        goal, value = "", float(value)
         if at_least is not None:
             goal = f"goal >= {at_least:g}" + "  MISSED" * (value < at_least)
         if at_most is not None:

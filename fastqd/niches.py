@@ -2,7 +2,6 @@
 
 import functools
 import math
-import numbers
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,8 +26,8 @@ class Grid:
     shape: tuple[int, ...]
 
     def __post_init__(self) -> None:
-        cells: Any = (self.shape,) if isinstance(self.shape, numbers.Real) else self.shape
-        if not np.iterable(cells) or not len(cells):
+        cells = checks.listed(self.shape)
+        if not cells:
             raise TypeError(f"shape must hold one count per descriptor, got {self.shape!r}")
         shape = tuple(checks.count(size, f"shape[{j}]") for j, size in enumerate(cells))
         object.__setattr__(self, "shape", shape)

@@ -106,4 +106,4 @@ def _expect(bundle: zipfile.ZipFile, name: str, dtype: np.dtype, shape: tuple[in
 def _member(bundle: zipfile.ZipFile, name: str, dtype: np.dtype, shape: Any) -> np.ndarray:
     _expect(bundle, name, dtype, shape)
     with bundle.open(f"{name}.npy") as member:
-        return np.require(npy.read_array(member, allow_pickle=False), requirements="CAW")
+        return np.require(npy.read_array(member, allow_pickle=False), requirements=["C", "A", "W"])

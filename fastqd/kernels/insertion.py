@@ -43,7 +43,7 @@ def insert(tally: Tally, elites: Elites, batch: Batch, first: int, last: int) ->
             niche = batch.niches[i]
             failures += niche == FAILED
             fitter = batch.fitness[i] > elites.fitness[np.uint64(max(niche, 0))]
-            contenders |= np.int64(fitter & (niche != FAILED)) << offset
+            contenders |= int(fitter & (niche != FAILED)) << offset
             batch.outcomes[i] = REJECTED
         while contenders:
             row = start + simd.first_bit(contenders)

@@ -272,7 +272,7 @@ def interleave(_: Any, left: Any, right: Any, run: Any) -> Any:
     low = [i + (lanes - width) * (i // width % 2) for i in range(lanes)]
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pair = [shuffle(builder, *values[:2], [i + by for i in low]) for by in (0, width)]
+        pair = [shuffle(builder, values[0], values[1], [i + by for i in low]) for by in (0, width)]
         return context.make_tuple(builder, signature.return_type, pair)
 
     return types.UniTuple(left, 2)(left, right, run), emit

@@ -113,7 +113,7 @@ def _move_to_front(
             columns[j, i], columns[j, edge] = columns[j, edge], columns[j, i]
         order[i], order[edge] = order[edge], order[i]
         edge += np.uint64(smaller)
-    return np.int64(edge)
+    return np.int64(edge)  # type: ignore[return-value]
 
 
 @kernel

@@ -1,5 +1,7 @@
 """What a user should be told about a run's evaluations."""
 
+import numpy as np
+
 from ..genotypes import beyond
 from ..map_elites import Search
 
@@ -20,7 +22,7 @@ def concerns(search: Search, *, failures_are_normal: bool) -> dict[str, str]:
             f"{tally.failures:,} of {tally.evaluations:,} evaluations failed, with a fitness or "
             "descriptor that was NaN or infinite, and were not stored"
         )
-    outside = beyond(seen.T, bounds).any(axis=0).nonzero()[0] if tally.elites else []
+    outside = np.flatnonzero(beyond(seen.T, bounds).any(axis=0) & (tally.elites > 0))
     if len(outside):
         ranges = "; ".join(
             f"descriptor {j} ranged from {seen[j, 0]:.7g} to {seen[j, 1]:.7g}, "
