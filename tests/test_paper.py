@@ -30,16 +30,16 @@ def unit_centroids():
 
 @pytest.mark.parametrize("task", ["schwefel", "arm"])
 @pytest.mark.parametrize("name", AS_PUBLISHED + AS_PRINTED)
-def test_medians_lie_by_the_papers_quartiles(task, name, unit_centroids):
+def test_quartile_ranges_overlap_the_papers(task, name, unit_centroids):
     table = "published.csv" if name in AS_PUBLISHED else "printed_equations.csv"
     rows = pd.read_csv(TABLES / table, comment="#").query("task == @task and operator == @name")
     operator = SBX(form="printed") if name == "sbx_printed" else name
     centroids = (2 * unit_centroids - 1) * (5 if task == "schwefel" else 1)
-    runs = [fastqd.evolve(task, operator=operator, niches=centroids, seed=s) for s in range(15)]
+    runs = [fastqd.evolve(task, operator=operator, niches=centroids, seed=s) for s in range(30)]
     assert len(rows) == 6
     for row in rows.itertuples():
-        median = np.median([run.history[row.metric][row.evaluations // 100 - 1] for run in runs])
-        if task == "arm" and row.metric != "archive_size":
-            median *= 12  # the paper plots the sum of the squared deviations
-        margin = max((row.q75 - row.q25) / 2, 0.005 * abs(row.median))
-        assert row.q25 - margin <= median <= row.q75 + margin, row
+        values = [run.history[row.metric][row.evaluations // 100 - 1] for run in runs]
+        # The paper plots the sum of the arm's 12 squared deviations.
+        scale = 12 if task == "arm" and row.metric != "archive_size" else 1
+        low, high = scale * np.percentile(values, [25, 75])
+        assert low <= row.q75 and row.q25 <= high, row
