@@ -42,4 +42,6 @@ def test_quartile_ranges_overlap_the_papers(task, name, unit_centroids):
         # The paper plots the sum of the arm's 12 squared deviations.
         scale = 12 if task == "arm" and row.metric != "archive_size" else 1
         low, high = scale * np.percentile(values, [25, 75])
-        assert low <= row.q75 and row.q25 <= high, row
+        # Each set of centroids has its own share of niches that are hard to reach.
+        slack = 0.005 * row.median if row.metric == "archive_size" else 0
+        assert low - slack <= row.q75 and row.q25 <= high + slack, row
