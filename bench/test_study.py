@@ -1,11 +1,11 @@
 """The two metrics against SciPy, and the paper's study on one core and on two."""
 
+import loky
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
 import fastqd
-from fastqd.runs.workers import usable_cores
 
 
 def test_metrics_against_pdist(side_by_side, report):
@@ -16,7 +16,7 @@ def test_metrics_against_pdist(side_by_side, report):
     report("spread() and similarity() against pdist, 10,000 x 100", scipy / ours, at_least=5)
 
 
-@pytest.mark.skipif(usable_cores() < 2, reason="needs two cores")
+@pytest.mark.skipif(loky.cpu_count() < 2, reason="needs two cores")
 def test_study_on_two_cores(side_by_side, report):
     def study(workers, **options):
         for task in "schwefel", "arm":

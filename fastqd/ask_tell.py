@@ -50,10 +50,9 @@ class MapElites:
         """Continue a result or a saved run. `operator` is needed only if it was your own."""
         earlier = run if isinstance(run, Result) else load(run)
         settings, archive = earlier._settings, earlier.archive
+        operator = names.rebuild(settings) if operator is None else operator
         if operator is None:
-            if settings["operator_options"] is None:
-                raise ValueError(f"pass the run's own operator, {settings['operator']!r}, again")
-            operator = names.BY_NAME[settings["operator"]](**settings["operator_options"])
+            raise ValueError(f"pass the run's own operator, {settings['operator']!r}, again")
         search = cls.__new__(cls)
         search._begin(
             archive.bounds.copy(),

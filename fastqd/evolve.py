@@ -8,22 +8,18 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from typing import Any
 
-import numpy as np
-
 from . import checks
 from .files.atomic import exclusive
-from .kernels import distances
 from .map_elites import Search
 from .runs import snapshot
 from .runs.checkpoints import Checkpoints
 from .runs.concerns import concerns
-from .runs.fused import fused
+from .runs.drive import drive, stepper
 from .runs.interrupts import Interrupts
 from .runs.progress import following
 from .runs.result import Result, load
 from .runs.start import start
-from .runs.stepwise import Advance, stepwise
-from .runs.workers import evaluator, usable_cores
+from .runs.workers import check_workers
 from .tasks import names
 from .tasks.task import Task
 
@@ -59,7 +55,7 @@ def evolve(
             is drawn, and recorded in the result's settings.
         workers: Threads for a jitted function, processes for any other. By default 1, and every
             core for the hexapods.
-        executor: Any `concurrent.futures.Executor`, to evaluate on instead. It stays open.
+        executor: Any `concurrent.futures.Executor` or Dask client to evaluate on. It stays open.
         out: The file to save to: every few seconds, at the end, and when the run is interrupted.
         resume: Continue or extend the run in `out`, if there is one.
         callback: Called with the run so far after every batch. A true result stops the run.
@@ -68,8 +64,8 @@ def evolve(
     """
     task = names.resolve(task)
     total = checks.count(evaluations, "evaluations", most=checks.MAX_EVALUATIONS)
-    marks = sorted({checks.count(mark, "metrics_at") for mark in checks.listed(metrics_at)})
-    workers = _check_workers(task, workers, executor)
+    marks = [checks.count(mark, "metrics_at") for mark in checks.listed(metrics_at)]
+    workers = check_workers(workers, executor, all_cores=task._all_cores)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, got {callback!r}")
     if resume and out is None:
@@ -100,21 +96,13 @@ def evolve(
 
         interrupts = stack.enter_context(Interrupts())
         checkpoints = target and Checkpoints(target, result)
-        advance = _stepper(stack, search, task, workers, executor, interrupts)
+        advance = stack.enter_context(stepper(search, task, workers, executor, interrupts))
         show_progress = stack.enter_context(following(search, progress, task.name, total))
-        marks = [m for m in marks if m >= resumed_at and m not in search.measurements[:, 0]]
-        _measure_if_due(search, marks)
         try:
-            while search.evaluations < total:
-                until = min([total, *marks[:1]])
-                if callback:
-                    search.breed()
-                    until = min(until, search.evaluations + search.waiting)
-                for _ in advance(until):
-                    _measure_if_due(search, marks)
-                    show_progress()
-                    if checkpoints and checkpoints.due():
-                        interrupts.whole(checkpoints.save)
+            for _ in drive(search, advance, total, marks, by_batch=callback is not None):
+                show_progress()
+                if checkpoints and checkpoints.due():
+                    interrupts.whole(checkpoints.save)
                 batch_ended = not search.waiting or search.evaluations == total
                 if callback and batch_ended and _asks_to_stop(callback, search, settings):
                     break
@@ -134,40 +122,6 @@ def evolve(
 
 # `import fastqd.evolve` binds this function, so `fastqd.evolve.evolve` must be found on it.
 evolve.evolve = evolve  # type: ignore[attr-defined]
-
-
-def _check_workers(task: Task, workers: Any, executor: Any) -> int:
-    if executor is not None and not hasattr(executor, "submit"):
-        raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
-    if workers is None:
-        return usable_cores() if task._all_cores and executor is None else 1
-    if executor is not None:
-        raise ValueError("give workers or executor, not both")
-    return checks.count(workers, "workers", most=checks.MAX_WORKERS)
-
-
-def _stepper(
-    stack: contextlib.ExitStack,
-    search: Search,
-    task: Task,
-    workers: int,
-    executor: Executor | None,
-    interrupts: Interrupts,
-) -> Advance:
-    if executor is None and task._kernel():
-        return stack.enter_context(fused(search, task, workers, interrupts))
-    return stepwise(search, stack.enter_context(evaluator(task, workers, executor)), interrupts)
-
-
-def _measure_if_due(search: Search, marks: list[int]) -> None:
-    if marks and marks[0] == search.evaluations:
-        del marks[0]
-        _measure(search)
-
-
-def _measure(search: Search) -> None:
-    metrics = distances.spread_and_similarity(search.elites.genotypes[: search.tally.elites])
-    search.measurements = np.vstack([search.measurements, [*search.summary(), *metrics]])
 
 
 def _asks_to_stop(callback: Callable[[Result], Any], search: Search, settings: Any) -> bool:

@@ -14,6 +14,7 @@ from support import assert_same_run
 
 import fastqd
 from fastqd.files import runfile
+from fastqd.operators.names import rebuild
 
 FORMATS = Path(__file__).parent / "data" / "formats"
 
@@ -59,10 +60,9 @@ def test_released_files_open_whole_and_continue(path):
     search = fastqd.MapElites.resume(old)
     for _ in range(4):
         search.tell(*task.evaluate(search.ask()))
-    name, options = old.settings["operator"], old.settings["operator_options"]
     whole = fastqd.evolve(
         task,
-        operator=fastqd.operators.names.BY_NAME[name](**options),
+        operator=rebuild(old.settings),
         niches=old.archive.grid or old.archive.centroids,
         batch_size=10,
         initial=10,

@@ -13,7 +13,7 @@ _NOT_THE_USERS = (
 
 def explain(error: Exception) -> str:
     """The message and its notes, and the line of the user's own code if it was raised there."""
-    frames = traceback.extract_tb(error.__traceback__)
+    frames = getattr(error, "_worker_frames", None) or traceback.extract_tb(error.__traceback__)
     own = [frame for frame in frames if not frame.filename.startswith(_NOT_THE_USERS)]
     message = str(error)
     if isinstance(error, OSError) and error.filename and error.strerror:

@@ -14,13 +14,13 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from ..evolve import _check_workers
 from ..files import export, runfile
 from ..files.atomic import exclusive, replacing
 from ..runs.concerns import concerns
 from ..runs.progress import following
 from ..runs.reevaluation import Reevaluation
 from ..runs.result import load
+from ..runs.workers import check_workers
 from . import options
 from .paths import free_name
 
@@ -65,7 +65,7 @@ def execute(arguments: argparse.Namespace) -> None:
 def _evaluate(again: Reevaluation, arguments: argparse.Namespace) -> None:
     with options.machines_from(arguments) as machines:
         executor = machines.get("executor")
-        workers = _check_workers(again.task, machines.get("workers"), executor)
+        workers = check_workers(machines.get("workers"), executor, all_cores=again.task._all_cores)
         with (
             following(again.search, arguments.progress, again.task.name, len(again.before)) as show,
             contextlib.closing(again.steps(workers, executor)) as steps,

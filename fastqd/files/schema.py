@@ -47,11 +47,9 @@ def layout(settings: Any, tally: Any, claimed: dict[str, Shape]) -> dict[str, tu
     _require(lengths["history"] - tally["history_rows"] in (0, 1), "the history's length")
     _require(lengths["starts"] in (0, settings["initial"]), "the number of starts")
 
-    recipe = Recipe(None)
-    if settings["operator_options"] is not None:
-        kind = names.BY_NAME[checks.choice(settings["operator"], "operator", names.BY_NAME)]
-        _require(kind.name == settings["operator"], "the operator's name")
-        recipe = recipe_for(kind(**settings["operator_options"]), n, k, b)
+    own = settings["operator_options"] is None
+    _require(own or settings["operator"] in names.BY_NAME, "the operator's name")
+    recipe = Recipe(None) if own else recipe_for(names.rebuild(settings), n, k, b)
     m, rows, told = (int(tally[name]) for name in ("elites", "batch_rows", "batch_told"))
     floats = {
         "bounds": (n, 2),

@@ -55,7 +55,7 @@ class Batch(NamedTuple):
     factors: Floats  # (2, b) scratch for variation
     genotypes: Floats  # (b, n)
     traits: Floats  # (b,)
-    solutions: Floats  # (b, n) in the task's units; scratch during variation
+    solutions: Floats  # (b, n) in the task's units; also scratch for GC and CMA-MAE
     fitness: Floats  # (b,)
     descriptors: Floats  # (b, d)
     niches: Ints  # (b,) or FAILED

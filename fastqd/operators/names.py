@@ -29,6 +29,12 @@ def describe(operator: Any) -> tuple[str, dict[str, Any] | None]:
     return checks.name_of(operator), None
 
 
+def rebuild(settings: dict[str, Any]) -> Operator | None:
+    """The operator that a run's settings describe, or None if it was the user's own."""
+    options = settings["operator_options"]
+    return None if options is None else BY_NAME[settings["operator"]](**options)
+
+
 def title(name: str, options: dict[str, Any] | None) -> str:
     """The paper's spelling, with the options that are not at their defaults."""
     if options is None:

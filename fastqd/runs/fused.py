@@ -16,6 +16,7 @@ from .stepwise import Advance, stepwise
 from .workers import in_process
 
 _SLICE = 0.05  # seconds
+_TEAM_SLICE = 0.2  # threads wait for each other at the end of one
 _GROWTH = 64  # of a slice over the last, at most
 
 
@@ -30,6 +31,7 @@ def fused(search: Search, task: Task, threads: int, interrupts: Interrupts) -> I
     board = np.zeros(loop.BOARD_SIZE, np.int64)
     arrays = search.tally, search.elites, search.batch, search.breeding, search.space, index
     shared = *arrays, search.history, task._constants, *kernels, board, threads, task._grain
+    length = _SLICE if threads == 1 else _TEAM_SLICE
     budget = smallest = threads * task._grain
 
     def work(until: int, leader: bool) -> None:
@@ -61,7 +63,7 @@ def fused(search: Search, task: Task, threads: int, interrupts: Interrupts) -> I
             failure = error
         else:
             done, seconds = search.evaluations - before, time.perf_counter() - started
-            budget = max(min(int(done * _SLICE / seconds), _GROWTH * budget), smallest)
+            budget = max(min(int(done * length / seconds), _GROWTH * budget), smallest)
             yield
             return
         # Compiled code cannot say which solution failed. Python can, and keeps those before it.

@@ -46,14 +46,11 @@ class Reevaluation:
         to_genotypes(archive.solutions, task.bounds, "the run's solutions")
 
         # Nothing is bred here. The run's settings are kept for whoever continues the new one.
-        operator: Any = "iso_line_dd"
-        if settings["operator_options"] is not None:
-            operator = names.BY_NAME[settings["operator"]](**settings["operator_options"])
         self.search, self._settings = start(
             task.bounds,
             archive.descriptor_bounds.copy(),
             task=task,
-            operator=operator,
+            operator=names.rebuild(settings) or "iso_line_dd",
             niches=archive.grid or archive.centroids,
             batch_size=settings["batch_size"],
             initial=archive.solutions,

@@ -4,9 +4,11 @@ import contextlib
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 
+from .. import checks
 from ..checks import Floats
 from ..tasks.task import Task
 from .crews import ProcessCrew, crew_for
@@ -54,7 +56,16 @@ def evaluator(task: Task, workers: int, executor: Executor | None) -> Iterator[E
         yield dispatcher.evaluate
 
 
-def usable_cores() -> int:
-    import loky
+def check_workers(workers: Any, executor: Any, *, all_cores: bool) -> int:
+    """The number of workers on this machine. By default one, or with `all_cores` one per core."""
+    if executor is not None and not hasattr(executor, "submit"):
+        raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
+    if workers is not None and executor is not None:
+        raise ValueError("give workers or executor, not both")
+    if workers is not None:
+        return checks.count(workers, "workers", most=checks.MAX_WORKERS)
+    if not all_cores or executor is not None:
+        return 1
+    import loky  # it knows the limits of affinity and of containers
 
     return loky.cpu_count()

@@ -9,10 +9,9 @@ from concurrent.futures import Executor
 from typing import Any
 
 from .. import checks
-from ..evolve import _check_workers
 from ..runs.interrupts import Interrupts
 from ..runs.progress import progress_bar
-from ..runs.workers import usable_cores
+from ..runs.workers import check_workers
 from ..tasks import names
 from ..tasks.task import Task
 from . import folder
@@ -59,9 +58,7 @@ def compare(
     total = checks.count(evaluations, "evaluations", most=checks.MAX_EVALUATIONS)
     marks = sorted({checks.count(m, "metrics_at", most=total) for m in checks.listed(metrics_at)})
     seed = None if seed is None else checks.count(seed, "seed", least=0)
-    if workers is None and executor is None:
-        workers = usable_cores()
-    workers = _check_workers(task, workers, executor)
+    workers = check_workers(workers, executor, all_cores=True)
     if resume and out is None:
         raise ValueError("resume needs out, the folder of the study to continue")
 

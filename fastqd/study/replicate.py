@@ -1,15 +1,14 @@
 """One run of a study."""
 
-import contextlib
 import pickle
 import threading
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..evolve import _measure, _stepper
 from ..runs import snapshot
 from ..runs.concerns import concerns
+from ..runs.drive import drive, stepper
 from ..runs.interrupts import Interrupts
 from ..runs.result import Result
 from .plan import Plan
@@ -31,15 +30,10 @@ class Abandoned(Exception):
 def run(plan: Plan, operator: Any, seed: int, stop: threading.Event | None = None) -> Outcome:
     """The run that `evolve` makes from this seed, but one that another thread can stop."""
     search, settings = plan.start(operator, seed)
-    with contextlib.ExitStack() as stack:
-        advance = _stepper(stack, search, plan.task, 1, None, Interrupts())
-        for until in sorted({*plan.marks, plan.evaluations}):
-            while search.evaluations < until:
-                for _ in advance(until):
-                    if stop and stop.is_set():
-                        raise Abandoned
-            if until in plan.marks:
-                _measure(search)
+    with stepper(search, plan.task, 1, None, Interrupts()) as advance:
+        for _ in drive(search, advance, plan.evaluations, plan.marks):
+            if stop and stop.is_set():
+                raise Abandoned
     history = Result(settings, snapshot.capture(search, copy=False)).history
     normal = plan.task._options is not None
     return Outcome(_thinned(history), concerns(search, failures_are_normal=normal))

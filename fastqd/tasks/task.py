@@ -48,10 +48,19 @@ class Task:
         if not isinstance(name, str | None):
             raise TypeError(f"name must be text, got {name!r}")
         self.function = function
-        self.bounds = checks.gene_bounds(bounds)
-        self.descriptor_bounds = checks.descriptor_bounds(descriptor_bounds)
+        self._bounds = checks.gene_bounds(bounds)
+        self._descriptor_bounds = checks.descriptor_bounds(descriptor_bounds)
         self.vectorized = bool(vectorized)
         self.name = name or checks.name_of(function)
+
+    # Kernels trust these shapes, so they cannot be reassigned.
+    @property
+    def bounds(self) -> Floats:
+        return self._bounds
+
+    @property
+    def descriptor_bounds(self) -> Floats:
+        return self._descriptor_bounds
 
     def __repr__(self) -> str:
         genes, descriptors = len(self.bounds), len(self.descriptor_bounds)

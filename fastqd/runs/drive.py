@@ -1,0 +1,54 @@
+"""Moving a search on to its last evaluation, by whichever way suits its task."""
+
+import contextlib
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor
+
+import numpy as np
+
+from ..kernels.distances import spread_and_similarity
+from ..map_elites import Search
+from ..tasks.task import Task
+from .fused import fused
+from .interrupts import Interrupts
+from .stepwise import Advance, stepwise
+from .workers import evaluator
+
+
+@contextlib.contextmanager
+def stepper(
+    search: Search, task: Task, workers: int, executor: Executor | None, interrupts: Interrupts
+) -> Iterator[Advance]:
+    if executor is None and task._kernel():
+        with fused(search, task, workers, interrupts) as advance:
+            yield advance
+    else:
+        with evaluator(task, workers, executor) as evaluate:
+            yield stepwise(search, evaluate, interrupts)
+
+
+def drive(
+    search: Search, advance: Advance, total: int, marks: Iterable[int], *, by_batch: bool = False
+) -> Iterator[None]:
+    """Yields whenever the search could be saved, and with `by_batch` also after every batch.
+
+    Spread and similarity are measured at the `marks`, which are numbers of evaluations.
+    """
+    measured = set(search.measurements[:, 0])
+    ahead = sorted((m for m in set(marks) - measured if m >= search.evaluations), reverse=True)
+    _measure_if_due(search, ahead)
+    while search.evaluations < total:
+        until = min([total, *ahead[-1:]])
+        if by_batch:
+            search.breed()
+            until = min(until, search.evaluations + search.waiting)
+        for _ in advance(until):
+            _measure_if_due(search, ahead)
+            yield
+
+
+def _measure_if_due(search: Search, ahead: list[int]) -> None:
+    if ahead and ahead[-1] == search.evaluations:
+        ahead.pop()
+        metrics = spread_and_similarity(search.elites.genotypes[: search.tally.elites])
+        search.measurements = np.vstack([search.measurements, [*search.summary(), *metrics]])
