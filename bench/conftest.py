@@ -1,6 +1,7 @@
 """The benchmark suite. Rivals are timed in turns within one run, and reported as ratios."""
 
 import os
+import statistics
 import time
 
 # One core, unless a benchmark asks for more. These are read when the libraries load.
@@ -29,13 +30,13 @@ def report():
 
 @pytest.fixture
 def side_by_side(benchmark):
-    """Times functions in turns, so that noise hits all alike. Returns each one's best seconds.
+    """Times functions in turns, so that noise hits all alike. Returns each one's median seconds.
 
     The first function is the one in pytest-benchmark's own table. With `warm`, each is called once
     before the timing starts.
     """
 
-    def measure(*functions, rounds=3, warm=True):
+    def measure(*functions, rounds=5, warm=True):
         seconds = [[] for _ in functions]
 
         def timed(number):
@@ -50,8 +51,8 @@ def side_by_side(benchmark):
         for function in functions if warm else ():
             function()
         benchmark.pedantic(lambda: timed(0), setup=rivals, rounds=rounds)
-        benchmark.extra_info["best_seconds"] = best = [min(times) for times in seconds]
-        return best
+        benchmark.extra_info["median_seconds"] = medians = list(map(statistics.median, seconds))
+        return medians
 
     return measure
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
@@ -65,10 +66,24 @@ def test_against_pyribs(label, task, evaluations, goal, side_by_side, report):
     ours, theirs = side_by_side(
         run(task, centroids, evaluations),
         lambda: rivals.pyribs_run(name, centroids, evaluations),
+        rounds=9 if task == "arm" else 3,
         warm=False,
     )
     each = f"{ours / evaluations * 1e9:,.0f} against {theirs / evaluations * 1e9:,.0f} ns"
     report(f"pyribs: {label}, {evaluations:,} ({each})", theirs / ours, at_least=goal)
+
+
+@pytest.mark.parametrize("function", [looped_arm, array_arm], ids=["njit", "njit-arrays"])
+def test_share_of_an_own_function(function, side_by_side, report):
+    """The function alone, on the solutions of a run's batches, against that run."""
+    task, centroids, asked = own_arm(function), centroids_of("arm"), []
+    search = fastqd.MapElites(task.bounds, task.descriptor_bounds, niches=centroids, seed=0)
+    for _ in range(10_000):
+        asked.append(search.ask())
+        search.tell(*fastqd.tasks.arm().evaluate(asked[-1]))
+    arrays = np.vstack(asked), np.empty(0), np.empty(10**6), np.empty((10**6, 2))
+    whole, alone = side_by_side(run(task, centroids, 1_000_000), lambda: task._kernel()(*arrays))
+    report(f"share of its run: {function.__name__} by itself", 100 * alone / whole, "%")
 
 
 def test_against_qdax(side_by_side, report):
@@ -128,7 +143,14 @@ def costly(x):
 )
 def test_two_threads(label, task, evaluations, batch_size, side_by_side, report):
     centroids = centroids_of("schwefel" if task == "schwefel" else "arm")
-    two, one = side_by_side(
-        *(run(task, centroids, evaluations, batch_size=batch_size, workers=n) for n in (2, 1))
+    on_two, on_one = (
+        run(task, centroids, evaluations, batch_size=batch_size, workers=n) for n in (2, 1)
     )
-    report(f"two threads over one: {label}", one / two, at_least=1.7)
+
+    def two_runs():
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(lambda _: on_one(), range(2)))
+
+    two, one, apart = side_by_side(on_two, on_one, two_runs)
+    label = f"two threads: {label} (two runs at once gain {2 * one / apart:.2f})"
+    report(label, one / two, at_least=1.7)

@@ -102,7 +102,7 @@ def clock(_):
 
 @numba.njit(_nrt=False)
 def timed_batches(
-    tally, elites, batch, breeding, space, index, select, vary, evaluate, locate, ticks
+    tally, elites, batch, breeding, space, index, select, vary, evaluate, locate, ticks, solutions
 ):
     """The loop's own kernels in its own order, with a clock between them."""
     for _ in range(9_000):
@@ -110,12 +110,13 @@ def timed_batches(
         select(tally, elites, batch, breeding, 0, 100)
         vary(tally, elites, batch, breeding, 0, 100)
         bred = clock()
-        batches.to_solutions(space, batch.genotypes, batch.solutions)
-        evaluate(batch.solutions, breeding.bias, batch.fitness, batch.descriptors)
+        batches.to_solutions(space, batch.genotypes, solutions)
+        evaluate(solutions, breeding.bias, batch.fitness, batch.descriptors)
         evaluated = clock()
         insertion.mark_failures(batch.fitness, batch.descriptors, batch.niches)
         locate(index, batch.descriptors, batch.niches)
         located = clock()
+        insertion.screen(elites, batch, 0, 100)
         insertion.insert(tally, elites, batch, 0, 100)
         tally.batches += 1
         ticks[0], ticks[1] = ticks[0] + bred - start, ticks[1] + evaluated - bred
@@ -133,7 +134,9 @@ def test_shares(name, benchmark, report):
         getattr(fastqd.tasks, name)()._kernel(),
         locate,
     )
-    benchmark.pedantic(timed_batches, (*arrays, *kernels, ticks), warmup_rounds=1)
+    benchmark.pedantic(
+        timed_batches, (*arrays, *kernels, ticks, search.batch.genotypes.copy()), warmup_rounds=1
+    )
     stages = "selection and variation", "scaling and fitness", "lookup", "insertion"
     for stage, share in zip(stages, ticks / ticks.sum(), strict=True):
         report(f"share of an evaluation: {name}, {stage}", 100 * share, "%")

@@ -10,6 +10,7 @@ import numpy as np
 from . import checks
 from .checks import Floats
 from .kernels import batches, insertion, rng
+from .kernels.indirect import call_directly
 from .kernels.state import TALLY, Batch, Elites, Space
 from .niches import Niches
 from .operators.recipe import Recipe, recipe_for
@@ -21,7 +22,11 @@ _CACHE_LINE, _HUGE_PAGE = 64, 2**21  # bytes
 def check_size(recipe: Recipe, genes: int, descriptors: int, niches: int, batch_size: int) -> None:
     """Refuse a search that cannot fit in memory, before any of it is allocated."""
     archive = niches * (genes + 6 * descriptors + 10)  # with its centroids and their index
-    batch = batch_size * ((2 + recipe.keeps_evicted + recipe.keeps_steps) * genes + descriptors + 7)
+    batch = batch_size * (
+        (2 + recipe.needs_noise + recipe.keeps_evicted + recipe.keeps_steps) * genes
+        + descriptors
+        + 7
+    )
     checks.memory(
         8 * (archive + batch + recipe.memory),
         f"a run with {niches:,} niches, {genes:,} genes and a batch_size of {batch_size:,}",
@@ -53,7 +58,8 @@ class Search:
         starts = np.empty((0, n)) if isinstance(initial, int) else initial
         distinct = bounds[:1] if (bounds == bounds[0]).all() else bounds
         self.space = Space(distinct[:, 0].copy(), distinct[:, 1].copy(), starts)
-        self.tally: Any = np.zeros(1, (np.record, TALLY))[0]
+        self._counts = np.zeros(1, TALLY)  # the same memory as `tally`, but quicker to read
+        self.tally: Any = self._counts.view(np.recarray)[0]
         self.tally.seed_key = np.random.SeedSequence(seed).generate_state(2).view(np.int64)[0]
         self.tally.initial = initial if isinstance(initial, int) else len(initial)
         self.tally.max_fitness, self.tally.history_stride = -np.inf, 1
@@ -61,7 +67,7 @@ class Search:
         self.history = np.empty((batches.HISTORY_ROWS, len(batches.HISTORY_COLUMNS)))
         self.measurements = np.empty((0, len(batches.HISTORY_COLUMNS) + 2))
         self.elites = Elites(
-            genotypes=_aligned(k, n),
+            genotypes=aligned(k, n),
             descriptors=np.empty((k, d)),
             traits=np.zeros(k),
             niches=np.empty(k, np.int64),
@@ -73,9 +79,9 @@ class Search:
             parents=np.zeros(b, np.int64),
             mates=np.zeros(b, np.int64),
             factors=np.zeros((2, b)),
-            genotypes=_aligned(b, n),
+            genotypes=aligned(b, n),
             traits=np.zeros(b),
-            solutions=_aligned(b, n),
+            noise=aligned(b * self.recipe.needs_noise, n),
             fitness=np.zeros(b),
             descriptors=np.zeros((b, d)),
             niches=np.zeros(b, np.int64),
@@ -86,12 +92,16 @@ class Search:
 
     @property
     def evaluations(self) -> int:
-        return int(self.tally["evaluations"])
+        return self._counts["evaluations"].item()
 
     @property
     def waiting(self) -> int:
         """The number of offspring in the open batch that still need evaluating."""
-        return int(self.tally["batch_rows"] - self.tally["batch_told"])
+        return self._counts["batch_rows"].item() - self._told
+
+    @property
+    def _told(self) -> int:
+        return self._counts["batch_told"].item()
 
     def summary(self) -> Floats:
         """The history's columns for the search as it stands."""
@@ -106,7 +116,7 @@ class Search:
         try:
             batches.open_batch(self.tally, len(self.batch.fitness))
             rows = self.waiting
-            if not self.tally["batch_bred"]:
+            if not self._counts["batch_bred"].item():
                 batches.sample(self.tally, self.space, self.batch, 0, rows)
                 return
             self._stage(self.recipe.select, rows)
@@ -114,33 +124,34 @@ class Search:
             if callable(self.operator):
                 self._vary_in_python()
         except BaseException:
-            self.tally["batch_rows"] = 0
+            self.tally.batch_rows = 0
             raise
 
     def ask(self) -> Floats:
         """The solutions that are waiting for evaluation, in a new array."""
         self.breed()
-        genotypes = self.batch.genotypes[self.tally["batch_told"] : self.tally["batch_rows"]]
+        genotypes = self.batch.genotypes[self._told : self._told + self.waiting]
         solutions = np.empty_like(genotypes)
         batches.to_solutions(self.space, genotypes, solutions)
         return solutions
 
     def tell(self, fitness: Floats, descriptors: Floats) -> None:
         """Insert the results of the first `len(fitness)` waiting solutions."""
-        batch, first = self.batch, int(self.tally["batch_told"])
+        batch, first = self.batch, self._told
         rows = slice(first, first + len(fitness))
         batch.fitness[rows], batch.descriptors[rows] = fitness, descriptors
         locate, index = self.niches.lookup
         insertion.mark_failures(batch.fitness[rows], batch.descriptors[rows], batch.niches[rows])
-        locate(index, batch.descriptors[rows], batch.niches[rows])
-        insertion.insert(self.tally, self.elites, batch, first, rows.stop)
+        call_directly(locate, index, batch.descriptors[rows], batch.niches[rows])
+        call_directly(insertion.screen, self.elites, batch, first, rows.stop)
+        call_directly(insertion.insert, self.tally, self.elites, batch, first, rows.stop)
         if not self.waiting:
             self._stage(self.recipe.learn, rows.stop)
             batches.close_batch(self.tally, self.history)
 
     def _stage(self, kernel: Any, rows: int) -> None:
         if kernel is not batches.do_nothing:
-            kernel(self.tally, self.elites, self.batch, self.breeding, 0, rows)
+            call_directly(kernel, self.tally, self.elites, self.batch, self.breeding, 0, rows)
 
     def _vary_in_python(self) -> None:
         pool, batch = self.elites.genotypes, self.batch
@@ -154,7 +165,7 @@ class Search:
         np.clip(checks.matrix(made, "the operator's offspring"), 0, 1, out=batch.genotypes)
 
 
-def _aligned(rows: int, columns: int) -> Floats:
+def aligned(rows: int, columns: int) -> Floats:
     """An empty matrix that starts on a cache line or, if it is large, on a huge page."""
     size = rows * columns
     boundary = _HUGE_PAGE if 8 * size > _HUGE_PAGE // 4 else _CACHE_LINE

@@ -29,7 +29,7 @@ def _emitter(
 def vary(
     tally: Tally, elites: Elites, batch: Batch, breeding: Breeding, first: int, last: int
 ) -> None:
-    genes, noise = batch.genotypes.shape[1], batch.solutions
+    genes, noise = batch.genotypes.shape[1], batch.noise
     rng.fill_normal(rng.batch_stream(tally, rng.GENES), noise, first * genes, last * genes, 0)
     for number in range(int(breeding.parameters[EMITTERS])):
         strategy, start, stop = _emitter(elites, batch, breeding, number)

@@ -27,7 +27,7 @@ def vary(
     tally: Tally, elites: Elites, batch: Batch, breeding: Breeding, first: int, last: int
 ) -> None:
     genes, alpha = batch.genotypes.shape[1], breeding.parameters[0]
-    noise, offspring = batch.solutions, batch.genotypes
+    noise, offspring = batch.noise, batch.genotypes
     rng.fill_normal(rng.batch_stream(tally, rng.GENES), noise, first * genes, last * genes, 0)
     offspring[first:last] = 0.0
     factor = _unpack(breeding.memory, genes)[2]

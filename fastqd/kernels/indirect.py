@@ -5,11 +5,14 @@ Numba's own `FunctionType` does the same, but takes 0.1 ms per argument on every
 
 from typing import Any
 
+import numba
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 from . import state
+
+_ENTRIES: dict[Any, Any] = {}
 
 
 def compiled(kernel: Any, signature: Any) -> Any:
@@ -23,6 +26,16 @@ def address_of(kernel: Any, signature: Any) -> int:
     """Valid for as long as the kernel is alive."""
     code = compiled(kernel, signature)
     return code.library.get_pointer_to_function(code.fndesc.llvm_func_name)
+
+
+def call_directly(kernel: Any, *arguments: Any) -> None:
+    """Call from Python without finding the arguments' types, which must be those of the last call.
+
+    For named tuples of arrays, that takes longer than a batch.
+    """
+    if kernel not in _ENTRIES:
+        _ENTRIES[kernel] = kernel.compile(tuple(map(numba.typeof, arguments)))
+    _ENTRIES[kernel](*arguments)
 
 
 def _caller(signature: Any) -> Any:

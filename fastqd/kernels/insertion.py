@@ -7,6 +7,7 @@ from .jit import inline, kernel
 from .rows import LANES, copy_row, within
 from .state import ADDED, FAILED, REJECTED, REPLACED, UNPLACED, Batch, Elites, Floats, Ints, Tally
 
+_UNDECIDED = 3  # an outcome, between `screen` and `insert`; REJECTED is 0
 _BLOCK = 64  # rows, one bit each
 _SCALE = 2.0**-32  # keeps the total of any finite fitness values finite
 _DRIFT_LIMIT = 1e6  # times the rounding unit: the mean stays right to 1e-10
@@ -32,40 +33,43 @@ def _all_finite(values: Floats) -> bool:
 
 
 @kernel
-def insert(tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
-    """Offer the rows in order. One takes its niche only if it is strictly fitter."""
-    failures = 0
-    for start in range(first, last, _BLOCK):
-        # Most rows lose. Finding the others without a branch lets their lookups overlap.
-        contenders = 0
-        for offset in range(min(_BLOCK, last - start)):
-            i = np.uint64(start + offset)
-            niche = batch.niches[i]
-            failures += niche == FAILED
-            fitter = batch.fitness[i] > elites.fitness[np.uint64(max(niche, 0))]
-            contenders |= int(fitter & (niche != FAILED)) << offset
-            batch.outcomes[i] = REJECTED
-        while contenders:
-            row = start + simd.first_bit(contenders)
-            contenders &= contenders - 1
-            if batch.fitness[row] > elites.fitness[batch.niches[row]]:
-                batch.outcomes[row] = _place(tally, elites, batch, row)
-    descriptors = batch.descriptors[first:last]
-    if failures or not _is_inside(elites.seen, descriptors):
-        _widen_range(elites.seen, descriptors, batch.niches[first:last])
-    tally.evaluations += last - first
-    tally.failures += failures
-    tally.batch_told = last
-
-
-@inline
-def _is_inside(seen: Floats, descriptors: Floats) -> bool:
-    outside = 0
-    for j in range(len(seen)):
-        for i in range(0, len(descriptors), LANES):
+def screen(elites: Elites, batch: Batch, first: int, last: int) -> None:
+    """Reject the rows that can change nothing, which are most. It only reads the archive."""
+    niches, fitness = batch.niches[first:last], batch.fitness[first:last]
+    outcomes, descriptors = batch.outcomes[first:last], batch.descriptors[first:last]
+    for i in range(len(niches)):
+        fitter = fitness[i] > elites.fitness[np.uint64(max(niches[i], 0))]
+        outcomes[i] = _UNDECIDED * (fitter | (niches[i] == FAILED))
+    for j in range(len(elites.seen)):
+        low, high = elites.seen[j, 0], elites.seen[j, 1]
+        for i in range(0, len(niches), LANES):
             column = simd.load_column(descriptors, i, j, LANES)
-            outside |= simd.bits((column < seen[j, 0]) | (column > seen[j, 1]))
-    return outside == 0
+            unseen = (column < low) | (column > high)
+            if simd.bits(unseen):
+                undecided = simd.splat(_UNDECIDED, LANES)
+                simd.store_where(outcomes, i, undecided, unseen & within(i, len(niches)))
+
+
+@kernel
+def insert(tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
+    """Offer the screened rows in order. One takes its niche only if it is strictly fitter."""
+    for start in range(first, last, _BLOCK):
+        present = simd.lane_numbers(_BLOCK) < last - start
+        waiting = simd.bits(simd.load_where(batch.outcomes, start, present) == _UNDECIDED)
+        while waiting:
+            i = start + simd.first_bit(waiting)
+            waiting &= waiting - 1
+            batch.outcomes[i] = REJECTED
+            if batch.niches[i] == FAILED:
+                tally.failures += 1
+                continue
+            for j in range(len(elites.seen)):
+                elites.seen[j, 0] = min(elites.seen[j, 0], batch.descriptors[i, j])
+                elites.seen[j, 1] = max(elites.seen[j, 1], batch.descriptors[i, j])
+            if batch.fitness[i] > elites.fitness[batch.niches[i]]:
+                batch.outcomes[i] = _place(tally, elites, batch, i)
+    tally.evaluations += last - first
+    tally.batch_told = last
 
 
 @inline
@@ -98,17 +102,6 @@ def _recount(tally: Tally, elites: Elites) -> None:
     for slot in range(tally.elites):
         total += elites.fitness[elites.niches[slot]] * _SCALE
     tally.scaled_total, tally.total_drift = total, 0.0
-
-
-@inline
-def _widen_range(seen: Floats, descriptors: Floats, niches: Ints) -> None:
-    for j in range(len(seen)):
-        low, high = seen[j, 0], seen[j, 1]
-        for i in range(len(niches)):
-            if niches[i] != FAILED:
-                value = descriptors[i, j]
-                low, high = value if value < low else low, value if value > high else high
-        seen[j, 0], seen[j, 1] = low, high
 
 
 @inline

@@ -2,7 +2,7 @@
 
 The stages arrive as addresses, so one cached loop serves every operator, task and lookup.
 Every thread enters `run`. The leader cuts each batch into chunks and offers them on the board;
-any thread may claim one, and breed, evaluate and locate it. Only the leader inserts, in row order.
+any thread may claim one, and breed, evaluate and screen it. Only the leader inserts, in row order.
 """
 
 from numba import types
@@ -10,7 +10,7 @@ from numba import types
 from . import atomics, state
 from .batches import close_batch, open_batch, sample, to_solutions
 from .indirect import call_evaluate, call_locate, call_stage
-from .insertion import insert, mark_failures
+from .insertion import insert, mark_failures, screen
 from .jit import inline, kernel
 from .state import Batch, Breeding, Elites, Floats, Index, Ints, Space, Tally
 
@@ -19,8 +19,8 @@ _OFFERED, _JOB_START, _FIRST, _LAST, _CHUNK, _BREED, _EVALUATE, STOP = range(8)
 _CLAIMED, _FINISHED = 16, 32
 BOARD_SIZE = 48
 
-_CHUNKS_PER_THREAD = 8
-_CACHED_GENES = 2048  # a chunk of this size stays in the fastest cache between stages
+_CHUNKS_PER_THREAD = 16
+_LARGEST_CHUNK = 512  # rows
 
 SIGNATURE = types.void(
     state.TALLY_TYPE,
@@ -34,6 +34,7 @@ SIGNATURE = types.void(
     *[types.int64] * 5,
     types.int64[::1],
     *[types.int64] * 3,
+    types.float64[:, ::1],
     types.boolean,
 )
 
@@ -57,9 +58,13 @@ def run(
     threads: int,
     grain: int,
     until: int,
+    scratch: Floats,
     leader: bool,
 ) -> None:
-    """Search until `until` evaluations are made, or until the board says STOP."""
+    """Search until `until` evaluations are made, or until the board says STOP.
+
+    `scratch` is this thread's own room for solutions. Its rows are a multiple of `grain`.
+    """
     while not atomics.read(board, STOP):
         ticket = atomics.read(board, _CLAIMED)
         if ticket < atomics.read(board, _OFFERED):
@@ -68,22 +73,24 @@ def run(
             first = board[_FIRST] + (ticket - board[_JOB_START]) * board[_CHUNK]
             last = min(first + board[_CHUNK], board[_LAST])
             if board[_BREED] and tally.batch_bred:
-                # A lone thread selects for the whole batch, so that parents can be fetched early.
-                if threads > 1 or first == 0:
-                    chosen = last if threads > 1 else tally.batch_rows
-                    call_stage(select, (tally, elites, batch, breeding, first, chosen))
-                call_stage(vary, (tally, elites, batch, breeding, first, last))
-            elif board[_BREED]:
-                sample(tally, space, batch, first, last)
+                call_stage(select, (tally, elites, batch, breeding, first, last))
+            # A few rows at a time stay in the fastest cache from variation to evaluation.
+            for top in range(first, last, len(scratch)):
+                bottom = min(top + len(scratch), last)
+                if board[_BREED] and tally.batch_bred:
+                    call_stage(vary, (tally, elites, batch, breeding, top, bottom))
+                elif board[_BREED]:
+                    sample(tally, space, batch, top, bottom)
+                if board[_EVALUATE]:
+                    solutions, rows = scratch[: bottom - top], slice(top, bottom)
+                    to_solutions(space, batch.genotypes[rows], solutions)
+                    results = batch.fitness[rows], batch.descriptors[rows]
+                    call_evaluate(evaluate, (solutions, constants, *results))
             if board[_EVALUATE]:
-                top = first if threads > 1 else 0  # a lone thread reuses rows that are in cache
-                solutions = batch.solutions[top : top + last - first]
-                fitness = batch.fitness[first:last]
                 descriptors, niches = batch.descriptors[first:last], batch.niches[first:last]
-                to_solutions(space, batch.genotypes[first:last], solutions)
-                call_evaluate(evaluate, (solutions, constants, fitness, descriptors))
-                mark_failures(fitness, descriptors, niches)
+                mark_failures(batch.fitness[first:last], descriptors, niches)
                 call_locate(locate, (index, descriptors, niches))
+                screen(elites, batch, first, last)
             atomics.add(board, _FINISHED, 1)
         elif leader and atomics.read(board, _FINISHED) == ticket:
             if board[_EVALUATE]:
@@ -108,10 +115,9 @@ def _offer(tally: Tally, batch: Batch, board: Ints, threads: int, grain: int, bu
     board[_BREED], board[_EVALUATE] = breed, not breed or last == tally.batch_rows
     if breed:
         last = tally.batch_rows
-    chunk = max(_CACHED_GENES // batch.genotypes.shape[1], 16)
+    chunk = _LARGEST_CHUNK
     if threads > 1:
-        chunk = min(chunk, (last - first) // (threads * _CHUNKS_PER_THREAD))
-    chunk = max(chunk // grain, 1) * grain
+        chunk = min(chunk, max((last - first) // (threads * _CHUNKS_PER_THREAD * grain), 1) * grain)
     board[_JOB_START], board[_CHUNK] = board[_OFFERED], chunk
     board[_FIRST], board[_LAST] = first, last
     atomics.add(board, _OFFERED, -(-(last - first) // chunk))

@@ -55,7 +55,7 @@ class Batch(NamedTuple):
     factors: Floats  # (2, b) scratch for variation
     genotypes: Floats  # (b, n)
     traits: Floats  # (b,)
-    solutions: Floats  # (b, n) in the task's units; also scratch for GC and CMA-MAE
+    noise: Floats  # (b, n) scratch for variation; (0, n) unless the operator wants it
     fitness: Floats  # (b,)
     descriptors: Floats  # (b, d)
     niches: Ints  # (b,) or FAILED

@@ -144,6 +144,7 @@ class GC(Operator):
             [self.alpha],
             learn=correlation.learn,
             memory=correlation.memory_size(genes),
+            needs_noise=True,
             keeps_evicted=True,
         )
 
@@ -214,5 +215,6 @@ class CMAMAE(Operator):
             learn=cma_mae.learn,
             memory=niches + emitters * cma.memory_size(genes, self.separable),
             prepare=prepare,
+            needs_noise=True,
             keeps_steps=True,
         )

@@ -22,6 +22,7 @@ class Recipe:
     learn: Any = batches.do_nothing  # called after every whole batch
     memory: int = 0  # numbers, which start at zero
     prepare: Callable[[Floats], None] = lambda memory: None
+    needs_noise: bool = False
     keeps_evicted: bool = False
     keeps_steps: bool = False
 

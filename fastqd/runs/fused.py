@@ -9,7 +9,7 @@ import numpy as np
 
 from ..kernels import loop, state
 from ..kernels.indirect import address_of, compiled
-from ..map_elites import Search
+from ..map_elites import Search, aligned
 from ..tasks.task import Task
 from .interrupts import Interrupts
 from .stepwise import Advance, stepwise
@@ -17,6 +17,7 @@ from .workers import in_process
 
 _SLICE = 0.05  # seconds
 _TEAM_SLICE = 0.2  # threads wait for each other at the end of one
+_CACHED_GENES = 1600  # so many stay in the fastest cache between stages
 _GROWTH = 64  # of a slice over the last, at most
 
 
@@ -31,20 +32,23 @@ def fused(search: Search, task: Task, threads: int, interrupts: Interrupts) -> I
     board = np.zeros(loop.BOARD_SIZE, np.int64)
     arrays = search.tally, search.elites, search.batch, search.breeding, search.space, index
     shared = *arrays, search.history, task._constants, *kernels, board, threads, task._grain
+    genes = len(search.bounds)
+    rows = min(max(_CACHED_GENES // genes, 16), len(search.batch.fitness))
+    scratch = [aligned(-(-rows // task._grain) * task._grain, genes) for _ in range(threads)]
     length = _SLICE if threads == 1 else _TEAM_SLICE
     budget = smallest = threads * task._grain
 
-    def work(until: int, leader: bool) -> None:
+    def work(until: int, member: int) -> None:
         try:
-            run(*shared, until, leader)
+            run(*shared, until, scratch[member], member == 0)
         finally:
             board[loop.STOP] = 1
 
     def run_slice(until: int) -> None:
         board[:] = 0
-        helpers = [team.submit(work, until, False) for _ in range(threads - 1)]
+        helpers = [team.submit(work, until, member) for member in range(1, threads)]
         try:
-            work(until, True)
+            work(until, 0)
         finally:
             for helper in helpers:
                 helper.exception()  # waits
