@@ -155,6 +155,11 @@ def test_an_exception_names_its_solution_and_the_run_is_saved(compile_it, worker
     assert fastqd.load("run.npz").history["evaluations"][-1] == 4320
 
 
+def test_a_jitted_function_keeps_its_own_error_model():
+    with pytest.raises(ZeroDivisionError):
+        fastqd.evolve(small_task(numba.njit(lambda x: (1 / max(x[0], 0.0), x[:2]))), **SMALL)
+
+
 @pytest.mark.parametrize("evaluations", [1, 99, 1e3, 1_234, np.int32(150)])
 def test_exactly_that_many_evaluations(evaluations):
     calls = []

@@ -12,7 +12,7 @@ import numba
 from numba.core.caching import FunctionCache
 
 # No fastmath: it deletes NaN checks and makes rounding depend on the processor.
-FLAGS = {"nogil": True, "error_model": "numpy"}
+_FLAGS = {"nogil": True, "error_model": "numpy"}
 
 
 def kernel(function: Callable[..., Any] | None = None, *, allocates: bool = False) -> Any:
@@ -22,7 +22,7 @@ def kernel(function: Callable[..., Any] | None = None, *, allocates: bool = Fals
     """
     if function is None:
         return functools.partial(kernel, allocates=allocates)
-    compiled = numba.njit(function, _nrt=allocates, **FLAGS)
+    compiled = numba.njit(function, _nrt=allocates, **_FLAGS)
     # With no writable folder, every process compiles for itself.
     with contextlib.suppress(RuntimeError, OSError):
         compiled._cache = _KernelCache(function)
@@ -37,7 +37,7 @@ def inline(function: Callable[..., Any]) -> Any:
         no_cpython_wrapper=True,
         no_cfunc_wrapper=True,
         _nrt=False,
-        **FLAGS,
+        **_FLAGS,
     )
 
 

@@ -9,7 +9,6 @@ from numba.core.errors import NumbaError
 from numba.extending import overload
 
 from ..checks import Floats
-from ..kernels.jit import FLAGS
 from ..kernels.state import EVALUATE
 
 
@@ -35,7 +34,8 @@ def batch_kernel(function: Any, vectorized: bool) -> Any:
             _write_row(rows[i], descriptors, i)
 
     try:
-        return numba.njit(EVALUATE, **FLAGS)(all_at_once if vectorized else one_by_one)
+        # Not fastqd's own flags: the user's function would inherit them.
+        return numba.njit(EVALUATE, nogil=True)(all_at_once if vectorized else one_by_one)
     except (NumbaError, TypeError):
         return None
 
