@@ -81,6 +81,7 @@ def _panel(ax: Axes, archive: Archive, pair: list[int], colours: dict[str, Any])
         **colours,
     )
     ax.set(xlabel=f"Descriptor {pair[0]}", ylabel=f"Descriptor {pair[1]}")
+    ax.locator_params(nbins=5)
 
 
 def _all_pairs(ax: Axes, archive: Archive, shown: list[int], colours: dict[str, Any]) -> None:
@@ -90,6 +91,7 @@ def _all_pairs(ax: Axes, archive: Archive, shown: list[int], colours: dict[str, 
         panel = ax.inset_axes((column / sides, 1 - row / sides, 0.86 / sides, 0.86 / sides))
         _panel(panel, archive, [shown[column], shown[row]], colours)
         panel.locator_params(nbins=2 if sides > 3 else 4)
+        panel.xaxis.set_major_formatter("{x:g}")  # short, as neighbours nearly touch
         panel.tick_params(labelsize=7, length=2, labelleft=column == 0, labelbottom=row == sides)
         panel.set_xlabel(panel.get_xlabel() if row == sides else "", size=8)
         panel.set_ylabel(panel.get_ylabel() if column == 0 else "", size=8)
