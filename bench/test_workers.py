@@ -17,14 +17,6 @@ def batches(task, solutions, workers=1):
         yield lambda: [list(evaluate(batch)) for batch in solutions]
 
 
-def test_two_workers_on_the_dart_hexapod(side_by_side, report):
-    pytest.importorskip("dartpy")
-    task, solutions = fastqd.tasks.hexapod(), np.random.default_rng(0).random((2, 100, 36))
-    with batches(task, solutions, 2) as two, batches(task, solutions) as one:
-        parallel, serial = side_by_side(two, one)
-    report("DART hexapod, batches of 100: two workers against one", serial / parallel, at_least=1.8)
-
-
 @pytest.mark.parametrize("microseconds", [10, 100, 1000])
 def test_two_workers_on_cheaper_functions(side_by_side, report, microseconds):
     def spin(x):

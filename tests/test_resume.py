@@ -5,6 +5,7 @@ import subprocess
 import sys
 import time
 
+import numba
 import numpy as np
 import pytest
 from kill_and_resume import kill_and_resume
@@ -91,6 +92,24 @@ def test_resuming_with_other_settings_names_the_difference(change, message, fold
     with pytest.raises(ValueError, match=message):
         fastqd.evolve(**{"task": "arm", **SMALL, **change}, out="run.npz", resume=True)
     assert (folder / "run.npz").read_bytes() == before
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("compile_it", [lambda f: f, numba.njit], ids=["py", "jit"])
+def test_a_run_continues_exactly_once_its_function_is_mended(compile_it, workers, folder):
+    def task(limit):
+        def design(x):
+            if x[2] > limit:
+                raise ValueError("too far")
+            return x[2], x[:2]
+
+        return small_task(compile_it(design), genes=200)
+
+    options = SMALL | {"evaluations": 3_000, "initial": np.zeros(200), "operator": "iso"}
+    with pytest.raises(ValueError, match="too far"):
+        fastqd.evolve(task(0.6), out="run.npz", workers=workers, **options)
+    resumed = fastqd.evolve(task(2.0), out="run.npz", resume=True, **options)
+    assert_same_run(resumed, fastqd.evolve(task(2.0), **options))
 
 
 SCRIPT = """

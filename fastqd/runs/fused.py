@@ -46,14 +46,14 @@ def fused(search: Search, task: Task, threads: int, interrupts: Interrupts) -> I
 
     def run_slice(until: int) -> None:
         board[:] = 0
-        helpers = [team.submit(work, until, member) for member in range(1, threads)]
+        others = [team.submit(work, until, member) for member in range(1, threads)]
         try:
             work(until, 0)
         finally:
-            for helper in helpers:
-                helper.exception()  # waits
-        for helper in helpers:
-            helper.result()
+            for other in others:
+                other.exception()  # waits
+        for other in others:
+            other.result()
 
     def advance(until: int) -> Iterator[None]:
         nonlocal budget
@@ -70,6 +70,8 @@ def fused(search: Search, task: Task, threads: int, interrupts: Interrupts) -> I
             budget = max(min(int(done * length / seconds), _GROWTH * budget), smallest)
             yield
             return
+        if not search.tally.batch_told:  # the failure may have cut its breeding short
+            search.tally.batch_rows = 0
         # Compiled code cannot say which solution failed. Python can, and keeps those before it.
         yield from stepwise(search, in_process(task), interrupts)(until)
         raise failure
