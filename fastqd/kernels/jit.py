@@ -12,7 +12,7 @@ import numba
 from numba.core.caching import FunctionCache
 
 # No fastmath: it deletes NaN checks and makes rounding depend on the processor.
-_FLAGS = {"nogil": True, "error_model": "numpy"}
+_FLAGS = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
 
 
 def kernel(function: Callable[..., Any] | None = None, *, allocates: bool = False) -> Any:
@@ -35,7 +35,6 @@ def inline(function: Callable[..., Any]) -> Any:
         function,
         forceinline=True,
         no_cpython_wrapper=True,
-        no_cfunc_wrapper=True,
         _nrt=False,
         **_FLAGS,
     )

@@ -1,6 +1,6 @@
 """Exact lookup in a wide tree of bounding boxes, for a handful of descriptors.
 
-One vector holds the distances to a node's 16 boxes, or to a leaf's 32 centroids. A box's distance
+One vector holds the distances to a node's 16 boxes, or to a leaf's 64 centroids. A box's distance
 is summed in the same order as a centroid's, so rounding cannot make it the larger.
 """
 
@@ -11,7 +11,7 @@ from .jit import inline, kernel
 from .lookup import to_unit
 from .state import UNPLACED, Floats, Index, Ints
 
-LEAF, FAN = 32, 16
+LEAF, FAN = 64, 16
 MAX_DIMENSIONS = 32
 _MAX_DEPTH = 8
 _STACK = _MAX_DEPTH * FAN
