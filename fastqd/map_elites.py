@@ -11,12 +11,10 @@ from . import checks
 from .checks import Floats
 from .kernels import batches, insertion, rng
 from .kernels.indirect import call_directly
-from .kernels.state import TALLY, Batch, Elites, Space
+from .kernels.state import TALLY, Batch, Elites, Space, aligned
 from .niches import Niches
 from .operators.recipe import Recipe, recipe_for
 from .tasks.returns import BadReturn
-
-_CACHE_LINE, _HUGE_PAGE = 64, 2**21  # bytes
 
 
 def check_size(recipe: Recipe, genes: int, descriptors: int, niches: int, batch_size: int) -> None:
@@ -127,6 +125,11 @@ class Search:
             self.tally.batch_rows = 0
             raise
 
+    def batch_end(self) -> int:
+        """The evaluations at which the open batch ends. One is bred if none is open."""
+        self.breed()
+        return self.evaluations + self.waiting
+
     def ask(self) -> Floats:
         """The solutions that are waiting for evaluation, in a new array."""
         self.breed()
@@ -163,12 +166,3 @@ class Search:
                 f"got {'None' if made is None else np.shape(made)}"
             )
         np.clip(checks.matrix(made, "the operator's offspring"), 0, 1, out=batch.genotypes)
-
-
-def aligned(rows: int, columns: int) -> Floats:
-    """An empty matrix that starts on a cache line or, if it is large, on a huge page."""
-    size = rows * columns
-    boundary = _HUGE_PAGE if 8 * size > _HUGE_PAGE // 4 else _CACHE_LINE
-    spare = np.empty(size + boundary // 4)  # NumPy asks for huge pages from twice their size on
-    start = -spare.ctypes.data % boundary // 8
-    return spare[start : start + size].reshape(rows, columns)

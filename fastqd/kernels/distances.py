@@ -11,7 +11,7 @@ import numpy as np
 
 from . import simd
 from .jit import inline, kernel
-from .state import Floats
+from .state import Floats, aligned
 
 _PANEL = 32  # genotypes, one in each lane
 _ROWS = 4  # genotypes that meet a panel at once
@@ -25,8 +25,7 @@ def spread_and_similarity(genotypes: Floats) -> tuple[float, float]:
     if count < 2:
         return math.nan, 1.0 if count else math.nan
     nearest = np.full(count + _PANEL, np.inf)
-    spare = np.empty(genes * _PANEL + 8)
-    panel = spare[-spare.ctypes.data % 64 // 8 :]  # starts on a cache line
+    panel = aligned(genes, _PANEL)
     step = _PANEL * max(_WORK_PER_CALL // (_PANEL * count * genes), 1)
     total = math.fsum(
         _reduce_pairs(genotypes, first, min(first + step, count), panel, nearest)

@@ -36,6 +36,17 @@ TALLY = np.dtype(
 FAILED, UNPLACED = -1, -2  # in place of a niche
 REJECTED, ADDED, REPLACED = range(3)
 
+_CACHE_LINE, _HUGE_PAGE = 64, 2**21  # bytes
+
+
+def aligned(rows: int, columns: int) -> Floats:
+    """An empty matrix that starts on a cache line or, if it is large, on a huge page."""
+    size = rows * columns
+    boundary = _HUGE_PAGE if 8 * size > _HUGE_PAGE // 4 else _CACHE_LINE
+    spare = np.empty(size + boundary // 4)  # NumPy asks for huge pages from twice their size on
+    start = -spare.ctypes.data % boundary // 8
+    return spare[start : start + size].reshape(rows, columns)
+
 
 class Elites(NamedTuple):
     """Elites fill slots 0, 1, 2, ... and stay there, so that selection is one random index."""

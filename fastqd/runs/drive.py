@@ -40,8 +40,7 @@ def drive(
     while search.evaluations < total:
         until = min([total, *ahead[-1:]])
         if by_batch:
-            search.breed()
-            until = min(until, search.evaluations + search.waiting)
+            until = min(until, search.batch_end())
         for _ in advance(until):
             _measure_if_due(search, ahead)
             yield

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..kernels import loop, state
 from ..kernels.indirect import address_of, compiled
-from ..map_elites import Search, aligned
+from ..map_elites import Search
 from ..tasks.task import Task
 from .interrupts import Interrupts
 from .stepwise import Advance, stepwise
@@ -34,7 +34,7 @@ def fused(search: Search, task: Task, threads: int, interrupts: Interrupts) -> I
     shared = *arrays, search.history, task._constants, *kernels, board, threads, task._grain
     genes = len(search.bounds)
     rows = min(max(_CACHED_GENES // genes, 16), len(search.batch.fitness))
-    scratch = [aligned(-(-rows // task._grain) * task._grain, genes) for _ in range(threads)]
+    scratch = [state.aligned(-(-rows // task._grain) * task._grain, genes) for _ in range(threads)]
     length = _SLICE if threads == 1 else _TEAM_SLICE
     budget = smallest = threads * task._grain
 
@@ -58,8 +58,7 @@ def fused(search: Search, task: Task, threads: int, interrupts: Interrupts) -> I
     def advance(until: int) -> Iterator[None]:
         nonlocal budget
         if callable(search.operator):  # it breeds in Python, one batch at a time
-            search.breed()
-            until = min(until, search.evaluations + search.waiting)
+            until = min(until, search.batch_end())
         before, started = search.evaluations, time.perf_counter()
         try:
             interrupts.whole(run_slice, _slice_end(search, before + budget, until))
