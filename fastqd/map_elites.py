@@ -88,6 +88,10 @@ class Search:
             steps=np.zeros((b * self.recipe.keeps_steps, n)),
         )
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Copying and pickling would part `tally` from the memory that it shares."""
+        self.__dict__.update(state, tally=state["_counts"].view(np.recarray)[0])
+
     @property
     def evaluations(self) -> int:
         return self._counts["evaluations"].item()

@@ -1,3 +1,4 @@
+import copy
 import subprocess
 import sys
 
@@ -176,6 +177,16 @@ def test_ask_repeats_and_a_bad_tell_loses_nothing():
 def test_a_users_operator_is_checked(operator, message):
     with pytest.raises(ValueError, match=message):
         fastqd.evolve("arm", operator=operator, **SMALL)
+
+
+def test_a_copied_search_goes_on_like_the_original():
+    task = fastqd.tasks.arm()
+    search = fastqd.MapElites(task.bounds, task.descriptor_bounds, niches=200, seed=0)
+    search.tell(*task.evaluate(search.ask()))
+    twin = copy.deepcopy(search)
+    for each in (search, twin) * 3:
+        each.tell(*task.evaluate(each.ask()))
+    assert_same_run(search.result(), twin.result())
 
 
 def test_progress_bar(capsys):
