@@ -11,6 +11,7 @@ import rivals
 
 import fastqd
 from fastqd.operators import CMAMAE
+from fastqd.tasks.task import describe
 
 PAPER_OPERATORS = "iso_line_dd", "line_dd", "line", "iso", "iso_dd", "iso_sa", "gc", "sbx"
 
@@ -81,8 +82,9 @@ def test_share_of_an_own_function(function, side_by_side, report):
     for _ in range(10_000):
         asked.append(search.ask())
         search.tell(*fastqd.tasks.arm().evaluate(asked[-1]))
-    arrays = np.vstack(asked), np.empty(0), np.empty(10**6), np.empty((10**6, 2))
-    whole, alone = side_by_side(run(task, centroids, 1_000_000), lambda: task._kernel()(*arrays))
+    kernel, own = describe(task).compiled()
+    arrays = own, np.vstack(asked), np.empty(10**6), np.empty((10**6, 2))
+    whole, alone = side_by_side(run(task, centroids, 1_000_000), lambda: kernel(*arrays))
     report(f"share of its run: {function.__name__} by itself", 100 * alone / whole, "%")
 
 

@@ -9,9 +9,10 @@ from numba.extending import intrinsic
 from pykdtree.kdtree import KDTree
 
 import fastqd
-from fastqd.kernels import batches, insertion
-from fastqd.niches import Niches
-from fastqd.operators.names import BY_NAME
+from fastqd.niches.layout import Niches
+from fastqd.operators.base import BY_NAME
+from fastqd.search import algorithm
+from fastqd.tasks.task import describe
 
 ROWS = 10_000  # so that the cost of a Python call does not count
 
@@ -101,24 +102,17 @@ def clock(_):
 
 
 @numba.njit(_nrt=False)
-def timed_batches(
-    tally, elites, batch, breeding, space, index, select, vary, evaluate, locate, ticks, solutions
-):
-    """The loop's own kernels in its own order, with a clock between them."""
+def timed_batches(state, ticks, room):
+    """The algorithm's own steps, with a clock between them."""
     for _ in range(9_000):
         start = clock()
-        select(tally, elites, batch, breeding, 0, 100)
-        vary(tally, elites, batch, breeding, 0, 100)
+        algorithm.breed(state)
         bred = clock()
-        batches.to_solutions(space, batch.genotypes, solutions)
-        evaluate(solutions, breeding.bias, batch.fitness, batch.descriptors)
+        algorithm.evaluate(state, 0, 100, room)
         evaluated = clock()
-        insertion.mark_failures(batch.fitness, batch.descriptors, batch.niches)
-        locate(index, batch.descriptors, batch.niches)
+        algorithm.locate(state, 0, 100)
         located = clock()
-        insertion.screen(elites, batch, 0, 100)
-        insertion.insert(tally, elites, batch, 0, 100)
-        tally.batches += 1
+        algorithm.add(state, 0, 100)
         ticks[0], ticks[1] = ticks[0] + bred - start, ticks[1] + evaluated - bred
         ticks[2], ticks[3] = ticks[2] + located - evaluated, ticks[3] + clock() - located
 
@@ -126,17 +120,9 @@ def timed_batches(
 @pytest.mark.parametrize("name", rivals.TASKS)
 def test_shares(name, benchmark, report):
     search, ticks = midway(name), np.zeros(4, np.int64)
-    locate, index = search.niches.lookup
-    arrays = search.tally, search.elites, search.batch, search.breeding, search.space, index
-    kernels = (
-        search.recipe.select,
-        search.recipe.vary,
-        getattr(fastqd.tasks, name)()._kernel(),
-        locate,
-    )
-    benchmark.pedantic(
-        timed_batches, (*arrays, *kernels, ticks, search.batch.genotypes.copy()), warmup_rounds=1
-    )
+    search.state.evaluate = describe(getattr(fastqd.tasks, name)()).compiled()
+    arguments = search.state, ticks, search.batch.genotypes.copy()
+    benchmark.pedantic(timed_batches, arguments, warmup_rounds=1)
     stages = "selection and variation", "scaling and fitness", "lookup", "insertion"
     for stage, share in zip(stages, ticks / ticks.sum(), strict=True):
         report(f"share of an evaluation: {name}, {stage}", 100 * share, "%")

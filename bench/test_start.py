@@ -10,7 +10,7 @@ import pytest
 from pykdtree.kdtree import KDTree
 
 import fastqd
-from fastqd.tessellation import tessellate
+from fastqd.niches.tessellation import tessellate
 
 PYRIBS_SCRIPT = f"""
 import sys; sys.path.append({str(Path(__file__).parent)!r})

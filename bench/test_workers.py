@@ -7,13 +7,14 @@ import numpy as np
 import pytest
 
 import fastqd
-from fastqd.runs.workers import evaluator
+from fastqd.tasks.task import describe
+from fastqd.workers.evaluation import evaluator
 
 
 @contextlib.contextmanager
 def batches(task, solutions, workers=1):
     """A function that evaluates `solutions` (batches, rows, n) on workers that stay up."""
-    with evaluator(task, workers, None) as evaluate:
+    with evaluator(describe(task), workers, None) as evaluate:
         yield lambda: [list(evaluate(batch)) for batch in solutions]
 
 
@@ -55,7 +56,7 @@ def test_hundreds_of_workers_are_kept_busy(side_by_side, report, dask_with_300_t
 
     task = fastqd.Task(sleep, [(0.5, 1.5)], [(0, 1)])
     solutions = np.random.default_rng(0).uniform(0.5, 1.5, (300 * per_worker, 1))
-    with evaluator(task, 1, dask_with_300_threads) as evaluate:
+    with evaluator(describe(task), 1, dask_with_300_threads) as evaluate:
         list(evaluate(solutions[:8]))  # workers import fastqd, and the cost becomes known
         [seconds] = side_by_side(lambda: list(evaluate(solutions)), rounds=1, warm=False)
     busy = 100 * solutions.sum() / 300 / seconds

@@ -7,14 +7,14 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from . import operators, tasks
-from .archive import Archive
 from .ask_tell import MapElites
 from .evolve import evolve
 from .files.centroid_cache import cvt
-from .metrics import similarity, spread
-from .niches import Grid
+from .niches.layout import Grid
 from .runs.result import Result, load
+from .search.archive import Archive
 from .study.compare import compare
+from .study.metrics import similarity, spread
 from .tasks.task import Task
 from .version import __version__
 

@@ -9,12 +9,14 @@ from numpy.typing import ArrayLike
 from . import checks
 from .checks import Floats
 from .operators import names
+from .operators.names import OperatorLike
 from .runs import snapshot
 from .runs.concerns import concerns
-from .runs.interrupts import Interrupts
 from .runs.result import Result, load
-from .runs.start import AS_EARLIER, start
+from .runs.start import AS_EARLIER, InitialLike, NichesLike, start
+from .tasks.problem import Problem
 from .tasks.returns import unpack_many
+from .workers.interrupts import Interrupts
 
 
 class MapElites:
@@ -29,15 +31,14 @@ class MapElites:
         bounds: ArrayLike,
         descriptor_bounds: ArrayLike,
         *,
-        operator: Any = "iso_line_dd",
-        niches: Any = 10_000,
+        operator: OperatorLike = "iso_line_dd",
+        niches: NichesLike = 10_000,
         batch_size: int = 100,
-        initial: Any = 100,
+        initial: InitialLike = 100,
         seed: int | None = None,
     ) -> None:
         self._begin(
-            checks.gene_bounds(bounds),
-            checks.descriptor_bounds(descriptor_bounds),
+            Problem(checks.gene_bounds(bounds), checks.descriptor_bounds(descriptor_bounds)),
             operator=operator,
             niches=niches,
             batch_size=batch_size,
@@ -46,7 +47,9 @@ class MapElites:
         )
 
     @classmethod
-    def resume(cls, run: Result | str | os.PathLike[str], *, operator: Any = None) -> "MapElites":
+    def resume(
+        cls, run: Result | str | os.PathLike[str], *, operator: OperatorLike | None = None
+    ) -> "MapElites":
         """Continue a result or a saved run. `operator` is needed only if it was your own."""
         earlier = run if isinstance(run, Result) else load(run)
         settings, archive = earlier._settings, earlier.archive
@@ -55,8 +58,7 @@ class MapElites:
             raise ValueError(f"pass the run's own operator, {settings['operator']!r}, again")
         search = cls.__new__(cls)
         search._begin(
-            archive.bounds.copy(),
-            archive.descriptor_bounds.copy(),
+            Problem(archive.bounds.copy(), archive.descriptor_bounds.copy()),
             operator=operator,
             niches=archive.grid or (settings["niches"] if settings["cvt"] else archive.centroids),
             batch_size=settings["batch_size"],
@@ -67,8 +69,8 @@ class MapElites:
         search._settings |= {key: settings[key] for key in ("task", "task_options")}
         return search
 
-    def _begin(self, *bounds: Floats, **arguments: Any) -> None:
-        self._search, self._settings = start(*bounds, task=None, **arguments)
+    def _begin(self, problem: Problem, **arguments: Any) -> None:
+        self._search, self._settings = start(problem, **arguments)
         self._warned: set[str] = set()
 
     def ask(self) -> Floats:

@@ -54,6 +54,12 @@ def number(value: Any, name: str, *, least: float = -math.inf, most: float = mat
     return real
 
 
+def switch(value: Any, name: str) -> bool:
+    if not isinstance(value, bool):
+        raise TypeError(f"{name} must be True or False, got {value!r}")
+    return value
+
+
 def choice(value: Any, name: str, choices: Iterable[str]) -> str:
     """One of `choices`, spelled with any case and punctuation: "Iso+LineDD" is "iso_line_dd"."""
     known = {_letters(option): option for option in choices}

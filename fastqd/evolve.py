@@ -10,28 +10,28 @@ from typing import Any
 
 from . import checks
 from .files.atomic import exclusive
-from .map_elites import Search
+from .operators.names import OperatorLike
 from .runs import snapshot
 from .runs.checkpoints import Checkpoints
 from .runs.concerns import concerns
 from .runs.drive import drive, stepper
-from .runs.interrupts import Interrupts
 from .runs.progress import following
 from .runs.result import Result, load
-from .runs.start import start
-from .runs.workers import check_workers
-from .tasks import names
-from .tasks.task import Task
+from .runs.start import InitialLike, NichesLike, start
+from .search.search import Search
+from .tasks.names import TaskLike, problem_of
+from .workers.evaluation import check_workers
+from .workers.interrupts import Interrupts
 
 
 def evolve(
-    task: Task | str,
+    task: TaskLike,
     *,
-    operator: Any = "iso_line_dd",
+    operator: OperatorLike = "iso_line_dd",
     evaluations: float = 100_000,
-    niches: Any = 10_000,
+    niches: NichesLike = 10_000,
     batch_size: int = 100,
-    initial: Any = 100,
+    initial: InitialLike = 100,
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -62,10 +62,10 @@ def evolve(
         progress: Whether to show a bar. By default, in a terminal or a notebook.
         metrics_at: Numbers of evaluations at which to add spread and similarity to the history.
     """
-    task = names.resolve(task)
+    problem = problem_of(task)
     total = checks.count(evaluations, "evaluations", most=checks.MAX_EVALUATIONS)
     marks = [checks.count(mark, "metrics_at") for mark in checks.listed(metrics_at)]
-    workers = check_workers(workers, executor, all_cores=task._all_cores)
+    workers = check_workers(workers, executor, all_cores=problem.all_cores)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, got {callback!r}")
     if resume and out is None:
@@ -79,9 +79,7 @@ def evolve(
                 "to replace it, delete it first."
             )
         search, settings = start(
-            task.bounds,
-            task.descriptor_bounds,
-            task=task,
+            problem,
             operator=operator,
             niches=niches,
             batch_size=batch_size,
@@ -96,8 +94,8 @@ def evolve(
 
         interrupts = stack.enter_context(Interrupts())
         checkpoints = target and Checkpoints(target, result)
-        advance = stack.enter_context(stepper(search, task, workers, executor, interrupts))
-        show_progress = stack.enter_context(following(search, progress, task.name, total))
+        advance = stack.enter_context(stepper(search, workers, executor, interrupts))
+        show_progress = stack.enter_context(following(search, progress, total))
         try:
             for _ in drive(search, advance, total, marks, by_batch=callback is not None):
                 show_progress()
@@ -115,7 +113,7 @@ def evolve(
             if checkpoints and search.evaluations > resumed_at:
                 interrupts.whole(checkpoints.save_last)
 
-    for message in concerns(search, failures_are_normal=task._options is not None).values():
+    for message in concerns(search, failures_are_normal=problem.options is not None).values():
         warnings.warn(message, stacklevel=2)
     return result()
 

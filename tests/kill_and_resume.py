@@ -13,7 +13,7 @@ import numpy as np
 from support import assert_same_run
 
 import fastqd
-from fastqd.operators.names import BY_NAME
+from fastqd.operators.base import BY_NAME
 
 # Checkpoints as often as can be, so that many kills land in one.
 ENDLESS = """

@@ -3,6 +3,22 @@
 import numpy as np
 
 import fastqd
+from fastqd import operators
+from fastqd.operators.base import BY_NAME
+from fastqd.tasks.task import describe
+from fastqd.workers import evaluation
+
+OPERATORS = [
+    *BY_NAME,
+    operators.SBX(form="printed"),
+    operators.CMAMAE(separable=True, learning_rate=1),
+    operators.IsoLineDD(selection="curiosity", mate="near"),
+    operators.LineDD(mate="nearest_better"),
+]
+
+
+def jitter(parents, mates, rng):
+    return parents + 0.5 * (mates - parents) + rng.normal(0, 0.3, parents.shape)
 
 
 def bowl(x):
@@ -20,3 +36,7 @@ def assert_same_run(one, other):
     assert one.history.keys() == other.history.keys()
     for name in one.history:
         np.testing.assert_array_equal(one.history[name], other.history[name])
+
+
+def evaluator(task, workers, executor):
+    return evaluation.evaluator(describe(task), workers, executor)

@@ -1,6 +1,7 @@
 """Imports run one way, as docs/architecture.md lays out."""
 
 import ast
+import graphlib
 import importlib.util
 from pathlib import Path
 
@@ -8,38 +9,46 @@ import fastqd
 
 PACKAGE = Path(fastqd.__file__).parent
 LAYERS = [
-    {"kernels", "version"},
-    {
-        "map_elites",
-        "archive",
-        "niches",
-        "tessellation",
-        "genotypes",
-        "operators",
-        "tasks",
-        "checks",
-    },
-    {"evolve", "ask_tell", "runs", "files"},
-    {"study", "plots", "metrics"},
+    {"compiled", "checks", "options", "version"},
+    {"operators", "niches", "tasks"},
+    {"search"},
+    {"workers", "files"},
+    {"evolve", "ask_tell", "runs"},
+    {"study", "plots"},
     {"cli", "__init__", "__main__"},
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}
+MODULES = {
+    ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
+    for path in PACKAGE.rglob("*.py")
+}
 
 
-def imported_parts(path):
-    package = ".".join(path.relative_to(PACKAGE.parent).parts[:-1])
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+def imports_of(module):
+    for node in ast.walk(ast.parse(MODULES[module].read_text("utf-8"))):
         if isinstance(node, ast.ImportFrom):
-            module = importlib.util.resolve_name("." * node.level + (node.module or ""), package)
-            if module.split(".")[0] == "fastqd":
-                yield from (f"{module}.{alias.name}".split(".")[1] for alias in node.names)
+            relative = "." * node.level + (node.module or "")
+            source = importlib.util.resolve_name(relative, module.rpartition(".")[0])
+            for alias in node.names:
+                inner = f"{source}.{alias.name}"
+                spellings = inner, f"{inner}.__init__", source, f"{source}.__init__"
+                yield from [name for name in spellings if name in MODULES][:1]
+
+
+GRAPH = {module: set(imports_of(module)) for module in MODULES}
+CROSSINGS = {
+    (module.split(".")[1], other.split(".")[1]) for module in GRAPH for other in GRAPH[module]
+}
 
 
 def test_no_module_imports_from_a_higher_layer():
-    upward = [
-        (str(path.relative_to(PACKAGE)), part)
-        for path in PACKAGE.rglob("*.py")
-        for part in imported_parts(path)
-        if HEIGHT[part] > HEIGHT[path.relative_to(PACKAGE).parts[0].removesuffix(".py")]
-    ]
-    assert upward == []
+    assert ("search", "compiled") in CROSSINGS
+    assert [pair for pair in CROSSINGS if HEIGHT[pair[0]] < HEIGHT[pair[1]]] == []
+
+
+def test_operators_niches_and_tasks_know_nothing_of_each_other():
+    assert [pair for pair in CROSSINGS if len(set(pair) & LAYERS[1]) == 2] == []
+
+
+def test_no_imports_run_in_a_circle():
+    graphlib.TopologicalSorter(GRAPH).prepare()  # its CycleError names the circle

@@ -13,7 +13,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from ..operators.names import BY_NAME
+from ..operators.base import BY_NAME
 from ..study.compare import compare
 from ..study.plan import PAPER_OPERATORS
 from ..study.results import Study, Table

@@ -10,8 +10,10 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from .. import checks
-from ..niches import Grid
+from ..niches.layout import Grid
 from ..operators import names as operator_names
+from ..operators.base import BY_NAME
+from ..options import Option
 from ..tasks import names as task_names
 from ..tasks.task import Task
 from .loading import load_attribute
@@ -43,32 +45,32 @@ def _count_or_text(text: str) -> int | str:
         return text
 
 
-_TASK_FLAGS: dict[str, dict[str, Any]] = {
-    "dim": {"type": count, "metavar": "N", "help": "genes of schwefel and sphere (100)"},
-    "joints": {"type": count, "metavar": "N", "help": "joints of arm (12)"},
-    "removed_legs": {
-        "type": count,
-        "nargs": "*",
-        "metavar": "LEG",
-        "help": "legs, from 0 to 5, that a hexapod has lost",
-    },
+_PARSING: dict[type, dict[str, Any]] = {
+    bool: {"action": "store_const", "const": True},
+    int: {"type": count, "metavar": "N"},
+    float: {"type": float},
+    str: {},
+    list: {"type": count, "nargs": "*", "metavar": "N"},
 }
 
-OPERATOR_FLAGS: dict[str, dict[str, Any]] = {
-    "iso_sigma": {"type": float, "help": "iso_line_dd: isotropic step (0.01)"},
-    "line_sigma": {"type": float, "help": "iso_line_dd: step along the line (0.2)"},
-    "sigma": {"type": float, "help": "step of line_dd, line, iso, iso_dd, iso_sa and cma_mae"},
-    "alpha": {"type": float, "help": "gc: scale of the step (0.1)"},
-    "eta": {"type": float, "help": "sbx: distribution index (10)"},
-    "form": {"help": "sbx: bounded (default) or printed"},
-    "selection": {"help": "first parent: uniform (default) or curiosity"},
-    "mate": {"help": "second parent: uniform (default), near or nearest_better"},
-    "candidates": {"type": count, "help": "elites among which that mate is sought"},
-    "emitters": {"type": count, "help": "cma_mae: emitters that share a batch"},
-    "learning_rate": {"type": float, "help": "cma_mae: of the thresholds; 1 is CMA-ME"},
-    "threshold_floor": {"type": float, "help": "cma_mae: threshold of an empty niche"},
-    "separable": {"action": "store_const", "const": True, "help": "cma_mae: diagonal covariance"},
-}
+
+def _flags(owners: dict[str, dict[str, Option]]) -> dict[str, dict[str, Any]]:
+    """Arguments of `add_argument`. Owners that share an option's name share its flag."""
+    flags = {}
+    for name in dict.fromkeys(name for options in owners.values() for name in options):
+        meanings: dict[str, list[str]] = {}
+        for owner, options in owners.items():
+            if option := options.get(name):
+                default = f" ({option.default})" * (option.default not in (None, False, ()))
+                meanings.setdefault(option.help + default, []).append(owner)
+                kind = option.kind
+        text = "; ".join(f"{', '.join(who)}: {meaning}" for meaning, who in meanings.items())
+        flags[name] = _PARSING[kind] | {"help": text.replace("%", "%%")}
+    return flags
+
+
+_TASK_FLAGS = _flags(task_names.OPTIONS)
+OPERATOR_FLAGS = _flags({name: dict(kind._options()) for name, kind in BY_NAME.items()})
 
 
 def flag(name: str) -> str:
@@ -102,7 +104,7 @@ def task_from(arguments: argparse.Namespace) -> Task:
     if text.endswith(".py"):
         raise ValueError(f"name the task inside the file, as in {text}:task")
     make = task_names.BY_NAME[checks.choice(text, "task", task_names.BY_NAME)]
-    _refuse_foreign(options, inspect.signature(make).parameters, make.__name__)
+    _refuse_foreign(options, task_names.OPTIONS[make.__name__], make.__name__)
     return make(**options)
 
 
@@ -176,7 +178,7 @@ def machines_from(arguments: argparse.Namespace) -> Iterator[dict[str, Any]]:
     if arguments.scheduler is None:
         yield {"workers": arguments.workers}
         return
-    from ..runs.cluster import dask_executor
+    from ..workers.cluster import dask_executor
 
     with dask_executor(arguments.scheduler) as executor:
         yield {"executor": executor}

@@ -20,7 +20,8 @@ from ..runs.concerns import concerns
 from ..runs.progress import following
 from ..runs.reevaluation import Reevaluation
 from ..runs.result import load
-from ..runs.workers import check_workers
+from ..tasks.names import problem_of
+from ..workers.evaluation import check_workers
 from . import options
 from .paths import free_name
 
@@ -36,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     earlier, task = load(arguments.run), options.task_from(arguments)
-    again = Reevaluation(earlier, task)
+    again = Reevaluation(earlier, problem_of(task))
     out = arguments.out or free_name(f"{Path(arguments.run).stem}-{task.name}", ".npz")
     with contextlib.ExitStack() as stack:
         target = stack.enter_context(exclusive(out))
@@ -65,9 +66,11 @@ def execute(arguments: argparse.Namespace) -> None:
 def _evaluate(again: Reevaluation, arguments: argparse.Namespace) -> None:
     with options.machines_from(arguments) as machines:
         executor = machines.get("executor")
-        workers = check_workers(machines.get("workers"), executor, all_cores=again.task._all_cores)
+        workers = check_workers(
+            machines.get("workers"), executor, all_cores=again.problem.all_cores
+        )
         with (
-            following(again.search, arguments.progress, again.task.name, len(again.before)) as show,
+            following(again.search, arguments.progress, len(again.before)) as show,
             contextlib.closing(again.steps(workers, executor)) as steps,
         ):
             for _ in steps:

@@ -12,7 +12,7 @@ import time
 from pathlib import Path
 
 from ..evolve import evolve
-from ..operators.names import BY_NAME
+from ..operators.base import BY_NAME
 from . import options
 from .paths import free_name
 from .summary import print_summary, summarise

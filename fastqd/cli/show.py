@@ -4,8 +4,8 @@ import argparse
 import math
 import warnings
 
-from ..metrics import measure
 from ..runs.result import Result, load
+from ..study.metrics import measure
 from . import options
 from .summary import print_summary, summarise
 

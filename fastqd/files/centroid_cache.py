@@ -12,8 +12,8 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Floats
-from ..genotypes import to_solutions
-from ..tessellation import tessellate
+from ..niches.tessellation import tessellate
+from ..tasks.genotypes import to_solutions
 from .atomic import exclusive, replacing
 
 _SLOW = 200_000  # coordinates, from which placing them takes seconds

@@ -9,7 +9,7 @@ from typing import BinaryIO
 
 import numpy as np
 
-from ..archive import Archive
+from ..search.archive import Archive
 from .atomic import exclusive
 
 # A two-dimensional entry "name" becomes the columns name_0, name_1 and so on.

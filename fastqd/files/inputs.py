@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import checks
 from ..checks import Floats
-from ..genotypes import to_solutions
+from ..tasks.genotypes import to_solutions
 from . import decoding, runfile
 from .tables import TextTable
 

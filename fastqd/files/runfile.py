@@ -11,11 +11,10 @@ import numpy as np
 from numpy.lib import format as npy
 
 from .. import checks
-from ..kernels.state import TALLY
-from . import schema
+from . import migration, schema
 from .atomic import replacing
 
-FORMAT = 1
+FORMAT = 2
 _MARKER = "fastqd_format"
 _LONGEST_SETTINGS = 4_000_000  # bytes
 _HEADER_READERS = {(1, 0): npy.read_array_header_1_0, (2, 0): npy.read_array_header_2_0}
@@ -67,14 +66,20 @@ def _read(bundle: zipfile.ZipFile, path: Any) -> tuple[dict[str, Any], dict[str,
     if text.kind != "U" or text.itemsize > _LONGEST_SETTINGS:
         raise ValueError("its settings are not a short text")
     settings = json.loads(str(_member(bundle, "settings", text, ())))
-    tally = _member(bundle, "tally", TALLY, ())
+    tally = _member(bundle, "tally", schema.TALLY, ())
     claimed = {name: _header(bundle, name)[1] for name in schema.SIZING}
-    layout = schema.layout(settings, tally, claimed)
+    forms = schema.layout(settings, tally, claimed)
+    layout = migration.forms_of_format_1(forms) if version == 1 else forms
     for name, (dtype, shape) in layout.items():
         _expect(bundle, name, dtype, shape)
+    for name in {member.removesuffix(".npy") for member in bundle.namelist()} - layout.keys():
+        if name.startswith(("selection_", "variation_")):
+            raise ValueError(f"{name!r} does not belong to its operator")
     size = sum(dtype.itemsize * math.prod(shape) for dtype, shape in layout.values())
     checks.memory(size, f"opening {path}")
     arrays = {name: _member(bundle, name, *form) for name, form in layout.items()}
+    if version == 1:
+        arrays = migration.from_format_1(arrays, forms)
     arrays["tally"] = tally
     schema.check_values(settings, arrays)
     return settings, arrays

@@ -5,13 +5,18 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..kernels.batches import HISTORY_COLUMNS, HISTORY_ROWS
-from ..kernels.state import FAILED, REJECTED, REPLACED
-from ..niches import Grid, Niches
+from ..compiled.records import FAILED, REJECTED, REPLACED, Sizes, Tally
+from ..niches.layout import Grid, Niches
 from ..operators import names
-from ..operators.recipe import Recipe, recipe_for
+from ..operators.base import BY_NAME, parts_of
+from ..search.history import HISTORY_COLUMNS, HISTORY_ROWS
+from ..search.search import structs_of
 
 Shape = tuple[int, ...]
+Forms = dict[str, tuple[np.dtype, Shape]]
+Arrays = dict[str, np.ndarray]
+
+TALLY = np.dtype([(name, type(value)) for name, value in Tally().numbers().items()])
 
 # The arrays whose own shapes say how large the others are.
 SIZING = "bounds", "descriptor_bounds", "history", "measurements", "starts"
@@ -32,7 +37,7 @@ _SETTINGS: dict[str, Any] = {
 }
 
 
-def layout(settings: Any, tally: Any, claimed: dict[str, Shape]) -> dict[str, tuple[Any, Shape]]:
+def layout(settings: Any, tally: Any, claimed: dict[str, Shape]) -> Forms:
     """The type and shape that each array must have."""
     for key, kind in _SETTINGS.items():
         _require(key in settings and isinstance(settings[key], kind), f"the setting {key!r}")
@@ -48,33 +53,26 @@ def layout(settings: Any, tally: Any, claimed: dict[str, Shape]) -> dict[str, tu
     _require(lengths["starts"] in (0, settings["initial"]), "the number of starts")
 
     own = settings["operator_options"] is None
-    _require(own or settings["operator"] in names.BY_NAME, "the operator's name")
-    recipe = Recipe(None) if own else recipe_for(names.rebuild(settings), n, k, b)
-    m, rows, told = (int(tally[name]) for name in ("elites", "batch_rows", "batch_told"))
+    _require(own or settings["operator"] in BY_NAME, "the operator's name")
+    sizes, counts = (
+        Sizes(n, d, k, b),
+        Tally(**dict(zip(tally.dtype.names, tally.item(), strict=True))),
+    )
     floats = {
         "bounds": (n, 2),
         "descriptor_bounds": (d, 2),
         "centroids": (k, d),
-        "genotypes": (m, n),
-        "fitness": (m,),
-        "descriptors": (m, d),
-        "traits": (m,),
+        "fitness": (counts.elites,),
         "history": (lengths["history"], len(HISTORY_COLUMNS)),
         "measurements": (lengths["measurements"], len(HISTORY_COLUMNS) + 2),
-        "descriptor_range": (d, 2),
         "starts": (lengths["starts"], n),
-        "operator_memory": (recipe.memory,),
-        "batch_genotypes": (rows, n),
-        "batch_traits": (rows,),
-        "batch_steps": (rows * recipe.keeps_steps, n),
-        "batch_fitness": (told,),
-        "batch_evicted": (told * recipe.keeps_evicted, n),
     }
-    integers = {"niches": m, "batch_parents": rows, "batch_niches": told, "batch_outcomes": told}
-    return {
-        **{name: (np.dtype(np.float64), shape) for name, shape in floats.items()},
-        **{name: (np.dtype(np.int64), (length,)) for name, length in integers.items()},
-    }
+    forms: Forms = {name: (np.dtype(np.float64), shape) for name, shape in floats.items()}
+    for prefix, struct in structs_of(parts_of(names.rebuild(settings), sizes)).items():
+        forms |= {
+            prefix + name: form for name, form in struct.saved_forms(sizes.filled(counts)).items()
+        }
+    return forms
 
 
 def _check_tally(tally: Any, niches: int, batch_size: int, initial: int) -> None:
@@ -95,7 +93,7 @@ def _check_tally(tally: Any, niches: int, batch_size: int, initial: int) -> None
     _require(not tally["batch_bred"] or rows in (0, batch_size), "the open batch's size")
 
 
-def check_values(settings: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+def check_values(settings: dict[str, Any], arrays: Arrays) -> None:
     """Checks of the arrays' contents, once their shapes are right."""
     niches, elites = arrays["niches"], len(arrays["niches"])
     checks.gene_bounds(arrays["bounds"])
@@ -115,7 +113,7 @@ def check_values(settings: dict[str, Any], arrays: dict[str, np.ndarray]) -> Non
     ):
         values = arrays[name]
         _require(not values.size or least <= values.min() <= values.max() <= most, repr(name))
-    for name in "fitness", "descriptors", "traits", "batch_traits":
+    for name in "fitness", "descriptors":
         _require(np.isfinite(arrays[name]).all(), repr(name))
     for name in "history", "measurements":
         counts = arrays[name][:, [0, 1, 4]]

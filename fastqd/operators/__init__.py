@@ -4,6 +4,17 @@ Your own operator is any function `(parents, mates, rng) -> offspring`: three (m
 genotypes and a `numpy.random.Generator`.
 """
 
-from .builtin import CMAMAE, GC, SBX, Iso, IsoDD, IsoLineDD, IsoSA, Line, LineDD
+from . import base
 
-__all__ = ["CMAMAE", "GC", "SBX", "Iso", "IsoDD", "IsoLineDD", "IsoSA", "Line", "LineDD"]
+# isort: off
+from .iso_line_dd import IsoLineDD as IsoLineDD
+from .line_dd import LineDD as LineDD
+from .line import Line as Line
+from .iso import Iso as Iso
+from .iso_dd import IsoDD as IsoDD
+from .iso_sa import IsoSA as IsoSA
+from .gc import GC as GC
+from .sbx import SBX as SBX
+from .cma_mae import CMAMAE as CMAMAE
+
+__all__ = [kind.__name__ for kind in base.BY_NAME.values()]

@@ -1,24 +1,28 @@
 """Operators by name, and the names of operators."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from .. import checks
-from .builtin import CMAMAE, GC, SBX, Iso, IsoDD, IsoLineDD, IsoSA, Line, LineDD, Operator
+from ..checks import Floats
+from .base import BY_NAME, Operator
 
-BY_NAME: dict[str, type[Operator]] = {
-    kind.name: kind for kind in (IsoLineDD, LineDD, Line, Iso, IsoDD, IsoSA, GC, SBX, CMAMAE)
-}
+OwnOperator = Callable[[Floats, Floats, np.random.Generator], ArrayLike]
+OperatorLike = str | Operator | type[Operator] | OwnOperator
 
 
-def resolve(operator: Any) -> Any:
+def resolve(operator: OperatorLike) -> Operator | OwnOperator:
     """A built-in operator or a user's function, from whatever `operator=` was given."""
     if isinstance(operator, str):
         return BY_NAME[checks.choice(operator, "operator", BY_NAME)]()
     if isinstance(operator, type) and issubclass(operator, Operator):
         return operator()
     if isinstance(operator, Operator) or callable(operator):
-        return operator
+        return operator  # type: ignore[return-value]
     raise TypeError(f"operator must be a name, an operator or a function, got {operator!r}")
 
 

@@ -13,11 +13,11 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from .. import checks
-from ..archive import Archive
 from ..checks import Floats
 from ..files.atomic import exclusive, replacing
 from ..operators.names import title
 from ..runs.result import Result
+from ..search.archive import Archive
 
 FORMATS = "png", "svg", "pdf"
 SIZE = 6.4, 5.2  # inches

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..archive import Archive
 from ..checks import Floats
-from ..map_elites import Search
-from ..niches import Grid, Niches
+from ..niches.layout import Grid, Niches
 from ..operators import names
 from ..runs.result import Result
+from ..search.archive import Archive
+from ..search.search import Search
+from ..tasks.problem import Problem
 from . import canvas
 
 _MOST_POINTS = 50_000
@@ -57,11 +58,18 @@ def genotypes(
     return ax
 
 
-def offspring(operator: Any = "iso_line_dd", ax: Axes | None = None) -> Axes:
+def offspring(operator: names.OperatorLike = "iso_line_dd", ax: Axes | None = None) -> Axes:
     """The offspring that an operator breeds from one parent, in an archive of two 2-gene elites."""
     operator = names.resolve(operator)
     square = np.array([[0.0, 1.0], [0.0, 1.0]])
-    search = Search(square, Niches.regular(Grid((2, 2)), square), operator, _OFFSPRING, _PARENTS, 0)
+    search = Search(
+        Problem(square, square),
+        Niches.regular(Grid((2, 2)), square),
+        operator,
+        _OFFSPRING,
+        _PARENTS,
+        0,
+    )
     search.tell(np.zeros(2), search.ask())
     children = search.ask()[search.batch.parents == 0]
     ax = canvas.axes(ax)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from ..archive import Archive
 from ..checks import Floats
 from ..runs.result import Result
+from ..search.archive import Archive
 from . import canvas
 
 _PIXELS = 800  # along each side of the image of the cells

@@ -1,1 +1,1 @@
-"""Driving a search: starting it, stepping it, spreading its evaluations and saving it."""
+"""One run: its start, its driving, its checkpoints and its result."""

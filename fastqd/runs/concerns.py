@@ -2,15 +2,15 @@
 
 import numpy as np
 
-from ..genotypes import beyond
-from ..map_elites import Search
+from ..search.search import Search
+from ..tasks.genotypes import beyond
 
 _LISTED = 5
 
 
 def concerns(search: Search, *, failures_are_normal: bool) -> dict[str, str]:
     """Messages by their kind."""
-    tally, seen, bounds = search.tally, search.elites.seen, search.niches.bounds
+    tally, seen, bounds = search.tally, search.elites.descriptor_range, search.niches.bounds
     found = {}
     if tally.evaluations and not tally.elites:
         found["empty"] = (

@@ -6,24 +6,23 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from ..kernels.distances import spread_and_similarity
-from ..map_elites import Search
-from ..tasks.task import Task
+from ..search.distances import spread_and_similarity
+from ..search.search import Search
+from ..workers.evaluation import evaluator
+from ..workers.interrupts import Interrupts
 from .fused import fused
-from .interrupts import Interrupts
 from .stepwise import Advance, stepwise
-from .workers import evaluator
 
 
 @contextlib.contextmanager
 def stepper(
-    search: Search, task: Task, workers: int, executor: Executor | None, interrupts: Interrupts
+    search: Search, workers: int, executor: Executor | None, interrupts: Interrupts
 ) -> Iterator[Advance]:
-    if executor is None and task._kernel():
-        with fused(search, task, workers, interrupts) as advance:
+    if executor is None and search.problem.compiled():
+        with fused(search, workers, interrupts) as advance:
             yield advance
     else:
-        with evaluator(task, workers, executor) as evaluate:
+        with evaluator(search.problem, workers, executor) as evaluate:
             yield stepwise(search, evaluate, interrupts)
 
 

@@ -5,15 +5,13 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 
-import numpy as np
-
-from ..kernels import loop, state
-from ..kernels.indirect import address_of, compiled
-from ..map_elites import Search
-from ..tasks.task import Task
-from .interrupts import Interrupts
+from ..compiled.arrays import aligned
+from ..compiled.indirect import compiled
+from ..search import team
+from ..search.search import Search
+from ..workers.evaluation import in_process
+from ..workers.interrupts import Interrupts
 from .stepwise import Advance, stepwise
-from .workers import in_process
 
 _SLICE = 0.05  # seconds
 _TEAM_SLICE = 0.2  # threads wait for each other at the end of one
@@ -22,33 +20,27 @@ _GROWTH = 64  # of a slice over the last, at most
 
 
 @contextlib.contextmanager
-def fused(search: Search, task: Task, threads: int, interrupts: Interrupts) -> Iterator[Advance]:
-    recipe, (locate, index) = search.recipe, search.niches.lookup
+def fused(search: Search, threads: int, interrupts: Interrupts) -> Iterator[Advance]:
     # Everything is compiled here, where Ctrl-C can still break in.
-    function = task._kernel()
-    stages = [address_of(k, state.STAGE) for k in (recipe.select, recipe.vary, recipe.learn)]
-    kernels = *stages, address_of(function, state.EVALUATE), address_of(locate, state.LOCATE)
-    run = compiled(loop.run, loop.SIGNATURE).entry_point
-    board = np.zeros(loop.BOARD_SIZE, np.int64)
-    arrays = search.tally, search.elites, search.batch, search.breeding, search.space, index
-    shared = *arrays, search.history, task._constants, *kernels, board, threads, task._grain
-    genes = len(search.bounds)
-    rows = min(max(_CACHED_GENES // genes, 16), len(search.batch.fitness))
-    scratch = [state.aligned(-(-rows // task._grain) * task._grain, genes) for _ in range(threads)]
+    search.state.evaluate, grain = search.problem.compiled(), search.problem.grain
+    run = compiled(team.run, team.ARGUMENTS).entry_point
+    board = team.Board(threads=threads, grain=grain).allocate({})
+    rows = min(max(_CACHED_GENES // search.sizes.genes, 16), search.sizes.batch)
+    rooms = [aligned(-(-rows // grain) * grain, search.sizes.genes) for _ in range(threads)]
     length = _SLICE if threads == 1 else _TEAM_SLICE
-    budget = smallest = threads * task._grain
+    budget = smallest = threads * grain
 
-    def work(until: int, member: int) -> None:
+    def work(member: int) -> None:
         try:
-            run(*shared, until, scratch[member], member == 0)
+            run(search.state, board, rooms[member], member == 0)
         finally:
-            board[loop.STOP] = 1
+            board.counters[team.STOP] = 1
 
     def run_slice(until: int) -> None:
-        board[:] = 0
-        others = [team.submit(work, until, member) for member in range(1, threads)]
+        board.counters[:], board.until = 0, until
+        others = [pool.submit(work, member) for member in range(1, threads)]
         try:
-            work(until, 0)
+            work(0)
         finally:
             for other in others:
                 other.exception()  # waits
@@ -72,10 +64,10 @@ def fused(search: Search, task: Task, threads: int, interrupts: Interrupts) -> I
         if not search.tally.batch_told:  # the failure may have cut its breeding short
             search.tally.batch_rows = 0
         # Compiled code cannot say which solution failed. Python can, and keeps those before it.
-        yield from stepwise(search, in_process(task), interrupts)(until)
+        yield from stepwise(search, in_process(search.problem), interrupts)(until)
         raise failure
 
-    with ThreadPoolExecutor(threads, "fastqd") as team:
+    with ThreadPoolExecutor(threads, "fastqd") as pool:
         yield advance
 
 

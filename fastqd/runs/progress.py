@@ -5,10 +5,10 @@ import sys
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ..map_elites import Search
+from ..search.search import Search
 
 
-def progress_bar(wanted: bool | None, label: str, done: int, total: int, unit: str) -> Any:
+def progress_bar(wanted: bool | None, label: str | None, done: int, total: int, unit: str) -> Any:
     """A tqdm bar, or None. Unless `wanted` says, it shows in a terminal or a notebook."""
     if wanted is None:
         wanted = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
@@ -21,11 +21,9 @@ def progress_bar(wanted: bool | None, label: str, done: int, total: int, unit: s
 
 
 @contextlib.contextmanager
-def following(
-    search: Search, wanted: bool | None, label: str, total: int
-) -> Iterator[Callable[[], None]]:
+def following(search: Search, wanted: bool | None, total: int) -> Iterator[Callable[[], None]]:
     """Yields a function that brings the bar up to date with the search."""
-    bar = progress_bar(wanted, label, min(search.evaluations, total), total, " evals")
+    bar = progress_bar(wanted, search.problem.name, min(search.evaluations, total), total, " evals")
 
     def update() -> None:
         best = f", best {search.tally.max_fitness:.4g}" if search.tally.elites else ""

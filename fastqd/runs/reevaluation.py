@@ -1,5 +1,6 @@
 """A run's elites, evaluated again on another task."""
 
+import dataclasses
 from collections.abc import Generator
 from concurrent.futures import Executor
 from typing import Any
@@ -8,15 +9,15 @@ import numpy as np
 
 from ..checks import Floats
 from ..files.export import Columns
-from ..genotypes import to_genotypes
-from ..niches import to_unit
+from ..niches.layout import to_unit
 from ..operators import names
-from ..tasks.task import Task
+from ..tasks.genotypes import to_genotypes
+from ..tasks.problem import Problem
+from ..workers.evaluation import evaluator
+from ..workers.interrupts import Interrupts
 from . import snapshot
-from .interrupts import Interrupts
 from .result import Result
 from .start import start
-from .workers import evaluator
 
 _FIGURES = (
     "mean_fitness_before",
@@ -32,24 +33,24 @@ _FIGURES = (
 class Reevaluation:
     """A new run on the same niches, whose initial solutions are the elites of `earlier`."""
 
-    def __init__(self, earlier: Result, task: Task) -> None:
-        self.before, self.task = earlier.archive, task
+    def __init__(self, earlier: Result, problem: Problem) -> None:
+        self.before, self.problem = earlier.archive, problem
         archive, settings = earlier.archive, earlier.settings
         if not len(archive):
             raise ValueError("the run has no elites to evaluate: its archive is empty")
         for what, then, now in (
-            ("genes", archive.bounds, task.bounds),
-            ("descriptors", archive.descriptor_bounds, task.descriptor_bounds),
+            ("genes", archive.bounds, problem.bounds),
+            ("descriptors", archive.descriptor_bounds, problem.descriptor_bounds),
         ):
             if len(then) != len(now):
-                raise ValueError(f"the run has {len(then)} {what}, but {task.name} has {len(now)}")
-        to_genotypes(archive.solutions, task.bounds, "the run's solutions")
+                raise ValueError(
+                    f"the run has {len(then)} {what}, but {problem.name} has {len(now)}"
+                )
+        to_genotypes(archive.solutions, problem.bounds, "the run's solutions")
 
         # Nothing is bred here. The run's settings are kept for whoever continues the new one.
         self.search, self._settings = start(
-            task.bounds,
-            archive.descriptor_bounds.copy(),
-            task=task,
+            dataclasses.replace(problem, descriptor_bounds=archive.descriptor_bounds.copy()),
             operator=names.rebuild(settings) or "iso_line_dd",
             niches=archive.grid or archive.centroids,
             batch_size=settings["batch_size"],
@@ -62,7 +63,7 @@ class Reevaluation:
 
     def steps(self, workers: int, executor: Executor | None) -> Generator[None, None, None]:
         """Evaluates the elites, and yields whenever there is progress to show."""
-        with Interrupts() as interrupts, evaluator(self.task, workers, executor) as evaluate:
+        with Interrupts() as interrupts, evaluator(self.problem, workers, executor) as evaluate:
             for fitness, descriptors in evaluate(self.before.solutions.copy()):
                 interrupts.whole(self._record, fitness, descriptors)
                 yield

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from ..archive import Archive
 from ..files import runfile
 from ..files.atomic import exclusive
-from ..kernels.batches import HISTORY_COLUMNS
-from ..niches import Grid, Niches
-from .snapshot import Arrays
+from ..files.schema import Arrays
+from ..niches.layout import Grid, Niches
+from ..search.archive import Archive
+from ..search.history import HISTORY_COLUMNS
 
 _COUNTS = "evaluations", "archive_size", "failures"
 

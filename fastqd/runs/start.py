@@ -7,46 +7,43 @@ from typing import Any
 
 import numba
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
-from ..archive import Archive
 from ..checks import Floats
+from ..compiled.records import Sizes
 from ..files import inputs
 from ..files.centroid_cache import cvt
-from ..genotypes import to_genotypes
-from ..map_elites import Search, check_size
-from ..niches import Grid, Niches
+from ..niches.layout import Grid, Niches
 from ..operators import names
-from ..operators.recipe import recipe_for
-from ..tasks.task import Task
+from ..operators.names import OperatorLike
+from ..search.archive import Archive
+from ..search.search import Search, check_size
+from ..tasks.genotypes import to_genotypes
+from ..tasks.problem import Problem
 from ..version import __version__
-from . import snapshot
+from . import resuming, snapshot
 from .result import Result
 
-AS_EARLIER = object()  # for `initial`: solutions would not give the same genotypes back
+NichesLike = int | float | Grid | ArrayLike | str | os.PathLike[str]
+InitialLike = int | float | ArrayLike | Result | Archive | str | os.PathLike[str]
 
-_SHAPING = {
-    "bounds": "bounds",
-    "descriptor_bounds": "descriptor_bounds",
-    "centroids": "niches (the centroids)",
-    "starts": "initial (the solutions)",
-}
+AS_EARLIER: Any = object()  # for `initial`: solutions would not give the same genotypes back
 
 
 def start(
-    bounds: Floats,
-    descriptor_bounds: Floats,
+    problem: Problem,
     *,
-    task: Task | None,
-    operator: Any,
+    operator: OperatorLike,
     niches: Any,
-    batch_size: Any,
+    batch_size: int,
     initial: Any,
-    seed: Any,
+    seed: int | None,
     earlier: Result | None = None,
 ) -> tuple[Search, dict[str, Any]]:
     """With `earlier`, the search continues that run, which must have the same settings."""
-    operator = names.resolve(operator)
+    operator, bounds = names.resolve(operator), problem.bounds
+    descriptor_bounds = problem.descriptor_bounds
     batch_size = checks.count(batch_size, "batch_size", most=checks.MAX_BATCH)
     if earlier and initial is AS_EARLIER:
         starts = earlier._arrays["starts"]
@@ -63,13 +60,12 @@ def start(
         count = niches._size(len(descriptor_bounds))
     else:
         count = checks.count(niches if is_cvt else len(niches), "niches")
-    recipe = recipe_for(operator, len(bounds), count, batch_size)
-    check_size(recipe, len(bounds), len(descriptor_bounds), count, batch_size)
+    check_size(operator, Sizes(len(bounds), len(descriptor_bounds), count, batch_size))
 
     name, options = names.describe(operator)
     settings = {
-        "task": task.name if task else None,
-        "task_options": task._options if task else None,
+        "task": problem.name,
+        "task_options": problem.options,
         "operator": name,
         "operator_options": options,
         "niches": count,
@@ -82,23 +78,30 @@ def start(
         "versions": versions(),
     }
     if earlier:
-        _refuse_changed_settings(settings, earlier.settings)
-        _refuse_changed_arrays({"bounds": bounds, "descriptor_bounds": descriptor_bounds}, earlier)
+        keys = ["task", "operator", "niches", "grid", "batch_size", "initial", "seed"]
+        unnamed = None in (problem.name, earlier.settings["task"])  # ask and tell know no task
+        resuming.refuse("run", resuming.differences(settings, earlier.settings, keys[unnamed:]))
     if isinstance(niches, Grid):
         layout = Niches.regular(niches, descriptor_bounds)
     elif not is_cvt:
         layout = Niches.around(niches, descriptor_bounds)
-    elif earlier and earlier.settings["cvt"]:  # another machine's CVT may differ in its last bits
+    elif earlier and earlier.settings["cvt"] and _same_space(earlier, descriptor_bounds):
+        # Another machine's CVT may differ in its last bits.
         layout = Niches(earlier._arrays["centroids"], descriptor_bounds)
     else:
         layout = Niches(cvt(count, descriptor_bounds), descriptor_bounds)
-    search = Search(bounds, layout, operator, batch_size, initial, seed)
+    search = Search(problem, layout, operator, batch_size, initial, seed)
     if earlier:
-        _refuse_changed_arrays(
-            {"centroids": layout.centroids, "starts": search.space.starts}, earlier
-        )
+        then = (earlier._arrays[n] for n in ("bounds", "descriptor_bounds", "centroids", "starts"))
+        pairs = zip(resuming.shaping_arrays(search).items(), then, strict=True)
+        changed = [name for (name, new), old in pairs if not np.array_equal(new, old)]
+        resuming.refuse("run", [f"{name} changed" for name in changed])
         snapshot.restore(search, earlier._arrays)
     return search, settings
+
+
+def _same_space(earlier: Result, descriptor_bounds: Floats) -> bool:
+    return earlier._arrays["descriptor_bounds"].shape == descriptor_bounds.shape
 
 
 def versions() -> dict[str, str]:
@@ -124,35 +127,3 @@ def _initial(initial: Any, bounds: Floats) -> int | Floats:
         return checks.count(initial, "initial", least=0, most=checks.MAX_EVALUATIONS)
     solutions = np.atleast_2d(checks.floats(initial, "initial"))
     return to_genotypes(checks.matrix(solutions, "initial", len(bounds)), bounds, "initial")
-
-
-def _refuse_changed_settings(now: dict[str, Any], then: dict[str, Any]) -> None:
-    keys = ["task", "operator", "niches", "grid", "batch_size", "initial", "seed"]
-    if None in (now["task"], then["task"]):  # ask/tell knows no task
-        keys.remove("task")
-    changes = []
-    for key in keys:
-        options = f"{key}_options"
-        if now[key] != then[key]:
-            changes.append(f"{key} was {then[key]!r}, and is now {now[key]!r}")
-        elif now.get(options) != then.get(options):
-            old, new = then[options] or {}, now[options] or {}
-            changes += [
-                f"the {key}'s {name} was {old.get(name)!r}, and is now {new.get(name)!r}"
-                for name in old | new
-                if old.get(name) != new.get(name)
-            ] or [f"the {key} is built in on one side only"]
-    _refuse(changes)
-
-
-def _refuse_changed_arrays(now: dict[str, Floats], earlier: Result) -> None:
-    changed = [name for name in now if not np.array_equal(now[name], earlier._arrays[name])]
-    _refuse([f"{_SHAPING[name]} changed" for name in changed])
-
-
-def _refuse(changes: list[str]) -> None:
-    if changes:
-        raise ValueError(
-            f"cannot resume the saved run: {'; '.join(changes)}. "
-            "Use its settings, or save under another name."
-        )

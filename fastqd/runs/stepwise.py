@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterator
 
-from ..map_elites import Search
-from .interrupts import Interrupts
-from .workers import Evaluate
+from ..search.search import Search
+from ..workers.evaluation import Evaluate
+from ..workers.interrupts import Interrupts
 
 # Moves the search towards a number of evaluations, and yields whenever it could be saved.
 Advance = Callable[[int], Iterator[None]]

@@ -4,32 +4,34 @@ import contextlib
 import os
 import secrets
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
 from .. import checks
-from ..runs.interrupts import Interrupts
+from ..operators.names import OperatorLike
 from ..runs.progress import progress_bar
-from ..runs.workers import check_workers
-from ..tasks import names
-from ..tasks.task import Task
+from ..runs.start import InitialLike, NichesLike
+from ..tasks.names import TaskLike, problem_of
+from ..workers.crews import hired
+from ..workers.each import run_each
+from ..workers.evaluation import check_workers
+from ..workers.interrupts import Interrupts
 from . import folder
-from .dispatch import Job, run_all
 from .plan import PAPER_OPERATORS, Plan, labelled, seed_for, settle
-from .replicate import History, Outcome
+from .replicate import History, Outcome, Replicate, Runner
 from .results import Study
 
 
 def compare(
-    task: Task | str,
-    operators: Any = PAPER_OPERATORS,
+    task: TaskLike,
+    operators: Iterable[OperatorLike] | Mapping[str, OperatorLike] | OperatorLike = PAPER_OPERATORS,
     *,
     replicates: int = 30,
     evaluations: float = 100_000,
-    niches: Any = 10_000,
+    niches: NichesLike = 10_000,
     batch_size: int = 100,
-    initial: Any = 100,
+    initial: InitialLike = 100,
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -49,11 +51,11 @@ def compare(
         seed: Each run's seed is derived from this one, its operator's label and its number.
         workers: Runs at a time: on threads if they are compiled, else in processes. By default,
             one for each core.
-        executor: Any `concurrent.futures.Executor`, to take whole runs instead. It stays open.
+        executor: Any `concurrent.futures.Executor` or Dask client, to take whole runs instead.
         out: A folder for each replicate as it ends, and then for the tables as CSV.
         resume: Make only the runs that `out` lacks. Operators and replicates may be added.
     """
-    task, operators = names.resolve(task), labelled(operators)
+    problem, contestants = problem_of(task), labelled(operators)
     replicates = checks.count(replicates, "replicates", most=folder.MAX_REPLICATES)
     total = checks.count(evaluations, "evaluations", most=checks.MAX_EVALUATIONS)
     marks = sorted({checks.count(m, "metrics_at", most=total) for m in checks.listed(metrics_at)})
@@ -68,9 +70,11 @@ def compare(
             place, earlier = stack.enter_context(folder.claimed(out, resume))
         if seed is None:
             seed = earlier["seed"] if earlier else secrets.randbits(48)
-        plan, settings = settle(Plan(task, total, marks, niches, batch_size, initial), operators)
+        plan, settings = settle(
+            Plan(problem, total, marks, niches, batch_size, initial), contestants
+        )
         settings |= {"seed": seed, "replicates": replicates}
-        histories: dict[str, dict[int, History]] = {label: {} for label in operators}
+        histories: dict[str, dict[int, History]] = {label: {} for label in contestants}
         if place:
             if earlier:
                 folder.refuse_changes(settings, earlier)
@@ -79,30 +83,28 @@ def compare(
 
         # Replicate by replicate, so that an interrupted study has as many of each operator.
         jobs = [
-            Job(label, number, seed_for(seed, label, number))
+            Replicate(label, number, seed_for(seed, label, number))
             for number in range(replicates)
-            for label in operators
+            for label in contestants
             if number not in histories[label]
         ]
-        planned = replicates * len(operators)
+        planned = replicates * len(contestants)
         interrupts = stack.enter_context(Interrupts())
-        bar = progress_bar(progress, task.name, planned - len(jobs), planned, " runs")
+        bar = progress_bar(progress, problem.name, planned - len(jobs), planned, " runs")
         concerns: dict[str, str] = {}
 
-        def keep(job: Job, outcome: Outcome) -> None:
+        def keep(job: Replicate, outcome: Outcome) -> None:
             if place:
                 interrupts.whole(folder.write_history, place, job.seed, outcome.history)
-            histories[job.label][job.replicate] = outcome.history
+            histories[job.label][job.number] = outcome.history
             for kind, message in outcome.concerns.items():
-                concerns.setdefault(
-                    kind, f"in replicate {job.replicate} of {job.label!r}, {message}"
-                )
+                concerns.setdefault(kind, f"in {job}, {message}")
             if bar is not None:
                 bar.update()
 
         try:
             with contextlib.nullcontext() if bar is None else bar:
-                run_all(plan, operators, jobs, workers, executor, keep)
+                _run_all(Runner(plan, contestants), jobs, min(workers, len(jobs)), executor, keep)
         except BaseException as error:
             if place:
                 done = sum(map(len, histories.values()))
@@ -118,3 +120,19 @@ def compare(
     for message in concerns.values():
         warnings.warn(message, stacklevel=2)
     return study
+
+
+def _run_all(
+    runner: Runner, jobs: list[Replicate], workers: int, executor: Any, keep: Callable[..., None]
+) -> None:
+    if executor is None and workers <= 1:
+        for job in jobs:
+            keep(job, runner(job).value)
+        return
+    # Compiled runs release the GIL, and threads need not load Numba and the kernels again.
+    in_python = not runner.plan.problem.compiled() or any(map(callable, runner.operators.values()))
+    with hired(runner, workers, executor, threads=not in_python) as crew:
+        try:
+            run_each(crew, jobs, keep)
+        finally:
+            runner.abandoned = True

@@ -13,7 +13,8 @@ from typing import Any
 import numpy as np
 
 from ..files.atomic import exclusive, replacing
-from ..kernels.batches import HISTORY_COLUMNS
+from ..runs import resuming
+from ..search.history import HISTORY_COLUMNS
 from .plan import seed_for
 from .replicate import History
 from .results import HYPERVOLUME_METRICS, Study, Table
@@ -37,7 +38,7 @@ _KINDS: dict[str, Any] = {
     "operators": dict,
     "digests": dict,
 }
-_MAY_CHANGE = "replicates", "operators", "digests"
+_MAY_CHANGE = "replicates", "operators", "digests", "task_options"  # the last goes with its task
 
 
 @contextlib.contextmanager
@@ -68,11 +69,7 @@ def claimed(out: str | os.PathLike[str], resume: bool) -> Iterator[tuple[Path, A
 
 def refuse_changes(now: dict[str, Any], then: dict[str, Any]) -> None:
     """A study may gain or lose operators and replicates. All else would mix unlike runs."""
-    changes = [
-        f"{key} was {then[key]!r}, and is now {now[key]!r}"
-        for key in _KINDS
-        if key not in _MAY_CHANGE and now[key] != then[key]
-    ] or [
+    changes = resuming.differences(now, then, [k for k in _KINDS if k not in _MAY_CHANGE]) or [
         f"{key} changed" for key, new in now["digests"].items() if new != then["digests"].get(key)
     ]
     known = then["operators"] | then.get("earlier_operators", {})
@@ -81,11 +78,7 @@ def refuse_changes(now: dict[str, Any], then: dict[str, Any]) -> None:
         for label, operator in now["operators"].items()
         if known.get(label, operator) != operator
     ]
-    if changes:
-        raise ValueError(
-            f"cannot resume the saved study: {'; '.join(changes)}. "
-            "Use its settings, or another folder."
-        )
+    resuming.refuse("study", changes)
 
 
 def write_settings(folder: Path, settings: dict[str, Any], earlier: dict[str, Any] | None) -> None:

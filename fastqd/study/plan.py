@@ -11,10 +11,11 @@ import numpy as np
 
 from .. import checks
 from ..files import inputs
-from ..map_elites import Search
 from ..operators import names
+from ..runs.resuming import shaping_arrays
 from ..runs.start import start
-from ..tasks.task import Task
+from ..search.search import Search
+from ..tasks.problem import Problem
 
 PAPER_OPERATORS = "iso_line_dd", "line_dd", "line", "iso", "iso_dd", "iso_sa", "gc", "sbx"
 
@@ -23,7 +24,7 @@ PAPER_OPERATORS = "iso_line_dd", "line_dd", "line", "iso", "iso_dd", "iso_sa", "
 class Plan:
     """What all replicates share. It holds no file names, so it can go to another machine."""
 
-    task: Task
+    problem: Problem
     evaluations: int
     marks: list[int]
     niches: Any
@@ -32,9 +33,7 @@ class Plan:
 
     def start(self, operator: Any, seed: int) -> tuple[Search, dict[str, Any]]:
         return start(
-            self.task.bounds,
-            self.task.descriptor_bounds,
-            task=self.task,
+            self.problem,
             operator=operator,
             niches=self.niches,
             batch_size=self.batch_size,
@@ -46,7 +45,7 @@ class Plan:
 def settle(plan: Plan, operators: dict[str, Any]) -> tuple[Plan, dict[str, Any]]:
     """Check every operator, and read files and place centroids once. Also gives the settings."""
     if isinstance(plan.initial, str | os.PathLike) and plan.initial != "zero":
-        solutions = inputs.read_solutions(plan.initial, len(plan.task.bounds))
+        solutions = inputs.read_solutions(plan.initial, len(plan.problem.bounds))
         plan = dataclasses.replace(plan, initial=solutions)
     for operator in operators.values():
         search, settings = plan.start(operator, 0)
@@ -57,12 +56,7 @@ def settle(plan: Plan, operators: dict[str, Any]) -> tuple[Plan, dict[str, Any]]
         "evaluations": plan.evaluations,
         "metrics_at": plan.marks,
         "operators": {label: list(names.describe(each)) for label, each in operators.items()},
-        "digests": {
-            "bounds": _digest(plan.task.bounds),
-            "descriptor_bounds": _digest(plan.task.descriptor_bounds),
-            "niches (the centroids)": _digest(search.niches.centroids),
-            "initial (the solutions)": _digest(search.space.starts),
-        },
+        "digests": {name: _digest(array) for name, array in shaping_arrays(search).items()},
     }
 
 

@@ -1,7 +1,6 @@
 """One run of a study."""
 
-import pickle
-import threading
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,8 +8,9 @@ import numpy as np
 from ..runs import snapshot
 from ..runs.concerns import concerns
 from ..runs.drive import drive, stepper
-from ..runs.interrupts import Interrupts
 from ..runs.result import Result
+from ..workers.interrupts import Interrupts
+from ..workers.jobs import Reply
 from .plan import Plan
 
 History = dict[str, np.ndarray]
@@ -23,26 +23,39 @@ class Outcome(NamedTuple):
     concerns: dict[str, str]
 
 
-class Abandoned(Exception):
-    """The study ended before this replicate did."""
+class Replicate(NamedTuple):
+    label: str
+    number: int
+    seed: int
+
+    def __str__(self) -> str:
+        return f"replicate {self.number} of {self.label!r}"
 
 
-def run(plan: Plan, operator: Any, seed: int, stop: threading.Event | None = None) -> Outcome:
-    """The run that `evolve` makes from this seed, but one that another thread can stop."""
-    search, settings = plan.start(operator, seed)
-    with stepper(search, plan.task, 1, None, Interrupts()) as advance:
-        for _ in drive(search, advance, plan.evaluations, plan.marks):
-            if stop and stop.is_set():
-                raise Abandoned
-    history = Result(settings, snapshot.capture(search, copy=False)).history
-    normal = plan.task._options is not None
-    return Outcome(_thinned(history), concerns(search, failures_are_normal=normal))
+@dataclass
+class Runner:
+    """The job of a study's workers: the run that `evolve` makes from a replicate's seed."""
 
+    plan: Plan
+    operators: dict[str, Any]
+    abandoned: bool = False  # tells those on threads that the study has ended
 
-def run_pickled(job: bytes, seed: int) -> Outcome:
-    """For executors whose own pickler would refuse a lambda. `job` is the plan and operator."""
-    plan, operator = pickle.loads(job)
-    return run(plan, operator, seed)
+    def __call__(self, replicate: Replicate) -> Reply:
+        try:
+            return Reply(self._run(self.operators[replicate.label], replicate.seed))
+        except Exception as error:
+            error.add_note(f"in {replicate}, with seed {replicate.seed}")
+            raise
+
+    def _run(self, operator: Any, seed: int) -> Outcome | None:
+        search, settings = self.plan.start(operator, seed)
+        with stepper(search, 1, None, Interrupts()) as advance:
+            for _ in drive(search, advance, self.plan.evaluations, self.plan.marks):
+                if self.abandoned:
+                    return None
+        history = Result(settings, snapshot.capture(search, copy=False)).history
+        normal = search.problem.options is not None
+        return Outcome(_thinned(history), concerns(search, failures_are_normal=normal))
 
 
 def _thinned(history: History) -> History:

@@ -2,20 +2,23 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
-from .results import METRICS, Study
+import numpy as np
+
+from .statistics import METRICS, Table
 
 _LEVEL = 0.05
 _HEADINGS = [metric.replace("_", " ") for metric in METRICS]
 
 
-def describe(study: Study) -> str:
-    counts = sorted({len(runs) for runs in study.histories.values()})
+def describe(settings: dict[str, Any], runs: Table, summary: Table, tests: Table) -> str:
+    counts = sorted(set(summary["replicates"].tolist()))
     replicates = f"{counts[0]:,}" + f" to {counts[-1]:,}" * (len(counts) > 1)
     heading = "{task}: {0} replicates of {evaluations:,} evaluations, seed {seed}"
-    lines = [heading.format(replicates, **study.settings), "", *_medians(study)]
-    if len(study.histories) > 1:
-        lines += ["", *_against_first(study)]
+    lines = [heading.format(replicates, **settings), "", *_medians(runs, summary)]
+    if len(tests["rival"]):
+        lines += ["", *_against_first(tests)]
     return "\n".join(map(_printable, lines))
 
 
@@ -31,20 +34,20 @@ def with_quartiles(quartiles: Sequence[float]) -> str:
     return f"{median} [{low}, {high}]"
 
 
-def _medians(study: Study) -> list[str]:
-    rows = [["median [quartiles]", *_HEADINGS, "Pareto front"]]
-    notes = []
-    for label, runs in study.histories.items():
-        cells = [with_quartiles(list(study._final_quartiles(label, name))) for name in METRICS]
-        rows.append([label, *cells, "yes" * (label in study.pareto_front)])
-        if empty := int((study._finals(label, "archive_size") == 0).sum()):
-            notes.append(f"{label}: {empty} of {len(runs)} archives are empty, with no fitness.")
+def _medians(runs: Table, summary: Table) -> list[str]:
+    rows, notes = [["median [quartiles]", *_HEADINGS, "Pareto front"]], []
+    quartiles = np.column_stack([summary[name] for name in ("q25", "median", "q75")])
+    for label in dict.fromkeys(summary["operator"]):
+        own, sizes = summary["operator"] == label, runs["archive_size"][runs["operator"] == label]
+        cells = map(with_quartiles, quartiles[own].tolist())
+        rows.append([label, *cells, "yes" * bool(summary["pareto"][own][0])])
+        if empty := (sizes == 0).sum():
+            notes.append(f"{label}: {empty} of {len(sizes)} archives are empty, with no fitness.")
     return _aligned(rows) + notes
 
 
-def _against_first(study: Study) -> list[str]:
-    first, *rivals = study.histories
-    tests = study.tests
+def _against_first(tests: Table) -> list[str]:
+    first, rivals = tests["operator"][0], dict.fromkeys(tests["rival"])
     rows = [[f"{first} against", *_HEADINGS]]
     for rival in rivals:
         pair = (tests["operator"] == first) & (tests["rival"] == rival)

@@ -8,14 +8,10 @@ from typing import Any
 import numpy as np
 
 from ..checks import Floats
-from . import statistics
+from . import report, statistics
 from .plan import seed_for
 from .replicate import History
-
-METRICS = "archive_size", "mean_fitness", "max_fitness"
-HYPERVOLUME_METRICS = "spread", "similarity"
-
-Table = dict[str, np.ndarray]
+from .statistics import HYPERVOLUME_METRICS, METRICS, Table
 
 
 class Study:
@@ -39,9 +35,7 @@ class Study:
         return f"<Study: {runs:,} runs of {len(self.histories):,} operators>"
 
     def __str__(self) -> str:
-        from .report import describe
-
-        return describe(self)
+        return report.describe(self.settings, self.runs, self.summary, self.tests)
 
     @functools.cached_property
     def runs(self) -> Table:

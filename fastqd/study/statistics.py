@@ -4,6 +4,11 @@ import numpy as np
 
 from ..checks import Floats
 
+METRICS = "archive_size", "mean_fitness", "max_fitness"
+HYPERVOLUME_METRICS = "spread", "similarity"
+
+Table = dict[str, np.ndarray]
+
 
 def quartiles(samples: Floats) -> Floats:
     """(3, t) from (replicates, t), over the replicates that have a value."""

@@ -9,7 +9,8 @@ from numba.core.errors import NumbaError
 from numba.extending import overload
 
 from ..checks import Floats
-from ..kernels.state import EVALUATE
+from ..compiled.records import EVALUATE
+from ..compiled.structs import Struct
 
 
 @functools.lru_cache(maxsize=16)
@@ -20,12 +21,12 @@ def batch_kernel(function: Any, vectorized: bool) -> Any:
     Python, which says what is wrong.
     """
 
-    def one_by_one(solutions: Floats, _: Floats, fitness: Floats, descriptors: Floats) -> None:
+    def one_by_one(_: Struct, solutions: Floats, fitness: Floats, descriptors: Floats) -> None:
         for i in range(len(solutions)):
             fitness[i], descriptor = function(solutions[i])
             _write_row(descriptor, descriptors, i)
 
-    def all_at_once(solutions: Floats, _: Floats, fitness: Floats, descriptors: Floats) -> None:
+    def all_at_once(_: Struct, solutions: Floats, fitness: Floats, descriptors: Floats) -> None:
         scores, rows = function(solutions)
         if len(scores) != len(solutions) or len(rows) != len(solutions):
             raise ValueError("wrong number of rows")
@@ -35,7 +36,9 @@ def batch_kernel(function: Any, vectorized: bool) -> Any:
 
     try:
         # Not fastqd's own flags: the user's function would inherit them.
-        return numba.njit(EVALUATE, nogil=True)(all_at_once if vectorized else one_by_one)
+        return numba.njit([(Struct._numba_type_, *EVALUATE)], nogil=True)(
+            all_at_once if vectorized else one_by_one
+        )
     except (NumbaError, TypeError):
         return None
 

@@ -1,16 +1,33 @@
-"""Built-in tasks by name."""
+"""Built-in tasks by name, with their options."""
 
+import inspect
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeVar
 
 from .. import checks
-from .functions import arm, schwefel, sphere
-from .hexapods import hexapod, hexapod_fast
-from .task import Task
+from ..options import Option, kind_of
+from .problem import Problem
+from .task import Task, describe
 
-BY_NAME: dict[str, Callable[..., Task]] = {
-    make.__name__: make for make in (schwefel, arm, sphere, hexapod, hexapod_fast)
-}
+Maker = TypeVar("Maker", bound=Callable[..., Task])
+TaskLike = Task | str | Callable[..., Task]
+
+BY_NAME: dict[str, Callable[..., Task]] = {}
+OPTIONS: dict[str, dict[str, Option]] = {}
+
+
+def built_in(**helps: str) -> Callable[[Maker], Maker]:
+    """List the function that makes a task, with a help for each of its arguments."""
+
+    def register(make: Maker) -> Maker:
+        BY_NAME[make.__name__] = make
+        OPTIONS[make.__name__] = {
+            name: Option(kind_of(parameter.annotation), parameter.default, helps[name])
+            for name, parameter in inspect.signature(make).parameters.items()
+        }
+        return make
+
+    return register
 
 
 def resolve(task: Any) -> Task:
@@ -23,3 +40,7 @@ def resolve(task: Any) -> Task:
         return task()
     hint = "; wrap it in fastqd.Task(function, bounds, descriptor_bounds)" * callable(task)
     raise TypeError(f"task must be a Task or the name of a built-in one, got {task!r}{hint}")
+
+
+def problem_of(task: TaskLike) -> Problem:
+    return describe(resolve(task))

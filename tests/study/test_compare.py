@@ -1,5 +1,7 @@
+import contextlib
 import math
 import multiprocessing
+import os
 import threading
 from concurrent.futures import ProcessPoolExecutor
 
@@ -85,7 +87,8 @@ def test_lambdas_give_the_same_study_in_processes_and_on_executors():
         assert pool.submit(int).result() == 0
     local = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**local) as cluster, distributed.Client(cluster) as client:
-        assert_same_study(expected, study_of(task, operators, executor=client.get_executor()))
+        for executor in client, client.get_executor():
+            assert_same_study(expected, study_of(task, operators, executor=executor))
 
 
 def test_every_operator_gets_a_label_of_its_own():
@@ -176,6 +179,17 @@ def test_an_error_in_a_worker_names_its_replicate():
     with pytest.raises(ZeroDivisionError) as caught:
         study_of(small_task(lambda x: 1 / 0), "iso", workers=2)
     assert "of 'Iso', with seed" in caught.value.__notes__[-1]
+
+
+def test_a_replicate_whose_worker_dies_is_made_again(folder):
+    def function(x):
+        with contextlib.suppress(FileExistsError):
+            os.mkdir("died")
+            os._exit(1)
+        return -(x**2).sum(), x[:2]
+
+    task = small_task(function)
+    assert_same_study(study_of(task, workers=2), study_of(task, workers=1))
 
 
 def test_a_task_that_cannot_be_pickled_says_what_to_do():

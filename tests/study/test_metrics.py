@@ -10,7 +10,7 @@ from support import small_task
 
 import fastqd
 from fastqd.cli import main, show
-from fastqd.kernels import distances
+from fastqd.search import distances
 
 
 def oracle(x):

@@ -11,11 +11,10 @@ from concurrent.futures import BrokenExecutor
 
 import numpy as np
 import pytest
-from support import assert_same_run, small_task
+from support import assert_same_run, evaluator, small_task
 
 import fastqd
-from fastqd.runs import cluster
-from fastqd.runs.workers import evaluator
+from fastqd.workers import cluster
 
 distributed = pytest.importorskip("distributed")
 

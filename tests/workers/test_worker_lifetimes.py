@@ -9,7 +9,8 @@ import time
 import psutil
 import pytest
 
-from fastqd.runs.pool import process_pool
+from fastqd.workers.crews import hired
+from fastqd.workers.jobs import Reply
 
 STUCK = """
 import ctypes, os, pathlib, fastqd
@@ -70,16 +71,18 @@ def test_workers_end_with_a_script(folder, ending):
 
 
 def test_a_pool_keeps_blas_to_one_thread_and_drops_its_work_on_an_error(caplog):
-    def threads():
+    def threads(seconds):
+        time.sleep(seconds)
         import numpy  # noqa: F401
         import threadpoolctl
 
-        return os.getpid(), {library["num_threads"] for library in threadpoolctl.threadpool_info()}
+        return Reply(
+            (os.getpid(), {each["num_threads"] for each in threadpoolctl.threadpool_info()})
+        )
 
-    with pytest.raises(KeyError), process_pool(1) as pool:
-        pid, counts = pool.submit(threads).result()
-        waiting = [pool.submit(time.sleep, 100) for _ in range(10)]
-        assert waiting[-1].cancel()
+    with pytest.raises(KeyError), hired(threads, 1, None, threads=False) as crew:
+        pid, counts = crew.outcome(crew.submit(0, True)).value
+        crew.submit(100, True)
         raise KeyError
     assert counts <= {1}
     assert not psutil.pid_exists(pid)

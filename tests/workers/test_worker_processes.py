@@ -1,5 +1,6 @@
 """Evaluation in real processes and on the standard library's executors."""
 
+import dataclasses
 import multiprocessing
 import os
 import signal
@@ -11,11 +12,10 @@ import numba
 import numpy as np
 import psutil
 import pytest
-from support import assert_same_run, small_task
+from support import assert_same_run, evaluator, small_task
 
 import fastqd
-from fastqd.runs import chunks
-from fastqd.runs.workers import evaluator
+from fastqd.workers import jobs
 
 SETTINGS = {"evaluations": 430, "niches": fastqd.Grid((8, 8)), "seed": 3}
 SOLUTIONS = np.linspace(-1, 1, 400).reshape(100, 4)
@@ -202,14 +202,14 @@ def test_a_large_closure_travels_rarely_and_is_unpacked_once_per_worker(spawned,
 
 
 def test_a_worker_asks_for_a_task_that_it_does_not_have():
-    assert chunks.evaluate_packed("new", None, SOLUTIONS) is None
-    chunks.evaluate_packed("new", chunks.pack(small_task(closure())), SOLUTIONS)
-    assert len(chunks.evaluate_packed("new", None, SOLUTIONS).fitness) == 100
+    assert jobs.run_packed("new", None, 1) is None
+    jobs.run_packed("new", jobs.pack(lambda number: jobs.Reply(-number)), 1)
+    assert jobs.run_packed("new", None, 2).value == -2
 
 
 def test_chunks_are_whole_grains(spawned):
     task, recording = small_task(closure()), Recording(spawned)
-    task._grain = 8
+    task._problem = dataclasses.replace(task._problem, grain=8)
     with evaluator(task, 1, recording) as evaluate:
         gather(evaluate(SOLUTIONS))
     assert [len(call[-1]) % 8 for call in recording.calls if len(call[-1]) % 8] == [4]

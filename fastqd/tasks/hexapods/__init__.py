@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
-from ..task import BuiltinTask, Task
+from ..names import built_in
+from ..task import Task, built_in_task, describe
 from . import dart_episode, episode
 from .controller import GENES
 from .dart_world import import_dartpy
@@ -19,8 +20,10 @@ __all__ = ["hexapod", "hexapod_fast"]
 
 _BOUNDS = [(0.0, 1.0)] * GENES
 _DESCRIPTOR_BOUNDS = [(0.0, 1.0)] * LEGS
+_LOST = "legs, from 0 to 5, that it has lost"
 
 
+@built_in(removed_legs=_LOST)
 def hexapod(removed_legs: Iterable[int] = ()) -> Task:
     """The hexapod in DART, the reference simulator. Needs dartpy.
 
@@ -34,38 +37,40 @@ def hexapod(removed_legs: Iterable[int] = ()) -> Task:
     """
     removed, legs = _split_legs(removed_legs)
     import_dartpy()
-    return BuiltinTask(
+    return built_in_task(
         "hexapod",
-        {"removed_legs": removed},
         _BOUNDS,
         _DESCRIPTOR_BOUNDS,
         function=functools.partial(dart_episode.evaluate, legs),
+        options={"removed_legs": removed},
         all_cores=True,
     )
 
 
+@built_in(removed_legs=_LOST)
 def hexapod_fast(removed_legs: Iterable[int] = ()) -> Task:
     """The same robot and episode as `hexapod`, in a compiled simulator that needs no dartpy."""
     removed, legs = _split_legs(removed_legs)
-    return BuiltinTask(
+    return built_in_task(
         "hexapod_fast",
-        {"removed_legs": removed},
         _BOUNDS,
         _DESCRIPTOR_BOUNDS,
         kernel=episode.evaluate,
-        constants=episode.settled_start(legs),
+        constants=episode.Start(constants=episode.settled_start(legs)),
         grain=LANES,
+        options={"removed_legs": removed},
         all_cores=True,
     )
 
 
 def record(task: Task, solution: ArrayLike) -> Gait:
     """Simulate one solution of either hexapod task, and keep its every step."""
-    if task._options is None or task.name not in ("hexapod", "hexapod_fast"):
+    options = describe(task).options
+    if options is None or task.name not in ("hexapod", "hexapod_fast"):
         raise ValueError(f"only hexapod and hexapod_fast have gaits, not {task.name!r}")
     genes = checks.matrix(np.asarray(solution)[None], "solution", GENES)[0]
     simulator = dart_episode if task.name == "hexapod" else episode
-    return simulator.record(_split_legs(task._options["removed_legs"])[1], genes)
+    return simulator.record(_split_legs(options["removed_legs"])[1], genes)
 
 
 def _split_legs(removed_legs: Iterable[int]) -> tuple[list[int], tuple[int, ...]]:

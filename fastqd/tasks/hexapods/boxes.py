@@ -7,7 +7,7 @@ so this works on one robot at a time.
 
 from typing import Any
 
-from ...kernels.jit import inline
+from ...compiled.jit import inline
 
 _GRAZING = 1e-10  # a vertex this far above the floor still counts
 _SAME_POINT = 1e-14  # as a squared distance

@@ -6,9 +6,9 @@ list that is shorter than the longest is padded with zeros.
 
 from typing import Any
 
-from ...kernels import simd
-from ...kernels.jit import inline, kernel
-from ...kernels.simd import fma
+from ...compiled import simd
+from ...compiled.jit import inline, kernel
+from ...compiled.simd import fma
 from . import robot
 from .boxes import column, sunken_points
 from .kinematics import HIPS

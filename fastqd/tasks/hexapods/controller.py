@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...checks import Floats
-from ...kernels.jit import inline, kernel
+from ...compiled.jit import inline, kernel
 from .robot import LEGS, MAX_JOINT_SPEED, WALK_STEPS
 
 GENES = 6 * LEGS

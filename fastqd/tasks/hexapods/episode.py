@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ...checks import Floats
-from ...kernels import simd
-from ...kernels.jit import inline, kernel
+from ...compiled import simd
+from ...compiled.jit import inline, kernel
+from ...compiled.structs import Struct, array
 from . import robot
 from .contacts import find_contacts
 from .controller import SIGNALS, fill_targets, sample_of
@@ -21,6 +22,10 @@ from .state import new_states
 
 # The task's constants: 1 for each leg that the robot has, then the torso's state at the start.
 _POSITION, _QUATERNION, _VELOCITY, _SPIN = LEGS, LEGS + 3, LEGS + 7, LEGS + 10
+
+
+class Start(Struct):
+    constants: Floats = array(_SPIN + 3)
 
 
 @inline
@@ -124,9 +129,9 @@ def run(state: Any, walk_steps: int, trace: Floats) -> None:
 
 
 @kernel(allocates=True)
-def evaluate(solutions: Floats, constants: Floats, fitness: Floats, descriptors: Floats) -> None:
+def evaluate(own: Start, solutions: Floats, fitness: Floats, descriptors: Floats) -> None:
     """The task's batch kernel. A failed episode's results are all NaN."""
-    states = new_states()
+    states, constants = new_states(), own.constants
     state, no_trace = states[0], np.empty((0, 0))
     for first in range(0, len(solutions), LANES):
         robots = min(LANES, len(solutions) - first)

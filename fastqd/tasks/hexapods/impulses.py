@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels import simd
-from ...kernels.jit import inline, kernel
-from ...kernels.simd import fma
+from ...compiled import simd
+from ...compiled.jit import inline, kernel
+from ...compiled.simd import fma
 from . import robot
 from .lanes import (
     add_cross,

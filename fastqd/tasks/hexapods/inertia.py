@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.jit import inline, kernel
-from ...kernels.simd import fma
+from ...compiled.jit import inline, kernel
+from ...compiled.simd import fma
 from . import robot
 from .kinematics import HIPS
 from .lanes import (

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels import simd
-from ...kernels.elementary import sincos
-from ...kernels.jit import inline, kernel
-from ...kernels.simd import fma
+from ...compiled import simd
+from ...compiled.elementary import sincos
+from ...compiled.jit import inline, kernel
+from ...compiled.simd import fma
 from . import robot
 from .controller import SIGNALS, wanted_speed
 from .lanes import add_cross, add_scaled, clamp, dot, get, get3, put, put3, scale

@@ -6,9 +6,9 @@ A symmetric matrix is the tuple (xx, yy, zz, xy, xz, yz). No operation mixes lan
 
 from typing import Any
 
-from ...kernels import simd
-from ...kernels.jit import inline
-from ...kernels.simd import fma
+from ...compiled import simd
+from ...compiled.jit import inline
+from ...compiled.simd import fma
 
 LANES = 8
 

@@ -14,9 +14,9 @@ Each pass then binds the first row to reach a bound, or frees the row that most 
 import math
 from typing import Any
 
-from ...kernels import simd
-from ...kernels.jit import inline, kernel
-from ...kernels.simd import fma
+from ...compiled import simd
+from ...compiled.jit import inline, kernel
+from ...compiled.simd import fma
 from .lanes import clamp, constant, get, get3, get_symmetric, put, put3, solve, some
 from .state import ROW_FIELDS
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...kernels.jit import kernel
+from ...compiled.jit import kernel
 from .controller import SAMPLES, SIGNALS
 from .lanes import LANES
 from .robot import LEGS

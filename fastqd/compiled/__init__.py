@@ -1,0 +1,1 @@
+"""Numba itself: flags, cache, vectors, structs and random numbers. It knows no search."""

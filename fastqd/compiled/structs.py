@@ -1,0 +1,132 @@
+"""Named state that Python and kernels share, and that a kernel receives as one pointer.
+
+A subclass of `Struct` declares its fields by annotation: `int`, `float`, another struct, or, with
+one of the functions below as its default, an array or a step. An array's axes are numbers, names
+of the struct's own integers, or names from the `sizes` that the methods are given.
+"""
+
+import ctypes
+import math
+import operator
+from collections.abc import Mapping
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numba
+import numpy as np
+from numba import types
+
+from .arrays import aligned
+from .indirect import StepType, StructType, address_of
+
+Axes = Mapping[str, int]
+
+
+class _Array(NamedTuple):
+    axes: tuple[str | int, ...]
+    dtype: Any
+    fill: float
+    saved: bool
+
+
+def array(*axes: str | int, dtype: Any = np.float64, fill: float = 0) -> Any:
+    """An array that is given, or that holds nothing a resumed run would miss."""
+    return _Array(axes, dtype, fill, False)
+
+
+def saved(*axes: str | int, dtype: Any = np.float64, fill: float = 0) -> Any:
+    """An array that run files keep. Any file may set it, so never use it as an index."""
+    return _Array(axes, dtype, fill, True)
+
+
+def step(*arguments: Any) -> Any:
+    """A `Step`, or None for one that is skipped. Its kernel takes its own struct, then these."""
+    return StepType(tuple(getattr(kind, "_numba_type_", kind) for kind in arguments))
+
+
+class Struct:
+    """Kernels may change its numbers and its arrays' contents. Only Python may replace an array."""
+
+    _numba_type_: ClassVar[Any] = StructType("Struct", ())
+    _kinds: ClassVar[dict[str, Any]] = {}
+    _arrays: ClassVar[dict[str, _Array]] = {}
+    _layout: ClassVar[Any] = ctypes.c_int64
+
+    def __init_subclass__(cls) -> None:
+        cls._kinds, cls._arrays = dict(cls._kinds), dict(cls._arrays)
+        for name, kind in cls.__annotations__.items():
+            declared = vars(cls).get(name)
+            if isinstance(declared, _Array):
+                cls._arrays[name] = declared
+                element = numba.from_dtype(np.dtype(declared.dtype))
+                cls._kinds[name] = types.Array(element, len(declared.axes), "C")
+            elif kind in (int, float):
+                cls._kinds[name] = types.int64 if kind is int else types.float64
+                setattr(cls, name, property(operator.attrgetter(f"_memory.{name}")))
+            else:
+                cls._kinds[name] = declared or kind._numba_type_
+        cls._numba_type_ = StructType(cls.__qualname__, tuple(cls._kinds.items()))
+        members = [(name, StructType.c_type(kind)) for name, kind in cls._kinds.items()]
+        cls._layout = type(cls.__name__, (ctypes.Structure,), {"_fields_": members})
+
+    def __init__(self, **fields: Any) -> None:
+        memory = self._layout()
+        vars(self).update(_memory=memory, _address=ctypes.addressof(memory))
+        for name, value in fields.items():
+            setattr(self, name, value)
+
+    _memory: Any
+    _address: int
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        kind = self._kinds[name]
+        if isinstance(kind, types.Number):
+            setattr(self._memory, name, value)
+            return
+        if isinstance(kind, StepType):
+            words = (address_of(value, kind), value.own._address) if value else (0, 0)
+        elif isinstance(kind, StructType) and value._numba_type_ == kind:
+            words = (value._address,)  # type: ignore[assignment]
+        elif _fits(value, self._arrays[name]):
+            words = value.ctypes.data, *value.shape
+        else:
+            raise TypeError(f"{type(self).__name__}.{name} must be of type {kind}")
+        vars(self)[name] = value  # which keeps it alive
+        setattr(self._memory, name, words)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Addresses mean nothing in a copy."""
+        return self.numbers() | {name: v for name, v in vars(self).items() if name in self._kinds}
+
+    def __setstate__(self, fields: dict[str, Any]) -> None:
+        Struct.__init__(self, **fields)
+
+    def numbers(self) -> dict[str, Any]:
+        kinds = self._kinds.items()
+        return {name: getattr(self, name) for name, k in kinds if isinstance(k, types.Number)}
+
+    def _shapes(self, sizes: Axes) -> dict[str, tuple[int, ...]]:
+        known: dict[Any, Any] = {**sizes, **self.numbers()}
+        arrays = self._arrays.items()
+        return {name: tuple(known.get(axis, axis) for axis in a.axes) for name, a in arrays}
+
+    def nbytes(self, sizes: Axes) -> int:
+        return 8 * sum(map(math.prod, self._shapes(sizes).values()))
+
+    def allocate(self, sizes: Axes) -> Self:
+        """Make the arrays that were not given."""
+        for name, shape in self._shapes(sizes).items():
+            if name not in vars(self):
+                setattr(self, name, aligned(*shape, dtype=self._arrays[name].dtype))
+                if fill := self._arrays[name].fill:
+                    getattr(self, name)[:] = fill
+        return self
+
+    def saved_forms(self, sizes: Axes) -> dict[str, tuple[np.dtype, tuple[int, ...]]]:
+        """The type and shape of each array that run files keep."""
+        shapes, arrays = self._shapes(sizes), self._arrays.items()
+        return {name: (np.dtype(a.dtype), shapes[name]) for name, a in arrays if a.saved}
+
+
+def _fits(value: np.ndarray, declared: _Array) -> bool:
+    same = value.dtype == declared.dtype and value.ndim == len(declared.axes)
+    return same and value.flags.c_contiguous and value.flags.aligned

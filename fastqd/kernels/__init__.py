@@ -1,1 +1,0 @@
-"""Compiled code: arrays and scalars in, arrays out. Nothing here checks its input."""

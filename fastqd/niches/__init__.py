@@ -1,0 +1,1 @@
+"""The division of descriptor space into niches, and the lookup of a niche."""

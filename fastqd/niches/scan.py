@@ -1,0 +1,117 @@
+"""Exact lookup for many descriptors: a float32 scan proposes, and float64 decides.
+
+The scan computes `|c|^2 - 2 q.c` for every centroid c and query q, as a matrix product would. Any
+centroid within the product's rounding error of the best so far is then measured exactly.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..compiled import simd
+from ..compiled.arrays import Floats, Ints
+from ..compiled.jit import inline, kernel
+from ..compiled.records import (
+    FAILED,
+    UNPLACED,
+)
+from ..compiled.structs import Struct, array
+from .lookup import to_unit
+
+_BLOCK = 32  # centroids
+_QUERIES = 4  # that share each load of a block
+_GROUP = 128  # queries that share each pass over the centroids
+_FLOAT32_SAFE = 1e30
+_SLACK, _BAR, _LEAST = range(3)  # per query: the error bound, the score to beat, the best distance
+
+
+class Scan(Struct):
+    bounds: Floats = array("descriptors", 2)
+    centroids: Floats = array("niches", "descriptors")
+    rounded: Any = array("blocks", "descriptors + 1", _BLOCK, dtype=np.float32)
+    centre: Floats = array("descriptors + 1")
+
+
+def build(unit: Floats, bounds: Floats) -> Scan:
+    """Arrange centroids (k, d), given in the unit cube."""
+    count, dimensions = unit.shape
+    centre = unit.mean(axis=0)
+    centred = unit - centre
+    squares = np.einsum("ij,ij->i", centred, centred)
+    rounded = np.zeros((-(-count // _BLOCK) * _BLOCK, dimensions + 1), np.float32)
+    with np.errstate(over="ignore"):
+        rounded[:count, :-1], rounded[:count, -1], rounded[count:, -1] = centred, squares, np.inf
+    return Scan(
+        bounds=bounds,
+        centroids=unit,
+        rounded=rounded.reshape(-1, _BLOCK, dimensions + 1).swapaxes(1, 2).copy(),
+        centre=np.append(centre, math.sqrt(squares.max())),  # and the radius around it
+    )
+
+
+@kernel(allocates=True)
+def locate(index: Scan, descriptors: Floats, niches: Ints) -> None:
+    size, dimensions = min(_GROUP, len(niches)), descriptors.shape[1]
+    points, queries = np.empty((size, dimensions)), np.empty((size, dimensions), np.float32)
+    bars = np.empty((size, 3))
+    for first in range(0, len(niches), _GROUP):
+        last = min(first + _GROUP, len(niches))
+        _scan(index, descriptors[first:last], niches[first:last], points, queries, bars)
+
+
+@kernel
+def _scan(
+    index: Scan, descriptors: Floats, niches: Ints, points: Floats, queries: Any, bars: Floats
+) -> None:
+    count, dimensions = descriptors.shape
+    for i in range(count):
+        squares = 0.0
+        for j in range(dimensions):
+            points[i, j] = to_unit(descriptors[i, j], index.bounds, j)
+            queries[i, j] = -2 * (points[i, j] - index.centre[j])
+            squares += (points[i, j] - index.centre[j]) ** 2
+        scale = (math.sqrt(squares) + index.centre[dimensions]) ** 2
+        # Twice the textbook bound of a dot product's error, as two scores are compared.
+        slack = (dimensions + 8) * 2.0**-23 * scale + 1 / _FLOAT32_SAFE
+        bars[i, _SLACK] = slack if scale < _FLOAT32_SAFE else np.inf
+        bars[i, _BAR] = bars[i, _LEAST] = np.inf
+        if niches[i] == UNPLACED:
+            niches[i] = 0  # stands if every distance overflows
+    for block in range(len(index.rounded)):
+        start = block * (dimensions + 1) * _BLOCK
+        for a in range(0, count, _QUERIES):
+            b, c, d = min(a + 1, count - 1), min(a + 2, count - 1), min(a + 3, count - 1)
+            lengths = simd.load(index.rounded, start + dimensions * _BLOCK, _BLOCK)
+            score_a = score_b = score_c = score_d = lengths
+            for j in range(dimensions):
+                column = simd.load(index.rounded, start + j * _BLOCK, _BLOCK)
+                score_a = simd.fma(column, queries[a, j], score_a)
+                score_b = simd.fma(column, queries[b, j], score_b)
+                score_c = simd.fma(column, queries[c, j], score_c)
+                score_d = simd.fma(column, queries[d, j], score_d)
+            beaten = (score_a > bars[a, _BAR]) & (score_b > bars[b, _BAR])
+            if simd.bits(~(beaten & (score_c > bars[c, _BAR]) & (score_d > bars[d, _BAR]))):
+                for i, scores in ((a, score_a), (b, score_b), (c, score_c), (d, score_d)):
+                    if niches[i] != FAILED:
+                        _decide(index, block, scores, points, bars, niches, i)
+
+
+@inline
+def _decide(
+    index: Scan, block: int, scores: Any, points: Floats, bars: Floats, niches: Ints, i: int
+) -> None:
+    bar = simd.lowest(scores) + bars[i, _SLACK]
+    if bar < bars[i, _BAR]:
+        bars[i, _BAR] = bar
+    candidates = simd.bits(~(scores > bars[i, _BAR]))  # NaN, from an overflow, is a candidate
+    while candidates:
+        niche = block * _BLOCK + simd.first_bit(candidates)
+        candidates &= candidates - 1
+        if niche < len(index.centroids):
+            distance = 0.0
+            for j in range(points.shape[1]):
+                difference = points[i, j] - index.centroids[niche, j]
+                distance += difference * difference
+            if distance < bars[i, _LEAST]:
+                bars[i, _LEAST], niches[i] = distance, niche

@@ -1,0 +1,159 @@
+"""Exact lookup for one or two descriptors, nearly always from a single vector of candidates.
+
+The plane is cut into overlapping horizontal strips, each sorted by x. A table gives the window of
+centroids around a point, and they are measured in float32. The best stands only if it beats the
+others, and the window's edges, by more than rounding can explain. Otherwise the tree answers.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..compiled import simd
+from ..compiled.arrays import Floats, Ints
+from ..compiled.jit import inline, kernel
+from ..compiled.records import (
+    UNPLACED,
+)
+from ..compiled.structs import Struct, array
+from . import tree
+from .lookup import held
+
+WINDOW = 16
+# In units of the spacing of evenly spread centroids.
+_STRIP_HEIGHT, _OVERLAP, _COLUMN_WIDTH = 1.5, 1.0, 0.5
+_OVERLAP_SHARE = _OVERLAP / _STRIP_HEIGHT
+_REACH = 2.0  # strip heights, or columns in one dimension; the tree takes points farther from all
+# Twice the most that float32 can take from the difference of two distances, near the unit square.
+_ROUNDING = 1e-6
+_ENDS = 1 | 1 << (WINDOW - 1)
+_BLOCK, _LANES = 64, 16
+
+
+class Strips(Struct):
+    bounds: Floats = array("descriptors", 2)
+    strips: Any = array(2, "entries", dtype=np.float32)  # x and y
+    strip_niches: Any = array("entries", dtype=np.int32)
+    windows: Any = array("rows", "columns", dtype=np.int32)  # each one's first entry
+    fallback: tree.Tree
+
+
+def build(unit: Floats, bounds: Floats) -> Strips:
+    """Arrange centroids (k, 1) or (k, 2), given in the unit cube."""
+    count, planar = len(unit), unit.shape[1] == 2
+    rows = math.ceil(math.sqrt(count) / _STRIP_HEIGHT) if planar else 1
+    columns = math.ceil(math.sqrt(count) / _COLUMN_WIDTH) if planar else count
+    by_x = np.argsort(unit[:, 0])
+    x, y = unit[:, 0].take(by_x), unit[:, 1].take(by_x) if planar else np.full(count, 0.5)
+    starts = np.zeros(rows + 1, np.int64)
+    _deal(x, y, by_x, starts[1:], np.empty((2, 0), np.float32), np.empty(0, np.int32))  # counts
+    sizes = np.maximum(starts[1:] + 2, WINDOW)  # with an infinitely far point at each end
+    starts[1:] = np.cumsum(sizes)
+    niches, strips = np.zeros(starts[-1], np.int32), np.full((2, starts[-1]), np.inf, np.float32)
+    strips[0, starts[:-1]] = -np.inf
+    _deal(x, y, by_x, starts[:-1] + 1, strips, niches)
+    windows = np.zeros((rows, columns), np.int32)
+    _centre_windows(strips[0], starts, windows)
+    fallback = tree.build(unit, bounds, by_x[_in_slabs(y)] if planar else by_x)
+    return Strips(
+        bounds=bounds, strips=strips, strip_niches=niches, windows=windows, fallback=fallback
+    )
+
+
+def _in_slabs(y: Floats) -> Ints:
+    """An order for the tree: slabs along x, about as many as each has leaves, sorted by y."""
+    slab = tree.LEAF * 2 ** round(math.log2(math.ceil(len(y) / tree.LEAF)) / 2)
+    starts = range(0, len(y), slab)
+    return np.concatenate([start + y[start : start + slab].argsort() for start in starts])
+
+
+@kernel
+def _deal(x: Floats, y: Floats, order: Ints, ends: Ints, strips: Any, niches: Any) -> None:
+    """Append each centroid to every strip that reaches it. With no room given, only count."""
+    rows = len(ends)
+    for i in range(len(x)):
+        lowest = int(held(y[i] * rows - _OVERLAP_SHARE, 0.0, rows - 1.0))
+        for row in range(lowest, int(held(y[i] * rows + _OVERLAP_SHARE, 0.0, rows - 1.0)) + 1):
+            if len(niches):
+                strips[0, ends[row]], strips[1, ends[row]], niches[ends[row]] = x[i], y[i], order[i]
+            ends[row] += 1
+
+
+@kernel
+def _centre_windows(x: Any, starts: Ints, windows: Any) -> None:
+    rows, columns = windows.shape
+    for row in range(rows):
+        for i in range(starts[row], starts[row + 1]):  # count those left of each column's middle
+            column = int(held(x[i] * columns + 0.5, 0.0, float(columns)))
+            if column < columns:
+                windows[row, column] += 1
+        start = starts[row] - WINDOW // 2
+        for column in range(columns):
+            start += windows[row, column]
+            windows[row, column] = min(max(start, starts[row]), starts[row + 1] - WINDOW)
+
+
+@kernel
+def locate(index: Strips, descriptors: Floats, niches: Ints) -> None:
+    """In short passes per block, which the processor overlaps better than one long one."""
+    (rows, columns), strips = index.windows.shape, index.strips
+    reach = min(_REACH / (rows if descriptors.shape[1] == 2 else columns), 0.5)
+    slack = np.float32(_ROUNDING * (2 * reach + _ROUNDING))
+    points, cells = simd.stack_array(192, np.float32), simd.stack_array(_BLOCK, np.int32)
+    lanes = simd.lane_numbers(WINDOW)
+    inner, unsure = (lanes > 0) & (lanes < WINDOW - 1), False
+    for first in range(0, len(niches), _BLOCK):
+        found = niches[first : first + _BLOCK]
+        for i in range(0, len(found), _LANES):
+            _aim(index, descriptors, first + i, reach, points, cells, i)
+        for i in range(len(found)):
+            cells[i] = simd.lane(simd.load(index.windows, cells[i], 1), 0)
+            for ahead in (0, WINDOW - 1):
+                simd.prefetch(strips, cells[i] + ahead)
+                simd.prefetch(strips, strips.shape[1] + cells[i] + ahead)
+        for i in range(len(found)):
+            start = cells[i]
+            across = simd.load(strips, start, WINDOW) - points[i]
+            # Measured along x alone, a window's ends are nearer than anything beyond them.
+            up = simd.load(strips, strips.shape[1] + start, WINDOW) - points[_BLOCK + i]
+            up = simd.select(inner, up, 0.0)
+            distances = simd.fma(up, up, across * across)
+            bar = simd.lowest(distances) + slack
+            close = simd.bits(distances <= bar)
+            niche = index.strip_niches[np.uint64(start + (simd.first_bit(close) & WINDOW - 1))]
+            alone = (close & (close - 1 | _ENDS) == 0) & (bar < points[2 * _BLOCK + i])
+            found[i] = niche if alone & (found[i] == UNPLACED) else found[i]
+            unsure |= not alone
+    if unsure:
+        tree.locate(index.fallback, descriptors, niches)
+
+
+@inline
+def _aim(
+    index: Strips, descriptors: Floats, first: int, reach: float, points: Any, cells: Any, at: int
+) -> None:
+    """Points' cells, their x and y, and the squared distance up to which their strips hold all."""
+    rows, columns = index.windows.shape
+    x = _coordinate(descriptors, first, 0, index.bounds)
+    y = simd.splat(np.float32(0.5), _LANES)
+    if descriptors.shape[1] == 2:
+        y = _coordinate(descriptors, first, 1, index.bounds)
+    row = simd.convert(simd.minimum(simd.maximum(y * rows, 0.0), rows - 1.0), np.int32)
+    column = simd.convert(simd.minimum(simd.maximum(x * columns, 0.0), 2.0**30), np.int32)
+    off_middle = abs(y * rows - simd.convert(row, np.float32) - 0.5)
+    margin = (0.5 + _OVERLAP_SHARE - off_middle) * (1 / rows) - _ROUNDING
+    margin = simd.select(abs(x - 0.5) < 1.0, simd.minimum(simd.maximum(margin, 0.0), reach), 0.0)
+    simd.store(cells, at, row * columns + simd.minimum(column, columns - 1))
+    simd.store(points, at, x)
+    simd.store(points, _BLOCK + at, y)
+    simd.store(points, 2 * _BLOCK + at, margin * margin)
+
+
+@inline
+def _coordinate(descriptors: Floats, first: int, j: int, bounds: Floats) -> Any:
+    """In the unit square's units. Anything far outside, or NaN, is held just as hopeless."""
+    unit = (simd.load_column(descriptors, first, j, _LANES) - bounds[j, 0]) / (
+        bounds[j, 1] - bounds[j, 0]
+    )
+    return simd.minimum(simd.maximum(simd.convert(unit, np.float32), -4.0), 4.0)

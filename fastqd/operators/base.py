@@ -1,0 +1,101 @@
+"""What every built-in operator declares: its options, its kernels and its state."""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+from .. import checks
+from ..compiled.records import Sizes
+from ..compiled.structs import Struct
+from ..options import Option, kind_of
+from . import selection
+from .selection import MATES
+
+BY_NAME: dict[str, type["Operator"]] = {}
+
+_TOURNAMENT = 20
+
+
+class Part(NamedTuple):
+    """Selection or variation. Its kernels take `own`, and then `records.STAGE`."""
+
+    own: Struct
+    kernel: Any
+    learn: Any = None  # called after every whole batch
+
+
+def option(default: Any, help: str, **limits: Any) -> Any:
+    """A field of an operator. Numbers take `least` and `most`, and text takes `choices`."""
+    return dataclasses.field(default=default, metadata={"help": help, "limits": limits})
+
+
+@dataclass(frozen=True)
+class Operator:
+    name: ClassVar[str]
+    _label: ClassVar[str]
+
+    def __init_subclass__(cls) -> None:
+        if "name" in vars(cls) and cls.__module__.startswith(__package__):
+            BY_NAME[cls.name] = cls
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value, kind, limits = getattr(self, field.name), kind_of(field.type), {}
+            if value is None and field.default is None:
+                continue
+            if kind is float:
+                limits = {"least": 0, "most": 1e6}
+            check: Any = _CHECKS.get(kind, lambda value, *_: value)
+            checked = check(value, field.name, **limits | field.metadata.get("limits", {}))
+            object.__setattr__(self, field.name, checked)
+
+    @classmethod
+    def _options(cls) -> Iterator[tuple[str, Option]]:
+        for field in dataclasses.fields(cls):
+            yield field.name, Option(kind_of(field.type), field.default, field.metadata["help"])
+
+    def _selection(self, sizes: Sizes) -> Part:
+        return Part(Struct(), selection.uniform)
+
+    def _variation(self, sizes: Sizes) -> Part:
+        """Nothing here, as for a user's function, which varies in Python."""
+        return Part(Struct(), None)
+
+
+_CHECKS = {float: checks.number, int: checks.count, str: checks.choice, bool: checks.switch}
+
+
+@dataclass(frozen=True, kw_only=True)
+class TwoParents(Operator):
+    """The first parent is "uniform" or weighted by "curiosity" (`selection`). The second is
+    "uniform", "near" the first, or its "nearest_better" neighbour (`mate`), among `candidates`
+    random elites: by default 20 for "near", and the whole archive for "nearest_better".
+    """
+
+    selection: str = option(
+        "uniform", "first parent: uniform or curiosity", choices=("uniform", "curiosity")
+    )
+    mate: str = option("uniform", "second parent: uniform, near or nearest_better", choices=MATES)
+    candidates: int | None = option(
+        None, "elites among which that mate is sought", most=checks.MAX_NICHES
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.candidates is not None and self.mate == "uniform":
+            raise ValueError("candidates needs mate='near' or mate='nearest_better'")
+
+    def _selection(self, sizes: Sizes) -> Part:
+        curious = self.selection == "curiosity"
+        if not curious and self.mate == "uniform":
+            return super()._selection(sizes)
+        candidates = self.candidates or (_TOURNAMENT if self.mate == "near" else sizes.niches)
+        bias = selection.Bias(curious=curious, mate=MATES.index(self.mate), candidates=candidates)
+        return Part(bias, selection.biased, selection.learn_curiosity if curious else None)
+
+
+def parts_of(operator: Any, sizes: Sizes) -> dict[str, Part]:
+    """An operator's two parts, by the names under which run files keep their state."""
+    operator = operator if isinstance(operator, Operator) else Operator()
+    return {"selection": operator._selection(sizes), "variation": operator._variation(sizes)}

@@ -1,0 +1,109 @@
+"""The choice of two different elites as parents."""
+
+import numpy as np
+
+from ..compiled import rng, simd
+from ..compiled.arrays import Floats
+from ..compiled.jit import inline, kernel
+from ..compiled.records import (
+    REJECTED,
+    Batch,
+    Elites,
+    Tally,
+)
+from ..compiled.rows import LANES, row_distance_squared, within
+from ..compiled.structs import Struct, saved
+
+MATES = "uniform", "near", "nearest_better"
+ANY_MATE, NEAR, NEAREST_BETTER = range(3)
+REWARD, PENALTY = 1.0, 0.5  # Cully and Demiris (2018)
+
+
+class Bias(Struct):
+    curious: int
+    mate: int
+    candidates: int
+    scores: Floats = saved("elites")  # of curiosity
+    score_range: Floats = saved("curious", 2)  # with no row unless it is used
+
+
+@kernel
+def uniform(own: Struct, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
+    stream, size = rng.batch_stream(tally, rng.PARENTS), tally.elites
+    for i in range(first, last, LANES):
+        bits = rng.words(stream, simd.lane_numbers(LANES) + i)
+        parent, mate = rng.below(bits, size), rng.below(bits >> 32, size - 1)
+        mate = simd.minimum(simd.select(mate < parent, mate, mate + 1), size - 1)
+        simd.store_where(batch.parents, i, parent, within(i, last))
+        simd.store_where(batch.mates, i, mate, within(i, last))
+
+
+@kernel
+def biased(own: Bias, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
+    for_parents = rng.batch_stream(tally, rng.PARENTS)
+    for_mates = rng.batch_stream(tally, rng.MATES)
+    size = tally.elites
+    for i in range(first, last):
+        bits, stream = rng.word(for_parents, i), rng.word(for_mates, i)
+        parent = rng.below(bits, size)
+        if own.curious:
+            parent = _curious_parent(own, size, bits)
+        mate = _other_than(parent, size, stream)
+        if own.mate != ANY_MATE:
+            better = own.mate == NEAREST_BETTER
+            mate = _nearest(elites, size, parent, own.candidates, better, stream, mate)
+        batch.parents[i], batch.mates[i] = parent, mate
+
+
+@inline
+def _other_than(parent: int, size: int, bits: int) -> int:
+    mate = rng.below(bits, size - 1)
+    return min(mate + (mate >= parent), size - 1)
+
+
+@inline
+def _curious_parent(own: Bias, size: int, stream: int) -> int:
+    """Rejection sampling with weights `score - lowest + PENALTY`, so that none is zero."""
+    parent, lowest, highest = 0, own.score_range[0, 0], own.score_range[0, 1]
+    for attempt in range(50 * size):  # fails once in exp(50), and cannot hang
+        bits = rng.word(stream, attempt)
+        parent = rng.below(bits, size)
+        chance = ((bits >> 32) & 0xFFFFFFFF) * 2.0**-32
+        if chance * (highest - lowest + PENALTY) < own.scores[parent] - lowest + PENALTY:
+            break
+    return parent
+
+
+@inline
+def _nearest(
+    elites: Elites, size: int, parent: int, draws: int, better: bool, stream: int, fallback: int
+) -> int:
+    """The closest in genotype space of `draws` random elites, or of all if that is no more."""
+    bar = elites.fitness[elites.niches[parent]] if better else -np.inf
+    nearest, least = fallback, np.inf
+    for draw in range(min(draws, size)):
+        other = draw if draws >= size else _other_than(parent, size, rng.word(stream, draw))
+        if other != parent and elites.fitness[elites.niches[other]] > bar:
+            distance = row_distance_squared(elites.genotypes, parent, other)
+            if distance < least:
+                nearest, least = other, distance
+    return nearest
+
+
+@kernel
+def learn_curiosity(
+    own: Bias, tally: Tally, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    scores = own.scores
+    if tally.batch_bred:
+        for i in range(first, last):
+            scores[batch.parents[i]] += -PENALTY if batch.outcomes[i] == REJECTED else REWARD
+    for i in range(first, last):
+        if batch.outcomes[i] != REJECTED:  # a newcomer does not inherit its slot's credit
+            scores[elites.slots[batch.niches[i]]] = 0.0
+    lowest = highest = simd.splat(scores[0] if tally.elites else 0.0, LANES)
+    for slot in range(0, tally.elites, LANES):
+        mask = within(slot, tally.elites)
+        values = simd.select(mask, simd.load_where(scores, slot, mask), scores[0])
+        lowest, highest = simd.minimum(lowest, values), simd.maximum(highest, values)
+    own.score_range[0, 0], own.score_range[0, 1] = simd.lowest(lowest), -simd.lowest(-highest)

@@ -1,0 +1,43 @@
+"""What must stay the same for a run or a study to be resumed."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..search.search import Search
+
+
+def shaping_arrays(search: Search) -> dict[str, np.ndarray]:
+    """By the names that a refusal gives them. Saved studies hold these names too."""
+    return {
+        "bounds": search.problem.bounds,
+        "descriptor_bounds": search.problem.descriptor_bounds,
+        "niches (the centroids)": search.niches.centroids,
+        "initial (the solutions)": search.starts,
+    }
+
+
+def differences(now: dict[str, Any], then: dict[str, Any], keys: Iterable[str]) -> list[str]:
+    """Of these settings, and of the options that go with them."""
+    found = []
+    for key in keys:
+        options = f"{key}_options"
+        if now[key] != then[key]:
+            found.append(f"{key} was {then[key]!r}, and is now {now[key]!r}")
+        elif now.get(options) != then.get(options):
+            old, new = then[options] or {}, now[options] or {}
+            found += [
+                f"the {key}'s {name} was {old.get(name)!r}, and is now {new.get(name)!r}"
+                for name in old | new
+                if old.get(name) != new.get(name)
+            ] or [f"the {key} is built in on one side only"]
+    return found
+
+
+def refuse(kind: str, changes: list[str]) -> None:
+    if changes:
+        raise ValueError(
+            f"cannot resume the saved {kind}: {'; '.join(changes)}. "
+            "Use its settings, or save under another name."
+        )

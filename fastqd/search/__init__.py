@@ -1,0 +1,1 @@
+"""The state of a search, the steps of MAP-Elites, and the archive."""

@@ -1,0 +1,106 @@
+"""Algorithm 1 of the paper, CVT-MAP-Elites, in batches:
+
+    until the evaluations are spent:
+        open_batch   random solutions at first, and offspring once there are elites
+        select       two elites for each offspring
+        vary         make the offspring from them
+        evaluate     its fitness and its descriptor
+        locate       the niche whose centroid is nearest
+        add          it takes that niche if it is empty, or if it is fitter than the elite there
+
+Each step works on the batch's rows from `first` up to `last`. All but `add` only read the archive,
+so rows can go through them in any order. `team` shares them out between threads, and `search`
+takes them through `breed` and `tell` when Python evaluates.
+"""
+
+from typing import Any
+
+from ..compiled.arrays import MATRIX, Floats
+from ..compiled.indirect import Step, call
+from ..compiled.jit import inline, kernel
+from ..compiled.records import EVALUATE, LOCATE, STAGE, Batch, Elites, Tally
+from ..compiled.structs import Struct, step
+
+
+class State(Struct):
+    """A search, and the kernels that its task, its niches and its operator bring to each step."""
+
+    tally: Tally
+    elites: Elites
+    batch: Batch
+    sample: Step = step(*STAGE)
+    select: Step | None = step(*STAGE)
+    vary: Step | None = step(*STAGE)
+    decode: Step = step(MATRIX, MATRIX)  # genotypes, solutions
+    evaluate: Step | None = step(*EVALUATE)
+    check: Step = step(*STAGE)
+    locate: Step = step(*LOCATE)
+    screen: Step = step(*STAGE)
+    insert: Step = step(*STAGE)
+    reward: Step | None = step(*STAGE)  # selection learns
+    learn: Step | None = step(*STAGE)  # variation learns
+    record: Step = step(*STAGE)
+
+
+@inline
+def open_batch(state: State) -> None:
+    tally, size = state.tally, len(state.batch.fitness)
+    starts_left = tally.initial - tally.evaluations
+    tally.batch_rows = min(starts_left, size) if starts_left > 0 else size
+    tally.batch_bred = starts_left <= 0 and tally.elites > 0
+
+
+@inline
+def select(state: State, first: int, last: int) -> None:
+    if state.tally.batch_bred:
+        _take(state.select, state, first, last)
+
+
+@inline
+def vary(state: State, first: int, last: int) -> None:
+    _take(state.vary if state.tally.batch_bred else state.sample, state, first, last)
+
+
+@inline
+def evaluate(state: State, first: int, last: int, room: Floats) -> None:
+    batch, solutions = state.batch, room[: last - first]
+    call(state.decode, batch.genotypes[first:last], solutions)
+    call(state.evaluate, solutions, batch.fitness[first:last], batch.descriptors[first:last])
+
+
+@inline
+def locate(state: State, first: int, last: int) -> None:
+    _take(state.check, state, first, last)  # a failed evaluation has no niche
+    call(state.locate, state.batch.descriptors[first:last], state.batch.niches[first:last])
+    _take(state.screen, state, first, last)
+
+
+@inline
+def add(state: State, first: int, last: int) -> None:
+    tally = state.tally
+    _take(state.insert, state, first, last)
+    tally.evaluations, tally.batch_told = tally.evaluations + last - first, last
+    if last == tally.batch_rows:
+        _take(state.reward, state, 0, last)
+        _take(state.learn, state, 0, last)
+        tally.batches += 1
+        _take(state.record, state, 0, last)
+        tally.batch_rows = tally.batch_told = 0
+
+
+@kernel
+def breed(state: State) -> None:
+    open_batch(state)
+    select(state, 0, state.tally.batch_rows)
+    vary(state, 0, state.tally.batch_rows)
+
+
+@kernel
+def tell(state: State, first: int, last: int) -> None:
+    locate(state, first, last)
+    add(state, first, last)
+
+
+@inline
+def _take(stage: Any, state: State, first: int, last: int) -> None:
+    call(stage, state.tally, state.elites, state.batch, first, last)

@@ -1,0 +1,122 @@
+"""Adding evaluated offspring to the archive."""
+
+import numpy as np
+
+from ..compiled import simd
+from ..compiled.arrays import Floats
+from ..compiled.jit import inline, kernel
+from ..compiled.records import (
+    ADDED,
+    FAILED,
+    REJECTED,
+    REPLACED,
+    UNPLACED,
+    Batch,
+    Elites,
+    Tally,
+)
+from ..compiled.rows import LANES, copy_row, within
+from ..compiled.structs import Struct
+
+_UNDECIDED = 3  # an outcome, between `screen` and `insert`; REJECTED is 0
+_BLOCK = 64  # rows, one bit each
+_SCALE = 2.0**-32  # keeps the total of any finite fitness values finite
+_DRIFT_LIMIT = 1e6  # times the rounding unit: the mean stays right to 1e-10
+
+
+@kernel
+def mark_failures(
+    own: Struct, tally: Tally, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    """Set `niches` to FAILED where an evaluation holds NaN or infinity, and UNPLACED elsewhere."""
+    fitness, descriptors = batch.fitness[first:last], batch.descriptors[first:last]
+    niches = batch.niches[first:last]
+    sound = _all_finite(fitness) and _all_finite(descriptors)
+    for i in range(len(fitness)):
+        niches[i] = UNPLACED
+    for i in range(0 if sound else len(fitness)):
+        if not (np.isfinite(fitness[i]) and _all_finite(descriptors[i])):
+            niches[i] = FAILED
+
+
+@inline
+def _all_finite(values: Floats) -> bool:
+    faults = 0
+    for i in range(0, values.size, LANES):
+        faults |= simd.bits(~(abs(simd.load_where(values, i, within(i, values.size))) < np.inf))
+    return faults == 0
+
+
+@kernel
+def screen(own: Struct, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
+    """Reject the rows that can change nothing, which are most. It only reads the archive."""
+    niches, fitness = batch.niches[first:last], batch.fitness[first:last]
+    outcomes, descriptors = batch.outcomes[first:last], batch.descriptors[first:last]
+    for i in range(len(niches)):
+        fitter = fitness[i] > elites.fitness[np.uint64(max(niches[i], 0))]
+        outcomes[i] = _UNDECIDED * (fitter | (niches[i] == FAILED))
+    seen = elites.descriptor_range
+    for j in range(len(seen)):
+        low, high = seen[j, 0], seen[j, 1]
+        for i in range(0, len(niches), LANES):
+            column = simd.load_column(descriptors, i, j, LANES)
+            unseen = (column < low) | (column > high)
+            if simd.bits(unseen):
+                undecided = simd.splat(_UNDECIDED, LANES)
+                simd.store_where(outcomes, i, undecided, unseen & within(i, len(niches)))
+
+
+@kernel
+def insert(own: Struct, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
+    """Offer the screened rows in order. One takes its niche only if it is strictly fitter."""
+    seen = elites.descriptor_range
+    for start in range(first, last, _BLOCK):
+        present = simd.lane_numbers(_BLOCK) < last - start
+        waiting = simd.bits(simd.load_where(batch.outcomes, start, present) == _UNDECIDED)
+        while waiting:
+            i = start + simd.first_bit(waiting)
+            waiting &= waiting - 1
+            batch.outcomes[i] = REJECTED
+            if batch.niches[i] == FAILED:
+                tally.failures += 1
+                continue
+            for j in range(len(seen)):
+                seen[j, 0] = min(seen[j, 0], batch.descriptors[i, j])
+                seen[j, 1] = max(seen[j, 1], batch.descriptors[i, j])
+            if batch.fitness[i] > elites.fitness[batch.niches[i]]:
+                batch.outcomes[i] = _place(tally, elites, batch, i)
+
+
+@inline
+def _place(tally: Tally, elites: Elites, batch: Batch, i: int) -> int:
+    niche, fitness = batch.niches[i], batch.fitness[i]
+    outcome = ADDED if elites.fitness[niche] == -np.inf else REPLACED
+    if outcome == ADDED:
+        elites.slots[niche], elites.niches[tally.elites] = tally.elites, niche
+        tally.elites += 1
+    else:
+        tally.scaled_total -= elites.fitness[niche] * _SCALE
+    slot = elites.slots[niche]
+    copy_row(batch.genotypes, i, elites.genotypes, slot)
+    copy_row(batch.descriptors, i, elites.descriptors, slot)
+    elites.fitness[niche] = fitness
+    tally.scaled_total += fitness * _SCALE
+    tally.total_drift += abs(tally.scaled_total) + abs(fitness * _SCALE)
+    tally.max_fitness = max(tally.max_fitness, fitness)
+    if tally.total_drift > _DRIFT_LIMIT * abs(tally.scaled_total):
+        _recount(tally, elites)
+    return outcome
+
+
+@inline
+def _recount(tally: Tally, elites: Elites) -> None:
+    """Sum afresh: a running total forgets small values that stood beside a huge one."""
+    total = 0.0
+    for slot in range(tally.elites):
+        total += elites.fitness[elites.niches[slot]] * _SCALE
+    tally.scaled_total, tally.total_drift = total, 0.0
+
+
+@inline
+def mean_fitness(tally: Tally) -> float:
+    return tally.scaled_total / tally.elites / _SCALE if tally.elites else np.nan

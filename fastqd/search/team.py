@@ -1,0 +1,86 @@
+"""Many batches of the algorithm in one call, on one thread or on several.
+
+Every thread enters `run`. The leader cuts each batch into chunks and offers them on the board;
+any thread may claim one, and take it as far as `locate`. Only the leader adds, in row order.
+"""
+
+import numpy as np
+from numba import types
+
+from ..compiled import atomics
+from ..compiled.arrays import MATRIX, Floats, Ints
+from ..compiled.jit import inline, kernel
+from ..compiled.structs import Struct, array
+from . import algorithm
+from .algorithm import State
+
+# Counters that different threads write lie on different cache lines.
+_OFFERED, STOP, _CLAIMED, _FINISHED = 0, 1, 16, 32
+_CHUNKS_PER_THREAD = 16
+_LARGEST_CHUNK = 512  # rows
+
+
+class Board(Struct):
+    threads: int
+    grain: int  # rows that are evaluated for the price of one
+    until: int  # evaluations
+    first: int  # the rows on offer
+    last: int
+    chunk: int
+    first_ticket: int
+    unbred: int  # whether they have yet to be bred
+    counters: Ints = array(48, dtype=np.int64)
+
+
+ARGUMENTS = State._numba_type_, Board._numba_type_, MATRIX, types.boolean
+
+
+@kernel
+def run(state: State, board: Board, room: Floats, leader: bool) -> None:
+    """`room` is this thread's own, for solutions. Its rows are a multiple of the grain."""
+    counters = board.counters
+    while not atomics.read(counters, STOP):
+        ticket = atomics.read(counters, _CLAIMED)
+        if ticket < atomics.read(counters, _OFFERED):
+            if atomics.replace(counters, _CLAIMED, ticket, ticket + 1):
+                first = board.first + (ticket - board.first_ticket) * board.chunk
+                _work(state, first, min(first + board.chunk, board.last), board.unbred, room)
+                atomics.add(counters, _FINISHED, 1)
+        elif leader and atomics.read(counters, _FINISHED) == ticket:
+            if ticket:
+                algorithm.add(state, board.first, board.last)
+            if state.tally.evaluations >= board.until:
+                return
+            _offer(state, board)
+        else:
+            atomics.give_way()
+
+
+@inline
+def _work(state: State, first: int, last: int, unbred: int, room: Floats) -> None:
+    if unbred:
+        algorithm.select(state, first, last)
+    # A few rows at a time stay in the fastest cache from variation to evaluation.
+    for top in range(first, last, len(room)):
+        bottom = min(top + len(room), last)
+        if unbred:
+            algorithm.vary(state, top, bottom)
+        algorithm.evaluate(state, top, bottom, room)
+    algorithm.locate(state, first, last)
+
+
+@inline
+def _offer(state: State, board: Board) -> None:
+    tally, budget = state.tally, board.until - state.tally.evaluations
+    board.unbred = not tally.batch_rows and budget >= len(state.batch.fitness)
+    if board.unbred:
+        algorithm.open_batch(state)
+    elif not tally.batch_rows:  # a batch is always bred whole before any of it is added
+        algorithm.breed(state)
+    board.first, board.last = tally.batch_told, min(tally.batch_rows, tally.batch_told + budget)
+    rows, board.chunk = board.last - board.first, _LARGEST_CHUNK
+    if board.threads > 1:
+        grains = max(rows // (board.threads * _CHUNKS_PER_THREAD * board.grain), 1)
+        board.chunk = min(board.chunk, grains * board.grain)
+    board.first_ticket = board.counters[_OFFERED]
+    atomics.add(board.counters, _OFFERED, -(-rows // board.chunk))

@@ -1,0 +1,45 @@
+"""The usual benchmark of CMA-ME and its successors."""
+
+from .. import checks
+from ..compiled import simd
+from ..compiled.arrays import Floats
+from ..compiled.jit import kernel
+from ..compiled.rows import LANES, within
+from ..compiled.structs import Struct
+from .names import built_in
+from .task import Task, built_in_task
+
+_RANGE = 5.12
+_OPTIMUM = 2.048
+
+
+@built_in(dim="the number of genes")
+def sphere(dim: int = 100) -> Task:
+    """The shifted sphere with linear-projection descriptors (Fontaine et al., 2020).
+
+    Fitness is 100 at the optimum. The literature has no bounds; these are ten times the range in
+    which genes add to the descriptors in full.
+    """
+    dim = checks.count(dim, "dim", least=2, most=checks.MAX_GENES)
+    reach = _RANGE / 2 * dim
+    bounds = [(-10 * _RANGE, 10 * _RANGE)] * dim
+    return built_in_task(
+        "sphere", bounds, [(-reach, reach)] * 2, kernel=_sphere, options={"dim": dim}
+    )
+
+
+@kernel
+def _sphere(_: Struct, solutions: Floats, fitness: Floats, descriptors: Floats) -> None:
+    genes = solutions.shape[1]
+    worst = genes * (_RANGE + _OPTIMUM) ** 2
+    for i in range(len(solutions)):
+        squares = front = back = simd.splat(0.0, LANES)
+        for j in range(0, genes, LANES):
+            x = simd.load_where(solutions, i * genes + j, within(j, genes))
+            error = simd.select(within(j, genes), x - _OPTIMUM, 0.0)
+            squares = simd.fma(error, error, squares)
+            counted = simd.select(abs(x) > _RANGE, _RANGE / x, x)
+            front += simd.select(within(j, genes // 2), counted, 0.0)
+            back += simd.select(within(j, genes // 2), 0.0, counted)
+        fitness[i] = 100 * (1 - simd.total(squares) / worst)
+        descriptors[i, 0], descriptors[i, 1] = simd.total(front), simd.total(back)

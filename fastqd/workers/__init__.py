@@ -1,0 +1,1 @@
+"""Jobs on threads, processes and Dask, for runs and studies alike."""

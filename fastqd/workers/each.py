@@ -1,0 +1,42 @@
+"""One job for each of some arguments, in any order: the replicates of a study."""
+
+import collections
+from collections.abc import Callable, Iterable
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from typing import Any
+
+from .crews import Crew, Death
+from .dispatch import PAUSE
+from .jobs import Reply
+
+_FATAL = 3  # workers that one argument may take down
+
+
+def run_each(crew: Crew, arguments: Iterable[Any], keep: Callable[[Any, Any], None]) -> None:
+    """Call `keep(argument, value)`, in this thread, as each ends. An error gives up the others."""
+    queue = collections.deque((argument, False, 0) for argument in arguments)
+    running: dict[Future, Any] = {}
+    try:
+        while queue or running:
+            crew.look_around()
+            while queue and crew.has_room():
+                argument, with_job, deaths = queue.popleft()
+                running[crew.submit(argument, with_job)] = argument, deaths
+            for future in wait(running, PAUSE, FIRST_COMPLETED).done:
+                (argument, deaths), reply = running.pop(future), crew.outcome(future)
+                if isinstance(reply, Reply):
+                    if reply.error is not None:
+                        raise reply.error
+                    keep(argument, reply.value)
+                elif (
+                    deaths := deaths + (reply.workers if isinstance(reply, Death) else 0)
+                ) < _FATAL:
+                    queue.appendleft((argument, True, deaths))
+                else:
+                    raise BrokenExecutor(f"workers keep dying in {argument}")
+    except BaseException:
+        for future, (argument, _) in running.items():
+            ended = future.done() and not future.cancelled() and not future.exception()
+            if ended and isinstance(reply := future.result(), Reply) and reply.error is None:
+                keep(argument, reply.value)
+        raise
