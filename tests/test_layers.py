@@ -9,7 +9,7 @@ import fastqd
 
 PACKAGE = Path(fastqd.__file__).parent
 LAYERS = [
-    {"compiled", "checks", "options", "version"},
+    {"compiled", "checks", "options", "version", "machine", "bars"},
     {"operators", "niches", "tasks"},
     {"search"},
     {"workers", "files"},

@@ -1,77 +1,82 @@
-"""The one place where Numba's flags and its disk cache are set."""
+"""The one place where Numba's flags are set."""
 
-import contextlib
 import functools
-import hashlib
 import logging
+import pkgutil
+import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
-import numba
-from numba.core.caching import FunctionCache
+from numba import types
+from numba.core.registry import CPUDispatcher
+
+from . import pipeline
+from .cache import KernelCache
 
 # No fastmath: it deletes NaN checks and makes rounding depend on the processor.
-_FLAGS = {"nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+_FLAGS = {"nopython": True, "nogil": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
+_UNNOTICED = 1.5  # seconds of compiling that need no explanation
+_announced = threading.Lock()
+
+
+def announce(what: str) -> None:
+    """Explain the wait, once in a process."""
+    if _announced.acquire(blocking=False):
+        message = "fastqd is compiling %s for this processor, and keeps them for later runs."
+        logging.getLogger("fastqd").warning(message, what)
 
 
 def kernel(function: Callable[..., Any] | None = None, *, allocates: bool = False) -> Any:
-    """Compile a function on its first call, and keep the machine code on disk.
+    """Compile a function on its first call from Python, and keep the machine code on disk.
 
     Without `allocates` it cannot make or return arrays, and counts no references to them.
     """
     if function is None:
         return functools.partial(kernel, allocates=allocates)
-    compiled = numba.njit(function, _nrt=allocates, **_FLAGS)
-    # With no writable folder, every process compiles for itself.
-    with contextlib.suppress(RuntimeError, OSError):
-        compiled._cache = _KernelCache(function)
-    return compiled
+    return _Kernel(function, allocates)
 
 
 def inline(function: Callable[..., Any]) -> Any:
     """Compile a function into the kernels that call it. Python cannot call it."""
-    return numba.njit(
-        function,
-        forceinline=True,
-        no_cpython_wrapper=True,
-        _nrt=False,
-        **_FLAGS,
-    )
+    return _callee(function, forceinline=True, _nrt=False)
 
 
-class _KernelCache(FunctionCache):
-    """Numba's cache, made to notice edits to a callee's file and to survive damage."""
+def _callee(function: Callable[..., Any], **options: Any) -> Any:
+    options |= _FLAGS | {"no_cpython_wrapper": True}
+    return _Callee(function, targetoptions=options, pipeline_class=pipeline.Part)
 
-    def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        folders = Path(__file__).parent, Path(function.__code__.co_filename).parent
-        self._cache_file._source_stamp = tuple(map(_source_digest, folders))
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
+class _Callee(CPUDispatcher):
+    def get_call_template(self, arguments: Any, keywords: Any) -> Any:
+        """Numba would compile it again for each constant that it is given."""
+        return super().get_call_template(tuple(map(types.unliteral, arguments)), keywords)
+
+
+class _Kernel(CPUDispatcher):
+    def __init__(self, function: Callable[..., Any], allocates: bool) -> None:
+        options = _FLAGS | {"_nrt": allocates}
+        super().__init__(function, targetoptions=options, pipeline_class=pipeline.Whole)
+        self._cache = KernelCache(function)
+        self._as_callee = _callee(function, forceinline=False, _nrt=allocates)
+
+    def awaits_compiling(self, arguments: tuple[Any, ...]) -> bool:
+        """Whether it is neither loaded nor on the disk, though the disk could hold it."""
+        path = None if arguments in self.overloads else self._cache.path(arguments)
+        return path is not None and not path.exists()
+
+    def compile(self, arguments: Any) -> Any:
+        place = self.py_func.__module__.removeprefix("fastqd.")
+        notice = threading.Timer(_UNNOTICED, announce, [f"the kernels of {place}"])
+        notice.start()
         try:
-            found = super().load_overload(sig, target_context)
-        except Exception:
-            found = None
-            with contextlib.suppress(OSError):
-                self.flush()
-        if found is None:
-            _announce_compiling()
-        return found
+            return super().compile(arguments)
+        finally:
+            notice.cancel()
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError):
-            super().save_overload(sig, data)
+    @property
+    def _numba_type_(self) -> Any:
+        return self._as_callee._numba_type_
 
-
-@functools.cache
-def _source_digest(folder: Path) -> str:
-    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return hashlib.sha256(sources).hexdigest()
-
-
-@functools.cache
-def _announce_compiling() -> None:
-    logging.getLogger("fastqd").warning(
-        "fastqd is compiling its kernels for this machine; later runs start at once."
-    )
+    def __reduce__(self) -> tuple[Any, ...]:
+        """By name, so that another process loads it from its disk cache."""
+        return pkgutil.resolve_name, (f"{self.py_func.__module__}:{self.py_func.__name__}",)

@@ -10,8 +10,8 @@ from . import simd
 from .arrays import Floats
 from .jit import kernel
 
-_ROWS, _COLUMNS = 4, 16  # the block of the result that stays in registers
-_SEGMENT = 32
+_ROWS, _COLUMNS = 4, 2 * simd.LANES  # the block of the result that stays in registers
+_SEGMENT = 4 * simd.LANES
 
 
 @kernel
@@ -21,25 +21,25 @@ def add_product(
     """`out += left @ right`. With `upper_only`, entries below the diagonal mean nothing."""
     rows, columns = out.shape
     for j in range(0, columns, _COLUMNS):
-        mask = simd.lane_numbers(_COLUMNS) < columns - j
+        count = columns - j
         depth = min(len(right), j + _COLUMNS) if right_is_upper else len(right)
         for a in range(0, min(rows, j + _COLUMNS) if upper_only else rows, _ROWS):
             # Past the end, the last row is computed again.
             b, c, d = min(a + 1, rows - 1), min(a + 2, rows - 1), min(a + 3, rows - 1)
-            sum_a = simd.load_where(out, a * columns + j, mask)
-            sum_b = simd.load_where(out, b * columns + j, mask)
-            sum_c = simd.load_where(out, c * columns + j, mask)
-            sum_d = simd.load_where(out, d * columns + j, mask)
+            sum_a = simd.load_first(out, a * columns + j, _COLUMNS, count)
+            sum_b = simd.load_first(out, b * columns + j, _COLUMNS, count)
+            sum_c = simd.load_first(out, c * columns + j, _COLUMNS, count)
+            sum_d = simd.load_first(out, d * columns + j, _COLUMNS, count)
             for k in range(depth):
-                factor = simd.load_where(right, k * columns + j, mask)
+                factor = simd.load_first(right, k * columns + j, _COLUMNS, count)
                 sum_a = simd.fma(factor, left[a, k], sum_a)
                 sum_b = simd.fma(factor, left[b, k], sum_b)
                 sum_c = simd.fma(factor, left[c, k], sum_c)
                 sum_d = simd.fma(factor, left[d, k], sum_d)
-            simd.store_where(out, a * columns + j, sum_a, mask)
-            simd.store_where(out, b * columns + j, sum_b, mask)
-            simd.store_where(out, c * columns + j, sum_c, mask)
-            simd.store_where(out, d * columns + j, sum_d, mask)
+            simd.store_first(out, a * columns + j, sum_a, count)
+            simd.store_first(out, b * columns + j, sum_b, count)
+            simd.store_first(out, c * columns + j, sum_c, count)
+            simd.store_first(out, d * columns + j, sum_d, count)
 
 
 @kernel
@@ -52,11 +52,12 @@ def cholesky(matrix: Floats, smallest_pivot: float) -> int:
     size, rank = len(matrix), 0
     for i in range(size):
         for j in range(i, size, _SEGMENT):
-            mask = simd.lane_numbers(_SEGMENT) < size - j
-            rest = simd.load_where(matrix, i * size + j, mask)
+            rest = simd.load_first(matrix, i * size + j, _SEGMENT, size - j)
             for k in range(i):
-                rest = simd.fma(simd.load_where(matrix, k * size + j, mask), -matrix[k, i], rest)
-            simd.store_where(matrix, i * size + j, rest, mask)
+                rest = simd.fma(
+                    simd.load_first(matrix, k * size + j, _SEGMENT, size - j), -matrix[k, i], rest
+                )
+            simd.store_first(matrix, i * size + j, rest, size - j)
         usable = matrix[i, i] > smallest_pivot
         scale = 1 / math.sqrt(matrix[i, i]) if usable else 0.0
         rank += usable

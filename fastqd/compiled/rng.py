@@ -18,7 +18,9 @@ from .records import Tally
 _GAMMA, _MIX_1, _MIX_2 = (
     constant - 2**64 for constant in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
 )
-_WORDS_AT_ONCE = 256
+NORMALS_AT_ONCE = 512
+ROOM = NORMALS_AT_ONCE + 32  # they come in whole blocks
+_PAIRS = 2 * simd.LANES
 _SIGN = -(2**31)
 
 # Every batch has one stream for each purpose.
@@ -29,7 +31,11 @@ _PURPOSES = 8
 @inline
 def words(stream: int, positions: Any) -> Any:
     """The 64 random bits at each of a vector of positions."""
-    z = (positions + 1) * _GAMMA + stream
+    return _mixed((positions + 1) * _GAMMA + stream)
+
+
+@inline
+def _mixed(z: Any) -> Any:
     z = (z ^ (z >> 30)) * _MIX_1
     z = (z ^ (z >> 27)) * _MIX_2
     return z ^ (z >> 31)
@@ -37,7 +43,10 @@ def words(stream: int, positions: Any) -> Any:
 
 @kernel
 def word(stream: int, position: int) -> int:
-    return simd.lane(words(stream, simd.splat(position, 1)), 0)
+    z = np.uint64((position + 1) * _GAMMA + stream)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(_MIX_1)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(_MIX_2)
+    return np.int64(z ^ (z >> np.uint64(31)))  # type: ignore[return-value]
 
 
 @inline
@@ -48,16 +57,15 @@ def batch_stream(tally: Tally, purpose: int) -> int:
 @inline
 def below(bits: Any, limit: int) -> Any:
     """An integer from 0 to `limit - 1`, from the low 32 of some random bits."""
-    return ((bits & 0xFFFFFFFF) * limit) >> 32
+    return ((bits & 0xFFFFFFFF) * (limit & 0xFFFFFFFF)) >> 32
 
 
 @kernel
 def fill_uniform(stream: int, out: Floats, first: int, last: int) -> None:
     """Fill the flat range `first:last` of `out` with numbers in [0, 1)."""
-    for start in range(first, last, 8):
-        positions = simd.lane_numbers(8) + start
-        uniform = simd.convert(words(stream, positions) >> 11, np.float64) * 2.0**-53
-        simd.store_where(out, start, uniform, positions < last)
+    numbers = simd.flat(out)[first:last]
+    for i in range(len(numbers)):
+        numbers[i] = ((word(stream, first + i) >> 11) & 2**53 - 1) * 2.0**-53
 
 
 @inline
@@ -74,22 +82,32 @@ def _normal_pairs(bits: Any) -> tuple[Any, Any]:
 
 
 @kernel
-def fill_normal(stream: int, out: Any, first: int, last: int, shift: int) -> None:
-    """Put the stream's standard normal numbers `first:last` in `out`, from `first - shift` on."""
-    lanes, drawn = simd.lane_numbers(16), simd.stack_array(_WORDS_AT_ONCE, np.int64)
-    for start in range(first - first % 32, last, 2 * _WORDS_AT_ONCE):
-        # In two short passes, which the processor overlaps better than one long one.
-        blocks = (min(last - start, 2 * _WORDS_AT_ONCE) + 31) // 32
-        for block in range(blocks):
-            simd.store(drawn, 16 * block, words(stream, lanes + (start // 2 + 16 * block)))
-        for block in range(blocks):
-            x, y = _normal_pairs(simd.load(drawn, 16 * block, 16))
-            low, high = simd.convert(x, out.dtype), simd.convert(y, out.dtype)
-            at = start + 32 * block
-            if first <= at and at + 32 <= last:
-                simd.store(out, at - shift, low)
-                simd.store(out, at + 16 - shift, high)
-            else:
-                simd.store_where(out, at - shift, low, (lanes >= first - at) & (lanes < last - at))
-                at += 16
-                simd.store_where(out, at - shift, high, (lanes >= first - at) & (lanes < last - at))
+def draw_normals(stream: int, room: Any, first: int, last: int) -> int:
+    """Put the stream's standard normal numbers `first:last` in `room`, and say where they start.
+
+    There may be NORMALS_AT_ONCE of them, and `room` is ROOM float32 numbers. A block of 16 words
+    gives 32: the first of each word's pair, and then the second.
+    """
+    drawn, skipped = simd.stack_array(ROOM, np.int64), first & 31
+    count, strides = (last - first + skipped + 31) // 32 * 16, simd.lane_numbers(_PAIRS) * _GAMMA
+    # In two short passes, which the processor overlaps better than one long one.
+    states = strides + (((first - skipped) // 2 + 1) * _GAMMA + stream)
+    for i in range(0, count, _PAIRS):
+        simd.store(drawn, i, _mixed(states))
+        states += _PAIRS * _GAMMA
+    for i in range(0, count, _PAIRS):
+        x, y = _normal_pairs(simd.load(drawn, i, _PAIRS))
+        simd.store(room, i + (i & -16), x)
+        simd.store(room, i + (i & -16) + 16, y)
+    return skipped
+
+
+@kernel
+def fill_normal(stream: int, out: Floats, first: int, last: int) -> None:
+    """Fill the flat range `first:last` of `out` with those numbers."""
+    room = simd.stack_array(ROOM, np.float32)
+    for start in range(first, last, NORMALS_AT_ONCE):
+        stop = min(start + NORMALS_AT_ONCE, last)
+        drawn, numbers = room[draw_normals(stream, room, start, stop) :], simd.flat(out)[start:stop]
+        for i in range(len(numbers)):
+            numbers[i] = drawn[i]

@@ -9,10 +9,15 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
+from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
 from .vector import Vector, call_llvm, common_vector, compare, shuffle, suffix, widen
+
+_FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+AVX512 = "+avx512f" in _FEATURES
+LANES = 8 if AVX512 else 4  # float64 numbers in one register, or in two of NEON's
 
 _INT32 = ir.IntType(32)
 _INT64 = ir.IntType(64)
@@ -54,26 +59,64 @@ def store(_: Any, array: Any, offset: Any, vector: Any) -> Any:
     return (types.void(array, offset, vector), emit) if array.dtype == vector.dtype else None
 
 
+def _first(builder: Any, count: Any, lanes: int) -> Any:
+    """Emit the mask of the first `count` lanes."""
+    numbers = ir.VectorType(_INT64, lanes)(list(map(_INT64, range(lanes))))
+    limit = builder.insert_element(numbers, count, _INT32(0))
+    return builder.icmp_signed("<", numbers, shuffle(builder, limit, limit, [0] * lanes))
+
+
+def _whole(builder: Any, count: Any, lanes: int) -> Any:
+    """Masks are free only with AVX-512. Elsewhere a branch keeps them to the tail of a row."""
+    return cgutils.false_bit if AVX512 else builder.icmp_signed(">=", count, _INT64(lanes))
+
+
+def _load_first(builder: Any, pointer: Any, vector: Vector, kind: Any, count: Any) -> Any:
+    result = cgutils.alloca_once(builder, kind)
+    with builder.if_else(_whole(builder, count, vector.lanes), likely=True) as (whole, part):
+        with whole:
+            source = builder.bitcast(pointer, kind.as_pointer())
+            builder.store(builder.load(source, align=1, typ=kind), result)
+        with part:
+            arguments = [pointer, _INT32(1), _first(builder, count, vector.lanes), kind(None)]
+            name = f"llvm.masked.load.{suffix(vector)}.p0"
+            builder.store(call_llvm(builder, name, kind, arguments), result)
+    return builder.load(result)
+
+
 @_operation
-def load_where(_: Any, array: Any, offset: Any, mask: Any) -> Any:
-    """Like `load`, but lanes outside `mask` are zero and their memory is not touched."""
-    vector = Vector(array.dtype, mask.lanes)
+def load_first(_: Any, array: Any, offset: Any, lanes: Any, count: Any) -> Any:
+    """Like `load`, but lanes from `count` on are zero and their memory is not touched."""
+    vector = Vector(array.dtype, lanes.literal_value)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = context.get_value_type(vector)
-        arguments = [address(context, builder, signature, values), _INT32(1), values[2], kind(None)]
-        return call_llvm(builder, f"llvm.masked.load.{suffix(vector)}.p0", kind, arguments)
+        pointer = address(context, builder, signature, values)
+        return _load_first(builder, pointer, vector, context.get_value_type(vector), values[3])
 
-    return vector(array, offset, mask), emit
+    return vector(array, offset, lanes, types.int64), emit
 
 
 @_operation
-def store_where(_: Any, array: Any, offset: Any, vector: Any, mask: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        arguments = [values[2], address(context, builder, signature, values), _INT32(1), values[3]]
-        call_llvm(builder, f"llvm.masked.store.{suffix(vector)}.p0", ir.VoidType(), arguments)
+def store_first(_: Any, array: Any, offset: Any, vector: Any, count: Any) -> Any:
+    """Store the first `count` lanes, or all if there are fewer."""
 
-    return (types.void(array, offset, vector, mask), emit) if array.dtype == vector.dtype else None
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        pointer, value, count = address(context, builder, signature, values), *values[2:]
+        if AVX512:
+            arguments = [value, pointer, _INT32(1), _first(builder, count, vector.lanes)]
+            call_llvm(builder, f"llvm.masked.store.{suffix(vector)}.p0", ir.VoidType(), arguments)
+            return
+        with builder.if_else(_whole(builder, count, vector.lanes), likely=True) as (whole, part):
+            with whole:
+                builder.store(value, builder.bitcast(pointer, value.type.as_pointer()), align=1)
+            with part:  # AVX2's masked store takes some 40 cycles on AMD
+                for i in range(vector.lanes - 1):
+                    with builder.if_then(builder.icmp_signed(">", count, _INT64(i))):
+                        element = builder.extract_element(value, _INT32(i))
+                        builder.store(element, builder.gep(pointer, [_INT64(i)]))
+
+    fits = array.dtype == vector.dtype
+    return (types.void(array, offset, vector, types.int64), emit) if fits else None
 
 
 @_operation
@@ -239,22 +282,44 @@ def first_bit(_: Any, word: Any) -> Any:
 
 
 @_operation
-def load_column(_: Any, matrix: Any, row: Any, column: Any, lanes: Any) -> Any:
-    """`matrix[row : row + lanes, column]`; past the last row, that row is repeated."""
-    vector = Vector(matrix.dtype, lanes.literal_value)
+def load_columns(_: Any, matrix: Any, row: Any, column: Any, rows: Any) -> Any:
+    """`LANES` columns of `rows` (a constant) rows. Beyond it, rows repeat and columns are 0."""
+    piece, result = Vector(matrix.dtype, LANES), Vector(matrix.dtype, rows.literal_value)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        array = context.make_array(matrix)(context, builder, values[0])
-        rows, columns = (builder.extract_value(array.shape, axis) for axis in (0, 1))
-        result = context.get_value_type(vector)(ir.Undefined)
-        for i in range(vector.lanes):
-            wanted, last = builder.add(values[1], _INT64(i)), builder.sub(rows, _INT64(1))
-            start = builder.mul(_pick(builder, "<", types.int64, wanted, last), columns)
-            element = builder.load(builder.gep(array.data, [builder.add(start, values[2])]))
-            result = builder.insert_element(result, element, _INT32(i))
-        return result
+        array, kind = (
+            context.make_array(matrix)(context, builder, values[0]),
+            context.get_value_type(piece),
+        )
+        height, width = cgutils.unpack_tuple(builder, array.shape)
+        last, count, block = builder.sub(height, _INT64(1)), builder.sub(width, values[2]), []
+        for i in range(result.lanes):
+            at = _pick(builder, "<", types.int64, builder.add(values[1], _INT64(i)), last)
+            pointer = builder.gep(array.data, [builder.add(builder.mul(at, width), values[2])])
+            block.append(_load_first(builder, pointer, piece, kind, count))
+        for run in (1, 2, 4)[: LANES.bit_length() - 1]:  # each square is transposed by swaps
+            order = [i + (LANES - run) * (i // run % 2) for i in range(LANES)]
+            for i in (i for i in range(result.lanes) if not i & run):
+                pair = block[i], block[i + run]
+                block[i], block[i + run] = (
+                    shuffle(builder, *pair, [lane + by for lane in order]) for by in (0, run)
+                )
+        if result.lanes > LANES:
+            block = [shuffle(builder, *block[j::LANES], range(2 * LANES)) for j in range(LANES)]
+        return context.make_tuple(builder, signature.return_type, block)
 
-    return vector(matrix, types.int64, types.int64, lanes), emit
+    return types.UniTuple(result, LANES)(matrix, types.int64, types.int64, rows), emit
+
+
+@_operation
+def unzip_lanes(_: Any, vector: Any) -> Any:
+    """The even lanes, and the odd ones."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        halves = [shuffle(builder, *values, *values, range(i, vector.lanes, 2)) for i in (0, 1)]
+        return context.make_tuple(builder, signature.return_type, halves)
+
+    return types.UniTuple(Vector(vector.dtype, vector.lanes // 2), 2)(vector), emit
 
 
 @_operation
@@ -266,16 +331,21 @@ def zip_lanes(_: Any, left: Any, right: Any) -> Any:
 
 
 @_operation
-def interleave(_: Any, left: Any, right: Any, run: Any) -> Any:
-    """Two vectors that swap every other run of `run` (a constant) lanes: a step of a transpose."""
-    width, lanes = run.literal_value, left.lanes
-    low = [i + (lanes - width) * (i // width % 2) for i in range(lanes)]
+def flat(_: Any, matrix: Any) -> Any:
+    """A view in one dimension, over which LLVM can vectorise a plain loop."""
+    kind = types.Array(matrix.dtype, 1, "C")
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pair = [shuffle(builder, values[0], values[1], [i + by for i in low]) for by in (0, width)]
-        return context.make_tuple(builder, signature.return_type, pair)
+        whole = context.make_array(matrix)(context, builder, values[0])
+        return _array_at(context, builder, kind, whole.data, whole.nitems)
 
-    return types.UniTuple(left, 2)(left, right, run), emit
+    return kind(matrix), emit
+
+
+def _array_at(context: Any, builder: Any, kind: Any, data: Any, length: Any) -> Any:
+    array, step = context.make_array(kind)(context, builder), _INT64(kind.dtype.bitwidth // 8)
+    populate_array(array, data, [length], [step], itemsize=step, meminfo=None)
+    return array._getvalue()
 
 
 @_operation
@@ -286,9 +356,7 @@ def stack_array(_: Any, size: Any, dtype: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         with builder.goto_entry_block():
             data = builder.alloca(context.get_data_type(dtype.dtype), size.literal_value)
-        array, step = context.make_array(kind)(context, builder), _INT64(dtype.dtype.bitwidth // 8)
-        shape = [_INT64(size.literal_value)]
-        populate_array(array, data, shape, [step], itemsize=step, meminfo=None)
-        return array._getvalue()
+            data.align = 64
+        return _array_at(context, builder, kind, data, _INT64(size.literal_value))
 
     return kind(size, dtype), emit

@@ -100,6 +100,10 @@ class Struct:
     def __setstate__(self, fields: dict[str, Any]) -> None:
         Struct.__init__(self, **fields)
 
+    @classmethod
+    def arguments_of(cls, step: str) -> tuple[Any, ...]:
+        return cls._kinds[step].arguments
+
     def numbers(self) -> dict[str, Any]:
         kinds = self._kinds.items()
         return {name: getattr(self, name) for name, k in kinds if isinstance(k, types.Number)}

@@ -8,9 +8,10 @@ from .. import checks
 from ..compiled.records import FAILED, REJECTED, REPLACED, Sizes, Tally
 from ..niches.layout import Grid, Niches
 from ..operators import names
-from ..operators.base import BY_NAME, parts_of
+from ..operators.base import BY_NAME
+from ..search.blueprint import Blueprint
 from ..search.history import HISTORY_COLUMNS, HISTORY_ROWS
-from ..search.search import structs_of
+from ..tasks.problem import Problem
 
 Shape = tuple[int, ...]
 Forms = dict[str, tuple[np.dtype, Shape]]
@@ -68,7 +69,10 @@ def layout(settings: Any, tally: Any, claimed: dict[str, Shape]) -> Forms:
         "starts": (lengths["starts"], n),
     }
     forms: Forms = {name: (np.dtype(np.float64), shape) for name, shape in floats.items()}
-    for prefix, struct in structs_of(parts_of(names.rebuild(settings), sizes)).items():
+    blueprint = Blueprint(
+        Problem(np.zeros((1, 2)), np.zeros((1, 2))), names.rebuild(settings), sizes
+    )
+    for prefix, struct in blueprint.structs.items():
         forms |= {
             prefix + name: form for name, form in struct.saved_forms(sizes.filled(counts)).items()
         }

@@ -9,9 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..compiled.ahead import Job
 from ..compiled.arrays import Floats, Ints
 from ..compiled.indirect import Step
 from ..compiled.records import (
+    LOCATE,
     UNPLACED,
 )
 from . import lookup, scan, strips, tree
@@ -80,11 +82,7 @@ class Niches:
         if self.grid:
             cells = lookup.Cells(bounds=self.bounds, shape=np.array(self.grid.shape, np.int64))
             return Step(lookup.locate_in_grid, cells)
-        count, dimensions = self.centroids.shape
-        # A tree prunes only while its leaves outnumber the corners of the space.
-        method: Any = strips if dimensions <= 2 else scan
-        if dimensions > 2 and count >= 16 * 2**dimensions:
-            method = tree
+        method = _method_for(*self.centroids.shape)
         return Step(method.locate, method.build(self._unit, self.bounds))
 
     def find(self, descriptors: ArrayLike) -> Ints:
@@ -94,6 +92,19 @@ class Niches:
         locate, index = self.lookup
         locate(index, points, found)
         return found
+
+
+def _method_for(count: int, dimensions: int) -> Any:
+    if dimensions <= 2:
+        return strips
+    # A tree prunes only while its leaves outnumber the corners of the space.
+    return tree if count >= 16 * 2**dimensions else scan
+
+
+def lookup_kernel(count: int, dimensions: int, is_grid: bool) -> Job:
+    """What `Niches.lookup` will have to compile."""
+    locate = lookup.locate_in_grid if is_grid else _method_for(count, dimensions).locate
+    return locate, (locate.py_func.__annotations__["index"]._numba_type_, *LOCATE)
 
 
 def to_unit(points: Floats, bounds: Floats) -> Floats:

@@ -19,7 +19,7 @@ from ..compiled.records import (
 from ..compiled.structs import Struct, array
 from .lookup import to_unit
 
-_BLOCK = 32  # centroids
+_BLOCK = 4 * simd.LANES  # centroids: two registers
 _QUERIES = 4  # that share each load of a block
 _GROUP = 128  # queries that share each pass over the centroids
 _FLOAT32_SAFE = 1e30

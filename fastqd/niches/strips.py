@@ -18,7 +18,6 @@ from ..compiled.records import (
 )
 from ..compiled.structs import Struct, array
 from . import tree
-from .lookup import held
 
 WINDOW = 16
 # In units of the spacing of evenly spread centroids.
@@ -28,7 +27,8 @@ _REACH = 2.0  # strip heights, or columns in one dimension; the tree takes point
 # Twice the most that float32 can take from the difference of two distances, near the unit square.
 _ROUNDING = 1e-6
 _ENDS = 1 | 1 << (WINDOW - 1)
-_BLOCK, _LANES = 64, 16
+_BLOCK, _LANES = 64, 2 * simd.LANES
+_NUMBERS = 2 * _LANES  # of as many points in the plane
 
 
 class Strips(Struct):
@@ -46,15 +46,23 @@ def build(unit: Floats, bounds: Floats) -> Strips:
     columns = math.ceil(math.sqrt(count) / _COLUMN_WIDTH) if planar else count
     by_x = np.argsort(unit[:, 0])
     x, y = unit[:, 0].take(by_x), unit[:, 1].take(by_x) if planar else np.full(count, 0.5)
-    starts = np.zeros(rows + 1, np.int64)
-    _deal(x, y, by_x, starts[1:], np.empty((2, 0), np.float32), np.empty(0, np.int32))  # counts
-    sizes = np.maximum(starts[1:] + 2, WINDOW)  # with an infinitely far point at each end
-    starts[1:] = np.cumsum(sizes)
-    niches, strips = np.zeros(starts[-1], np.int32), np.full((2, starts[-1]), np.inf, np.float32)
-    strips[0, starts[:-1]] = -np.inf
-    _deal(x, y, by_x, starts[:-1] + 1, strips, niches)
-    windows = np.zeros((rows, columns), np.int32)
-    _centre_windows(strips[0], starts, windows)
+    members, strip = _dealt(y, rows)
+    counts = np.bincount(strip, minlength=rows)
+    ends = np.maximum(counts + 2, WINDOW).cumsum()  # with an infinitely far point at each end
+    starts = np.append(0, ends[:-1])
+    places = np.arange(len(members)) + (starts + 1 - counts.cumsum() + counts).repeat(counts)
+    niches, strips = np.zeros(ends[-1], np.int32), np.full((2, ends[-1]), np.inf, np.float32)
+    strips[0, starts], along = -np.inf, x.take(members)
+    strips[0][places], strips[1][places], niches[places] = (
+        along,
+        y.take(members),
+        by_x.take(members),
+    )
+    # A window is centred on the entries left of its column's middle.
+    column = (along * columns + 0.5).clip(0, columns).astype(np.int64)
+    left = np.bincount(strip * (columns + 1) + column, minlength=rows * (columns + 1))
+    windows = left.reshape(rows, -1)[:, :-1].cumsum(axis=1) + (starts + 1 - WINDOW // 2)[:, None]
+    windows = windows.clip(starts[:, None], ends[:, None] - WINDOW).astype(np.int32)
     fallback = tree.build(unit, bounds, by_x[_in_slabs(y)] if planar else by_x)
     return Strips(
         bounds=bounds, strips=strips, strip_niches=niches, windows=windows, fallback=fallback
@@ -68,30 +76,15 @@ def _in_slabs(y: Floats) -> Ints:
     return np.concatenate([start + y[start : start + slab].argsort() for start in starts])
 
 
-@kernel
-def _deal(x: Floats, y: Floats, order: Ints, ends: Ints, strips: Any, niches: Any) -> None:
-    """Append each centroid to every strip that reaches it. With no room given, only count."""
-    rows = len(ends)
-    for i in range(len(x)):
-        lowest = int(held(y[i] * rows - _OVERLAP_SHARE, 0.0, rows - 1.0))
-        for row in range(lowest, int(held(y[i] * rows + _OVERLAP_SHARE, 0.0, rows - 1.0)) + 1):
-            if len(niches):
-                strips[0, ends[row]], strips[1, ends[row]], niches[ends[row]] = x[i], y[i], order[i]
-            ends[row] += 1
-
-
-@kernel
-def _centre_windows(x: Any, starts: Ints, windows: Any) -> None:
-    rows, columns = windows.shape
-    for row in range(rows):
-        for i in range(starts[row], starts[row + 1]):  # count those left of each column's middle
-            column = int(held(x[i] * columns + 0.5, 0.0, float(columns)))
-            if column < columns:
-                windows[row, column] += 1
-        start = starts[row] - WINDOW // 2
-        for column in range(columns):
-            start += windows[row, column]
-            windows[row, column] = min(max(start, starts[row]), starts[row + 1] - WINDOW)
+def _dealt(y: Floats, rows: int) -> tuple[Ints, Ints]:
+    """Each centroid once for every strip that reaches it, and that strip, in the strips' order."""
+    reach = y * rows - _OVERLAP_SHARE, y * rows + _OVERLAP_SHARE
+    lowest, highest = (edge.clip(0, rows - 1).astype(np.int64) for edge in reach)
+    counts = highest - lowest + 1
+    members = np.arange(len(y)).repeat(counts)
+    strip = np.arange(len(members)) + (lowest - counts.cumsum() + counts).repeat(counts)
+    order = strip.astype(np.uint16).argsort(kind="stable")  # a radix sort
+    return members.take(order), strip.take(order)
 
 
 @kernel
@@ -101,12 +94,13 @@ def locate(index: Strips, descriptors: Floats, niches: Ints) -> None:
     reach = min(_REACH / (rows if descriptors.shape[1] == 2 else columns), 0.5)
     slack = np.float32(_ROUNDING * (2 * reach + _ROUNDING))
     points, cells = simd.stack_array(192, np.float32), simd.stack_array(_BLOCK, np.int32)
-    lanes = simd.lane_numbers(WINDOW)
+    lanes, bounds = simd.lane_numbers(WINDOW), index.bounds
+    scales = 1 / (bounds[0, 1] - bounds[0, 0]), 1 / (bounds[-1, 1] - bounds[-1, 0])
     inner, unsure = (lanes > 0) & (lanes < WINDOW - 1), False
     for first in range(0, len(niches), _BLOCK):
         found = niches[first : first + _BLOCK]
         for i in range(0, len(found), _LANES):
-            _aim(index, descriptors, first + i, reach, points, cells, i)
+            _aim(index, descriptors, first + i, scales, reach, points, cells, i)
         for i in range(len(found)):
             cells[i] = simd.lane(simd.load(index.windows, cells[i], 1), 0)
             for ahead in (0, WINDOW - 1):
@@ -131,14 +125,28 @@ def locate(index: Strips, descriptors: Floats, niches: Ints) -> None:
 
 @inline
 def _aim(
-    index: Strips, descriptors: Floats, first: int, reach: float, points: Any, cells: Any, at: int
+    index: Strips,
+    descriptors: Floats,
+    first: int,
+    scales: Any,
+    reach: float,
+    points: Any,
+    cells: Any,
+    at: int,
 ) -> None:
     """Points' cells, their x and y, and the squared distance up to which their strips hold all."""
     rows, columns = index.windows.shape
-    x = _coordinate(descriptors, first, 0, index.bounds)
-    y = simd.splat(np.float32(0.5), _LANES)
+    bounds, even = index.bounds, simd.lane_numbers(_NUMBERS) & 1 == 0
     if descriptors.shape[1] == 2:
-        y = _coordinate(descriptors, first, 1, index.bounds)
+        low = simd.select(even, simd.splat(bounds[0, 0], _NUMBERS), bounds[1, 0])
+        scale = simd.select(even, simd.splat(scales[0], _NUMBERS), scales[1])
+        pairs = simd.load_first(descriptors, 2 * first, _NUMBERS, 2 * (len(descriptors) - first))
+        x, y = simd.unzip_lanes(simd.convert((pairs - low) * scale, np.float32))
+    else:
+        line = simd.load_first(descriptors, first, _LANES, len(descriptors) - first)
+        x = simd.convert((line - bounds[0, 0]) * scales[0], np.float32)
+        y = simd.splat(np.float32(0.5), _LANES)
+    x, y = _near(x), _near(y)
     row = simd.convert(simd.minimum(simd.maximum(y * rows, 0.0), rows - 1.0), np.int32)
     column = simd.convert(simd.minimum(simd.maximum(x * columns, 0.0), 2.0**30), np.int32)
     off_middle = abs(y * rows - simd.convert(row, np.float32) - 0.5)
@@ -151,9 +159,6 @@ def _aim(
 
 
 @inline
-def _coordinate(descriptors: Floats, first: int, j: int, bounds: Floats) -> Any:
-    """In the unit square's units. Anything far outside, or NaN, is held just as hopeless."""
-    unit = (simd.load_column(descriptors, first, j, _LANES) - bounds[j, 0]) / (
-        bounds[j, 1] - bounds[j, 0]
-    )
-    return simd.minimum(simd.maximum(simd.convert(unit, np.float32), -4.0), 4.0)
+def _near(unit: Any) -> Any:
+    """Anything far outside the unit square, or NaN, is held just as hopeless."""
+    return simd.minimum(simd.maximum(unit, -4.0), 4.0)

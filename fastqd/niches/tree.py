@@ -16,10 +16,10 @@ from ..compiled.structs import Struct, array
 from .lookup import to_unit
 
 LEAF, FAN = 64, 16
+_PART = 8 * simd.LANES  # of a leaf, which fits in the registers
 MAX_DIMENSIONS = 32
 _MAX_DEPTH = 8
 _STACK = _MAX_DEPTH * FAN
-_NO_NICHE = 2**62
 
 
 class Tree(Struct):
@@ -159,15 +159,18 @@ def _nearest(index: Tree, point: Floats, gaps: Floats) -> int:
             depth, node = depth + 1, child
             _measure_boxes(index, point, index.levels[depth] + node, gaps, depth)
             continue
-        distances = simd.splat(0.0, LEAF)
-        for j in range(len(point)):
-            difference = simd.load(index.leaves, (child * len(point) + j) * LEAF, LEAF) - point[j]
-            distances += difference * difference
-        if simd.bits(distances <= least):
+        for part in range(0, LEAF, _PART):
+            distances = simd.splat(0.0, _PART)
+            for j in range(len(point)):
+                start = (child * len(point) + j) * LEAF + part
+                difference = simd.load(index.leaves, start, _PART) - point[j]
+                distances += difference * difference
             closest = simd.lowest(distances)
-            candidates = simd.load(index.leaf_niches, child * LEAF, LEAF)
-            niche = simd.lowest(simd.select(distances == closest, candidates, _NO_NICHE))
-            least, nearest = closest, niche if closest < least else min(niche, nearest)
+            ties = simd.bits(distances == closest) if closest <= least else 0
+            while ties:
+                niche = index.leaf_niches[child * LEAF + part + simd.first_bit(ties)]
+                ties &= ties - 1
+                least, nearest = closest, niche if closest < least else min(niche, nearest)
     return nearest
 
 

@@ -95,7 +95,7 @@ class TwoParents(Operator):
         return Part(bias, selection.biased, selection.learn_curiosity if curious else None)
 
 
-def parts_of(operator: Any, sizes: Sizes) -> dict[str, Part]:
-    """An operator's two parts, by the names under which run files keep their state."""
+def parts_of(operator: Any, sizes: Sizes) -> tuple[Part, Part]:
+    """The selection and the variation of a built-in operator, or of a user's."""
     operator = operator if isinstance(operator, Operator) else Operator()
-    return {"selection": operator._selection(sizes), "variation": operator._variation(sizes)}
+    return operator._selection(sizes), operator._variation(sizes)

@@ -16,11 +16,11 @@ from ..compiled.records import (
     Elites,
     Tally,
 )
+from ..compiled.rng import ROOM
 from ..compiled.rows import clipped, row_distance_squared
 from ..compiled.structs import Struct, array
 
-_WIDE = 16  # genes per step
-_NOISE = 512  # numbers drawn at once, while the parents that need them arrive from memory
+_WIDE = 16 if simd.AVX512 else simd.LANES  # genes per step
 
 
 class Gaussian(Struct):
@@ -33,45 +33,49 @@ class Gaussian(Struct):
 @inline
 def draw(own: Gaussian, tally: Tally, first: int, last: int) -> None:
     """Put one normal number in each offspring's line factor."""
-    rng.fill_normal(rng.batch_stream(tally, rng.DRAWS), own.line, first, last, 0)
+    rng.fill_normal(rng.batch_stream(tally, rng.DRAWS), own.line, first, last)
 
 
 @inline
 def step(own: Gaussian, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
     stream, noisy = rng.batch_stream(tally, rng.GENES), own.iso_sigma != 0.0
     pool, parents, mates, offspring = elites.genotypes, batch.parents, batch.mates, batch.genotypes
-    genes, noise = pool.shape[1], simd.stack_array(_NOISE, np.float32)
-    lanes = simd.lane_numbers(_WIDE)
-    rows, width = max(_NOISE // genes, 1), min(genes, _NOISE)
-    for i in range(min(rows, last) if first == 0 else 0):  # nothing before these could fetch them
-        for j in range(0, genes + 7, 8):
-            simd.prefetch(pool, parents[i] * genes + j)
-            simd.prefetch(pool, mates[i] * genes + j)
+    genes, noise = pool.shape[1], simd.stack_array(ROOM, np.float32)
+    # The noise for these rows is drawn at once, while their parents arrive from memory.
+    rows, width = max(rng.NORMALS_AT_ONCE // genes, 1), min(genes, rng.NORMALS_AT_ONCE)
+    for i in range(min(rows, last) if first == 0 else 0):
+        _fetch_parents(elites, batch, i, 0, width)
     for top in range(first, last, rows):
         bottom = min(top + rows, last)
         for left in range(0, genes, width):
             right = min(left + width, genes)
             start, stop = top * genes + left, (bottom - 1) * genes + right
-            if noisy:
-                rng.fill_normal(stream, noise, start, stop, start)
+            shift = rng.draw_normals(stream, noise, start, stop) - start if noisy else 0
             for i in range(top, bottom):
-                at, coming = np.uint64(i), np.uint64(min(i + rows, len(parents) - 1))
-                parent, mate, row = parents[at] * genes, mates[at] * genes, i * genes
-                next_parent, next_mate = parents[coming] * genes, mates[coming] * genes
-                iso, line = own.iso[at], own.line[at]
-                j = left
+                _fetch_parents(elites, batch, min(i + rows, len(parents) - 1), left, right)
+                at, row = np.uint64(i), i * genes
+                parent, mate = parents[at] * genes, mates[at] * genes
+                iso, line, j = own.iso[at], own.line[at], left
                 while j < right:
-                    for ahead in (j, j + 8):
-                        simd.prefetch(pool, next_parent + ahead)
-                        simd.prefetch(pool, next_mate + ahead)
-                    mask = lanes < right - j
-                    child = simd.load_where(pool, parent + j, mask)
-                    child = simd.fma(simd.load_where(pool, mate + j, mask) - child, line, child)
+                    child = simd.load_first(pool, parent + j, _WIDE, right - j)
+                    towards = simd.load_first(pool, mate + j, _WIDE, right - j) - child
+                    child = simd.fma(towards, line, child)
                     if noisy:
-                        normal = simd.load_where(noise, row + j - start, mask)
+                        normal = simd.load_first(noise, row + j + shift, _WIDE, right - j)
                         child = simd.fma(simd.convert(normal, np.float64), iso, child)
-                    simd.store_where(offspring, row + j, clipped(child), mask)
+                    simd.store_first(offspring, row + j, clipped(child), right - j)
                     j += _WIDE
+
+
+@inline
+def _fetch_parents(elites: Elites, batch: Batch, i: int, left: int, right: int) -> None:
+    genes, at = elites.genotypes.shape[1], np.uint64(i)
+    parent, mate = batch.parents[at] * genes, batch.mates[at] * genes
+    while left < right:
+        for ahead in (left, left + 8):
+            simd.prefetch(elites.genotypes, parent + ahead)
+            simd.prefetch(elites.genotypes, mate + ahead)
+        left += 16
 
 
 @inline

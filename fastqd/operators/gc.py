@@ -50,7 +50,7 @@ def vary(
 ) -> None:
     genes, alpha = batch.genotypes.shape[1], own.alpha
     noise, offspring = own.noise, batch.genotypes
-    rng.fill_normal(rng.batch_stream(tally, rng.GENES), noise, first * genes, last * genes, 0)
+    rng.fill_normal(rng.batch_stream(tally, rng.GENES), noise, first * genes, last * genes)
     offspring[first:last] = 0.0
     add_product(offspring[first:last], noise[first:last], own.factor, True, False)
     for i in range(first, last):

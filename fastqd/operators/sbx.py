@@ -15,10 +15,11 @@ from ..compiled.records import (
     Tally,
 )
 from ..compiled.rows import clipped
+from ..compiled.simd import LANES
 from ..compiled.structs import Struct
 from .base import Part, TwoParents, option
 
-_GENES = 16  # per step; each takes 32 random bits
+_GENES = 2 * LANES  # per step; each takes 32 random bits
 
 
 @dataclass(frozen=True)
@@ -61,18 +62,16 @@ def _bounded(parent: Any, mate: Any, u: Any, low_child: Any, eta: float) -> Any:
 def vary(own: Crossover, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
     eta, bounded = own.eta, own.bounded
     genes, pool = batch.genotypes.shape[1], elites.genotypes
-    stream, steps = rng.batch_stream(tally, rng.GENES), -(-genes // _GENES)
+    stream, words_per_row = rng.batch_stream(tally, rng.GENES), -(-genes // 16) * 8
     for i in range(first, last):
         coming = min(i + 2, last - 1)
-        for step in range(steps):
-            j = step * _GENES
-            for ahead in (j, j + 8):
-                simd.prefetch(pool, batch.parents[coming] * genes + ahead)
-                simd.prefetch(pool, batch.mates[coming] * genes + ahead)
-            mask = simd.lane_numbers(_GENES) < genes - j
-            parent = simd.load_where(pool, batch.parents[i] * genes + j, mask)
-            mate = simd.load_where(pool, batch.mates[i] * genes + j, mask)
-            positions = simd.lane_numbers(8) + 8 * (i * steps + step)
+        for j in range(0, genes, _GENES):
+            for ahead in range(0, _GENES, 8):
+                simd.prefetch(pool, batch.parents[coming] * genes + j + ahead)
+                simd.prefetch(pool, batch.mates[coming] * genes + j + ahead)
+            parent = simd.load_first(pool, batch.parents[i] * genes + j, _GENES, genes - j)
+            mate = simd.load_first(pool, batch.mates[i] * genes + j, _GENES, genes - j)
+            positions = simd.lane_numbers(LANES) + (i * words_per_row + j // 2)
             bits = simd.reinterpret(rng.words(stream, positions), np.int32)
             u = (simd.convert(bits >> 9, np.float32) + 0.5) * 2.0**-23
             coin = (bits & 1) != 0
@@ -82,4 +81,4 @@ def vary(own: Crossover, tally: Tally, elites: Elites, batch: Batch, first: int,
                 beta = _spread_factor(u, 2.0, eta)
                 child = 0.5 * (parent + mate + beta * (parent - mate))
                 child = simd.select(coin, parent, child)  # half of the genes are not recombined
-            simd.store_where(batch.genotypes, i * genes + j, clipped(child), mask)
+            simd.store_first(batch.genotypes, i * genes + j, clipped(child), genes - j)

@@ -11,7 +11,8 @@ from ..compiled.records import (
     Elites,
     Tally,
 )
-from ..compiled.rows import LANES, row_distance_squared, within
+from ..compiled.rows import row_distance_squared
+from ..compiled.simd import LANES
 from ..compiled.structs import Struct, saved
 
 MATES = "uniform", "near", "nearest_better"
@@ -30,12 +31,11 @@ class Bias(Struct):
 @kernel
 def uniform(own: Struct, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
     stream, size = rng.batch_stream(tally, rng.PARENTS), tally.elites
-    for i in range(first, last, LANES):
-        bits = rng.words(stream, simd.lane_numbers(LANES) + i)
-        parent, mate = rng.below(bits, size), rng.below(bits >> 32, size - 1)
-        mate = simd.minimum(simd.select(mate < parent, mate, mate + 1), size - 1)
-        simd.store_where(batch.parents, i, parent, within(i, last))
-        simd.store_where(batch.mates, i, mate, within(i, last))
+    parents, mates = batch.parents[first:last], batch.mates[first:last]
+    for i in range(len(parents)):
+        bits = rng.word(stream, first + i)
+        parents[i] = parent = rng.below(bits, size)
+        mates[i] = _other_than(parent, size, bits >> 32)
 
 
 @kernel
@@ -103,7 +103,7 @@ def learn_curiosity(
             scores[elites.slots[batch.niches[i]]] = 0.0
     lowest = highest = simd.splat(scores[0] if tally.elites else 0.0, LANES)
     for slot in range(0, tally.elites, LANES):
-        mask = within(slot, tally.elites)
-        values = simd.select(mask, simd.load_where(scores, slot, mask), scores[0])
+        values = simd.load_first(scores, slot, LANES, tally.elites - slot)
+        values = simd.select(simd.lane_numbers(LANES) < tally.elites - slot, values, scores[0])
         lowest, highest = simd.minimum(lowest, values), simd.maximum(highest, values)
     own.score_range[0, 0], own.score_range[0, 1] = simd.lowest(lowest), -simd.lowest(-highest)

@@ -7,10 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from ..checks import Floats
+from ..compiled.records import Sizes
 from ..niches.layout import Grid, Niches
 from ..operators import names
 from ..runs.result import Result
 from ..search.archive import Archive
+from ..search.blueprint import Blueprint
 from ..search.search import Search
 from ..tasks.problem import Problem
 from . import canvas
@@ -62,14 +64,8 @@ def offspring(operator: names.OperatorLike = "iso_line_dd", ax: Axes | None = No
     """The offspring that an operator breeds from one parent, in an archive of two 2-gene elites."""
     operator = names.resolve(operator)
     square = np.array([[0.0, 1.0], [0.0, 1.0]])
-    search = Search(
-        Problem(square, square),
-        Niches.regular(Grid((2, 2)), square),
-        operator,
-        _OFFSPRING,
-        _PARENTS,
-        0,
-    )
+    blueprint = Blueprint(Problem(square, square), operator, Sizes(2, 2, 4, _OFFSPRING))
+    search = Search(blueprint, Niches.regular(Grid((2, 2)), square), _PARENTS, 0)
     search.tell(np.zeros(2), search.ask())
     children = search.ask()[search.batch.parents == 0]
     ax = canvas.axes(ax)

@@ -9,7 +9,6 @@ from ..compiled.arrays import aligned
 from ..compiled.indirect import compiled
 from ..search import team
 from ..search.search import Search
-from ..workers.evaluation import in_process
 from ..workers.interrupts import Interrupts
 from .stepwise import Advance, stepwise
 
@@ -64,7 +63,7 @@ def fused(search: Search, threads: int, interrupts: Interrupts) -> Iterator[Adva
         if not search.tally.batch_told:  # the failure may have cut its breeding short
             search.tally.batch_rows = 0
         # Compiled code cannot say which solution failed. Python can, and keeps those before it.
-        yield from stepwise(search, in_process(search.problem), interrupts)(until)
+        yield from stepwise(search, search.problem.pieces, interrupts)(until)
         raise failure
 
     with ThreadPoolExecutor(threads, "fastqd") as pool:

@@ -11,14 +11,16 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Floats
+from ..compiled.ahead import compiling
 from ..compiled.records import Sizes
 from ..files import inputs
 from ..files.centroid_cache import cvt
-from ..niches.layout import Grid, Niches
+from ..niches.layout import Grid, Niches, lookup_kernel
 from ..operators import names
 from ..operators.names import OperatorLike
 from ..search.archive import Archive
-from ..search.search import Search, check_size
+from ..search.blueprint import Blueprint
+from ..search.search import Search
 from ..tasks.genotypes import to_genotypes
 from ..tasks.problem import Problem
 from ..version import __version__
@@ -60,7 +62,10 @@ def start(
         count = niches._size(len(descriptor_bounds))
     else:
         count = checks.count(niches if is_cvt else len(niches), "niches")
-    check_size(operator, Sizes(len(bounds), len(descriptor_bounds), count, batch_size))
+    blueprint = Blueprint(
+        problem, operator, Sizes(len(bounds), len(descriptor_bounds), count, batch_size)
+    )
+    blueprint.check_size()
 
     name, options = names.describe(operator)
     settings = {
@@ -81,16 +86,11 @@ def start(
         keys = ["task", "operator", "niches", "grid", "batch_size", "initial", "seed"]
         unnamed = None in (problem.name, earlier.settings["task"])  # ask and tell know no task
         resuming.refuse("run", resuming.differences(settings, earlier.settings, keys[unnamed:]))
-    if isinstance(niches, Grid):
-        layout = Niches.regular(niches, descriptor_bounds)
-    elif not is_cvt:
-        layout = Niches.around(niches, descriptor_bounds)
-    elif earlier and earlier.settings["cvt"] and _same_space(earlier, descriptor_bounds):
-        # Another machine's CVT may differ in its last bits.
-        layout = Niches(earlier._arrays["centroids"], descriptor_bounds)
-    else:
-        layout = Niches(cvt(count, descriptor_bounds), descriptor_bounds)
-    search = Search(problem, layout, operator, batch_size, initial, seed)
+    lookup = lookup_kernel(count, len(descriptor_bounds), isinstance(niches, Grid))
+    with compiling([lookup, *blueprint.kernels()], f"a search with {name}"):
+        layout = _lay_out(count if is_cvt else niches, descriptor_bounds, earlier)
+        problem.compiled()
+    search = Search(blueprint, layout, initial, seed)
     if earlier:
         then = (earlier._arrays[n] for n in ("bounds", "descriptor_bounds", "centroids", "starts"))
         pairs = zip(resuming.shaping_arrays(search).items(), then, strict=True)
@@ -100,8 +100,14 @@ def start(
     return search, settings
 
 
-def _same_space(earlier: Result, descriptor_bounds: Floats) -> bool:
-    return earlier._arrays["descriptor_bounds"].shape == descriptor_bounds.shape
+def _lay_out(niches: Any, bounds: Floats, earlier: Result | None) -> Niches:
+    if isinstance(niches, Grid):
+        return Niches.regular(niches, bounds)
+    if not isinstance(niches, int):
+        return Niches.around(niches, bounds)
+    if earlier and earlier.settings["cvt"] and earlier.archive.centroids.shape[1] == len(bounds):
+        return Niches(earlier._arrays["centroids"], bounds)  # another machine's CVT may round apart
+    return Niches(cvt(niches, bounds), bounds)
 
 
 def versions() -> dict[str, str]:

@@ -13,7 +13,7 @@ from ..compiled import simd
 from ..compiled.arrays import Floats, aligned
 from ..compiled.jit import inline, kernel
 
-_PANEL = 32  # genotypes, one in each lane
+_PANEL = 32 if simd.AVX512 else 8  # genotypes, one in each lane
 _ROWS = 4  # genotypes that meet a panel at once
 _WORK_PER_CALL = 2**30  # differences between two chances for Ctrl-C
 
@@ -46,7 +46,8 @@ def _reduce_pairs(points: Floats, first: int, stop: int, panel: Floats, nearest:
     last, total = count - 1, 0.0
     for start in range(first, stop, _PANEL):
         for j in range(genes):
-            simd.store(panel, j * _PANEL, simd.load_column(points, start, j, _PANEL))
+            for lane in range(_PANEL):
+                panel[j, lane] = points[min(start + lane, last), j]
         members = simd.lane_numbers(_PANEL) + start
         sums, least = simd.splat(0.0, _PANEL), simd.load(nearest, start, _PANEL)
         for i in range(start, count, _ROWS):

@@ -15,7 +15,8 @@ from ..compiled.records import (
     Elites,
     Tally,
 )
-from ..compiled.rows import LANES, copy_row, within
+from ..compiled.rows import copy_row
+from ..compiled.simd import LANES
 from ..compiled.structs import Struct
 
 _UNDECIDED = 3  # an outcome, between `screen` and `insert`; REJECTED is 0
@@ -31,20 +32,21 @@ def mark_failures(
     """Set `niches` to FAILED where an evaluation holds NaN or infinity, and UNPLACED elsewhere."""
     fitness, descriptors = batch.fitness[first:last], batch.descriptors[first:last]
     niches = batch.niches[first:last]
-    sound = _all_finite(fitness) and _all_finite(descriptors)
-    for i in range(len(fitness)):
+    for i in range(len(niches)):
         niches[i] = UNPLACED
-    for i in range(0 if sound else len(fitness)):
-        if not (np.isfinite(fitness[i]) and _all_finite(descriptors[i])):
+    if _all_finite(fitness) and _all_finite(simd.flat(descriptors)):
+        return
+    for i in range(len(niches)):
+        if not (abs(fitness[i]) < np.inf and _all_finite(descriptors[i])):
             niches[i] = FAILED
 
 
 @inline
 def _all_finite(values: Floats) -> bool:
-    faults = 0
-    for i in range(0, values.size, LANES):
-        faults |= simd.bits(~(abs(simd.load_where(values, i, within(i, values.size))) < np.inf))
-    return faults == 0
+    finite = True
+    for i in range(len(values)):
+        finite &= abs(values[i]) < np.inf
+    return finite
 
 
 @kernel
@@ -56,14 +58,24 @@ def screen(own: Struct, tally: Tally, elites: Elites, batch: Batch, first: int, 
         fitter = fitness[i] > elites.fitness[np.uint64(max(niches[i], 0))]
         outcomes[i] = _UNDECIDED * (fitter | (niches[i] == FAILED))
     seen = elites.descriptor_range
-    for j in range(len(seen)):
-        low, high = seen[j, 0], seen[j, 1]
-        for i in range(0, len(niches), LANES):
-            column = simd.load_column(descriptors, i, j, LANES)
-            unseen = (column < low) | (column > high)
-            if simd.bits(unseen):
-                undecided = simd.splat(_UNDECIDED, LANES)
-                simd.store_where(outcomes, i, undecided, unseen & within(i, len(niches)))
+    if len(seen) <= 2 and _all_inside(descriptors, seen):
+        return
+    for i in range(len(niches)):
+        for j in range(len(seen)):
+            if (descriptors[i, j] < seen[j, 0]) | (descriptors[i, j] > seen[j, 1]):
+                outcomes[i] = _UNDECIDED
+
+
+@inline
+def _all_inside(descriptors: Floats, seen: Floats) -> bool:
+    """For one or two descriptors, whose ranges repeat within a vector."""
+    lanes, outside = simd.lane_numbers(LANES), simd.lane_numbers(LANES) < 0
+    low = simd.select(lanes & 1 == 0, simd.splat(seen[0, 0], LANES), seen[-1, 0])
+    high = simd.select(lanes & 1 == 0, simd.splat(seen[0, 1], LANES), seen[-1, 1])
+    for i in range(0, descriptors.size, LANES):
+        values = simd.load_first(descriptors, i, LANES, descriptors.size - i)
+        outside |= ((values < low) | (values > high)) & (lanes < descriptors.size - i)
+    return simd.bits(outside) == 0
 
 
 @kernel
@@ -71,8 +83,10 @@ def insert(own: Struct, tally: Tally, elites: Elites, batch: Batch, first: int, 
     """Offer the screened rows in order. One takes its niche only if it is strictly fitter."""
     seen = elites.descriptor_range
     for start in range(first, last, _BLOCK):
-        present = simd.lane_numbers(_BLOCK) < last - start
-        waiting = simd.bits(simd.load_where(batch.outcomes, start, present) == _UNDECIDED)
+        waiting = 0
+        for i in range(start, min(start + _BLOCK, last), LANES):
+            outcomes = simd.load_first(batch.outcomes, i, LANES, last - i)
+            waiting |= simd.bits(outcomes == _UNDECIDED) << (i - start)
         while waiting:
             i = start + simd.first_bit(waiting)
             waiting &= waiting - 1

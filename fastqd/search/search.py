@@ -1,59 +1,30 @@
 """One search: its state put together, and the algorithm's steps as Python takes them."""
 
-from typing import Any
-
 import numpy as np
 
 from .. import checks
 from ..compiled import rng
 from ..compiled.arrays import Floats
-from ..compiled.indirect import Step
-from ..compiled.records import Batch, Elites, Sizes, Tally
-from ..compiled.structs import Struct
+from ..compiled.records import Tally
 from ..niches.layout import Niches
-from ..operators.base import parts_of
-from ..tasks import scaling
-from ..tasks.problem import Problem
 from ..tasks.returns import BadReturn
-from . import algorithm, history, insertion, sampling
-
-
-def structs_of(parts: dict[str, Any]) -> dict[str, Any]:
-    """A search's state, not yet allocated, by the prefix of its arrays in a run file."""
-    return {"": Elites(), "batch_": Batch(), **{f"{n}_": part.own for n, part in parts.items()}}
-
-
-def check_size(operator: Any, sizes: Sizes) -> None:
-    """Refuse a search that cannot fit in memory, before any of it is allocated."""
-    state = sum(
-        each.nbytes(sizes.room()) for each in structs_of(parts_of(operator, sizes)).values()
-    )
-    index, solutions = sizes.niches * (5 * sizes.descriptors + 7), sizes.batch * sizes.genes
-    checks.memory(
-        state + 8 * (index + solutions),
-        "a run with {niches:,} niches, {genes:,} genes and a batch_size of {batch:,}".format(
-            **sizes.room()
-        ),
-    )
-    checks.count(sizes.niches, "niches", most=checks.MAX_NICHES)
+from . import algorithm, history
+from .blueprint import Blueprint
 
 
 class Search:
     """Its arguments are already checked. `initial` is a number of random genotypes, or those."""
 
     def __init__(
-        self,
-        problem: Problem,
-        niches: Niches,
-        operator: Any,
-        batch_size: int,
-        initial: int | Floats,
-        seed: int,
+        self, blueprint: Blueprint, niches: Niches, initial: int | Floats, seed: int
     ) -> None:
-        self.problem, self.niches, self.operator = problem, niches, operator
-        self.sizes = Sizes(len(problem.bounds), len(niches.bounds), len(niches), batch_size)
-        parts = parts_of(operator, self.sizes)
-        self.structs = {k: s.allocate(self.sizes.room()) for k, s in structs_of(parts).items()}
+        self.problem, self.operator, self.sizes = (
+            blueprint.problem,
+            blueprint.operator,
+            blueprint.sizes,
+        )
+        self.niches, steps = niches, blueprint.steps
+        self.structs = {k: s.allocate(self.sizes.room()) for k, s in blueprint.structs.items()}
         self.elites, self.batch = self.structs[""], self.structs["batch_"]
         self.elites.descriptor_range[:] = np.inf, -np.inf
         self.starts = np.empty((0, self.sizes.genes)) if isinstance(initial, int) else initial
@@ -65,22 +36,9 @@ class Search:
         )
         self.history = np.empty((history.HISTORY_ROWS, len(history.HISTORY_COLUMNS)))
         self.measurements = np.empty((0, len(history.HISTORY_COLUMNS) + 2))
-        selection, variation = parts.values()
+        steps["sample"].own.genotypes, steps["record"].own.rows = self.starts, self.history
         self.state = algorithm.State(
-            tally=self.tally,
-            elites=self.elites,
-            batch=self.batch,
-            sample=Step(sampling.sample, sampling.Starts(genotypes=self.starts)),
-            select=Step(selection.kernel, selection.own),
-            vary=variation.kernel and Step(variation.kernel, variation.own),
-            decode=Step(scaling.scale, scaling.ranges_of(problem.bounds)),
-            check=Step(insertion.mark_failures, Struct()),
-            locate=niches.lookup,
-            screen=Step(insertion.screen, Struct()),
-            insert=Step(insertion.insert, Struct()),
-            reward=selection.learn and Step(selection.learn, selection.own),
-            learn=variation.learn and Step(variation.learn, variation.own),
-            record=Step(history.record, history.History(rows=self.history)),
+            tally=self.tally, elites=self.elites, batch=self.batch, locate=niches.lookup, **steps
         )
 
     @property

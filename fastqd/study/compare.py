@@ -9,8 +9,8 @@ from concurrent.futures import Executor
 from typing import Any
 
 from .. import checks
+from ..bars import progress_bar
 from ..operators.names import OperatorLike
-from ..runs.progress import progress_bar
 from ..runs.start import InitialLike, NichesLike
 from ..tasks.names import TaskLike, problem_of
 from ..workers.crews import hired

@@ -9,11 +9,12 @@ from ..compiled import simd
 from ..compiled.arrays import Floats
 from ..compiled.elementary import sincos
 from ..compiled.jit import kernel
-from ..compiled.rows import LANES, load_columns, within
+from ..compiled.simd import LANES
 from ..compiled.structs import Struct
 from .names import built_in
 from .task import Task, built_in_task
 
+_ROWS = 8  # arms at once
 _HEADINGS = 256  # numbers kept on the stack
 
 
@@ -22,7 +23,7 @@ def arm(joints: int = 12) -> Task:
     """A planar arm of length 1. Fitness is minus the angles' variance; descriptors, the tip."""
     joints = checks.count(joints, "joints", most=checks.MAX_GENES)
     bounds, options = [(-math.pi, math.pi)] * joints, {"joints": joints}
-    return built_in_task("arm", bounds, [(-1, 1)] * 2, kernel=_arm, options=options, grain=LANES)
+    return built_in_task("arm", bounds, [(-1, 1)] * 2, kernel=_arm, options=options, grain=_ROWS)
 
 
 @kernel
@@ -30,22 +31,22 @@ def _arm(_: Struct, solutions: Floats, fitness: Floats, descriptors: Floats) -> 
     """One arm in each lane. Angles are taken about the first, so that the variance is accurate."""
     count, joints = solutions.shape
     share, headings = 1 / joints, simd.stack_array(_HEADINGS, np.float64)
-    for i in range(0, count, LANES):
-        heading = reference = x = y = offsets = squares = simd.splat(0.0, LANES)
-        for start in range(0, joints, _HEADINGS // LANES):
-            stop = min(start + _HEADINGS // LANES, joints)
+    for i in range(0, count, _ROWS):
+        heading = reference = x = y = offsets = squares = simd.splat(0.0, _ROWS)
+        for start in range(0, joints, _HEADINGS // _ROWS):
+            stop = min(start + _HEADINGS // _ROWS, joints)
             for j in range(start, stop, LANES):
-                angles = load_columns(solutions, i, j)
+                angles = simd.load_columns(solutions, i, j, _ROWS)
                 reference = reference if j else angles[0]
                 for k in range(LANES):
                     if j + k < joints:
                         heading, offset = heading + angles[k], angles[k] - reference
                         offsets, squares = offsets + offset, simd.fma(offset, offset, squares)
-                        simd.store(headings, (j + k - start) * LANES, heading)
+                        simd.store(headings, (j + k - start) * _ROWS, heading)
             for j in range(stop - start):
-                sine, cosine = sincos(simd.load(headings, j * LANES, LANES))
+                sine, cosine = sincos(simd.load(headings, j * _ROWS, _ROWS))
                 x, y = x + cosine, y + sine
         minus_variance = (offsets * offsets * share - squares) * share
-        simd.store_where(fitness, i, minus_variance, within(i, count))
+        simd.store_first(fitness, i, minus_variance, count - i)
         tips = simd.zip_lanes(x * share, y * share)
-        simd.store_where(descriptors, 2 * i, tips, simd.lane_numbers(16) < 2 * (count - i))
+        simd.store_first(descriptors, 2 * i, tips, 2 * (count - i))

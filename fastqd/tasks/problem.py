@@ -1,6 +1,8 @@
 """The plain description of a task, which is all that the inner layers get."""
 
-import pkgutil
+import struct
+import time
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +13,9 @@ from ..compiled.arrays import Floats
 from ..compiled.indirect import Step
 from ..compiled.structs import Struct
 from .jitted import batch_kernel
-from .returns import unpack_many, unpack_one
+from .returns import PLAIN, unpack_many, unpack_one
+
+PAUSE = 0.1  # seconds between pieces of a batch, for progress and checkpoints
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,15 +29,19 @@ class Problem:
     vectorized: bool = False
     # The rest is for built-in tasks.
     options: dict[str, Any] | None = None  # with which it can be made again, as JSON values
-    kernel: str | None = None  # as "module:name", so that a worker loads it from its disk cache
+    kernel: Any = None
     constants: Struct = field(default_factory=Struct)  # the kernel's own struct
     grain: int = 1  # solutions that the kernel evaluates for the price of one
     all_cores: bool = False  # whether a run uses every core unless `workers` is given
 
+    @property
+    def is_jitted(self) -> bool:
+        return bool(self.kernel) or is_jitted(self.function)
+
     def compiled(self) -> Step | None:
         """The step that takes `records.EVALUATE`, if the function needs no Python."""
         if self.kernel:
-            return Step(pkgutil.resolve_name(self.kernel), self.constants)
+            return Step(self.kernel, self.constants)
         kernel = is_jitted(self.function) and batch_kernel(self.function, self.vectorized)
         return Step(kernel, self.constants) if kernel else None
 
@@ -41,26 +49,62 @@ class Problem:
         return np.empty(count), np.empty((count, len(self.descriptor_bounds)))
 
     def evaluate(self, solutions: Floats) -> tuple[Floats, Floats]:
-        if self.vectorized and len(solutions):
-            return unpack_many(self._call(solutions), len(solutions), len(self.descriptor_bounds))
         fitness, descriptors = self.room_for(len(solutions))
         if self.kernel:
-            pkgutil.resolve_name(self.kernel)(self.constants, solutions, fitness, descriptors)
-        else:
-            for i, solution in enumerate(solutions):
-                fitness[i], descriptors[i] = self.evaluate_one(solution)
+            self.kernel(self.constants, solutions, fitness, descriptors)
+        elif len(solutions):
+            for column, pieces in zip(
+                (fitness, descriptors), zip(*self.pieces(solutions), strict=True), strict=True
+            ):
+                np.concatenate(pieces, out=column)
         return fitness, descriptors
 
-    def evaluate_one(self, solution: Floats) -> tuple[float, Any]:
-        return unpack_one(self._call(solution), len(self.descriptor_bounds))
+    def pieces(self, solutions: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """Fitness and descriptors, from Python, of consecutive runs of the solutions.
 
-    def _call(self, argument: Floats) -> Any:
-        try:
-            return self.function(argument.copy())
-        except Exception as error:
-            if argument.ndim == 2 and len(argument) > 1:
-                error.add_note(f"while evaluating {self.name!r} on the solutions\n{argument!r}")
-            else:
-                solution = argument.ravel().tolist()
-                error.add_note(f"while evaluating {self.name!r} on the solution {solution}")
-            raise
+        Before it raises, it yields what it has for the rows ahead of the cause.
+        """
+        width, function, clock = len(self.descriptor_bounds), self.function, time.monotonic
+        if self.vectorized:
+            try:
+                returned = function(solutions.copy())
+            except Exception as error:
+                self._blame(error, solutions)
+                raise
+            yield unpack_many(returned, len(solutions), width)
+            return
+        results = np.empty((len(solutions), 1 + width))
+        # This loop is all that fastqd adds to a call. `struct` writes a row in a third of the time
+        # that NumPy takes, and checks its length.
+        write, memory, size = struct.Struct(f"{1 + width}d").pack_into, results.data, 8 + 8 * width
+        given, due = 0, clock() + PAUSE
+        for i, solution in enumerate(solutions.copy()):
+            try:
+                returned = function(solution)
+                try:
+                    fitness, place = returned if type(returned) is tuple else ()
+                    if type(place) is np.ndarray:
+                        place = place.tolist()
+                    elif type(place) not in (tuple, list) or not PLAIN.issuperset(map(type, place)):
+                        raise TypeError
+                    write(memory, i * size, fitness if type(fitness) in PLAIN else None, *place)
+                except (TypeError, ValueError, struct.error):
+                    results[i, 0], results[i, 1:] = unpack_one(returned, width)
+            except BaseException as error:
+                self._blame(error, solutions[i : i + 1])
+                yield results[given:i, 0], results[given:i, 1:]
+                raise
+            if clock() > due:
+                yield results[given : i + 1, 0], results[given : i + 1, 1:]
+                given, due = i + 1, clock() + PAUSE
+        yield results[given:, 0], results[given:, 1:]
+
+    def _blame(self, error: BaseException, solutions: Floats) -> None:
+        if not isinstance(error, Exception):
+            return
+        if len(solutions) > 1:
+            error.add_note(f"while evaluating {self.name!r} on the solutions\n{solutions!r}")
+        else:
+            error.add_note(
+                f"while evaluating {self.name!r} on the solution {solutions[0].tolist()}"
+            )

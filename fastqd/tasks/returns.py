@@ -8,6 +8,8 @@ import numpy as np
 from .. import checks
 from ..checks import Floats
 
+PLAIN = frozenset({float, int, bool, np.float64, np.float32, np.int64})  # they need no check
+
 
 class BadReturn(ValueError):
     """A user's function returned something of the wrong form."""
@@ -15,15 +17,6 @@ class BadReturn(ValueError):
 
 def unpack_one(returned: Any, width: int) -> tuple[float, Any]:
     """The fitness and the descriptor of one solution."""
-    if type(returned) is tuple and len(returned) == 2 and isinstance(returned[0], float):
-        descriptor = returned[1]  # the usual forms need no conversion
-        if type(descriptor) is np.ndarray:
-            if descriptor.shape == (width,) and descriptor.dtype.kind == "f":
-                return returned
-        elif type(descriptor) in (tuple, list):
-            plain = all(isinstance(value, float) for value in descriptor)
-            if plain and len(descriptor) == width:
-                return returned
     pair = _arrays(returned)
     if pair and pair[0].size == 1 and pair[1].size == width:
         return pair[0].item(), pair[1].ravel()

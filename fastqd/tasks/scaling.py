@@ -3,7 +3,7 @@
 from ..compiled import simd
 from ..compiled.arrays import Floats
 from ..compiled.jit import kernel
-from ..compiled.rows import LANES, within
+from ..compiled.simd import LANES
 from ..compiled.structs import Struct, array
 
 
@@ -22,15 +22,15 @@ def scale(own: Ranges, genotypes: Floats, solutions: Floats) -> None:
     """Scale from the unit cube, with the same roundings as `genotypes.to_solutions`."""
     if len(own.lower) == 1:
         floor, ceiling = own.lower[0], own.upper[0]
-        for i in range(0, genotypes.size, LANES):
-            mask = within(i, genotypes.size)
-            scaled = floor + simd.load_where(genotypes, i, mask) * (ceiling - floor)
-            simd.store_where(solutions, i, simd.minimum(scaled, ceiling), mask)
+        genes, scaled = simd.flat(genotypes), simd.flat(solutions)
+        for i in range(len(genes)):
+            value = floor + genes[i] * (ceiling - floor)
+            scaled[i] = value if value < ceiling else ceiling
         return
-    genes = genotypes.shape[1]
-    for row in range(0, genotypes.size, genes):
-        for j in range(0, genes, LANES):
-            mask = within(j, genes)
-            low, high = simd.load_where(own.lower, j, mask), simd.load_where(own.upper, j, mask)
-            scaled = low + simd.load_where(genotypes, row + j, mask) * (high - low)
-            simd.store_where(solutions, row + j, simd.minimum(scaled, high), mask)
+    width = genotypes.shape[1]
+    for row in range(0, genotypes.size, width):
+        for j in range(0, width, LANES):
+            low = simd.load_first(own.lower, j, LANES, width - j)
+            high = simd.load_first(own.upper, j, LANES, width - j)
+            values = low + simd.load_first(genotypes, row + j, LANES, width - j) * (high - low)
+            simd.store_first(solutions, row + j, simd.minimum(values, high), width - j)

@@ -4,11 +4,11 @@ from .. import checks
 from ..compiled import simd
 from ..compiled.arrays import Floats
 from ..compiled.jit import kernel
-from ..compiled.rows import LANES, within
 from ..compiled.structs import Struct
 from .names import built_in
 from .task import Task, built_in_task
 
+_SUMS = 8  # on every processor, so that all round alike
 _RANGE = 5.12
 _OPTIMUM = 2.048
 
@@ -33,13 +33,14 @@ def _sphere(_: Struct, solutions: Floats, fitness: Floats, descriptors: Floats) 
     genes = solutions.shape[1]
     worst = genes * (_RANGE + _OPTIMUM) ** 2
     for i in range(len(solutions)):
-        squares = front = back = simd.splat(0.0, LANES)
-        for j in range(0, genes, LANES):
-            x = simd.load_where(solutions, i * genes + j, within(j, genes))
-            error = simd.select(within(j, genes), x - _OPTIMUM, 0.0)
+        squares = front = back = simd.splat(0.0, _SUMS)
+        for j in range(0, genes, _SUMS):
+            x = simd.load_first(solutions, i * genes + j, _SUMS, genes - j)
+            places = simd.lane_numbers(_SUMS) + j
+            error = simd.select(places < genes, x - _OPTIMUM, 0.0)
             squares = simd.fma(error, error, squares)
             counted = simd.select(abs(x) > _RANGE, _RANGE / x, x)
-            front += simd.select(within(j, genes // 2), counted, 0.0)
-            back += simd.select(within(j, genes // 2), 0.0, counted)
+            front += simd.select(places < genes // 2, counted, 0.0)
+            back += simd.select(places < genes // 2, 0.0, counted)
         fitness[i] = 100 * (1 - simd.total(squares) / worst)
         descriptors[i, 0], descriptors[i, 1] = simd.total(front), simd.total(back)

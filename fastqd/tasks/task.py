@@ -76,14 +76,12 @@ def built_in_task(
     descriptor_bounds: ArrayLike,
     *,
     function: Callable[..., Any] | None = None,
-    kernel: Any = None,
     **details: Any,
 ) -> Task:
-    """Give a `function` as for `Task`, or a `kernel`. The `details` are fields of `Problem`."""
+    """Give a `function` as for `Task`, or a `kernel` among the other fields of `Problem`."""
     problem = Problem(
         checks.gene_bounds(bounds),
         checks.descriptor_bounds(descriptor_bounds),
-        kernel=kernel and f"{kernel.__module__}:{kernel.__name__}",
         **details,
     )
     task = Task(function or functools.partial(_one, problem), bounds, descriptor_bounds, name=name)

@@ -13,10 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..checks import Floats
-from ..tasks.problem import Problem
+from ..tasks.problem import PAUSE, Problem
 from .crews import Crew, Death
-
-PAUSE = 0.1  # seconds between pieces, for progress and checkpoints
 
 _LONGEST = 0.25  # seconds of work in a chunk: what a death loses, and what progress waits for
 _MEMORY = 0.9  # weight of the past in the estimate of an evaluation's cost

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from typing import Any
 
-from .. import checks
+from .. import checks, machine
 from ..checks import Floats
 from ..tasks.problem import Problem
 from .crews import hired
-from .dispatch import PAUSE, Dispatcher
+from .dispatch import Dispatcher
 from .jobs import Reply
 
 # Takes solutions (m, n) and yields (fitness, descriptors) for consecutive runs of them, in order,
@@ -19,32 +19,12 @@ from .jobs import Reply
 Evaluate = Callable[[Floats], Iterator[tuple[Floats, Floats]]]
 
 
-def in_process(problem: Problem) -> Evaluate:
-    def evaluate(solutions: Floats) -> Iterator[tuple[Floats, Floats]]:
-        if problem.vectorized:
-            yield problem.evaluate(solutions)
-            return
-        fitness, descriptors = problem.room_for(len(solutions))
-        given, due = 0, time.monotonic() + PAUSE
-        for i, solution in enumerate(solutions):
-            try:
-                fitness[i], descriptors[i] = problem.evaluate_one(solution)
-            except BaseException:
-                yield fitness[given:i], descriptors[given:i]
-                raise
-            if i + 1 == len(solutions) or time.monotonic() > due:
-                yield fitness[given : i + 1], descriptors[given : i + 1]
-                given, due = i + 1, time.monotonic() + PAUSE
-
-    return evaluate
-
-
 @contextlib.contextmanager
 def evaluator(problem: Problem, workers: int, executor: Executor | None) -> Iterator[Evaluate]:
     """On `executor` if there is one, else on `workers` threads (compiled tasks) or processes."""
     compiled = problem.compiled() is not None
     if executor is None and workers == 1 and not compiled:
-        yield in_process(problem)
+        yield problem.pieces
         return
     with hired(functools.partial(_chunk, problem), workers, executor, threads=compiled) as crew:
         dispatcher = Dispatcher(problem, crew)
@@ -63,7 +43,7 @@ def _chunk(problem: Problem, solutions: Floats) -> Reply:
             compiled.kernel(compiled.own, solutions.copy(), fitness, descriptors)
             return Reply((fitness, descriptors, time.perf_counter() - started))
     try:
-        for piece in in_process(problem)(solutions):
+        for piece in problem.pieces(solutions):
             rows = slice(done, done := done + len(piece[0]))
             fitness[rows], descriptors[rows] = piece
     except BaseException as error:
@@ -81,6 +61,4 @@ def check_workers(workers: Any, executor: Any, *, all_cores: bool) -> int:
         return checks.count(workers, "workers", most=checks.MAX_WORKERS)
     if not all_cores or executor is not None:
         return 1
-    import loky  # it knows the limits of affinity and of containers
-
-    return loky.cpu_count()
+    return machine.cores()

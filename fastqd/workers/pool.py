@@ -11,17 +11,10 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, Future
 from typing import Any
 
+from .. import machine
 from .interrupts import Interrupts
 
-_THREAD_LIMITS = (
-    "OMP_NUM_THREADS",
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "BLIS_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "NUMEXPR_NUM_THREADS",
-)
-_ENVIRONMENT = dict.fromkeys(_THREAD_LIMITS, "1") | {
+_ENVIRONMENT = machine.ONE_THREAD | {
     # loky takes a worker that has grown by 300 MB for a leak, and would replace one that holds a
     # large model again and again.
     "LOKY_MAX_MEMORY_LEAK_SIZE": "1e18",

@@ -10,7 +10,7 @@ from fastqd.compiled import rng
 
 def normals(stream, count):
     out = np.empty(count)
-    rng.fill_normal(stream, out, 0, count, 0)
+    rng.fill_normal(stream, out, 0, count)
     return out
 
 
@@ -69,7 +69,7 @@ def test_neighbouring_seeds_and_batches_are_independent():
 
 @given(st.integers(0, 1500), st.integers(0, 1500))
 def test_any_range_is_a_slice_of_the_whole(first, length):
-    out = np.full(length + 80, np.nan)
-    rng.fill_normal(3, out, first, first + length, first - 40)
-    np.testing.assert_array_equal(out[40:-40], normals(3, 3000)[first : first + length])
-    assert np.isnan(out[:40]).all() and np.isnan(out[-40:]).all()
+    out = np.full(3040, np.nan)
+    rng.fill_normal(3, out, first, first + length)
+    np.testing.assert_array_equal(out[first:][:length], normals(3, 3000)[first:][:length])
+    assert np.isnan(out[:first]).all() and np.isnan(out[first + length :]).all()

@@ -45,7 +45,7 @@ class Bench:
 
     def normals(self, purpose, shape):
         out = np.empty(np.prod(shape))
-        rng.fill_normal(self.stream(purpose), out, 0, out.size, 0)
+        rng.fill_normal(self.stream(purpose), out, 0, out.size)
         return out.reshape(shape)
 
     def expect(self, unclipped, tolerance=1e-12):

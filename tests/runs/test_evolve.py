@@ -73,7 +73,7 @@ def test_every_kind_of_function_gives_one_result(function, vectorized):
 )
 def test_a_jitted_function_runs_inside_the_loop(function, width, monkeypatch):
     task = fastqd.Task(numba.njit(function), [(-1, 1)] * 3, [(-1, 1)] * width)
-    monkeypatch.setattr(Problem, "_call", lambda *_: pytest.fail("called from Python"))
+    monkeypatch.setattr(Problem, "pieces", lambda *_: pytest.fail("called from Python"))
     archive = fastqd.evolve(task, **SMALL).archive
     np.testing.assert_array_equal(archive.descriptors[:, 0], archive.solutions[:, 0])
 

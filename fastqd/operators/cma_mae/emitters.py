@@ -14,7 +14,8 @@ from ...compiled.records import (
     Elites,
     Tally,
 )
-from ...compiled.rows import LANES, copy_row, within
+from ...compiled.rows import copy_row
+from ...compiled.simd import LANES
 from ...compiled.structs import array, saved
 from . import strategy
 
@@ -38,7 +39,7 @@ def _rows_of(own: Emitters, e: int) -> tuple[int, int]:
 @kernel
 def vary(own: Emitters, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
     genes, noise = batch.genotypes.shape[1], own.noise
-    rng.fill_normal(rng.batch_stream(tally, rng.GENES), noise, first * genes, last * genes, 0)
+    rng.fill_normal(rng.batch_stream(tally, rng.GENES), noise, first * genes, last * genes)
     for e in range(own.count):
         start, stop = _rows_of(own, e)
         rows = slice(max(start, first), min(stop, last))
@@ -62,9 +63,9 @@ def learn(own: Emitters, tally: Tally, elites: Elites, batch: Batch, first: int,
 def _worst(fitness: Floats) -> float:
     lowest = simd.splat(np.inf, LANES)
     for niche in range(0, len(fitness), LANES):
-        mask = within(niche, len(fitness))
-        values = simd.load_where(fitness, niche, mask)
-        lowest = simd.minimum(lowest, simd.select(mask & (values > -np.inf), values, np.inf))
+        values = simd.load_first(fitness, niche, LANES, len(fitness) - niche)
+        filled = (simd.lane_numbers(LANES) < len(fitness) - niche) & (values > -np.inf)
+        lowest = simd.minimum(lowest, simd.select(filled, values, np.inf))
     return simd.lowest(lowest)
 
 

@@ -1,6 +1,6 @@
 """Where the robots touch the floor, and the velocity that each contact asks of the torso.
 
-Each robot has its own list of contacts. Entry i of the eight lists is one slot of vectors, and a
+Each robot has its own list of contacts. Entry i of all lists is one slot of vectors, and a
 list that is shorter than the longest is padded with zeros.
 """
 

@@ -1,4 +1,4 @@
-"""Episodes in the compiled simulator, eight robots at a time."""
+"""Episodes in the compiled simulator, one robot in each lane."""
 
 import math
 from typing import Any

@@ -1,4 +1,4 @@
-"""Vector algebra for eight robots at once.
+"""Vector algebra for several robots at once: eight with AVX-512, and otherwise four.
 
 A number here is a SIMD vector with one lane per robot, and a 3-vector is a tuple of three numbers.
 A symmetric matrix is the tuple (xx, yy, zz, xy, xz, yz). No operation mixes lanes.
@@ -10,7 +10,7 @@ from ...compiled import simd
 from ...compiled.jit import inline
 from ...compiled.simd import fma
 
-LANES = 8
+LANES = simd.LANES
 
 
 @inline

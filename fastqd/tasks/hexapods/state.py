@@ -1,4 +1,4 @@
-"""Everything that the compiled simulator knows of eight robots, as one record.
+"""Everything that the compiled simulator knows of its robots, as one record.
 
 The last axis of each array is the robot. Vectors are in the world's axes.
 """
@@ -50,7 +50,7 @@ STATE = np.dtype(
         _numbers("contact_count", 1),
         _numbers("contacts", MAX_CONTACTS, CONTACT_FIELDS),
         _numbers("box", 18),  # the box in hand: centre, axes, spin and velocity
-        _numbers("polygon", 4),  # its points, one in each column
+        ("polygon", np.float64, (4, 8)),  # its points, one in each column
         # The contact solve.
         _numbers("momentum", 6),  # linear and angular, before the impulses
         _numbers("grips", LEGS, 2),  # each leg's last friction, as a share of its limit
@@ -62,8 +62,8 @@ STATE = np.dtype(
         _numbers("last_pose", 6),
         _numbers("still_steps", 1),
         _numbers("final_x", 1),
-        # Shared by the eight robots.
-        ("legs", np.int64, (LANES,)),
+        # Shared by all robots.
+        ("legs", np.int64, (8,)),
         ("leg_count", np.int64),
         ("slots", np.int64),  # the largest contact count
         ("mass", np.float64),

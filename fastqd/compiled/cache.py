@@ -1,0 +1,85 @@
+"""Machine code on the disk, in files whose names say everything that the code depends on.
+
+Numba's own cache keeps an index beside numbered files. A failed write, or two kinds of processor
+that share a folder, can make that index point to other code.
+"""
+
+import contextlib
+import functools
+import hashlib
+import pickle
+import sys
+import uuid
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+from numba.core import config
+from numba.core.caching import CompileResultCacheImpl, NullCache
+from numba.core.registry import cpu_target
+from numba.core.serialize import dumps
+
+_FLAGS = (
+    "BOUNDSCHECK OPT LOOP_VECTORIZE SLP_VECTORIZE DISABLE_INTEL_SVML DEBUGINFO_DEFAULT DEBUG_NRT "
+    "DEBUG_JIT EXTEND_VARIABLE_LIFETIMES LLVM_REFPRUNE_PASS LLVM_REFPRUNE_FLAGS"
+)
+_DIGEST = 32  # bytes
+
+
+class KernelCache(NullCache):
+    """With no writable folder it keeps nothing, and every process compiles for itself."""
+
+    def __init__(self, function: Any) -> None:
+        self._function = function
+        # Now, not later: the source may be upgraded while this process runs.
+        folders = Path(__file__).parent, Path(function.__code__.co_filename).parent
+        self._source = _digest(*map(_source_digest, folders))
+
+    @functools.cached_property
+    def _store(self) -> Any:
+        with contextlib.suppress(RuntimeError, OSError):
+            return CompileResultCacheImpl(self._function)
+
+    def path(self, arguments: Any) -> Path | None:
+        if self._store is None:
+            return None
+        flags = [getattr(config, flag, None) for flag in _FLAGS.split()]
+        tools = numba.__version__, llvmlite.__version__, sys.version
+        build = _digest(arguments, flags, tools, cpu_target.target_context.codegen().magic_tuple())
+        name = f"{self._function.__module__.rpartition('.')[2]}.{self._function.__name__}"
+        return Path(self._store.locator.get_cache_path(), f"{name}-{self._source}-{build}.nbc")
+
+    def load_overload(self, arguments: Any, context: Any) -> Any:
+        with contextlib.suppress(OSError):
+            if path := self.path(arguments):
+                content = path.read_bytes()
+                if hashlib.sha256(content[_DIGEST:]).digest() == content[:_DIGEST]:
+                    context.refresh()
+                    return self._store.rebuild(context, pickle.loads(content[_DIGEST:]))
+        return None
+
+    def save_overload(self, arguments: Any, result: Any) -> None:
+        path = self.path(arguments)
+        if path is None or result.library.has_dynamic_globals:
+            return
+        content, draft = dumps(self._store.reduce(result)), path.with_suffix(f".{uuid.uuid4().hex}")
+        with contextlib.suppress(OSError):
+            try:
+                draft.write_bytes(hashlib.sha256(content).digest() + content)
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)
+            for other in path.parent.glob(path.name.partition("-")[0] + "-*.nb?"):
+                if self._source not in other.name:
+                    other.unlink()
+
+
+def _digest(*parts: Any) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:20]
+
+
+@functools.cache
+def _source_digest(folder: Path) -> str:
+    """A kernel may call any other in its own folder or in this one."""
+    return _digest([path.read_bytes() for path in sorted(folder.glob("*.py"))])
