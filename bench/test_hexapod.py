@@ -59,7 +59,7 @@ def test_compiled_against_dart(side_by_side, report, genotypes):
     ours, theirs = side_by_side(lambda: fast.evaluate(genotypes), lambda: dart.evaluate(genotypes))
     report("hexapod: an episode", 1e3 * theirs / len(genotypes), "ms")
     report("hexapod_fast: an episode", 1e6 * ours / len(genotypes), "us")
-    report("hexapod_fast against hexapod, one core", theirs / ours, at_least=50)
+    report("hexapod_fast against hexapod, one core", theirs / ours, at_least=110)
 
 
 def seconds_for_batches(task, evaluations, workers):

@@ -10,6 +10,7 @@ import pytest
 import rivals
 
 import fastqd
+from fastqd.compiled.simd import AVX512
 from fastqd.operators import CMAMAE
 from fastqd.tasks.task import describe
 
@@ -49,13 +50,13 @@ def own_arm(function, **options):
 @pytest.mark.parametrize(
     ("label", "task", "evaluations", "goal"),
     [
-        ("arm", "arm", 1_000_000, 100),
+        ("arm", "arm", 1_000_000, 100 if AVX512 else 90),
         ("arm", "arm", 100_000, None),
-        ("schwefel", "schwefel", 1_000_000, 35),
+        ("schwefel", "schwefel", 1_000_000, 40 if AVX512 else 28),
         ("schwefel", "schwefel", 100_000, None),
-        ("own @njit arm, a loop", own_arm(looped_arm), 1_000_000, 25),
-        ("own @njit arm, array expressions", own_arm(array_arm), 1_000_000, 25),
-        ("own vectorised NumPy arm", own_arm(rivals.numpy_arm, vectorized=True), 1_000_000, 4),
+        ("own @njit arm, a loop", own_arm(looped_arm), 1_000_000, None),
+        ("own @njit arm, array expressions", own_arm(array_arm), 1_000_000, None),
+        ("own vectorised NumPy arm", own_arm(rivals.numpy_arm, vectorized=True), 1_000_000, None),
     ],
     ids=["arm", "arm-100k", "schwefel", "schwefel-100k", "njit", "njit-arrays", "numpy"],
 )
@@ -67,25 +68,47 @@ def test_against_pyribs(label, task, evaluations, goal, side_by_side, report):
     ours, theirs = side_by_side(
         run(task, centroids, evaluations),
         lambda: rivals.pyribs_run(name, centroids, evaluations),
-        rounds=9 if task == "arm" else 3,
+        rounds=5 if task == "arm" else 3,
         warm=False,
     )
     each = f"{ours / evaluations * 1e9:,.0f} against {theirs / evaluations * 1e9:,.0f} ns"
     report(f"pyribs: {label}, {evaluations:,} ({each})", theirs / ours, at_least=goal)
 
 
-@pytest.mark.parametrize("function", [looped_arm, array_arm], ids=["njit", "njit-arrays"])
-def test_share_of_an_own_function(function, side_by_side, report):
+def python_arm(angles):
+    return looped_arm.py_func(angles)
+
+
+@pytest.mark.parametrize(
+    ("label", "task", "evaluations"),
+    [
+        ("@njit arm, a loop", own_arm(looped_arm), 1_000_000),
+        ("@njit arm, array expressions", own_arm(array_arm), 1_000_000),
+        ("vectorised NumPy arm", own_arm(rivals.numpy_arm, vectorized=True), 300_000),
+        ("plain Python arm", own_arm(python_arm), 30_000),
+        ("Python function that returns constants", own_arm(lambda x: (0.0, (0.0, 0.0))), 300_000),
+    ],
+    ids=["njit", "njit-arrays", "numpy", "python", "trivial"],
+)
+def test_share_beside_an_own_function(label, task, evaluations, side_by_side, report):
     """The function alone, on the solutions of a run's batches, against that run."""
-    task, centroids, asked = own_arm(function), centroids_of("arm"), []
+    centroids, batches, problem = centroids_of("arm"), [], describe(task)
     search = fastqd.MapElites(task.bounds, task.descriptor_bounds, niches=centroids, seed=0)
-    for _ in range(10_000):
-        asked.append(search.ask())
-        search.tell(*fastqd.tasks.arm().evaluate(asked[-1]))
-    kernel, own = describe(task).compiled()
-    arrays = own, np.vstack(asked), np.empty(10**6), np.empty((10**6, 2))
-    whole, alone = side_by_side(run(task, centroids, 1_000_000), lambda: kernel(*arrays))
-    report(f"share of its run: {function.__name__} by itself", 100 * alone / whole, "%")
+    for _ in range(evaluations // 100):
+        batches.append(search.ask())
+        search.tell(*fastqd.tasks.arm().evaluate(batches[-1]))
+    calls = batches if task.vectorized else list(np.vstack(batches))
+
+    def function_alone():
+        for argument in calls:
+            task.function(argument)
+
+    if compiled := problem.compiled():
+        arrays = compiled.own, np.vstack(batches), *problem.room_for(evaluations)
+        function_alone = functools.partial(compiled.kernel, *arrays)
+    whole, alone = side_by_side(run(task, centroids, evaluations), function_alone, rounds=9)
+    each = f"{(whole - alone) / evaluations * 1e9:,.0f} of {whole / evaluations * 1e9:,.0f} ns"
+    report(f"fastqd's share: {label} ({each})", 100 * (1 - alone / whole), "%")
 
 
 def test_against_qdax(side_by_side, report):

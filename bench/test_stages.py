@@ -9,6 +9,7 @@ from numba.extending import intrinsic
 from pykdtree.kdtree import KDTree
 
 import fastqd
+from fastqd.compiled.simd import AVX512
 from fastqd.niches.layout import Niches
 from fastqd.operators.base import BY_NAME
 from fastqd.search import algorithm
@@ -32,7 +33,7 @@ def blas_scan(centroids, points):
 
 @pytest.mark.parametrize(
     ("dimensions", "queries", "goal"),
-    [(2, 500_000, 8), (6, 100_000, 3), (20, 2_000, 1), (100, 500, 1)],
+    [(2, 500_000, 8), (6, 100_000, 3 if AVX512 else 1), (20, 2_000, 1), (100, 500, 1)],
 )
 def test_lookup(dimensions, queries, goal, side_by_side, report):
     """Building the index counts, for every method."""

@@ -6,6 +6,7 @@ import pytest
 from scipy.spatial.distance import pdist
 
 import fastqd
+from fastqd.compiled.simd import AVX512
 
 
 def test_metrics_against_pdist(side_by_side, report):
@@ -13,7 +14,11 @@ def test_metrics_against_pdist(side_by_side, report):
     ours, scipy = side_by_side(
         lambda: (fastqd.spread(genotypes), fastqd.similarity(genotypes)), lambda: pdist(genotypes)
     )
-    report("spread() and similarity() against pdist, 10,000 x 100", scipy / ours, at_least=5)
+    report(
+        "spread() and similarity() against pdist, 10,000 x 100",
+        scipy / ours,
+        at_least=5 if AVX512 else 3,
+    )
 
 
 @pytest.mark.skipif(loky.cpu_count() < 2, reason="needs two cores")

@@ -82,8 +82,8 @@ def listed(value: Any) -> list[Any]:
 
 def floats(value: Any, name: str) -> Floats:
     """A C-contiguous, writable float64 array; a copy only if `value` is not one."""
-    if type(value) is np.ndarray and value.dtype == np.float64 and value.flags.carray:
-        return value
+    if type(value) is np.ndarray and value.dtype == np.float64:
+        return value if value.flags.carray else value.copy()
     try:
         array = np.asarray(value)
         if array.dtype.kind not in "biufO":

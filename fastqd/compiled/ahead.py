@@ -6,13 +6,19 @@ leave in the cache is compiled in this process when it is first needed.
 
 import contextlib
 import gc
+import logging
 import os
 import pickle
+import signal
 import subprocess
 import sys
+import threading
+import warnings
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
+
+from numba.core.registry import cpu_target
 
 from .. import machine
 from ..bars import progress_bar
@@ -22,7 +28,9 @@ Job = tuple[Any, tuple[Any, ...]]  # a kernel, and the types of its arguments
 
 _FEWEST = 4  # kernels that are worth starting helpers for
 _MOST_HELPERS = 6
-_SERVE = "import sys; sys.path[:] = sys.argv[1:]; from fastqd.compiled.ahead import serve; serve()"
+_SERVE = (
+    "import sys; sys.path[:] = sys.argv[1:]; from fastqd.compiled.ahead import serve; serve(0, 1)"
+)
 
 
 @contextlib.contextmanager
@@ -33,7 +41,7 @@ def compiling(jobs: Iterable[Job], subject: str) -> Iterator[None]:
         yield
         return
     announce(f"{len(missing)} kernels of {subject}")
-    bar, queue = progress_bar(None, "compiling", 0, len(missing), " kernels"), iter(missing)
+    queue = iter(missing)
 
     def feed(helper: Any) -> None:
         with contextlib.suppress(OSError, ValueError), helper.stdin:
@@ -45,20 +53,56 @@ def compiling(jobs: Iterable[Job], subject: str) -> Iterator[None]:
                     bar.update()
 
     with contextlib.ExitStack() as stack:
-        if bar is not None:
-            stack.enter_context(bar)
-        feeders, feeding = stack.enter_context(ThreadPoolExecutor(_MOST_HELPERS)), []
+        feeders = stack.enter_context(ThreadPoolExecutor(_MOST_HELPERS))
+        helpers: list[Any] = []
         with contextlib.suppress(OSError):
             for _ in range(min(machine.cores(), len(missing) // 2, _MOST_HELPERS)):
-                helper = _start_helper()
-                stack.callback(_end, helper)
-                feeding.append(feeders.submit(feed, helper))
+                helpers.append(_Fork() if _may_fork() else _spawn())
+                stack.callback(_end, helpers[-1])
+        bar = progress_bar(None, "compiling", 0, len(missing), " kernels")
+        if bar is not None:
+            stack.enter_context(bar)
+        feeding = [feeders.submit(feed, helper) for helper in helpers]
         yield
         while wait(feeding, timeout=0.1).not_done:  # without a timeout, Windows ignores Ctrl-C
             pass
 
 
-def _start_helper() -> subprocess.Popen:
+def _may_fork() -> bool:
+    """A fork has Numba loaded already, which saves each helper more than a second."""
+    return sys.platform == "linux" and threading.active_count() == 1
+
+
+class _Fork:
+    """As much of `subprocess.Popen` as is used here."""
+
+    def __init__(self) -> None:
+        cpu_target.target_context.refresh()
+        (jobs, feed), (replies, done) = os.pipe(), os.pipe()
+        with warnings.catch_warnings(
+            action="ignore"
+        ):  # of BLAS's idle threads, which it never uses
+            self._pid = os.fork()
+        if not self._pid:
+            try:
+                signal.signal(signal.SIGINT, signal.SIG_IGN)
+                for low, high in (3, jobs), (jobs + 1, done), (done + 1, 2**16):
+                    os.closerange(low, high)  # the lock on a run file, for one
+                serve(jobs, done)
+            finally:
+                os._exit(0)
+        os.close(jobs)
+        os.close(done)
+        self.stdin, self.stdout = os.fdopen(feed, "wb", 0), os.fdopen(replies, "rb", 0)
+
+    def kill(self) -> None:
+        os.kill(self._pid, signal.SIGKILL)
+
+    def wait(self) -> None:
+        os.waitpid(self._pid, 0)
+
+
+def _spawn() -> subprocess.Popen:
     return subprocess.Popen(
         [sys.executable, "-c", _SERVE, *map(str, sys.path)],
         bufsize=0,
@@ -70,17 +114,18 @@ def _start_helper() -> subprocess.Popen:
 
 
 def _end(helper: Any) -> None:
-    helper.kill()
-    helper.wait()
+    with contextlib.suppress(OSError):  # the program may have reaped it
+        helper.kill()
+        helper.wait()
     helper.stdout.close()
 
 
-def serve() -> None:
+def serve(jobs: int, done: int) -> None:
     """A helper's life. It ends with its input, and so with the process that started it."""
     gc.disable()  # it takes a tenth of the time, and there is little to collect
-    with contextlib.suppress(EOFError):
+    logging.disable()
+    with contextlib.suppress(EOFError), open(jobs, "rb") as source:
         while True:
-            kernel, arguments = pickle.load(sys.stdin.buffer)
+            kernel, arguments = pickle.load(source)
             kernel.compile(arguments)
-            os.write(sys.stdout.fileno(), b".")
-    os._exit(0)
+            os.write(done, b".")

@@ -54,12 +54,27 @@ def _polynomial(x: Any, coefficients: tuple[float, ...]) -> Any:
 @inline
 def sincos(angle: Any) -> tuple[Any, Any]:
     """Sine and cosine of float64 angles, within 1e-15 for angles below a million."""
+    rest, sign = reduced(angle)
+    return sine_of(rest, sign), cosine_of(rest, sign)
+
+
+@inline
+def reduced(angle: Any) -> tuple[Any, Any]:
+    """What is left after whole half turns, and a sign bit that is set if they are odd."""
     shifted = simd.fma(angle, 1 / math.pi, _ROUNDER)
     half_turns = shifted - _ROUNDER
     rest = simd.fma(half_turns, -_PI_REST, simd.fma(half_turns, -math.pi, angle))
-    sign = simd.reinterpret(shifted, np.int64) << 63  # an odd half turn negates both
-    sine = _flipped(rest, sign) * _polynomial(rest * rest, _SINE)
-    return sine, _flipped(_polynomial(rest * rest, _COSINE), sign)
+    return rest, simd.reinterpret(shifted, np.int64) << 63
+
+
+@inline
+def sine_of(rest: Any, sign: Any) -> Any:
+    return _flipped(rest, sign) * _polynomial(rest * rest, _SINE)
+
+
+@inline
+def cosine_of(rest: Any, sign: Any) -> Any:
+    return _flipped(_polynomial(rest * rest, _COSINE), sign)
 
 
 @inline

@@ -65,6 +65,8 @@ class _Kernel(CPUDispatcher):
         return path is not None and not path.exists()
 
     def compile(self, arguments: Any) -> Any:
+        if not self.awaits_compiling(arguments) and self._cache.path(arguments):
+            return super().compile(arguments)
         place = self.py_func.__module__.removeprefix("fastqd.")
         notice = threading.Timer(_UNNOTICED, announce, [f"the kernels of {place}"])
         notice.start()
@@ -72,6 +74,7 @@ class _Kernel(CPUDispatcher):
             return super().compile(arguments)
         finally:
             notice.cancel()
+            notice.join()
 
     @property
     def _numba_type_(self) -> Any:

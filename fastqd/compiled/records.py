@@ -51,7 +51,7 @@ class Sizes(NamedTuple):
 class Elites(Struct):
     """Elites fill slots 0, 1, 2, ... and stay there, so that selection is one random index."""
 
-    genotypes: Floats = saved("elites", "genes")  # in the unit cube
+    genotypes: Floats = saved("elites", "genes", fill=None)  # in the unit cube
     descriptors: Floats = saved("elites", "descriptors")
     niches: Ints = saved("elites", dtype=np.int64)
     slots: Ints = array("niches", dtype=np.int64)  # where one is filled

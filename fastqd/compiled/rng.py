@@ -69,11 +69,16 @@ def fill_uniform(stream: int, out: Floats, first: int, last: int) -> None:
 
 
 @inline
-def _normal_pairs(bits: Any) -> tuple[Any, Any]:
+def _half_square_radius(bits: Any) -> Any:
     """Box-Muller in float32. Its tails end at 6.66 standard deviations."""
-    for_radius, for_angle = simd.convert(bits >> 33, np.int32), simd.convert(bits, np.int32)
-    uniform = simd.fma(simd.convert(for_radius, np.float32), 2.0**-31, 2.0**-32)
-    radius = simd.sqrt(log32(uniform) * -1.0)  # without the factor 2, which the turn supplies
+    high = simd.unzip_lanes(simd.reinterpret(bits, np.int32))[1]
+    return log32(simd.fma(simd.convert(high >> 1, np.float32), 2.0**-31, 2.0**-32)) * -1.0
+
+
+@inline
+def _normal_pairs(bits: Any, half_square_radius: Any) -> tuple[Any, Any]:
+    for_angle = simd.convert(bits, np.int32)
+    radius = simd.sqrt(half_square_radius)  # the turn supplies the factor 2
     sine, cosine = small_sincos32(simd.convert(for_angle << 2, np.float32) * (math.pi * 2.0**-33))
     # Turning by 45 degrees gives the first quadrant, and two random signs give the others.
     x = simd.reinterpret(radius * (cosine - sine), np.int32) ^ (for_angle & _SIGN)
@@ -88,15 +93,18 @@ def draw_normals(stream: int, room: Any, first: int, last: int) -> int:
     There may be NORMALS_AT_ONCE of them, and `room` is ROOM float32 numbers. A block of 16 words
     gives 32: the first of each word's pair, and then the second.
     """
-    drawn, skipped = simd.stack_array(ROOM, np.int64), first & 31
+    drawn, radii = simd.stack_array(ROOM, np.int64), simd.stack_array(ROOM, np.float32)
+    skipped = first & 31
     count, strides = (last - first + skipped + 31) // 32 * 16, simd.lane_numbers(_PAIRS) * _GAMMA
-    # In two short passes, which the processor overlaps better than one long one.
+    # In short passes, which the processor overlaps better than one long one.
     states = strides + (((first - skipped) // 2 + 1) * _GAMMA + stream)
     for i in range(0, count, _PAIRS):
         simd.store(drawn, i, _mixed(states))
         states += _PAIRS * _GAMMA
     for i in range(0, count, _PAIRS):
-        x, y = _normal_pairs(simd.load(drawn, i, _PAIRS))
+        simd.store(radii, i, _half_square_radius(simd.load(drawn, i, _PAIRS)))
+    for i in range(0, count, _PAIRS):
+        x, y = _normal_pairs(simd.load(drawn, i, _PAIRS), simd.load(radii, i, _PAIRS))
         simd.store(room, i + (i & -16), x)
         simd.store(room, i + (i & -16) + 16, y)
     return skipped

@@ -13,7 +13,7 @@ _SUMS = 8  # on every processor, so that all round a distance alike
 @inline
 def clipped(genes: Any) -> Any:
     """Genes held in [0, 1]. NaN, which only an overflow can make, becomes 0."""
-    return simd.minimum(simd.maximum(genes, 0.0), 1.0)
+    return simd.maximum(simd.minimum(1.0, genes), 0.0)
 
 
 @inline

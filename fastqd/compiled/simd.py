@@ -281,6 +281,38 @@ def first_bit(_: Any, word: Any) -> Any:
     return types.int64(types.int64), lambda _, b, __, v: b.cttz(v[0], ir.IntType(1)(0))
 
 
+def _swapped(builder: Any, left: Any, right: Any, run: int) -> list[Any]:
+    """Emit two vectors that have swapped every other run of lanes: a step of a transpose."""
+    lanes = left.type.count
+    order = [i + (lanes - run) * (i // run % 2) for i in range(lanes)]
+    return [shuffle(builder, left, right, [lane + by for lane in order]) for by in (0, run)]
+
+
+@_operation
+def two_lowest(_: Any, array: Any, offset: Any) -> Any:
+    """The lowest and the second lowest of each of 8 consecutive runs of 16 elements."""
+    vector = Vector(array.dtype, 8)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        def ordered(left: Any, right: Any) -> list[Any]:
+            return [_pick(builder, symbol, array.dtype, left, right) for symbol in "<>"]
+
+        kind = context.get_value_type(vector)
+        start = builder.bitcast(address(context, builder, signature, values), kind.as_pointer())
+        halves = [builder.load(builder.gep(start, [_INT64(i)]), align=1) for i in range(16)]
+        pairs = list(map(ordered, halves[::2], halves[1::2]))
+        for run in 4, 2, 1:
+            for i in range(run):
+                firsts, seconds = (
+                    _swapped(builder, pairs[i][k], pairs[i + run][k], run) for k in (0, 1)
+                )
+                winner, loser = ordered(*firsts)
+                pairs[i] = [winner, ordered(loser, ordered(*seconds)[0])[0]]
+        return context.make_tuple(builder, signature.return_type, pairs[0])
+
+    return types.UniTuple(vector, 2)(array, offset), emit
+
+
 @_operation
 def load_columns(_: Any, matrix: Any, row: Any, column: Any, rows: Any) -> Any:
     """`LANES` columns of `rows` (a constant) rows. Beyond it, rows repeat and columns are 0."""
@@ -298,12 +330,8 @@ def load_columns(_: Any, matrix: Any, row: Any, column: Any, rows: Any) -> Any:
             pointer = builder.gep(array.data, [builder.add(builder.mul(at, width), values[2])])
             block.append(_load_first(builder, pointer, piece, kind, count))
         for run in (1, 2, 4)[: LANES.bit_length() - 1]:  # each square is transposed by swaps
-            order = [i + (LANES - run) * (i // run % 2) for i in range(LANES)]
             for i in (i for i in range(result.lanes) if not i & run):
-                pair = block[i], block[i + run]
-                block[i], block[i + run] = (
-                    shuffle(builder, *pair, [lane + by for lane in order]) for by in (0, run)
-                )
+                block[i], block[i + run] = _swapped(builder, block[i], block[i + run], run)
         if result.lanes > LANES:
             block = [shuffle(builder, *block[j::LANES], range(2 * LANES)) for j in range(LANES)]
         return context.make_tuple(builder, signature.return_type, block)

@@ -24,16 +24,16 @@ Axes = Mapping[str, int]
 class _Array(NamedTuple):
     axes: tuple[str | int, ...]
     dtype: Any
-    fill: float
+    fill: float | None  # None if every element is written before it is read
     saved: bool
 
 
-def array(*axes: str | int, dtype: Any = np.float64, fill: float = 0) -> Any:
+def array(*axes: str | int, dtype: Any = np.float64, fill: float | None = 0) -> Any:
     """An array that is given, or that holds nothing a resumed run would miss."""
     return _Array(axes, dtype, fill, False)
 
 
-def saved(*axes: str | int, dtype: Any = np.float64, fill: float = 0) -> Any:
+def saved(*axes: str | int, dtype: Any = np.float64, fill: float | None = 0) -> Any:
     """An array that run files keep. Any file may set it, so never use it as an index."""
     return _Array(axes, dtype, fill, True)
 
@@ -120,8 +120,9 @@ class Struct:
         """Make the arrays that were not given."""
         for name, shape in self._shapes(sizes).items():
             if name not in vars(self):
-                setattr(self, name, aligned(*shape, dtype=self._arrays[name].dtype))
-                if fill := self._arrays[name].fill:
+                _, dtype, fill, _ = self._arrays[name]
+                setattr(self, name, aligned(*shape, dtype=dtype, zeroed=fill == 0))
+                if fill:
                     getattr(self, name)[:] = fill
         return self
 

@@ -101,10 +101,13 @@ def _method_for(count: int, dimensions: int) -> Any:
     return tree if count >= 16 * 2**dimensions else scan
 
 
-def lookup_kernel(count: int, dimensions: int, is_grid: bool) -> Job:
+def lookup_kernels(count: int, dimensions: int, is_grid: bool) -> list[Job]:
     """What `Niches.lookup` will have to compile."""
-    locate = lookup.locate_in_grid if is_grid else _method_for(count, dimensions).locate
-    return locate, (locate.py_func.__annotations__["index"]._numba_type_, *LOCATE)
+    if is_grid:
+        return [(lookup.locate_in_grid, (lookup.Cells._numba_type_, *LOCATE))]
+    method = _method_for(count, dimensions)
+    index = method.locate.py_func.__annotations__["index"]
+    return [(method.locate, (index._numba_type_, *LOCATE)), *getattr(method, "BUILDING", ())]
 
 
 def to_unit(points: Floats, bounds: Floats) -> Floats:

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from ..compiled import simd
-from ..compiled.arrays import Floats, Ints
+from ..compiled.arrays import INTS, VECTOR, Floats, Ints
 from ..compiled.jit import inline, kernel
 from ..compiled.records import (
     UNPLACED,
 )
 from ..compiled.structs import Struct, array
 from . import tree
+from .lookup import held
 
 WINDOW = 16
 # In units of the spacing of evenly spread centroids.
@@ -26,7 +27,8 @@ _OVERLAP_SHARE = _OVERLAP / _STRIP_HEIGHT
 _REACH = 2.0  # strip heights, or columns in one dimension; the tree takes points farther from all
 # Twice the most that float32 can take from the difference of two distances, near the unit square.
 _ROUNDING = 1e-6
-_ENDS = 1 | 1 << (WINDOW - 1)
+_TAGGED = 1 + 2.0**-17  # covers what the lane's number, in its last four bits, does to a distance
+_DISTANCES = 64 * WINDOW
 _BLOCK, _LANES = 64, 2 * simd.LANES
 _NUMBERS = 2 * _LANES  # of as many points in the plane
 
@@ -46,27 +48,16 @@ def build(unit: Floats, bounds: Floats) -> Strips:
     columns = math.ceil(math.sqrt(count) / _COLUMN_WIDTH) if planar else count
     by_x = np.argsort(unit[:, 0])
     x, y = unit[:, 0].take(by_x), unit[:, 1].take(by_x) if planar else np.full(count, 0.5)
-    members, strip = _dealt(y, rows)
-    counts = np.bincount(strip, minlength=rows)
-    ends = np.maximum(counts + 2, WINDOW).cumsum()  # with an infinitely far point at each end
-    starts = np.append(0, ends[:-1])
-    places = np.arange(len(members)) + (starts + 1 - counts.cumsum() + counts).repeat(counts)
-    niches, strips = np.zeros(ends[-1], np.int32), np.full((2, ends[-1]), np.inf, np.float32)
-    strips[0, starts], along = -np.inf, x.take(members)
-    strips[0][places], strips[1][places], niches[places] = (
-        along,
-        y.take(members),
-        by_x.take(members),
+    room = 3 * count + rows * WINDOW  # a centroid is in three strips at most
+    index = Strips(
+        bounds=bounds,
+        strips=np.empty((2, room), np.float32),
+        strip_niches=np.empty(room, np.int32),
+        windows=np.zeros((rows, columns), np.int32),
     )
-    # A window is centred on the entries left of its column's middle.
-    column = (along * columns + 0.5).clip(0, columns).astype(np.int64)
-    left = np.bincount(strip * (columns + 1) + column, minlength=rows * (columns + 1))
-    windows = left.reshape(rows, -1)[:, :-1].cumsum(axis=1) + (starts + 1 - WINDOW // 2)[:, None]
-    windows = windows.clip(starts[:, None], ends[:, None] - WINDOW).astype(np.int32)
-    fallback = tree.build(unit, bounds, by_x[_in_slabs(y)] if planar else by_x)
-    return Strips(
-        bounds=bounds, strips=strips, strip_niches=niches, windows=windows, fallback=fallback
-    )
+    deal(index, x, y, by_x, np.zeros(rows, np.int64))
+    index.fallback = tree.build(unit, bounds, by_x[_in_slabs(y)] if planar else by_x)
+    return index
 
 
 def _in_slabs(y: Floats) -> Ints:
@@ -76,15 +67,40 @@ def _in_slabs(y: Floats) -> Ints:
     return np.concatenate([start + y[start : start + slab].argsort() for start in starts])
 
 
-def _dealt(y: Floats, rows: int) -> tuple[Ints, Ints]:
-    """Each centroid once for every strip that reaches it, and that strip, in the strips' order."""
-    reach = y * rows - _OVERLAP_SHARE, y * rows + _OVERLAP_SHARE
-    lowest, highest = (edge.clip(0, rows - 1).astype(np.int64) for edge in reach)
-    counts = highest - lowest + 1
-    members = np.arange(len(y)).repeat(counts)
-    strip = np.arange(len(members)) + (lowest - counts.cumsum() + counts).repeat(counts)
-    order = strip.astype(np.uint16).argsort(kind="stable")  # a radix sort
-    return members.take(order), strip.take(order)
+@kernel
+def deal(index: Strips, x: Floats, y: Floats, order: Ints, ends: Ints) -> None:
+    """Append each centroid, from left to right, to every strip that reaches it."""
+    strips, niches, windows = index.strips, index.strip_niches, index.windows
+    rows, columns = windows.shape
+    for i in range(len(x)):
+        # For now, a window holds the number of entries that its column's middle adds on the left.
+        column = int(held(x[i] * columns + 0.5, 0.0, float(columns)))
+        for row in _reached(y[i], rows):
+            ends[row] += 1
+            if column < columns:
+                windows[row, column] += 1
+    start = 0
+    for row in range(rows):
+        stop, window = start + max(ends[row] + 2, WINDOW), start + 1 - WINDOW // 2
+        for place in range(start, stop):  # an infinitely far point stays at each end
+            strips[0, place], strips[1, place], niches[place] = np.inf, np.inf, 0
+        for column in range(columns):
+            window += windows[row, column]
+            windows[row, column] = min(max(window, start), stop - WINDOW)
+        strips[0, start], ends[row], start = -np.inf, start + 1, stop
+    for i in range(len(x)):
+        for row in _reached(y[i], rows):
+            strips[0, ends[row]], strips[1, ends[row]], niches[ends[row]] = x[i], y[i], order[i]
+            ends[row] += 1
+
+
+@inline
+def _reached(y: float, rows: int) -> range:
+    lowest = int(held(y * rows - _OVERLAP_SHARE, 0.0, rows - 1.0))
+    return range(lowest, int(held(y * rows + _OVERLAP_SHARE, 0.0, rows - 1.0)) + 1)
+
+
+BUILDING = [(deal, (Strips._numba_type_, VECTOR, VECTOR, INTS, INTS))]
 
 
 @kernel
@@ -96,7 +112,9 @@ def locate(index: Strips, descriptors: Floats, niches: Ints) -> None:
     points, cells = simd.stack_array(192, np.float32), simd.stack_array(_BLOCK, np.int32)
     lanes, bounds = simd.lane_numbers(WINDOW), index.bounds
     scales = 1 / (bounds[0, 1] - bounds[0, 0]), 1 / (bounds[-1, 1] - bounds[-1, 0])
-    inner, unsure = (lanes > 0) & (lanes < WINDOW - 1), False
+    distances, numbers = simd.stack_array(_DISTANCES, np.int32), simd.convert(lanes, np.int32)
+    inner, unsure = (lanes > 0) & (lanes < WINDOW - 1), 0
+    heights, niche_of = points[_BLOCK:], index.strip_niches
     for first in range(0, len(niches), _BLOCK):
         found = niches[first : first + _BLOCK]
         for i in range(0, len(found), _LANES):
@@ -110,15 +128,23 @@ def locate(index: Strips, descriptors: Floats, niches: Ints) -> None:
             start = cells[i]
             across = simd.load(strips, start, WINDOW) - points[i]
             # Measured along x alone, a window's ends are nearer than anything beyond them.
-            up = simd.load(strips, strips.shape[1] + start, WINDOW) - points[_BLOCK + i]
+            up = simd.load(strips, strips.shape[1] + start, WINDOW) - heights[i]
             up = simd.select(inner, up, 0.0)
-            distances = simd.fma(up, up, across * across)
-            bar = simd.lowest(distances) + slack
-            close = simd.bits(distances <= bar)
-            niche = index.strip_niches[np.uint64(start + (simd.first_bit(close) & WINDOW - 1))]
-            alone = (close & (close - 1 | _ENDS) == 0) & (bar < points[2 * _BLOCK + i])
-            found[i] = niche if alone & (found[i] == UNPLACED) else found[i]
-            unsure |= not alone
+            squares = simd.reinterpret(simd.fma(up, up, across * across), np.int32)
+            simd.store(distances, i * WINDOW, squares & -WINDOW | numbers)  # they order as floats
+        for i in range(0, len(found), 8):
+            best, second = simd.two_lowest(distances, i * WINDOW)
+            bar, lane = (
+                simd.fma(simd.reinterpret(best, np.float32), _TAGGED, slack),
+                best & WINDOW - 1,
+            )
+            alone = (second > simd.reinterpret(bar, np.int32)) & (lane > 0) & (lane < WINDOW - 1)
+            alone &= bar < simd.load(points, 2 * _BLOCK + i, 8)
+            simd.store(cells, i, simd.select(alone, simd.load(cells, i, 8) + lane, -1))
+        for i in range(len(found)):
+            unsure |= cells[i] < 0
+            if cells[i] >= 0 and found[i] == UNPLACED:
+                found[i] = niche_of[np.uint32(cells[i])]
     if unsure:
         tree.locate(index.fallback, descriptors, niches)
 

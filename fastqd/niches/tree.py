@@ -5,9 +5,10 @@ is summed in the same order as a centroid's, so rounding cannot make it the larg
 """
 
 import numpy as np
+from numba import types
 
 from ..compiled import simd
-from ..compiled.arrays import Floats, Ints
+from ..compiled.arrays import INTS, MATRIX, Floats, Ints
 from ..compiled.jit import inline, kernel
 from ..compiled.records import (
     UNPLACED,
@@ -79,6 +80,9 @@ def _partition(columns: Floats, order: Ints, count: int) -> None:
             _split(columns, order, _widest(columns, first, last), first, middle, last)
             pending[height], pending[height + 1] = middle, last
             height, last = height + 2, middle
+
+
+BUILDING = [(_partition, (MATRIX, INTS, types.int64))]
 
 
 @inline

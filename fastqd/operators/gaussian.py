@@ -5,6 +5,7 @@ offspring, and `step` does the rest.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,8 @@ from ..compiled.rng import ROOM
 from ..compiled.rows import clipped, row_distance_squared
 from ..compiled.structs import Struct, array
 
-_WIDE = 16 if simd.AVX512 else simd.LANES  # genes per step
+_WIDE = 16 if simd.AVX512 else simd.LANES  # genes at once
+_STEP = 16  # genes: two cache lines
 
 
 class Gaussian(Struct):
@@ -38,44 +40,69 @@ def draw(own: Gaussian, tally: Tally, first: int, last: int) -> None:
 
 @inline
 def step(own: Gaussian, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
-    stream, noisy = rng.batch_stream(tally, rng.GENES), own.iso_sigma != 0.0
-    pool, parents, mates, offspring = elites.genotypes, batch.parents, batch.mates, batch.genotypes
-    genes, noise = pool.shape[1], simd.stack_array(ROOM, np.float32)
+    stream, genes = rng.batch_stream(tally, rng.GENES), batch.genotypes.shape[1]
+    noise, noisy = simd.stack_array(ROOM, np.float32), own.iso_sigma != 0.0
+    for i in range(0 if noisy else ROOM):
+        noise[i] = 0.0
     # The noise for these rows is drawn at once, while their parents arrive from memory.
     rows, width = max(rng.NORMALS_AT_ONCE // genes, 1), min(genes, rng.NORMALS_AT_ONCE)
     for i in range(min(rows, last) if first == 0 else 0):
-        _fetch_parents(elites, batch, i, 0, width)
+        for j in range(0, width, 8):
+            simd.prefetch(elites.genotypes, batch.parents[i] * genes + j)
+            simd.prefetch(elites.genotypes, batch.mates[i] * genes + j)
     for top in range(first, last, rows):
         bottom = min(top + rows, last)
         for left in range(0, genes, width):
             right = min(left + width, genes)
             start, stop = top * genes + left, (bottom - 1) * genes + right
-            shift = rng.draw_normals(stream, noise, start, stop) - start if noisy else 0
-            for i in range(top, bottom):
-                _fetch_parents(elites, batch, min(i + rows, len(parents) - 1), left, right)
-                at, row = np.uint64(i), i * genes
-                parent, mate = parents[at] * genes, mates[at] * genes
-                iso, line, j = own.iso[at], own.line[at], left
-                while j < right:
-                    child = simd.load_first(pool, parent + j, _WIDE, right - j)
-                    towards = simd.load_first(pool, mate + j, _WIDE, right - j) - child
-                    child = simd.fma(towards, line, child)
-                    if noisy:
-                        normal = simd.load_first(noise, row + j + shift, _WIDE, right - j)
-                        child = simd.fma(simd.convert(normal, np.float64), iso, child)
-                    simd.store_first(offspring, row + j, clipped(child), right - j)
-                    j += _WIDE
+            skipped = rng.draw_normals(stream, noise, start, stop) if noisy else 0
+            _combine(own, elites, batch, noise[skipped:], top, bottom, left, right)
 
 
 @inline
-def _fetch_parents(elites: Elites, batch: Batch, i: int, left: int, right: int) -> None:
-    genes, at = elites.genotypes.shape[1], np.uint64(i)
-    parent, mate = batch.parents[at] * genes, batch.mates[at] * genes
-    while left < right:
-        for ahead in (left, left + 8):
-            simd.prefetch(elites.genotypes, parent + ahead)
-            simd.prefetch(elites.genotypes, mate + ahead)
-        left += 16
+def _combine(
+    own: Gaussian,
+    elites: Elites,
+    batch: Batch,
+    noise: Any,
+    top: int,
+    bottom: int,
+    left: int,
+    right: int,
+) -> None:
+    """One block of offspring. Meanwhile it fetches the parents of the next."""
+    pool, genes, width = simd.flat(elites.genotypes)[left:], batch.genotypes.shape[1], right - left
+    offspring = simd.flat(batch.genotypes)[top * genes + left :]
+    parents, mates, ahead = batch.parents[top:], batch.mates[top:], bottom - top
+    isos, lines = own.iso[top:], own.line[top:]
+    for i in range(bottom - top):
+        coming = np.uint64(min(i + ahead, len(parents) - 1))
+        next_parent, next_mate = parents[coming] * genes, mates[coming] * genes
+        rows, factors = (parents[i] * genes, mates[i] * genes, i * genes), (isos[i], lines[i])
+        j = 0
+        while j < width:
+            for line in (j, j + 8):
+                simd.prefetch(pool, next_parent + line)
+                simd.prefetch(pool, next_mate + line)
+            if j + _STEP <= width:
+                for k in range(0, _STEP, _WIDE):
+                    _child(pool, noise, offspring, rows, factors, j + k, _WIDE)
+            else:
+                for k in range(0, _STEP, _WIDE):
+                    if j + k < width:
+                        _child(pool, noise, offspring, rows, factors, j + k, width - j - k)
+            j += _STEP
+
+
+@inline
+def _child(
+    pool: Floats, noise: Any, offspring: Floats, rows: Any, factors: Any, j: int, count: int
+) -> None:
+    (parent, mate, row), (iso, line) = rows, factors
+    genes = simd.load_first(pool, parent + j, _WIDE, count)
+    genes = simd.fma(simd.load_first(pool, mate + j, _WIDE, count) - genes, line, genes)
+    normal = simd.convert(simd.load_first(noise, row + j, _WIDE, count), np.float64)
+    simd.store_first(offspring, row + j, clipped(simd.fma(normal, iso, genes)), count)
 
 
 @inline

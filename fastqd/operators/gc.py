@@ -37,7 +37,7 @@ class GC(Operator):
 
 class Covariance(Struct):
     alpha: float
-    counted: Floats = saved("elites", "genes")  # the genotypes that are in the sums
+    counted: Floats = saved("elites", "genes", fill=None)  # the genotypes that are in the sums
     sums: Floats = saved("genes")
     products: Floats = saved("genes", "genes")
     factor: Floats = saved("genes", "genes")

@@ -15,7 +15,7 @@ from ..compiled.ahead import compiling
 from ..compiled.records import Sizes
 from ..files import inputs
 from ..files.centroid_cache import cvt
-from ..niches.layout import Grid, Niches, lookup_kernel
+from ..niches.layout import Grid, Niches, lookup_kernels
 from ..operators import names
 from ..operators.names import OperatorLike
 from ..search.archive import Archive
@@ -86,8 +86,8 @@ def start(
         keys = ["task", "operator", "niches", "grid", "batch_size", "initial", "seed"]
         unnamed = None in (problem.name, earlier.settings["task"])  # ask and tell know no task
         resuming.refuse("run", resuming.differences(settings, earlier.settings, keys[unnamed:]))
-    lookup = lookup_kernel(count, len(descriptor_bounds), isinstance(niches, Grid))
-    with compiling([lookup, *blueprint.kernels()], f"a search with {name}"):
+    lookup = lookup_kernels(count, len(descriptor_bounds), isinstance(niches, Grid))
+    with compiling([*lookup, *blueprint.kernels()], f"a search with {name}"):
         layout = _lay_out(count if is_cvt else niches, descriptor_bounds, earlier)
         problem.compiled()
     search = Search(blueprint, layout, initial, seed)

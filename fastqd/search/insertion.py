@@ -87,6 +87,7 @@ def insert(own: Struct, tally: Tally, elites: Elites, batch: Batch, first: int, 
         for i in range(start, min(start + _BLOCK, last), LANES):
             outcomes = simd.load_first(batch.outcomes, i, LANES, last - i)
             waiting |= simd.bits(outcomes == _UNDECIDED) << (i - start)
+        _fetch_slots(elites, batch, start, waiting)
         while waiting:
             i = start + simd.first_bit(waiting)
             waiting &= waiting - 1
@@ -99,6 +100,17 @@ def insert(own: Struct, tally: Tally, elites: Elites, batch: Batch, first: int, 
                 seen[j, 1] = max(seen[j, 1], batch.descriptors[i, j])
             if batch.fitness[i] > elites.fitness[batch.niches[i]]:
                 batch.outcomes[i] = _place(tally, elites, batch, i)
+
+
+@inline
+def _fetch_slots(elites: Elites, batch: Batch, start: int, rows: int) -> None:
+    """So that the cache misses of all these rows, one bit each, overlap."""
+    while rows:
+        slot = elites.slots[np.uint64(max(batch.niches[start + simd.first_bit(rows)], 0))]
+        rows &= rows - 1
+        simd.prefetch(elites.descriptors, slot * elites.descriptors.shape[1])
+        for line in (0, 8):
+            simd.prefetch(elites.genotypes, slot * elites.genotypes.shape[1] + line)
 
 
 @inline

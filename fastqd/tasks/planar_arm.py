@@ -7,7 +7,7 @@ import numpy as np
 from .. import checks
 from ..compiled import simd
 from ..compiled.arrays import Floats
-from ..compiled.elementary import sincos
+from ..compiled.elementary import cosine_of, reduced, sine_of
 from ..compiled.jit import kernel
 from ..compiled.simd import LANES
 from ..compiled.structs import Struct
@@ -31,6 +31,7 @@ def _arm(_: Struct, solutions: Floats, fitness: Floats, descriptors: Floats) -> 
     """One arm in each lane. Angles are taken about the first, so that the variance is accurate."""
     count, joints = solutions.shape
     share, headings = 1 / joints, simd.stack_array(_HEADINGS, np.float64)
+    signs = simd.stack_array(_HEADINGS, np.int64)
     for i in range(0, count, _ROWS):
         heading = reference = x = y = offsets = squares = simd.splat(0.0, _ROWS)
         for start in range(0, joints, _HEADINGS // _ROWS):
@@ -43,9 +44,16 @@ def _arm(_: Struct, solutions: Floats, fitness: Floats, descriptors: Floats) -> 
                         heading, offset = heading + angles[k], angles[k] - reference
                         offsets, squares = offsets + offset, simd.fma(offset, offset, squares)
                         simd.store(headings, (j + k - start) * _ROWS, heading)
-            for j in range(stop - start):
-                sine, cosine = sincos(simd.load(headings, j * _ROWS, _ROWS))
-                x, y = x + cosine, y + sine
+            # In passes, so that each one's constants fit in the registers.
+            filled = (stop - start) * _ROWS
+            for at in range(0, filled, _ROWS):
+                rest, sign = reduced(simd.load(headings, at, _ROWS))
+                simd.store(headings, at, rest)
+                simd.store(signs, at, sign)
+            for at in range(0, filled, _ROWS):
+                x += cosine_of(simd.load(headings, at, _ROWS), simd.load(signs, at, _ROWS))
+            for at in range(0, filled, _ROWS):
+                y += sine_of(simd.load(headings, at, _ROWS), simd.load(signs, at, _ROWS))
         minus_variance = (offsets * offsets * share - squares) * share
         simd.store_first(fitness, i, minus_variance, count - i)
         tips = simd.zip_lanes(x * share, y * share)

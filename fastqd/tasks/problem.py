@@ -73,31 +73,33 @@ class Problem:
                 raise
             yield unpack_many(returned, len(solutions), width)
             return
-        results = np.empty((len(solutions), 1 + width))
-        # This loop is all that fastqd adds to a call. `struct` writes a row in a third of the time
-        # that NumPy takes, and checks its length.
-        write, memory, size = struct.Struct(f"{1 + width}d").pack_into, results.data, 8 + 8 * width
-        given, due = 0, clock() + PAUSE
+        # This loop is all that fastqd adds to a call, so the usual returns never meet NumPy.
+        numbers: list[Any] = []
+        due, plain, array, real = clock() + PAUSE, PLAIN, np.ndarray, np.dtype(float)
         for i, solution in enumerate(solutions.copy()):
             try:
                 returned = function(solution)
-                try:
-                    fitness, place = returned if type(returned) is tuple else ()
-                    if type(place) is np.ndarray:
+                usual = type(returned) is tuple and len(returned) == 2
+                if usual:
+                    fitness, place = returned
+                    if (kind := type(place)) is array and place.dtype is real and place.ndim == 1:
                         place = place.tolist()
-                    elif type(place) not in (tuple, list) or not PLAIN.issuperset(map(type, place)):
-                        raise TypeError
-                    write(memory, i * size, fitness if type(fitness) in PLAIN else None, *place)
-                except (TypeError, ValueError, struct.error):
-                    results[i, 0], results[i, 1:] = unpack_one(returned, width)
+                    elif usual := kind is tuple or kind is list:
+                        for value in place:
+                            usual &= type(value) in plain
+                    usual = usual and type(fitness) in plain and len(place) == width
+                if not usual:
+                    fitness, place = unpack_one(returned, width)
             except BaseException as error:
                 self._blame(error, solutions[i : i + 1])
-                yield results[given:i, 0], results[given:i, 1:]
+                yield _columns(numbers, width)
                 raise
+            numbers.append(fitness)
+            numbers.extend(place)
             if clock() > due:
-                yield results[given : i + 1, 0], results[given : i + 1, 1:]
-                given, due = i + 1, clock() + PAUSE
-        yield results[given:, 0], results[given:, 1:]
+                yield _columns(numbers, width)
+                numbers, due = [], clock() + PAUSE
+        yield _columns(numbers, width)
 
     def _blame(self, error: BaseException, solutions: Floats) -> None:
         if not isinstance(error, Exception):
@@ -108,3 +110,10 @@ class Problem:
             error.add_note(
                 f"while evaluating {self.name!r} on the solution {solutions[0].tolist()}"
             )
+
+
+def _columns(numbers: list[float], width: int) -> tuple[Floats, Floats]:
+    rows = np.frombuffer(bytearray(struct.pack(f"{len(numbers)}d", *numbers))).reshape(
+        -1, 1 + width
+    )
+    return rows[:, 0], rows[:, 1:]

@@ -1,7 +1,10 @@
 import os
+import signal
 import subprocess
 import sys
+import time
 
+import psutil
 import pytest
 
 RUN = """
@@ -9,12 +12,12 @@ import fastqd
 from numba.core import event
 with event.install_recorder("numba:compile") as compiles:
     fastqd.evolve("{}", evaluations=300, niches=50, out="run.npz", resume=True)
-print(len(compiles.buffer))
+print(sum("fastqd" in e.data["dispatcher"].__module__ for _, e in compiles.buffer))
 """
 KERNELS = {
     "callee.py": "from fastqd.compiled.jit import inline\n@inline\ndef value(): return 1\n",
     "caller.py": "from fastqd.compiled.jit import kernel\nfrom callee import value\n"
-    "@kernel\ndef call(): return value()\nprint(call())\n",
+    "@kernel\ndef call(): return value()\nprint(call(), not call.stats.cache_hits)\n",
 }
 
 
@@ -38,19 +41,57 @@ def kernels(folder):
         (folder / name).write_text(source)
 
 
-def test_compiling_is_announced_and_follows_edits_to_a_callee(kernels, folder):
-    assert "compiling" in python("caller.py").stderr
-    assert not python("caller.py").stderr
+def compiles(**variables):
+    """The value of the kernel in caller.py, and whether it had to be compiled."""
+    return python("caller.py", **variables).stdout.split()
+
+
+def test_edits_to_a_callee_are_followed_even_after_a_failed_write(kernels, folder):
+    assert [compiles(), compiles()] == [["1", "True"], ["1", "False"]]
     (folder / "callee.py").write_text(KERNELS["callee.py"].replace("1", "2"))
-    assert python("caller.py").stdout == "2\n"
+    limited = f"ulimit -f 4; trap '' XFSZ; {sys.executable} -B caller.py"
+    assert subprocess.check_output(["sh", "-c", limited], text=True).split() == ["2", "True"]
+    assert [compiles(), compiles()] == [["2", "True"], ["2", "False"]]
+    assert len(list((folder / "__pycache__").iterdir())) == 1
+
+
+@pytest.mark.parametrize("other", [{"NUMBA_BOUNDSCHECK": "1"}, {"NUMBA_CPU_NAME": "generic"}])
+def test_other_flags_and_processors_share_a_folder_but_no_code(kernels, other):
+    fresh = [compiles(**variables)[1] for variables in ({}, other, {}, other)]
+    assert fresh == ["True", "True", "False", "False"]
 
 
 def test_a_damaged_cache_is_replaced(kernels, folder):
-    python("caller.py", NUMBA_CACHE_DIR="cache")
-    for path in (folder / "cache").rglob("*.nb?"):
-        path.write_bytes(path.read_bytes()[:40])
-    assert python("caller.py", NUMBA_CACHE_DIR="cache").stdout == "1\n"
-    assert not python("caller.py", NUMBA_CACHE_DIR="cache").stderr
+    compiles()
+    [path] = (folder / "__pycache__").iterdir()
+    path.write_bytes(path.read_bytes().replace(b"ELF", b"ORC") + b"\0")
+    assert [compiles(), compiles()] == [["1", "True"], ["1", "False"]]
+
+
+@pytest.mark.parametrize(
+    "thread", ["", "threading.Thread(target=signal.pause, daemon=True).start()"]
+)
+def test_a_first_run_explains_itself_once_and_leaves_the_compiling_to_helpers(folder, thread):
+    script = f"import signal, threading\n{thread}\n" + RUN.format("arm")
+    first = python("-c", script, NUMBA_CACHE_DIR="cache")
+    assert (first.stdout, first.stderr.count("is compiling")) == ("0\n", 1)
+
+
+def test_ctrl_c_ends_a_first_run_and_its_helpers(folder):
+    run = subprocess.Popen(
+        [sys.executable, "-m", "fastqd", "run", "arm"],
+        env=os.environ | {"NUMBA_CACHE_DIR": "cache"},
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    while not list(folder.glob("cache/*/*.nbc")):
+        assert run.poll() is None
+        time.sleep(0.01)
+    helpers = psutil.Process(run.pid).children()
+    run.send_signal(signal.SIGINT)
+    assert run.communicate()[1].splitlines()[1:] == ["fastqd: interrupted"]
+    assert helpers and not any(helper.is_running() for helper in helpers)
 
 
 def test_no_folder_can_be_written(kernels, folder):
@@ -58,4 +99,4 @@ def test_no_folder_can_be_written(kernels, folder):
     nowhere = str(folder / "__pycache__" / "home")
     for _ in range(2):
         done = python("caller.py", HOME=nowhere, XDG_CACHE_HOME=nowhere, NUMBA_CACHE_DIR=nowhere)
-        assert done.stdout == "1\n"
+        assert done.stdout == "1 True\n"

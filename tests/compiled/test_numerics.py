@@ -8,6 +8,8 @@ from fastqd.compiled import simd
 from fastqd.compiled.elementary import exp32, log32, sincos
 from fastqd.compiled.linalg import add_product, cholesky
 
+pytestmark = pytest.mark.kernels
+
 
 def test_sincos():
     @numba.njit

@@ -7,6 +7,8 @@ from scipy import stats
 import fastqd
 from fastqd.compiled import rng
 
+pytestmark = pytest.mark.kernels
+
 
 def normals(stream, count):
     out = np.empty(count)

@@ -9,6 +9,8 @@ from fastqd.compiled.records import FAILED, UNPLACED
 from fastqd.niches import scan, strips, tree
 from fastqd.niches.layout import Niches
 
+pytestmark = pytest.mark.kernels
+
 CASES = [(strips, 1), (strips, 2), (tree, 1), (tree, 3), (tree, 6), (tree, 12)]
 CASES += [(scan, 1), (scan, 3), (scan, 20), (scan, 1000)]
 every_method = pytest.mark.parametrize(("method", "dimensions"), CASES)

@@ -33,6 +33,7 @@ def tutorial_update(mean, sigma, p_sigma, p_c, covariance, steps, generation, se
 
 
 @pytest.mark.parametrize("separable", [False, True])
+@pytest.mark.kernels
 def test_sampling_and_update_follow_the_tutorial(separable):
     n, rng = 6, np.random.default_rng(0)
     own = strategy.Strategies(count=2, rows=1 if separable else n).allocate({"genes": n})

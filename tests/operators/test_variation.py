@@ -8,6 +8,8 @@ import fastqd
 from fastqd import operators
 from fastqd.compiled import rng
 
+pytestmark = pytest.mark.kernels
+
 ELITES = 40
 
 

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 
 import fastqd
 
-pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+pytestmark = [pytest.mark.kernels, pytest.mark.filterwarnings("ignore::UserWarning")]
 
 FITNESS = st.sampled_from([0.0, 1.0, -1.0, 1e308, -1e308, np.nan, np.inf, -np.inf]) | st.floats(
     -9, 9

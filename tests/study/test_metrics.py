@@ -23,6 +23,7 @@ def both(x):
 
 
 @given(st.integers(2, 90), st.integers(1, 40), st.integers(0, 99))
+@pytest.mark.kernels
 def test_any_shape_matches_the_formulas(elites, genes, seed):
     x = np.random.default_rng(seed).random((elites, genes))
     assert both(x) == pytest.approx(oracle(x), rel=1e-12)

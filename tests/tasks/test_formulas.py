@@ -3,6 +3,8 @@ import pytest
 
 from fastqd import tasks
 
+pytestmark = pytest.mark.kernels
+
 
 def arm(x):
     headings = x.cumsum(axis=1)

@@ -1,0 +1,146 @@
+"""Each hand-vectorised kernel against the plain loop for its job. None may be the slower."""
+
+import numba
+import numpy as np
+import plain
+import pytest
+
+import fastqd
+from fastqd.compiled import linalg, rng
+from fastqd.compiled.rows import copy_row
+from fastqd.search.distances import spread_and_similarity
+from fastqd.tasks import scaling
+from fastqd.tasks.task import describe
+
+ROWS = 1000  # so that the cost of a Python call does not count
+RANDOM = np.random.default_rng(0)
+both_widths = pytest.mark.parametrize("genes", [12, 100])
+
+
+@pytest.fixture
+def against_plain(side_by_side, report):
+    def compare(label, ours, theirs):
+        ours, theirs = side_by_side(ours, theirs, rounds=200)
+        report(f"over a plain loop: {label}", theirs / ours, at_least=1)
+
+    return compare
+
+
+def midway(genes, operator="iso_line_dd"):
+    """A search with an open batch, and the arguments of a stage that works on all of it."""
+    task = fastqd.tasks.arm(12) if genes == 12 else fastqd.tasks.schwefel(genes)
+    run = fastqd.evolve(task, operator=operator, batch_size=ROWS, evaluations=100_999, seed=0)
+    search = fastqd.MapElites.resume(run)._search
+    search.tell(*task.evaluate(search.ask()))
+    search.breed()
+    return search.state, (search.tally, search.elites, search.batch, 0, ROWS)
+
+
+def test_normal_numbers(against_plain):
+    out = np.empty(10_000)
+    against_plain(
+        "normal numbers",
+        lambda: rng.fill_normal(1, out, 0, out.size),
+        lambda: plain.fill_normal(1, out),
+    )
+
+
+@both_widths
+@pytest.mark.parametrize("operator", ["iso_line_dd", "sbx"])
+def test_variation(genes, operator, against_plain):
+    state, stage = midway(genes, operator)
+    (kernel, own), batch = state.vary, state.batch
+    arrays = (
+        state.elites.genotypes,
+        batch.parents,
+        batch.mates,
+        np.empty((ROWS, genes)),
+        np.empty(ROWS),
+        batch.genotypes,
+    )
+    against_plain(
+        f"{operator}, {genes} genes",
+        lambda: kernel(own, *stage),
+        lambda: getattr(plain, operator)(*arrays),
+    )
+
+
+@both_widths
+def test_scaling(genes, against_plain):
+    own, arrays = (
+        scaling.ranges_of(np.sort(RANDOM.random((genes, 2)))),
+        RANDOM.random((2, ROWS, genes)),
+    )
+    against_plain(
+        f"scaling to unequal bounds, {genes} genes",
+        lambda: scaling.scale(own, arrays[0], arrays[1]),
+        lambda: plain.scale(own.lower, own.upper, arrays[0], arrays[1]),
+    )
+
+
+@pytest.mark.parametrize("name", ["arm", "schwefel", "sphere"])
+def test_fitness(name, against_plain):
+    problem = describe(getattr(fastqd.tasks, name)())
+    arrays = RANDOM.uniform(*problem.bounds.T, (ROWS, len(problem.bounds))), *problem.room_for(ROWS)
+    against_plain(
+        name,
+        lambda: problem.kernel(problem.constants, *arrays),
+        lambda: getattr(plain, name)(*arrays),
+    )
+
+
+def test_screening(against_plain):
+    state, stage = midway(12)
+    (kernel, own), elites, batch = state.screen, state.elites, state.batch
+    arrays = (
+        elites.fitness,
+        elites.descriptor_range,
+        batch.fitness,
+        batch.descriptors,
+        batch.niches,
+        batch.outcomes,
+    )
+    against_plain("screening", lambda: kernel(own, *stage), lambda: plain.screen(*arrays))
+
+
+@numba.njit
+def copy_rows(source, target, rows):
+    for i in range(len(rows)):
+        copy_row(source, i, target, rows[i])
+
+
+@both_widths
+def test_copying_rows(genes, against_plain):
+    arrays = *RANDOM.random((2, ROWS, genes)), RANDOM.permutation(ROWS)
+    against_plain(
+        f"copying rows of {genes}", lambda: copy_rows(*arrays), lambda: plain.copy_rows(*arrays)
+    )
+
+
+@both_widths
+def test_products(genes, against_plain):
+    arrays = *RANDOM.random((2, ROWS, genes)), RANDOM.random((genes, genes))
+    against_plain(
+        f"a product, {genes} genes",
+        lambda: linalg.add_product(*arrays, False, False),
+        lambda: plain.add_product(*arrays),
+    )
+
+
+def test_cholesky(against_plain):
+    matrix = np.cov(RANDOM.random((100, 300)))
+    against_plain(
+        "Cholesky's factor, 100 genes",
+        lambda: linalg.cholesky(matrix.copy(), 0.0),
+        lambda: plain.cholesky(matrix.copy()),
+    )
+
+
+@both_widths
+def test_distances(genes, against_plain):
+    points = RANDOM.random((300, genes))
+    against_plain(
+        f"all distances, {genes} genes",
+        lambda: spread_and_similarity(points),
+        lambda: plain.distances(points),
+    )
