@@ -47,13 +47,6 @@ def sbx(pool, parents, mates, noise, _, offspring):
 
 
 @plain
-def scale(lower, upper, genotypes, solutions):
-    for i in range(len(genotypes)):
-        for j in range(len(lower)):
-            solutions[i, j] = min(lower[j] + genotypes[i, j] * (upper[j] - lower[j]), upper[j])
-
-
-@plain
 def schwefel(solutions, fitness, descriptors):
     for i in range(len(solutions)):
         partial = squares = 0.0

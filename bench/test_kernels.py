@@ -9,7 +9,6 @@ import fastqd
 from fastqd.compiled import linalg, rng
 from fastqd.compiled.rows import copy_row
 from fastqd.search.distances import spread_and_similarity
-from fastqd.tasks import scaling
 from fastqd.tasks.task import describe
 
 ROWS = 1000  # so that the cost of a Python call does not count
@@ -36,6 +35,12 @@ def midway(genes, operator="iso_line_dd"):
     return search.state, (search.tally, search.elites, search.batch, 0, ROWS)
 
 
+def entry_point(state, name):
+    """A search calls it by address, so finding its arguments' types must not count."""
+    kernel, own = getattr(state, name)
+    return kernel.overloads[own._numba_type_, *state.arguments_of(name)].entry_point
+
+
 def test_normal_numbers(against_plain):
     out = np.empty(10_000)
     against_plain(
@@ -49,7 +54,8 @@ def test_normal_numbers(against_plain):
 @pytest.mark.parametrize("operator", ["iso_line_dd", "sbx"])
 def test_variation(genes, operator, against_plain):
     state, stage = midway(genes, operator)
-    (kernel, own), batch = state.vary, state.batch
+    own, batch = state.vary.own, state.batch
+    kernel = entry_point(state, "vary")
     arrays = (
         state.elites.genotypes,
         batch.parents,
@@ -62,19 +68,6 @@ def test_variation(genes, operator, against_plain):
         f"{operator}, {genes} genes",
         lambda: kernel(own, *stage),
         lambda: getattr(plain, operator)(*arrays),
-    )
-
-
-@both_widths
-def test_scaling(genes, against_plain):
-    own, arrays = (
-        scaling.ranges_of(np.sort(RANDOM.random((genes, 2)))),
-        RANDOM.random((2, ROWS, genes)),
-    )
-    against_plain(
-        f"scaling to unequal bounds, {genes} genes",
-        lambda: scaling.scale(own, arrays[0], arrays[1]),
-        lambda: plain.scale(own.lower, own.upper, arrays[0], arrays[1]),
     )
 
 
@@ -91,7 +84,8 @@ def test_fitness(name, against_plain):
 
 def test_screening(against_plain):
     state, stage = midway(12)
-    (kernel, own), elites, batch = state.screen, state.elites, state.batch
+    own, elites, batch = state.screen.own, state.elites, state.batch
+    kernel = entry_point(state, "screen")
     arrays = (
         elites.fitness,
         elites.descriptor_range,

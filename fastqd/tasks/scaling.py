@@ -3,7 +3,6 @@
 from ..compiled import simd
 from ..compiled.arrays import Floats
 from ..compiled.jit import kernel
-from ..compiled.simd import LANES
 from ..compiled.structs import Struct, array
 
 
@@ -27,10 +26,7 @@ def scale(own: Ranges, genotypes: Floats, solutions: Floats) -> None:
             value = floor + genes[i] * (ceiling - floor)
             scaled[i] = value if value < ceiling else ceiling
         return
-    width = genotypes.shape[1]
-    for row in range(0, genotypes.size, width):
-        for j in range(0, width, LANES):
-            low = simd.load_first(own.lower, j, LANES, width - j)
-            high = simd.load_first(own.upper, j, LANES, width - j)
-            values = low + simd.load_first(genotypes, row + j, LANES, width - j) * (high - low)
-            simd.store_first(solutions, row + j, simd.minimum(values, high), width - j)
+    for i in range(len(genotypes)):
+        for j in range(len(own.lower)):
+            value = own.lower[j] + genotypes[i, j] * (own.upper[j] - own.lower[j])
+            solutions[i, j] = value if value < own.upper[j] else own.upper[j]
