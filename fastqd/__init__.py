@@ -11,11 +11,13 @@ from .ask_tell import MapElites
 from .evolve import evolve
 from .files.centroid_cache import cvt
 from .niches.layout import Grid
+from .runs.reevaluation import reevaluate
 from .runs.result import Result, load
 from .search.archive import Archive
 from .study.compare import compare
 from .study.metrics import similarity, spread
 from .tasks.task import Task
+from .tasks.variables import Choice, Integer, Real
 from .version import __version__
 
 if TYPE_CHECKING:
@@ -23,8 +25,11 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Archive",
+    "Choice",
     "Grid",
+    "Integer",
     "MapElites",
+    "Real",
     "Result",
     "Task",
     "__version__",
@@ -34,6 +39,7 @@ __all__ = [
     "load",
     "operators",
     "plots",
+    "reevaluate",
     "similarity",
     "spread",
     "tasks",

@@ -5,14 +5,18 @@ import functools
 import math
 import numbers
 import re
+import reprlib
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import psutil
 from numpy.typing import NDArray
 
+from . import machine
+
 Floats = NDArray[np.float64]
+
+SeedLike = int | np.random.SeedSequence | np.random.Generator | np.random.RandomState | None
 
 MAX_NICHES = 100_000_000
 MAX_GENES = 10_000_000
@@ -54,10 +58,19 @@ def number(value: Any, name: str, *, least: float = -math.inf, most: float = mat
     return real
 
 
+def seed(value: Any) -> int:
+    """A whole number, which a NumPy generator or seed sequence is asked for."""
+    if isinstance(value, np.random.SeedSequence | np.random.BitGenerator | np.random.Generator):
+        return int(np.random.default_rng(value).integers(2**48))
+    if isinstance(value, np.random.RandomState):
+        return int(value.randint(2**48, dtype=np.int64))
+    return count(value, "seed", least=0)
+
+
 def switch(value: Any, name: str) -> bool:
-    if not isinstance(value, bool):
+    if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, got {value!r}")
-    return value
+    return bool(value)
 
 
 def choice(value: Any, name: str, choices: Iterable[str]) -> str:
@@ -86,6 +99,8 @@ def floats(value: Any, name: str) -> Floats:
         return value if value.flags.carray else value.copy()
     try:
         array = np.asarray(value)
+        if hasattr(value, "mask") and np.ma.isMaskedArray(value):  # its data may be any number
+            array = np.where(np.ma.getmaskarray(value), np.nan, array)
         if array.dtype.kind not in "biufO":
             raise TypeError(f"found {array.dtype} values")
         if array.dtype.kind == "O":
@@ -106,13 +121,18 @@ def matrix(value: Any, name: str, columns: int | None = None, *, finite: bool = 
     return array
 
 
-def bounds(value: Any, name: str, *, most: int, may_be_equal: bool) -> Floats:
-    """A new (n, 2) array of finite (low, high) pairs."""
-    pairs = floats(value, name).copy()
+def bounds(value: Any, name: str, label: Any, *, most: int, may_be_equal: bool) -> Floats:
+    """A new (n, 2) array of finite (low, high) pairs. `label` names an index, for messages."""
+    form = f"{name} must be a list of (low, high) pairs, shape (n, 2)"
+    try:
+        pairs = floats(value, name).copy()
+    except TypeError:
+        raise TypeError(f"{form}, such as [(-5, 5), (0, 1)]; got {reprlib.repr(value)}") from None
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
-        raise ValueError(
-            f"{name} must be a list of (low, high) pairs, shape (n, 2), got shape {pairs.shape}"
+        hint = ". For lows and highs apart, pass zip(lows, highs)" * (
+            pairs.shape[:1] == (2,) and pairs.ndim == 2
         )
+        raise ValueError(f"{form}, got shape {pairs.shape}{hint}")
     count(len(pairs), f"the length of {name}", most=most)
     with np.errstate(all="ignore"):
         width = pairs[:, 1] - pairs[:, 0]
@@ -123,24 +143,24 @@ def bounds(value: Any, name: str, *, most: int, may_be_equal: bool) -> Floats:
     ):
         if wrong.any():
             index = wrong.argmax()
-            raise ValueError(f"{name}[{index}] is {tuple(pairs[index].tolist())}: {reason}")
+            raise ValueError(f"{name}[{label(index)}] is {tuple(pairs[index].tolist())}: {reason}")
     return pairs
 
 
-def gene_bounds(value: Any) -> Floats:
-    return bounds(value, "bounds", most=MAX_GENES, may_be_equal=True)
+def gene_bounds(value: Any, label: Any = str) -> Floats:
+    return bounds(value, "bounds", label, most=MAX_GENES, may_be_equal=True)
 
 
-def descriptor_bounds(value: Any) -> Floats:
-    return bounds(value, "descriptor_bounds", most=MAX_DESCRIPTORS, may_be_equal=False)
+def descriptor_bounds(value: Any, label: Any = str) -> Floats:
+    return bounds(value, "descriptor_bounds", label, most=MAX_DESCRIPTORS, may_be_equal=False)
 
 
 def memory(size: float, what: str) -> None:
     """Refuse, before anything is allocated, a job of `size` bytes that cannot fit."""
-    if size > 1e8 and size > (installed := psutil.virtual_memory().total):
+    if size > 1e8 and size > (installed := machine.memory()):
         raise TooLarge(
             f"{what} would need {size / 1e9:,.1f} GB of memory; "
-            f"this machine has {installed / 1e9:,.1f} GB"
+            f"this process may use {installed / 1e9:,.1f} GB"
         )
 
 

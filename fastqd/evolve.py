@@ -2,7 +2,6 @@
 
 import contextlib
 import os
-import warnings
 import weakref
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
@@ -11,13 +10,16 @@ from typing import Any
 from . import checks
 from .files.atomic import exclusive
 from .operators.names import OperatorLike
-from .runs import snapshot
+from .runs import advice, snapshot
 from .runs.checkpoints import Checkpoints
-from .runs.concerns import concerns
+from .runs.concerns import concerns, report
 from .runs.drive import drive, stepper
+from .runs.initial import InitialLike
 from .runs.progress import following
 from .runs.result import Result, load
-from .runs.start import InitialLike, NichesLike, start
+from .runs.resuming import source_digest
+from .runs.start import NichesLike, start
+from .runs.watch import Watch
 from .search.search import Search
 from .tasks.names import TaskLike, problem_of
 from .workers.evaluation import check_workers
@@ -32,7 +34,7 @@ def evolve(
     niches: NichesLike = 10_000,
     batch_size: int = 100,
     initial: InitialLike = 100,
-    seed: int | None = None,
+    seed: checks.SeedLike = None,
     workers: int | None = None,
     executor: Executor | None = None,
     out: str | os.PathLike[str] | None = None,
@@ -40,6 +42,9 @@ def evolve(
     callback: Callable[[Result], Any] | None = None,
     progress: bool | None = None,
     metrics_at: Iterable[float] = (),
+    timeout: float | None = None,
+    catch: type[BaseException] | Iterable[type[BaseException]] = (),
+    resample: float | None = None,
 ) -> Result:
     """Illuminate a task with MAP-Elites. The defaults are the paper's settings.
 
@@ -61,11 +66,16 @@ def evolve(
         callback: Called with the run so far after every batch. A true result stops the run.
         progress: Whether to show a bar. By default, in a terminal or a notebook.
         metrics_at: Numbers of evaluations at which to add spread and similarity to the history.
+        timeout: Seconds after which an evaluation is ended, and counts as failed. The function then
+            runs in other processes, even with one worker.
+        catch: Types of exception that count as a failed evaluation, and do not end the run.
+        resample: The share of a noisy task's evaluations that go to known solutions; 0 for none.
+            By default it follows the noise.
     """
-    problem = problem_of(task)
+    problem = problem_of(task, timeout, catch)
     total = checks.count(evaluations, "evaluations", most=checks.MAX_EVALUATIONS)
     marks = [checks.count(mark, "metrics_at") for mark in checks.listed(metrics_at)]
-    workers = check_workers(workers, executor, all_cores=problem.all_cores)
+    workers = check_workers(workers, executor, problem)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, got {callback!r}")
     if resume and out is None:
@@ -78,6 +88,7 @@ def evolve(
                 f"{out} exists. To continue that run, add resume=True (--resume); "
                 "to replace it, delete it first."
             )
+        earlier = load(target) if target and target.exists() else None
         search, settings = start(
             problem,
             operator=operator,
@@ -85,9 +96,18 @@ def evolve(
             batch_size=batch_size,
             initial=initial,
             seed=seed,
-            earlier=load(target) if target and target.exists() else None,
+            resample=resample,
+            earlier=earlier,
         )
         settings["evaluations"] = max(total, resumed_at := search.evaluations)
+        if target and problem.options is None:
+            settings["source"] = source_digest(problem.function)
+        if earlier:
+            advice.on_resuming(
+                str(out), earlier.settings["source"], settings["source"], resumed_at, total
+            )
+        else:
+            advice.on_budget(total, search.sizes.niches, search.sizes.batch)
 
         def result() -> Result:
             return Result(settings, snapshot.capture(search, copy=False))
@@ -96,8 +116,10 @@ def evolve(
         checkpoints = target and Checkpoints(target, result)
         advance = stack.enter_context(stepper(search, workers, executor, interrupts))
         show_progress = stack.enter_context(following(search, progress, total))
+        watch = stack.enter_context(Watch(search, advance))
         try:
             for _ in drive(search, advance, total, marks, by_batch=callback is not None):
+                watch.check(total)
                 show_progress()
                 if checkpoints and checkpoints.due():
                     interrupts.whole(checkpoints.save)
@@ -105,6 +127,7 @@ def evolve(
                 if callback and batch_ended and _asks_to_stop(callback, search, settings):
                     break
         except BaseException as error:
+            watch.explain(error)
             if checkpoints and search.evaluations > resumed_at:
                 interrupts.whole(checkpoints.save_last)
                 error.add_note(f"{search.evaluations:,} evaluations are saved in {out}")
@@ -113,8 +136,7 @@ def evolve(
             if checkpoints and search.evaluations > resumed_at:
                 interrupts.whole(checkpoints.save_last)
 
-    for message in concerns(search, failures_are_normal=problem.options is not None).values():
-        warnings.warn(message, stacklevel=2)
+    report(concerns(problem, snapshot.counts(search)))
     return result()
 
 

@@ -1,4 +1,5 @@
 import os
+import signal
 import subprocess
 import sys
 
@@ -21,6 +22,12 @@ settings.load_profile("seeded")
 def centroid_cache(tmp_path_factory):
     """Tests, and the processes that they start, keep out of the user's own cache."""
     os.environ["FASTQD_CACHE_DIR"] = str(tmp_path_factory.mktemp("centroids"))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def ctrl_c():
+    """A script's background job ignores SIGINT, and so would the processes that tests start."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture

@@ -4,8 +4,10 @@ import numpy as np
 
 import fastqd
 from fastqd import operators
+from fastqd.files import inputs
 from fastqd.operators.base import BY_NAME
-from fastqd.tasks.task import describe
+from fastqd.tasks.names import problem_of
+from fastqd.tasks.space import genes_of
 from fastqd.workers import evaluation
 
 OPERATORS = [
@@ -33,10 +35,20 @@ def assert_same_run(one, other):
     """Archive and history are equal bit for bit."""
     for name in "genotypes", "solutions", "fitness", "descriptors", "niches", "centroids":
         np.testing.assert_array_equal(getattr(one.archive, name), getattr(other.archive, name))
+    for name in "info", "evaluations", "standard_error", "descriptor_bounds":
+        np.testing.assert_equal(getattr(one.archive, name), getattr(other.archive, name))
     assert one.history.keys() == other.history.keys()
     for name in one.history:
         np.testing.assert_array_equal(one.history[name], other.history[name])
 
 
-def evaluator(task, workers, executor):
-    return evaluation.evaluator(describe(task), workers, executor)
+def evaluator(task, workers, executor, **failures):
+    return evaluation.evaluator(problem_of(task, **failures), workers, executor)
+
+
+def read_solutions(path, genes):
+    return inputs.read_solutions(path, genes_of([(0, 1)] * genes))[0]
+
+
+def read_centroids(path, descriptors):
+    return inputs.read_centroids(path, genes_of([(0, 1)] * descriptors))

@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from ..version import __version__
-from . import compare, export, plot, reevaluate, replay, run, show
+from . import compare, export, plot, reevaluate, replay, run, show, streams
 from .errors import explain
 
 COMMANDS = [
@@ -45,6 +45,7 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return the exit status."""
+    streams.mend()
     words = sys.argv[1:] if argv is None else argv
     arguments = build_parser().parse_args(words or ["--help"])
     try:
@@ -52,19 +53,27 @@ def main(argv: Sequence[str] | None = None) -> int:
             warnings.showwarning = lambda message, *_, **__: _report(f"warning: {message}")
             arguments.execute(arguments)
         sys.stdout.flush()
-    except KeyboardInterrupt as interrupt:
-        _report("\n".join(["interrupted", *getattr(interrupt, "__notes__", ())]))
-        return 130
-    except BrokenPipeError:  # as in `fastqd show run.npz | head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
-    except Exception as error:
-        if os.environ.get("FASTQD_TRACEBACK"):
-            raise
-        _report(f"error: {explain(error)}")
-        return 1
+    except BaseException as error:
+        return _status_after(error)
     return 0
 
 
+def _status_after(error: BaseException) -> int:
+    """What the user's function raises is an error, whatever else it may look like."""
+    if not getattr(error, "_from_function", False):
+        if isinstance(error, KeyboardInterrupt):
+            _report("\n".join(["interrupted", *getattr(error, "__notes__", ())]))
+            return 130
+        if isinstance(error, BrokenPipeError):  # as in `fastqd export run.npz --out - | head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 141
+        if not isinstance(error, Exception):
+            raise error
+    if os.environ.get("FASTQD_TRACEBACK"):
+        raise error
+    _report(f"error: {explain(error)}")
+    return 1
+
+
 def _report(message: str) -> None:
-    print(f"fastqd: {message}", file=sys.stderr)
+    streams.say(f"fastqd: {message}", sys.stderr)

@@ -17,7 +17,7 @@ from ..operators.base import BY_NAME
 from ..study.compare import compare
 from ..study.plan import PAPER_OPERATORS
 from ..study.results import Study, Table
-from . import options
+from . import options, streams
 from .paths import free_name
 
 _SWITCHES = {"": True, "true": True, "false": False}
@@ -34,7 +34,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--resume", action="store_true", help="make only the runs that --out lacks")
     add("--no-plot", action="store_true", help="do not draw the figures")
+    add(
+        "--repeats",
+        type=options.count,
+        metavar="N",
+        help="judge by N more evaluations of each elite",
+    )
     options.add_output(parser)
+    options.add_failures(parser)
     options.add_machines(parser)
 
 
@@ -55,9 +62,9 @@ def operators_from(arguments: argparse.Namespace) -> list[Any]:
 def execute(arguments: argparse.Namespace) -> None:
     if arguments.resume and not arguments.out:
         raise ValueError("--resume needs --out, the folder of the study to continue")
-    task, operators = options.task_from(arguments), operators_from(arguments)
-    out = Path(arguments.out or free_name(f"{task.name}-study", "")).expanduser()
-    with options.machines_from(arguments) as machines:
+    with streams.prints_aside(arguments.json), options.machines_from(arguments) as machines:
+        task, operators = options.task_from(arguments), operators_from(arguments)
+        out = Path(arguments.out or free_name(f"{task.name}-study", "")).expanduser()
         study = compare(
             task,
             operators,
@@ -66,13 +73,15 @@ def execute(arguments: argparse.Namespace) -> None:
             resume=arguments.resume,
             progress=arguments.progress,
             **options.search_from(arguments),
+            repeats=arguments.repeats,
+            **options.failures_from(arguments),
             **machines,
         )
     if arguments.json:
         tables = {"summary": _records(study.summary), "tests": _records(study.tests)}
-        print(json.dumps({**tables, "settings": study.settings, "out": str(out)}, indent=2))
+        streams.say(json.dumps({**tables, "settings": study.settings, "out": str(out)}, indent=2))
     else:
-        print(f"{study}\n\nsaved in {out}")
+        streams.say(f"{study}\n\nsaved in {out}")
     if not arguments.no_plot:
         _draw(study, out)
 

@@ -11,7 +11,7 @@ _NOT_THE_USERS = (
 )
 
 
-def explain(error: Exception) -> str:
+def explain(error: BaseException) -> str:
     """The message and its notes, and the line of the user's own code if it was raised there."""
     frames = getattr(error, "_worker_frames", None) or traceback.extract_tb(error.__traceback__)
     own = [frame for frame in frames if not frame.filename.startswith(_NOT_THE_USERS)]

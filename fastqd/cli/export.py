@@ -45,7 +45,7 @@ def execute(arguments: argparse.Namespace) -> None:
     if table == "history" and form != "csv":
         raise ValueError("the history can only be exported as csv")
     write, ending = _FORMATS[form]
-    columns = _columns(load(arguments.run), table)
+    columns = _columns(load(arguments.run), table, form)
     if arguments.out == "-":
         write(sys.stdout.buffer, columns)
         return
@@ -56,10 +56,13 @@ def execute(arguments: argparse.Namespace) -> None:
     print(f"wrote {len(next(iter(columns.values()))):,} rows of {table} to {out}")
 
 
-def _columns(result: Result, table: str) -> export.Columns:
+def _columns(result: Result, table: str, form: str) -> export.Columns:
     if table == "history":
         return result.history
     if table == "centroids":
-        centroids = result.archive.centroids
-        return {"niche": np.arange(len(centroids)), "centroid": centroids}
-    return export.elite_columns(result.archive)
+        archive = result.archive
+        return {
+            "niche": np.arange(len(archive.centroids)),
+            **export.centroid_columns(archive, slice(None)),
+        }
+    return (export.elite_columns if form == "csv" else export.pymap_elites_columns)(result.archive)

@@ -1,6 +1,7 @@
 """The flags that several commands share."""
 
 import argparse
+import builtins
 import contextlib
 import dataclasses
 import inspect
@@ -10,7 +11,6 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from .. import checks
-from ..niches.layout import Grid
 from ..operators import names as operator_names
 from ..operators.base import BY_NAME
 from ..options import Option
@@ -38,7 +38,7 @@ def count(text: str) -> int:
     raise argparse.ArgumentTypeError(f"{text!r} is not a whole number such as 5000, 1e5 or 100k")
 
 
-def _count_or_text(text: str) -> int | str:
+def count_or_text(text: str) -> int | str:
     try:
         return count(text)
     except argparse.ArgumentTypeError:
@@ -130,24 +130,58 @@ def _refuse_foreign(options: dict[str, Any], accepted: Any, owner: str) -> None:
         raise ValueError(f"{flag(name)} does not apply to {owner}, which takes {takes}")
 
 
+def add_niches(group: Any) -> None:
+    text = "a number of CVT niches (10000), a grid such as 100x100 or 50x, or a centroid file"
+    group.add_argument("--niches", type=count_or_text, metavar="N", help=text)
+
+
+def add_failures(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("what counts as a failed evaluation").add_argument
+    add("--timeout", type=float, metavar="SECONDS", help="one that takes longer; it is ended")
+    text = "one that raises any of these, such as ValueError or module:Error (alone: Exception)"
+    add("--catch", nargs="*", metavar="EXCEPTION", help=text)
+
+
+def failures_from(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments `timeout` and `catch`."""
+    names = [] if arguments.catch is None else arguments.catch or ["Exception"]
+    return {"timeout": arguments.timeout, "catch": list(map(_exception, names))}
+
+
+def _exception(name: str) -> Any:
+    if ":" in name or "." in name:
+        return load_attribute(name if ":" in name else ":".join(name.rsplit(".", 1)))
+    known = [
+        key
+        for key, value in vars(builtins).items()
+        if isinstance(value, type) and issubclass(value, BaseException)
+    ]
+    if name not in known:
+        raise ValueError(
+            f"--catch: {name!r} is no built-in exception; name your own as file.py:Name"
+        )
+    return getattr(builtins, name)
+
+
 def add_search(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the search")
     add = group.add_argument
     add("--evaluations", type=count, metavar="N", help="such as 50000, 1e6 or 100k (100k)")
-    add(
-        "--niches",
-        type=_count_or_text,
-        metavar="N",
-        help="a number of CVT niches (10000), a grid such as 100x100 or 50x, or a centroid file",
-    )
+    add_niches(group)
     add("--batch-size", type=count, metavar="N", help="offspring per batch (100)")
     add(
         "--initial",
-        type=_count_or_text,
+        type=count_or_text,
         metavar="N",
         help="random solutions to start from (100), a file of solutions or a run, or 'zero'",
     )
     add("--seed", type=count, metavar="N", help="by default one is drawn, and recorded")
+    add(
+        "--resample",
+        type=float,
+        metavar="SHARE",
+        help="of a noisy task's evaluations, for known solutions",
+    )
     add(
         "--metrics-at",
         type=count,
@@ -159,17 +193,18 @@ def add_search(parser: argparse.ArgumentParser) -> None:
 
 def search_from(arguments: argparse.Namespace) -> dict[str, Any]:
     """Keyword arguments for `evolve`."""
-    names = "evaluations", "niches", "batch_size", "initial", "seed", "metrics_at"
-    options = given(arguments, names)
-    if re.fullmatch(r"(\d+x)+\d*", niches := str(options.get("niches"))):
-        options["niches"] = Grid(tuple(map(int, niches.rstrip("x").split("x"))))
-    return options
+    names = "evaluations", "niches", "batch_size", "initial", "seed", "metrics_at", "resample"
+    return given(arguments, names)
 
 
 def add_machines(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("where to evaluate").add_mutually_exclusive_group()
     group.add_argument("--workers", type=count, metavar="N", help="cores of this machine to use")
-    group.add_argument("--scheduler", metavar="ADDRESS", help="a Dask cluster, as tcp://host:8786")
+    group.add_argument(
+        "--scheduler",
+        metavar="ADDRESS",
+        help="a Dask cluster, as tcp://host:8786 or its scheduler file",
+    )
 
 
 @contextlib.contextmanager

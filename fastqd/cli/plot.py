@@ -35,9 +35,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="by default heatmap for a run, progress for a study; metrics is spread and similarity",
     )
     add("--out", metavar="FILE", help="ends in .png, .svg or .pdf (by default, a free name)")
-    indices: dict[str, Any] = {"type": options.count, "nargs": "+", "metavar": "INDEX"}
-    add("--descriptors", help="heatmap: those to show, from 0 (the first six)", **indices)
-    add("--genes", help="genotypes: two to show, from 0 (the principal components)", **indices)
+    indices: dict[str, Any] = {"type": options.count_or_text, "nargs": "+", "metavar": "NAME"}
+    add(
+        "--descriptors",
+        help="heatmap: those to show, by name or index from 0 (the first six)",
+        **indices,
+    )
+    add(
+        "--genes",
+        help="genotypes: two to show, by name or index (the principal components)",
+        **indices,
+    )
     add_operators(parser)
 
 

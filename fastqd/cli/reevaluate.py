@@ -1,8 +1,10 @@
-"""Evaluate a saved run's elites on another task, and show how they moved.
+"""Evaluate a saved run's elites again, on any task, and show how they moved.
 
-The results are saved as a new run on the same niches.
+The results are saved as a new run on the same niches, or with --niches on others, over the
+task's descriptor bounds.
 
 examples:
+  fastqd reevaluate noisy.npz design.py:task --repeats 20
   fastqd reevaluate fast.npz hexapod --out confirmed.npz
   fastqd reevaluate fast.npz hexapod_fast --removed-legs 1 --csv changes.csv
 """
@@ -10,19 +12,19 @@ examples:
 import argparse
 import contextlib
 import json
-import warnings
 from pathlib import Path
 from typing import Any
 
 from ..files import export, runfile
 from ..files.atomic import exclusive, replacing
-from ..runs.concerns import concerns
+from ..runs import changes, snapshot
+from ..runs.concerns import concerns, report
 from ..runs.progress import following
 from ..runs.reevaluation import Reevaluation
 from ..runs.result import load
 from ..tasks.names import problem_of
 from ..workers.evaluation import check_workers
-from . import options
+from . import options, streams
 from .paths import free_name
 
 
@@ -31,13 +33,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_task(parser)
     parser.add_argument("--out", metavar="FILE", help="the new run file (by default, a free name)")
     parser.add_argument("--csv", metavar="FILE", help="also write each elite, before and after")
+    parser.add_argument(
+        "--repeats",
+        type=options.count,
+        default=1,
+        metavar="N",
+        help="evaluations of each elite, whose means count (1)",
+    )
+    parser.add_argument("--seed", type=options.count, metavar="N", help="for a noisy task (drawn)")
+    options.add_niches(parser)
+    options.add_failures(parser)
     options.add_output(parser)
     options.add_machines(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    with streams.prints_aside(arguments.json):
+        summary = _reevaluate(arguments)
+    streams.say(json.dumps(summary, indent=2) if arguments.json else _text(summary))
+
+
+def _reevaluate(arguments: argparse.Namespace) -> dict[str, Any]:
     earlier, task = load(arguments.run), options.task_from(arguments)
-    again = Reevaluation(earlier, problem_of(task))
+    problem = problem_of(task, **options.failures_from(arguments))
+    again = Reevaluation(earlier, problem, arguments.repeats, arguments.seed, arguments.niches)
     out = arguments.out or free_name(f"{Path(arguments.run).stem}-{task.name}", ".npz")
     with contextlib.ExitStack() as stack:
         target = stack.enter_context(exclusive(out))
@@ -56,21 +75,19 @@ def execute(arguments: argparse.Namespace) -> None:
         _save(again, target)
         if table:
             with replacing(table) as file:
-                export.write_csv(file, again.columns())
-    for message in concerns(again.search, failures_are_normal=True).values():
-        warnings.warn(message, stacklevel=2)
-    summary = {"task": task.name, **again.figures(), "out": str(out), "csv": arguments.csv}
-    print(json.dumps(summary, indent=2) if arguments.json else _text(summary))
+                export.write_csv(file, changes.columns(again))
+    found = concerns(again.problem, snapshot.counts(again.search))
+    report({kind: message for kind, message in found.items() if kind != "nan"})  # the figures say
+    figures = changes.figures(again) | {"minimize": problem.minimize}
+    return {"task": task.name, **figures, "out": str(out), "csv": arguments.csv}
 
 
 def _evaluate(again: Reevaluation, arguments: argparse.Namespace) -> None:
     with options.machines_from(arguments) as machines:
         executor = machines.get("executor")
-        workers = check_workers(
-            machines.get("workers"), executor, all_cores=again.problem.all_cores
-        )
+        workers = check_workers(machines.get("workers"), executor, again.problem)
         with (
-            following(again.search, arguments.progress, len(again.before)) as show,
+            following(again.search, arguments.progress, len(again.before) * again.repeats) as show,
             contextlib.closing(again.steps(workers, executor)) as steps,
         ):
             for _ in steps:
@@ -87,15 +104,21 @@ def _text(summary: dict[str, Any]) -> str:
         return "-" if summary[key] is None else f"{summary[key]:.6g}"
 
     lines = {
-        "elites": "{elites:,} evaluated on {task}, {failures:,} failed".format(**summary),
+        "elites": "{elites:,} evaluated{0} on {task}, {failures:,} failed".format(
+            f" {summary['repeats']:,} times" * (summary["repeats"] > 1), **summary
+        ),
         "mean fitness": f"{shown('mean_fitness_before')} -> {shown('mean_fitness_after')}"
         + " (of those that did not fail)" * bool(summary["failures"]),
-        "max fitness": f"{shown('max_fitness_before')} -> {shown('max_fitness_after')}",
+        ("min" if summary["minimize"] else "max")
+        + " fitness": f"{shown('max_fitness_before')} -> {shown('max_fitness_after')}",
+        "QD score": "{} -> {} (offset {})".format(
+            *map(shown, ("qd_score_before", "qd_score_after", "qd_offset"))
+        ),
         "median loss": shown("median_loss"),
         "correlation": shown("correlation"),
-        "same niche": f"{summary['same_niche']:.1%}",
+        "same niche": None if summary["same_niche"] is None else f"{summary['same_niche']:.1%}",
         "median shift": f"{shown('median_shift')} (of descriptors, in the unit cube)",
         "saved": "{out}, with {archive_size:,} elites".format(**summary),
         "table": summary["csv"],
     }
-    return "\n".join(f"{label:<14}{value}" for label, value in lines.items() if value)
+    return streams.aligned(lines)

@@ -10,12 +10,14 @@ examples:
 import argparse
 import time
 from pathlib import Path
+from typing import Any
 
 from ..evolve import evolve
 from ..operators.base import BY_NAME
-from . import options
+from ..runs.result import Result
+from . import options, streams
 from .paths import free_name
-from .summary import print_summary, summarise
+from .summary import as_text, summarise
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,12 +34,28 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-plot", action="store_true", help="do not draw the heat map")
     options.add_output(parser)
     options.add_operator_options(parser)
+    options.add_failures(parser)
     options.add_machines(parser)
 
 
 def execute(arguments: argparse.Namespace) -> None:
     if arguments.resume and not arguments.out:
         raise ValueError("--resume needs --out, the file of the run to continue")
+    with streams.prints_aside(arguments.json):
+        result, out, seconds = _search(arguments)
+    summary: dict[str, Any] = summarise(result) | {"seconds": seconds, "out": str(out)}
+    try:
+        if not arguments.no_plot:
+            from ..plots.heatmaps import save_heatmap
+
+            picture = out.with_name(out.name.removesuffix(".npz") + ".png")
+            save_heatmap(result, picture)
+            summary["plot"] = str(picture)
+    finally:
+        streams.say(as_text(summary, arguments.json))
+
+
+def _search(arguments: argparse.Namespace) -> tuple[Result, Path, float]:
     parameters = options.given(arguments, options.OPERATOR_FLAGS)
     operator = options.operator_from(arguments.operator, parameters)
     task = options.task_from(arguments)
@@ -51,15 +69,7 @@ def execute(arguments: argparse.Namespace) -> None:
             resume=arguments.resume,
             progress=arguments.progress,
             **options.search_from(arguments),
+            **options.failures_from(arguments),
             **machines,
         )
-    summary = summarise(result) | {"seconds": time.perf_counter() - started, "out": str(out)}
-    try:
-        if not arguments.no_plot:
-            from ..plots.heatmaps import save_heatmap
-
-            picture = out.with_name(out.name.removesuffix(".npz") + ".png")
-            save_heatmap(result, picture)
-            summary["plot"] = str(picture)
-    finally:
-        print_summary(summary, arguments.json)
+    return result, out, time.perf_counter() - started

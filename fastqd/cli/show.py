@@ -4,10 +4,11 @@ import argparse
 import math
 import warnings
 
+from ..runs.concerns import concerns
 from ..runs.result import Result, load
 from ..study.metrics import measure
 from . import options
-from .summary import print_summary, summarise
+from .summary import as_text, summarise
 
 _MOST_WORK = 10**11  # differences of genes: a few seconds
 _COST_OF_A_PAIR = 20  # beside its genes, in the same unit
@@ -21,7 +22,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     result = load(arguments.run)
     spread, similarity = (None if math.isnan(value) else value for value in _metrics(result))
-    print_summary(summarise(result) | {"spread": spread, "similarity": similarity}, arguments.json)
+    found = concerns(result._problem, result._arrays)
+    summary = summarise(result) | {"spread": spread, "similarity": similarity, "concerns": found}
+    print(as_text(summary, arguments.json))
 
 
 def _metrics(result: Result) -> tuple[float, float]:

@@ -1,10 +1,17 @@
 """A run in a few lines, or as JSON."""
 
 import json
+import reprlib
 from typing import Any
 
+import numpy as np
+
 from ..operators.names import title
+from ..runs.concerns import CAUSES
 from ..runs.result import Result
+from .streams import aligned
+
+_SHOWN = 8  # values of a descriptor, a solution or its info
 
 
 def summarise(result: Result) -> dict[str, Any]:
@@ -23,45 +30,95 @@ def summarise(result: Result) -> dict[str, Any]:
         "mean_fitness": best and float(history["mean_fitness"][-1]),
         "max_fitness": best and best.fitness,
         "best_descriptor": best and best.descriptor.tolist(),
-        "best_solution": best and best.solution.tolist(),
+        "best_solution": best
+        and (best.solution if isinstance(best.solution, dict) else best.solution.tolist()),
+        "best_info": best and {key: _plain(value) for key, value in best.info.items()},
+        "best_evaluations": best and int(archive.evaluations[archive.niches == best.niche][0]),
+        "best_standard_error": best
+        and _plain(archive.standard_error[archive.niches == best.niche][0]),
+        "descriptor_bounds": archive.descriptor_bounds.tolist(),
+        "infeasible": int(history["infeasible"].max(initial=0)) if "infeasible" in history else 0,
+        "failures_by_cause": result.failures,
         "settings": result.settings,
     }
 
 
-def print_summary(summary: dict[str, Any], as_json: bool) -> None:
+def _plain(value: Any) -> Any:
+    """JSON has no NaN."""
+    array = np.asarray(value)
+    return (np.ma.masked_invalid(array) if array.dtype.kind == "f" else array).tolist()
+
+
+def as_text(summary: dict[str, Any], as_json: bool) -> str:
     if as_json:
-        print(json.dumps(summary, indent=2))
-        return
+        return json.dumps(summary, indent=2)
     settings = summary["settings"]
     options = ", ".join(f"{k}={v}" for k, v in (settings["task_options"] or {}).items() if v)
     planned = settings["evaluations"] or 0
-    evaluations = f"{summary['evaluations']:,}"
-    evaluations += f" of {planned:,}" * (summary["evaluations"] < planned)
-    evaluations += f" ({summary['failures']:,} failed)" * bool(summary["failures"])
+    evaluations = f"{summary['evaluations']:,}" + f" of {planned:,}" * (
+        summary["evaluations"] < planned
+    )
+    spoiled = [
+        f"{summary[key]:,} {word}"
+        for key, word in (("failures", "failed"), ("infeasible", "infeasible"))
+        if summary[key]
+    ]
     lines = {
-        "task": _printable(summary["task"] or "(ask and tell)") + f" ({options})" * bool(options),
-        "operator": _printable(title(settings["operator"], settings["operator_options"])),
+        "task": (summary["task"] or "(ask and tell)") + f" ({options})" * bool(options),
+        "operator": title(settings["operator"], settings["operator_options"]),
         "seed": summary["seed"],
-        "evaluations": evaluations,
+        "evaluations": evaluations + f" ({', '.join(spoiled)})" * bool(spoiled),
+        "failed": [_failure(*item) for item in summary["failures_by_cause"].items()],
         "elites": "{archive_size:,} in {niches:,} niches ({coverage:.1%})".format(**summary),
     }
     if summary["archive_size"]:
-        place = ", ".join(f"{value:.4g}" for value in summary["best_descriptor"][:8])
-        place += ", ..." * (len(summary["best_descriptor"]) > 8)
-        lines["mean fitness"] = f"{summary['mean_fitness']:.6g}"
-        lines["max fitness"] = f"{summary['max_fitness']:.6g} at ({place})"
+        lines |= _of_the_elites(summary)
     else:
         lines["elites"] += ": the archive is empty"
     for key in "spread", "similarity", "seconds":
-        if summary.get(key) is not None:
-            lines[key] = f"{summary[key]:.4g}"
-    for key, label in ("out", "saved"), ("plot", "heat map"):
-        if summary.get(key):
-            lines[label] = summary[key]
-    for label, value in lines.items():
-        print(f"{label:<14}{value}")
+        lines[key] = None if summary.get(key) is None else f"{summary[key]:.4g}"
+    lines["concern"] = [
+        text for kind, text in summary.get("concerns", {}).items() if kind not in CAUSES
+    ]
+    return aligned(lines | {"saved": summary.get("out"), "heat map": summary.get("plot")})
 
 
-def _printable(text: str) -> str:
-    """A name from someone else's file must not steer the terminal."""
-    return "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in text)
+def _of_the_elites(summary: dict[str, Any]) -> dict[str, Any]:
+    settings, place = summary["settings"], summary["best_descriptor"]
+    declared = settings["descriptors"] or [[None, "plain"]] * len(place)
+    names = [name or f"descriptor {j}" for j, (name, *_) in enumerate(declared)]
+    place = dict(zip(names, place, strict=True)) if declared[0][0] else place
+    best = f"{summary['max_fitness']:.6g} at ({_values(place)})"
+    if (error := summary["best_standard_error"]) is not None:
+        best += (
+            f"; the mean of {summary['best_evaluations']:,}, with a standard error of {error:.2g}"
+        )
+    learned = zip(names, declared, summary["descriptor_bounds"], strict=True)
+    return {
+        "learned": [
+            f"{name} from {low:.4g} to {high:.4g}"
+            for name, entry, (low, high) in learned
+            if entry[1] is None
+        ],
+        "mean fitness": f"{summary['mean_fitness']:.6g}",
+        ("best" if settings["noisy"] else "min" if settings["minimize"] else "max")
+        + " fitness": best,
+        "best solution": _values(summary["best_solution"]) if settings["genes"] else None,
+        "its info": _values(summary["best_info"]) or None,
+    }
+
+
+def _failure(cause: str, failure: dict[str, Any]) -> str:
+    text = f"{failure['count']:,} {CAUSES[cause]}"
+    text += "" if failure["solution"] is None else f", such as ({_values(failure['solution'])})"
+    return text + "".join(f": {line}" for line in failure["detail"].strip().splitlines()[-1:])
+
+
+def _values(values: Any) -> str:
+    pairs = values.items() if isinstance(values, dict) else ((None, value) for value in values)
+    texts = [
+        f"{key}=" * (key is not None)
+        + (f"{value:.4g}" if isinstance(value, float) else reprlib.repr(value))
+        for key, value in pairs
+    ]
+    return ", ".join(texts[:_SHOWN] + ["..."] * (len(texts) > _SHOWN))

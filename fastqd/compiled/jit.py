@@ -8,9 +8,10 @@ from collections.abc import Callable
 from typing import Any
 
 from numba import types
+from numba.core import config, event
 from numba.core.registry import CPUDispatcher
 
-from . import pipeline
+from . import BROKEN_BY_NUMBA, pipeline
 from .cache import KernelCache
 
 # No fastmath: it deletes NaN checks and makes rounding depend on the processor.
@@ -24,6 +25,23 @@ def announce(what: str) -> None:
     if _announced.acquire(blocking=False):
         message = "fastqd is compiling %s for this processor, and keeps them for later runs."
         logging.getLogger("fastqd").warning(message, what)
+
+
+def on_compiling(report: Callable[[bool], None]) -> None:
+    """Report True whenever Numba starts to compile anything, and False when it is done."""
+
+    class Listener(event.Listener):
+        depth = 0
+
+        def on_start(self, _: Any) -> None:
+            self.depth += 1
+            report(True)
+
+        def on_end(self, _: Any) -> None:
+            self.depth -= 1
+            report(self.depth > 0)
+
+    event.register("numba:compiler_lock", Listener())
 
 
 def kernel(function: Callable[..., Any] | None = None, *, allocates: bool = False) -> Any:
@@ -61,10 +79,20 @@ class _Kernel(CPUDispatcher):
 
     def awaits_compiling(self, arguments: tuple[Any, ...]) -> bool:
         """Whether it is neither loaded nor on the disk, though the disk could hold it."""
-        path = None if arguments in self.overloads else self._cache.path(arguments)
+        path = (
+            None
+            if arguments in self.overloads or config.DISABLE_JIT
+            else self._cache.path(arguments)
+        )
         return path is not None and not path.exists()
 
     def compile(self, arguments: Any) -> Any:
+        if config.DISABLE_JIT:
+            raise RuntimeError(
+                "fastqd cannot run with NUMBA_DISABLE_JIT set, as its kernels exist only as "
+                "machine "
+                "code. To debug your own @njit function, give the Task its .py_func."
+            )
         if not self.awaits_compiling(arguments) and self._cache.path(arguments):
             return super().compile(arguments)
         place = self.py_func.__module__.removeprefix("fastqd.")
@@ -72,6 +100,9 @@ class _Kernel(CPUDispatcher):
         notice.start()
         try:
             return super().compile(arguments)
+        except Exception as error:
+            error.add_note(BROKEN_BY_NUMBA)
+            raise
         finally:
             notice.cancel()
             notice.join()

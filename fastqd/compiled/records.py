@@ -5,11 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from numba import types
 
-from .arrays import INTS, MATRIX, VECTOR, Floats, Ints
+from .arrays import INTS, MATRIX, Floats, Ints
 from .structs import Axes, Struct, array, saved
 
 FAILED, UNPLACED = -1, -2  # in place of a niche
 REJECTED, ADDED, REPLACED = range(3)
+REVISITED, OUTSIDE = 1, 2  # batches that are set aside from breeding: known or a user's solutions
+# A solution that is not feasible has a fitness below this, the lower the larger its violation.
+UNFIT = -(2.0**988)
 
 
 class Tally(Struct):
@@ -27,6 +30,12 @@ class Tally(Struct):
     batch_rows: int  # of the open batch, or 0 between batches
     batch_told: int  # rows of it already inserted
     batch_bred: int  # 0 if it is sampled or given
+    batch_aside: int  # 0, REVISITED or OUTSIDE
+    outside: int  # evaluations that do not count towards `initial`
+    infeasible: int  # evaluations
+    unfit: int  # slots that hold a parent but no elite, as their fitness is not above `bar`
+    bar: float  # UNFIT, or minus infinity in a search where all is feasible
+    pause: int  # set by a step that needs Python before the next batch
 
 
 class Sizes(NamedTuple):
@@ -39,6 +48,7 @@ class Sizes(NamedTuple):
     descriptors: int
     niches: int
     batch: int
+    info: int = 0  # words, once the first evaluation has shown them
 
     def room(self) -> Axes:
         return self._asdict() | {"elites": self.niches, "bred": self.batch, "told": self.batch}
@@ -57,6 +67,8 @@ class Elites(Struct):
     slots: Ints = array("niches", dtype=np.int64)  # where one is filled
     fitness: Floats = array("niches", fill=-np.inf)
     descriptor_range: Floats = saved("descriptors", 2)  # of all evaluations that did not fail
+    info: Floats = saved("elites", "info")
+    last_failure: Floats = saved(1, "genes")
 
 
 class Batch(Struct):
@@ -64,12 +76,15 @@ class Batch(Struct):
     mates: Ints = array("batch", dtype=np.int64)
     genotypes: Floats = saved("bred", "genes")
     fitness: Floats = saved("told")
-    descriptors: Floats = array("batch", "descriptors")
+    descriptors: Floats = saved("told", "descriptors")
     niches: Ints = saved("told", dtype=np.int64)  # or FAILED
     outcomes: Ints = saved("told", dtype=np.int64)  # REJECTED, ADDED or REPLACED
+    info: Floats = saved("told", "info")
+    seeds: Ints = saved("bred", dtype=np.int64)  # of a noisy task
+    choices: Ints = array("choice genes", dtype=np.int64)  # the genes whose values have no order
 
 
 # What each kind of step takes after its own struct.
 STAGE = Tally, Elites, Batch, types.int64, types.int64  # the batch's rows from `first` to `last`
-EVALUATE = MATRIX, VECTOR, MATRIX  # solutions, fitness, descriptors
+EVALUATE = MATRIX, Batch, types.int64  # solutions, and the batch's row for the first result
 LOCATE = MATRIX, INTS  # descriptors, niches; only rows whose niche is UNPLACED are looked up

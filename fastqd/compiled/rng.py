@@ -24,7 +24,7 @@ _PAIRS = 2 * simd.LANES
 _SIGN = -(2**31)
 
 # Every batch has one stream for each purpose.
-PARENTS, MATES, GENES, DRAWS, RESTARTS = range(5)
+PARENTS, MATES, GENES, DRAWS, RESTARTS, ROUNDING, REVISITS = range(7)
 _PURPOSES = 8
 
 

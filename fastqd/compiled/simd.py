@@ -101,7 +101,7 @@ def store_first(_: Any, array: Any, offset: Any, vector: Any, count: Any) -> Any
     """Store the first `count` lanes, or all if there are fewer."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        pointer, value, count = address(context, builder, signature, values), *values[2:]
+        pointer, value, count = address(context, builder, signature, values), values[2], values[3]
         if AVX512:
             arguments = [value, pointer, _INT32(1), _first(builder, count, vector.lanes)]
             call_llvm(builder, f"llvm.masked.store.{suffix(vector)}.p0", ir.VoidType(), arguments)
@@ -333,7 +333,9 @@ def load_columns(_: Any, matrix: Any, row: Any, column: Any, rows: Any) -> Any:
             for i in (i for i in range(result.lanes) if not i & run):
                 block[i], block[i + run] = _swapped(builder, block[i], block[i + run], run)
         if result.lanes > LANES:
-            block = [shuffle(builder, *block[j::LANES], range(2 * LANES)) for j in range(LANES)]
+            block = [
+                shuffle(builder, block[j], block[j + LANES], range(2 * LANES)) for j in range(LANES)
+            ]
         return context.make_tuple(builder, signature.return_type, block)
 
     return types.UniTuple(result, LANES)(matrix, types.int64, types.int64, rows), emit
@@ -344,7 +346,7 @@ def unzip_lanes(_: Any, vector: Any) -> Any:
     """The even lanes, and the odd ones."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        halves = [shuffle(builder, *values, *values, range(i, vector.lanes, 2)) for i in (0, 1)]
+        halves = [shuffle(builder, values[0], values[0], range(i, vector.lanes, 2)) for i in (0, 1)]
         return context.make_tuple(builder, signature.return_type, halves)
 
     return types.UniTuple(Vector(vector.dtype, vector.lanes // 2), 2)(vector), emit

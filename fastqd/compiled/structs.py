@@ -2,7 +2,8 @@
 
 A subclass of `Struct` declares its fields by annotation: `int`, `float`, another struct, or, with
 one of the functions below as its default, an array or a step. An array's axes are numbers, names
-of the struct's own integers, or names from the `sizes` that the methods are given.
+of the struct's own integers, or names from the `sizes` that the methods are given. An array
+with any other axis must be given.
 """
 
 import ctypes
@@ -110,8 +111,11 @@ class Struct:
 
     def _shapes(self, sizes: Axes) -> dict[str, tuple[int, ...]]:
         known: dict[Any, Any] = {**sizes, **self.numbers()}
-        arrays = self._arrays.items()
-        return {name: tuple(known.get(axis, axis) for axis in a.axes) for name, a in arrays}
+        shapes = {
+            name: tuple(known.get(axis, axis) for axis in a.axes)
+            for name, a in self._arrays.items()
+        }
+        return {name: shape for name, shape in shapes.items() if str not in map(type, shape)}
 
     def nbytes(self, sizes: Axes) -> int:
         return 8 * sum(map(math.prod, self._shapes(sizes).values()))
@@ -125,6 +129,22 @@ class Struct:
                 if fill:
                     getattr(self, name)[:] = fill
         return self
+
+    def arrays_along(self, axis: str) -> list[str]:
+        return [name for name, declared in self._arrays.items() if axis in declared.axes]
+
+    def resize(self, axis: str, sizes: Axes) -> None:
+        """Start the arrays that have this axis afresh."""
+        for name in self.arrays_along(axis):
+            del vars(self)[name]
+        self.allocate(sizes)
+
+    def keep_slots(self, kept: np.ndarray, count: int) -> None:
+        """Of `count` elites only these stay, and move up."""
+        for name in self.arrays_along("elites"):
+            rows = getattr(self, name)
+            rows[: len(kept)] = rows[kept]
+            rows[len(kept) : count] = 0
 
     def saved_forms(self, sizes: Axes) -> dict[str, tuple[np.dtype, tuple[int, ...]]]:
         """The type and shape of each array that run files keep."""

@@ -8,14 +8,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
-import filelock
+from . import locks
 
 
 @contextlib.contextmanager
 def exclusive(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Hold the right to write `path`, after checking that it can be written.
 
-    The system takes the lock back from a process that dies. Yields the path with links followed.
+    Yields the path with links followed.
     """
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"expected the path of a file to write, got {path!r}")
@@ -24,21 +24,17 @@ def exclusive(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise IsADirectoryError(f"cannot write {path}: it is a folder or a device, not a file")
     if not target.parent.is_dir():
         raise FileNotFoundError(f"cannot write {path}: there is no folder {target.parent}")
-    lock = filelock.FileLock(_beside(target, "lock"), blocking=False)
-    try:
-        tempfile.TemporaryFile(dir=target.parent).close()
-        lock.acquire()
-    except filelock.Timeout:
-        raise BlockingIOError(f"{path} is being written by another run") from None
-    except OSError as error:
-        raise type(error)(f"cannot write {path}: {error.strerror}") from None
-    try:
+    with contextlib.ExitStack() as stack:
+        try:
+            with tempfile.TemporaryFile(dir=target.parent) as probe:
+                hold = locks.by_the_system if locks.can_lock(probe) else locks.by_a_file
+            stack.enter_context(hold(_beside(target, "lock")))
+        except locks.Held as held:
+            raise BlockingIOError(f"{path} is being written by another run. {held}") from None
+        except OSError as error:
+            raise type(error)(f"cannot write {path}: {error.strerror}") from None
         _beside(target, "tmp").unlink(missing_ok=True)  # what a killed writer left
         yield target
-    finally:
-        with contextlib.suppress(OSError):
-            os.unlink(lock.lock_file)
-        lock.release()
 
 
 @contextlib.contextmanager
@@ -53,8 +49,19 @@ def replacing(target: Path) -> Iterator[BinaryIO]:
         with contextlib.suppress(OSError):
             shutil.copymode(target, draft)
         draft.replace(target)
+        _sync(target.parent)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _sync(folder: Path) -> None:
+    """Or a power cut could undo the renaming. Windows and some file systems refuse."""
+    with contextlib.suppress(OSError):
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
 
 
 def _beside(target: Path, ending: str) -> Path:

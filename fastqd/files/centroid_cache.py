@@ -8,40 +8,45 @@ from pathlib import Path
 
 import numpy as np
 import platformdirs
-from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Floats
-from ..niches.tessellation import tessellate
-from ..tasks.genotypes import to_solutions
+from ..niches.layout import Niches
+from ..niches.tessellation import SLOW, tessellate
+from ..tasks.space import BoundsLike, descriptors_of
 from .atomic import exclusive, replacing
 
-_SLOW = 200_000  # coordinates, from which placing them takes seconds
 _METHOD = 1  # part of the file's name; changes whenever `tessellate` does
 
 
-def cvt(k: int, descriptor_bounds: ArrayLike, seed: int = 0) -> Floats:
+def cvt(k: int, descriptor_bounds: BoundsLike, seed: int = 0) -> Floats:
     """`k` evenly spread centroids (k, d), in descriptor units.
 
     They are cached in the user's cache folder, or in `$FASTQD_CACHE_DIR` if that is set.
     """
-    bounds = checks.descriptor_bounds(descriptor_bounds)
+    space = descriptors_of(descriptor_bounds)
+    if space.learned.any():
+        raise ValueError("cvt() needs the range of every descriptor")
+    return Niches.stretched(unit_cvt(k, len(space), seed), space.reach, space.logs).centroids
+
+
+def unit_cvt(k: int, dimensions: int, seed: int = 0) -> Floats:
     k, seed = checks.count(k, "k"), checks.count(seed, "seed", least=0, most=2**64)
-    checks.memory(48 * k * len(bounds), f"placing {k:,} centroids")
+    checks.memory(48 * k * dimensions, f"placing {k:,} centroids")
     checks.count(k, "k", most=checks.MAX_NICHES)
     folder = Path(os.environ.get("FASTQD_CACHE_DIR") or platformdirs.user_cache_dir("fastqd"))
-    path = folder / f"cvt{_METHOD}-{k}x{len(bounds)}-seed{seed}.bin"
-    unit = _read(path, k, len(bounds))
+    path = folder / f"cvt{_METHOD}-{k}x{dimensions}-seed{seed}.bin"
+    unit = _read(path, k, dimensions)
     if unit is None:
-        if k * len(bounds) > _SLOW:
+        if k * dimensions > SLOW:
             logging.getLogger("fastqd").warning(f"fastqd is placing {k:,} centroids, once only.")
-        unit = tessellate(k, len(bounds), seed)
+        unit = tessellate(k, dimensions, seed)
         # The folder may be read-only, or another process may be writing the same numbers.
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             with exclusive(path) as target, replacing(target) as file:
                 file.write(_sealed(unit.astype("<f8").tobytes()))
-    return to_solutions(unit, bounds)
+    return unit
 
 
 def _sealed(numbers: bytes) -> bytes:

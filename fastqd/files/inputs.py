@@ -3,6 +3,7 @@
 import os
 import re
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -10,26 +11,43 @@ import numpy as np
 from .. import checks
 from ..checks import Floats
 from ..tasks.genotypes import to_solutions
-from . import decoding, runfile
+from ..tasks.problem import recorded
+from ..tasks.space import Space
+from . import decoding, named_tables, runfile
 from .tables import TextTable
 
 _UNITS = {"centroid": "descriptor", "solution": "gene"}
 _INDEX = re.compile(r"|#|unnamed: 0|index|id|row|niche", re.IGNORECASE)
+_RESULT = re.compile(
+    r"fitness|objective|mean_fitness|(descriptor|measures?|centroid)_\d+", re.IGNORECASE
+)
 _PROBES = 50  # rows that are tested for the layout of pymap_elites
 _CONVINCING = 8  # rows that cannot pass that test by chance
 
 
-def read_centroids(path: str | os.PathLike[str], descriptors: int) -> Floats:
-    """Centroids (k, descriptors)."""
-    return _read(path, "centroid", descriptors)
+def read_centroids(path: str | os.PathLike[str], descriptors: Space) -> Floats:
+    """Centroids (k, d)."""
+    return _read(path, "centroid", descriptors)[0]
 
 
-def read_solutions(path: str | os.PathLike[str], genes: int) -> Floats:
-    """Solutions (m, genes)."""
-    return _read(path, "solution", genes)
+def read_solutions(
+    path: str | os.PathLike[str], genes: Space
+) -> tuple[Floats, Callable[[int, int], str]]:
+    """Solutions (m, n), and a function that says where a row's gene stands in the file."""
+    values, lines = _read(path, "solution", genes)
+
+    def place(row: int, j: int) -> str:
+        return (
+            f"{path}, "
+            + (f"line {lines[row]}" if lines else f"row {row}")
+            + f": gene {genes.label(j)}"
+        )
+
+    return values, place
 
 
-def _read(path: str | os.PathLike[str], kind: str, width: int) -> Floats:
+def _read(path: str | os.PathLike[str], kind: str, space: Space) -> tuple[Floats, list[int]]:
+    width, lines = len(space), []
     source = os.fspath(path)
     with Path(path).expanduser().open("rb") as file:
         start = file.peek(6)
@@ -38,14 +56,25 @@ def _read(path: str | os.PathLike[str], kind: str, width: int) -> Floats:
             if values.ndim == 1:
                 values = values[:, None] if width == 1 else values[None]
         elif start.startswith(b"PK\x03\x04"):
-            values = _from_run(source, kind)
+            values = _from_run(source, kind, space)
         else:
-            table = TextTable(decoding.read_text(file, source), source, one_column=width == 1)
-            values = _from_text(table, source, kind, width)
+            text = decoding.read_text(file, source)
+            if (
+                kind == "solution"
+                and space.names
+                and (found := named_tables.read(text, source, space))
+            ):
+                return found
+            table = TextTable(text, source, one_column=width == 1)
+            for j, name in enumerate(space.names or () if table.names else ()):
+                table.names = [
+                    f"{kind}_{j}" if own == f"{kind}_{name}" else own for own in table.names or ()
+                ]
+            values, lines = _from_text(table, source, kind, width), table.lines
     if values.shape[1] != width:
         hint = " It seems to be transposed." * (len(values) == width)
         raise _misfit(source, kind, values.shape[1], width, hint)
-    return checks.matrix(values, source, width)
+    return checks.matrix(values, source, width), lines
 
 
 def _misfit(source: str, kind: str, found: int, width: int, hint: str = "") -> ValueError:
@@ -55,15 +84,17 @@ def _misfit(source: str, kind: str, found: int, width: int, hint: str = "") -> V
     )
 
 
-def _from_run(source: str, kind: str) -> Floats:
+def _from_run(source: str, kind: str, space: Space) -> Floats:
     if source.lower().endswith((".xlsx", ".ods")) and zipfile.is_zipfile(source):
         raise ValueError(f"{source} is a spreadsheet; save it as CSV")
-    arrays = runfile.read(source)[1]
+    settings, arrays = runfile.read(source)
     if kind == "centroid":
         return arrays["centroids"]
-    if not len(arrays["genotypes"]):
+    genotypes = arrays["genotypes"][~np.isnan(arrays["fitness"])]
+    if not len(genotypes):
         raise ValueError(f"{source} has no solutions: its archive is empty")
-    return to_solutions(arrays["genotypes"], arrays["bounds"])
+    genes = recorded(settings, arrays["bounds"], arrays["descriptor_bounds"]).genes
+    return space.taken_from(genes, to_solutions(genotypes, genes), source)
 
 
 def _from_text(table: TextTable, source: str, kind: str, width: int) -> Floats:
@@ -74,6 +105,10 @@ def _from_text(table: TextTable, source: str, kind: str, width: int) -> Floats:
         or (table.width == width + 1 and len(table) > 2 and table.counts_rows())
     )
     columns = list(range(indexed and table.width > 1, table.width))
+    if table.names and any(map(_RESULT.fullmatch, table.names)):
+        columns = [j for j in columns if not _RESULT.fullmatch(table.names[j])]
+        if kind == "centroid" or len(set(columns) & set(table.numeric_columns())) != width:
+            raise ValueError(f"{source} has no columns named {kind}_0, {kind}_1 and so on")
     if table.names and len(columns) > width:
         numeric = sorted(set(columns) & set(table.numeric_columns()))
         columns = numeric if len(numeric) == width else columns
@@ -98,8 +133,6 @@ def _named_columns(names: list[str], source: str, kind: str) -> list[int]:
     """The columns solution_0, solution_1 and so on, as fastqd and pyribs export them."""
     matches = (re.fullmatch(kind + r"[ _-]?(\d{1,9})", name, re.IGNORECASE) for name in names)
     found = sorted((int(match[1]), column) for column, match in enumerate(matches) if match)
-    if not found and {"fitness", "objective", "mean_fitness"} & set(map(str.lower, names)):
-        raise ValueError(f"{source} has no columns named {kind}_0, {kind}_1 and so on")
     for expected, (number, _) in enumerate(found, start=min(found[0][0], 1) if found else 0):
         if number != expected:
             fault = f"lacks {kind}_{expected}" if number > expected else f"repeats {kind}_{number}"

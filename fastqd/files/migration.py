@@ -6,8 +6,16 @@ from typing import Any
 import numpy as np
 
 from ..compiled.records import REPLACED
-from .schema import Arrays, Forms
+from ..tasks.problem import UNDECLARED
+from .schema import TALLY, Arrays, Forms
 
+TALLY_1 = np.dtype(TALLY.descr[:14])
+SETTINGS = UNDECLARED | {"resample": None, "labels": None, "source": None}
+JOURNAL: dict[str, Any] = {"info": {}, "causes": {}}
+
+_ADDED = {"last_failure": np.nan} | dict.fromkeys(
+    ["unfit_scores", "info", "batch_info", "batch_descriptors", "batch_seeds"], 0
+)
 _FLOAT = np.dtype(np.float64)
 # What stood in `operator_memory`, in order. CMA-MAE's emitters each had their own run of the rest.
 _MEMORY = "selection_score_range", "variation_sums", "variation_products", "variation_factor"
@@ -21,9 +29,19 @@ _RENAMED = {
 }
 
 
+def tally_of_format_1(old: np.ndarray) -> np.ndarray:
+    new = np.zeros((), TALLY)
+    new[list(TALLY_1.names or ())], new["bar"] = old, -np.inf
+    return new
+
+
 def forms_of_format_1(forms: Forms) -> Forms:
     """What a file of format 1 holds, for a run that has these forms today."""
-    old = {n: form for n, form in forms.items() if not n.startswith(("selection_", "variation_"))}
+    old = {
+        n: form
+        for n, form in forms.items()
+        if not n.startswith(("selection_", "variation_")) and n not in _ADDED
+    }
     old |= {was: forms[name] for name, was in _RENAMED.items() if name in forms}
     flat = forms.keys() & {*_MEMORY, "variation_thresholds", *_EMITTER_MEMORY}
     old["operator_memory"] = _FLOAT, (sum(math.prod(forms[name][1]) for name in flat),)
@@ -34,6 +52,7 @@ def forms_of_format_1(forms: Forms) -> Forms:
 
 def from_format_1(old: Arrays, forms: Forms) -> Arrays:
     new: dict[str, Any] = {name: old.get(_RENAMED.get(name, name)) for name in forms}
+    new |= {name: np.full(forms[name][1], fill, forms[name][0]) for name, fill in _ADDED.items()}
     memory = old["operator_memory"]
     for name in (*_MEMORY, "variation_thresholds"):
         if name in forms:

@@ -16,7 +16,8 @@ from .atomic import replacing
 
 FORMAT = 2
 _MARKER = "fastqd_format"
-_LONGEST_SETTINGS = 4_000_000  # bytes
+_LONGEST_TEXT = 400_000_000  # bytes
+_SPARSE = "discrete_evaluated"  # mostly zeros, and so worth compressing
 _HEADER_READERS = {(1, 0): npy.read_array_header_1_0, (2, 0): npy.read_array_header_2_0}
 
 
@@ -31,8 +32,11 @@ def write(target: Path, settings: dict[str, Any], arrays: dict[str, np.ndarray])
         "settings": json.dumps(settings),
         **arrays,
     }
-    with replacing(target) as file:
-        np.savez(file, allow_pickle=False, **members)
+    with replacing(target) as file, zipfile.ZipFile(file, "w", compresslevel=1) as bundle:
+        for name, array in members.items():
+            bundle.compression = zipfile.ZIP_DEFLATED if name == _SPARSE else zipfile.ZIP_STORED
+            with bundle.open(f"{name}.npy", "w", force_zip64=True) as member:
+                npy.write_array(member, np.asarray(array), allow_pickle=False)
 
 
 def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -62,27 +66,37 @@ def _read(bundle: zipfile.ZipFile, path: Any) -> tuple[dict[str, Any], dict[str,
             f"version {FORMAT}. Upgrade fastqd to open it."
         )
     checks.count(version, "its format version")
-    text = _header(bundle, "settings")[0]
-    if text.kind != "U" or text.itemsize > _LONGEST_SETTINGS:
-        raise ValueError("its settings are not a short text")
-    settings = json.loads(str(_member(bundle, "settings", text, ())))
-    tally = _member(bundle, "tally", schema.TALLY, ())
+    settings = _json(bundle, "settings")
+    if version == 1:
+        settings, journal = settings | migration.SETTINGS, migration.JOURNAL
+        tally = migration.tally_of_format_1(_member(bundle, "tally", migration.TALLY_1, ()))
+    else:
+        journal, tally = _json(bundle, "journal"), _member(bundle, "tally", schema.TALLY, ())
     claimed = {name: _header(bundle, name)[1] for name in schema.SIZING}
-    forms = schema.layout(settings, tally, claimed)
+    forms = schema.layout(settings, journal, tally, claimed)
     layout = migration.forms_of_format_1(forms) if version == 1 else forms
     for name, (dtype, shape) in layout.items():
         _expect(bundle, name, dtype, shape)
     for name in {member.removesuffix(".npy") for member in bundle.namelist()} - layout.keys():
-        if name.startswith(("selection_", "variation_")):
-            raise ValueError(f"{name!r} does not belong to its operator")
+        if name.startswith(
+            ("selection_", "variation_", "noise_", "rules_", "ranges_", "discrete_")
+        ):
+            raise ValueError(f"{name!r} does not belong to its settings")
     size = sum(dtype.itemsize * math.prod(shape) for dtype, shape in layout.values())
     checks.memory(size, f"opening {path}")
     arrays = {name: _member(bundle, name, *form) for name, form in layout.items()}
     if version == 1:
         arrays = migration.from_format_1(arrays, forms)
-    arrays["tally"] = tally
+    arrays["tally"], arrays["journal"] = tally, np.array(json.dumps(journal))
     schema.check_values(settings, arrays)
     return settings, arrays
+
+
+def _json(bundle: zipfile.ZipFile, name: str) -> Any:
+    text = _header(bundle, name)[0]
+    if text.kind != "U" or text.itemsize > _LONGEST_TEXT:
+        raise ValueError(f"{name!r} is not a text of a plausible length")
+    return json.loads(str(_member(bundle, name, text, ())))
 
 
 def _header(bundle: zipfile.ZipFile, name: str) -> tuple[np.dtype, tuple[int, ...]]:

@@ -11,7 +11,8 @@ from ..operators import names
 from ..operators.base import BY_NAME
 from ..search.blueprint import Blueprint
 from ..search.history import HISTORY_COLUMNS, HISTORY_ROWS
-from ..tasks.problem import Problem
+from ..tasks.info import Layout
+from ..tasks.problem import Problem, recorded
 
 Shape = tuple[int, ...]
 Forms = dict[str, tuple[np.dtype, Shape]]
@@ -35,10 +36,18 @@ _SETTINGS: dict[str, Any] = {
     "seed": int,
     "evaluations": int | None,
     "versions": dict,
+    "genes": list | None,
+    "descriptors": list | None,
+    "minimize": bool,
+    "constraints": dict | None,
+    "noisy": bool,
+    "resample": float | None,
+    "labels": dict | None,
+    "source": str | None,
 }
 
 
-def layout(settings: Any, tally: Any, claimed: dict[str, Shape]) -> Forms:
+def layout(settings: Any, journal: Any, tally: Any, claimed: dict[str, Shape]) -> Forms:
     """The type and shape that each array must have."""
     for key, kind in _SETTINGS.items():
         _require(key in settings and isinstance(settings[key], kind), f"the setting {key!r}")
@@ -55,28 +64,55 @@ def layout(settings: Any, tally: Any, claimed: dict[str, Shape]) -> Forms:
 
     own = settings["operator_options"] is None
     _require(own or settings["operator"] in BY_NAME, "the operator's name")
-    sizes, counts = (
-        Sizes(n, d, k, b),
-        Tally(**dict(zip(tally.dtype.names, tally.item(), strict=True))),
-    )
+    problem = _problem_of(settings, n, d)
+    _check_notes(settings, journal, problem, int(tally["failures"]))
+    sizes = Sizes(n, d, k, b, Layout(journal["info"]).width)
+    counts = Tally(**dict(zip(tally.dtype.names, tally.item(), strict=True)))
+    blueprint = Blueprint(problem, names.rebuild(settings), sizes, settings["resample"])
+    _require(counts.bar == blueprint.bar, "the count 'bar'")
+    columns = len(HISTORY_COLUMNS) + bool(problem.constraints)
     floats = {
         "bounds": (n, 2),
         "descriptor_bounds": (d, 2),
         "centroids": (k, d),
         "fitness": (counts.elites,),
-        "history": (lengths["history"], len(HISTORY_COLUMNS)),
-        "measurements": (lengths["measurements"], len(HISTORY_COLUMNS) + 2),
+        "unfit_scores": (counts.unfit,),
+        "history": (lengths["history"], columns),
+        "measurements": (lengths["measurements"], columns + 2),
         "starts": (lengths["starts"], n),
     }
     forms: Forms = {name: (np.dtype(np.float64), shape) for name, shape in floats.items()}
-    blueprint = Blueprint(
-        Problem(np.zeros((1, 2)), np.zeros((1, 2))), names.rebuild(settings), sizes
-    )
     for prefix, struct in blueprint.structs.items():
         forms |= {
             prefix + name: form for name, form in struct.saved_forms(sizes.filled(counts)).items()
         }
     return forms
+
+
+def _problem_of(settings: dict[str, Any], genes: int, descriptors: int) -> Problem:
+    """With stand-ins for plain bounds, which are not read yet."""
+    checks.memory(200 * genes, "the bounds of so many genes")
+    problem = recorded(
+        settings, np.tile([0.0, 1.0], (genes, 1)), np.tile([0.0, 1.0], (descriptors, 1))
+    )
+    _require(
+        (len(problem.genes), len(problem.descriptors)) == (genes, descriptors), "a declaration"
+    )
+    return problem
+
+
+def _check_notes(settings: dict[str, Any], journal: Any, problem: Problem, failures: int) -> None:
+    if settings["resample"] is not None:
+        checks.number(settings["resample"], "resample", least=0, most=0.99 * problem.noisy)
+    problem.check_columns(journal["info"])
+    for cause, failure in journal["causes"].items():
+        failures -= checks.count(failure["count"], f"the count of {cause!r}", most=failures)
+        _require(
+            "solution" in failure and isinstance(failure["detail"], str), f"the cause {cause!r}"
+        )
+    labels = settings["labels"] or {}
+    texts = [labels.get("fitness", ""), labels.get("gene", ""), *labels.get("descriptors", ())]
+    _require(all(isinstance(text, str) for text in texts), "a label")
 
 
 def _check_tally(tally: Any, niches: int, batch_size: int, initial: int) -> None:
@@ -90,6 +126,11 @@ def _check_tally(tally: Any, niches: int, batch_size: int, initial: int) -> None
         ("history_rows", 0, HISTORY_ROWS),
         ("history_stride", 1, checks.MAX_EVALUATIONS),
         ("batch_bred", 0, tally["elites"] > 0),
+        ("batch_aside", 0, 2 * (tally["elites"] > 0) if rows else 2),
+        ("outside", -checks.MAX_EVALUATIONS, evaluations),
+        ("infeasible", 0, evaluations),
+        ("unfit", 0, tally["elites"]),
+        ("pause", 0, 0),
         ("batch_rows", 0, batch_size),
         ("batch_told", 0, max(rows - 1, 0)),
     ):
@@ -101,11 +142,18 @@ def check_values(settings: dict[str, Any], arrays: Arrays) -> None:
     """Checks of the arrays' contents, once their shapes are right."""
     niches, elites = arrays["niches"], len(arrays["niches"])
     checks.gene_bounds(arrays["bounds"])
-    space = checks.descriptor_bounds(arrays["descriptor_bounds"])
-    Niches.around(arrays["centroids"], space)
-    if settings["grid"]:
-        middles = Niches.regular(Grid(settings["grid"]), space).centroids
-        _require(np.array_equal(middles, arrays["centroids"]), "the grid")
+    bounds = checks.descriptor_bounds(arrays["descriptor_bounds"])
+    problem = recorded(settings, arrays["bounds"], bounds)
+    space, known = problem.descriptors, ~problem.descriptors.learned
+    same = np.array_equal(problem.bounds, arrays["bounds"])
+    _require(same and np.array_equal(space.reach[known], bounds[known]), "a declaration")
+    Niches.around(arrays["centroids"], bounds, space.logs)
+    if settings["grid"]:  # another machine's `exp` may round apart
+        middles = Niches.regular(Grid(settings["grid"]), bounds, space.logs).centroids
+        _require(np.allclose(middles, arrays["centroids"], 1e-12 * space.logs.any(), 0), "the grid")
+    unfit, scores = np.isnan(arrays["fitness"]), arrays["unfit_scores"]
+    _require(unfit.sum() == len(scores) and not np.isinf(arrays["fitness"]).any(), "'fitness'")
+    _require((scores <= arrays["tally"]["bar"]).all(), "'unfit_scores'")
     for name, least, most in (
         ("genotypes", 0, 1),
         ("starts", 0, 1),
@@ -117,7 +165,7 @@ def check_values(settings: dict[str, Any], arrays: Arrays) -> None:
     ):
         values = arrays[name]
         _require(not values.size or least <= values.min() <= values.max() <= most, repr(name))
-    for name in "fitness", "descriptors":
+    for name in "unfit_scores", "descriptors":
         _require(np.isfinite(arrays[name]).all(), repr(name))
     for name in "history", "measurements":
         counts = arrays[name][:, [0, 1, 4]]

@@ -10,7 +10,7 @@ import math
 import re
 import reprlib
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -21,6 +21,9 @@ _SPELLINGS = str.maketrans("\u2212\u2013dD", "--ee")  # typeset minus signs, For
 _COMMENT = re.compile(r"#(?!(N/A|NV|[A-Z/0]+[!?]))|%|//")  # but not a spreadsheet's #DIV/0!
 _NUMERIC_LINE = re.compile(r"""[\s,;|"'.+\u2212-]*\d[\d\s,;|"'.eEdD+\u2212-]*""")
 _MISSING = re.compile(r"na|n/a|null|none|#\S+[!?]|#n/a|#nv|\?|-+", re.IGNORECASE)
+_TELLING = re.compile(
+    r"fitness|objective|(solution|centroid)[ _-]?\w", re.IGNORECASE
+)  # in a header
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
@@ -65,6 +68,10 @@ class TextTable:
     def first_line(self) -> int:
         return self._rows[0][0]
 
+    @property
+    def lines(self) -> list[int]:
+        return [number for number, _ in self._rows]
+
     def __len__(self) -> int:
         return len(self._rows)
 
@@ -88,18 +95,21 @@ class TextTable:
     def _is_title(self, cells: list[str], usual: int) -> bool:
         """A damaged first row must not pass for a title, and be dropped without a word."""
         cells = [cell.strip() for cell in cells]
-        data = [_number(c) is not None or bool(_MISSING.fullmatch(c)) for c in cells]
+        data = [number_in(c) is not None or bool(_MISSING.fullmatch(c)) for c in cells]
         words = [
             cell
             for cell, is_data in zip(cells, data, strict=True)
             if not is_data and re.search(r"[^\W\d]", cell) and not re.search(r"\d[.,]\d", cell)
         ]
+        if is_units(cells):
+            return True
         if not any(data):
             return not all(re.fullmatch(r".?[-+.,]?\d*[.,]\d\S*|[-+]?\d\S*", c) for c in cells)
         return len(cells) != usual and len(words) >= sum(data)
 
     def _find_header(self, above: list[str]) -> None:
-        for line in above[:-3:-1]:  # a line of units or dashes may stand under the header
+        # A line of units or dashes may stand under the header.
+        for line in sorted(above[:-3:-1], key=lambda line: not _TELLING.search(line)):
             names = [name.strip(" \t'") for name in self._cells(line.lstrip(" #%"))]
             if len(names) == self.width - 1 and line.startswith('"'):  # as from R's write.table
                 names.insert(0, "")
@@ -131,19 +141,19 @@ class TextTable:
 
     def counts_rows(self) -> bool:
         """Whether the first column runs 0, 1, 2 or 1, 2, 3."""
-        column = [_number(self._cells(line)[0]) for _, line in self._rows[:_SAMPLE]]
+        column = [number_in(self._cells(line)[0]) for _, line in self._rows[:_SAMPLE]]
         return column in (list(range(len(column))), list(range(1, len(column) + 1)))
 
     def numeric_columns(self) -> list[int]:
         """Those that hold a number somewhere near the top, unlike a column of notes."""
         rows = [self._cells(line)[: self.width] for _, line in self._rows[:_SAMPLE]]
-        return sorted({j for row in rows for j, c in enumerate(row) if _number(c) is not None})
+        return sorted({j for row in rows for j, c in enumerate(row) if number_in(c) is not None})
 
     def numbers(self, columns: Sequence[int]) -> Floats:
         """These columns, which must hold finite numbers. The others may hold anything."""
-        values = array.array("d")
-        marks: dict[str, tuple[int, str]] = {}  # where each decimal mark was first seen
-        commas_are_decimal = self.separator == ";"
+        return numbers_of(self._source, self.separator, self._picked(columns), columns)
+
+    def _picked(self, columns: Sequence[int]) -> Iterator[tuple[int, list[str]]]:
         for number, line in self._rows:
             cells = self._cells(line, keep=self.width)
             if len(cells) != self.width:
@@ -151,50 +161,73 @@ class TextTable:
                     f"{self._source}, line {number}: {reprlib.repr(line)} has {len(cells)} "
                     f"values, but line {self.first_line} has {self.width}"
                 )
-            cells = [cells[j] for j in columns]
-            joined = " ".join(cells)
-            for mark in ".,":
-                if mark not in marks and mark in joined:
-                    marks[mark] = number, next(cell.strip() for cell in cells if mark in cell)
-            if not commas_are_decimal and "," in joined:
-                commas_are_decimal = any(
-                    "," in cell and not _THOUSANDS.fullmatch(cell.strip()) for cell in cells
-                )
-            values.extend(self._row(number, cells, columns, plain="_" not in joined))
-        if len(marks) == 2:
-            raise ValueError(
-                "{}: line {} has the decimal point of {!r}, but line {} has the comma of {!r}. "
-                "Use one decimal mark, and none for thousands.".format(
-                    self._source, *marks["."], *marks[","]
-                )
+            yield number, [cells[j] for j in columns]
+
+
+def numbers_of(
+    source: str,
+    separator: str | None,
+    rows: Iterable[tuple[int, list[str]]],
+    columns: Sequence[int],
+) -> Floats:
+    """`rows` gives each line's number, and its cells of these columns."""
+    values = array.array("d")
+    marks: dict[str, tuple[int, str]] = {}  # where each decimal mark was first seen
+    commas_are_decimal = separator == ";"
+    for number, cells in rows:
+        joined = " ".join(cells)
+        for mark in ".,":
+            if mark not in marks and mark in joined:
+                marks[mark] = number, next(cell.strip() for cell in cells if mark in cell)
+        if not commas_are_decimal and "," in joined:
+            commas_are_decimal = any(
+                "," in cell and not _THOUSANDS.fullmatch(cell.strip()) for cell in cells
             )
-        if "," in marks and not commas_are_decimal:
+        values.extend(_row(source, number, cells, columns, plain="_" not in joined))
+    if len(marks) == 2:
+        raise ValueError(
+            "{}: line {} has the decimal point of {!r}, but line {} has the comma of {!r}. "
+            "Use one decimal mark, and none for thousands.".format(source, *marks["."], *marks[","])
+        )
+    if "," in marks and not commas_are_decimal:
+        raise ValueError(
+            "{}, line {}: the comma in {!r} could mark decimals or thousands. "
+            "Use a decimal point, and no mark for thousands.".format(source, *marks[","])
+        )
+    return np.frombuffer(values).reshape(-1, len(columns))
+
+
+def _row(
+    source: str, line: int, cells: list[str], columns: Sequence[int], plain: bool
+) -> list[float]:
+    try:
+        if plain and math.isfinite(sum(row := list(map(float, cells)))):
+            return row
+    except ValueError:
+        pass
+    row = []
+    for column, cell in zip(columns, cells, strict=True):
+        value = number_in(cell)
+        if value is None or not math.isfinite(value):
+            found = reprlib.repr(cell.strip()) if cell.strip() else "an empty cell"
             raise ValueError(
-                "{}, line {}: the comma in {!r} could mark decimals or thousands. "
-                "Use a decimal point, and no mark for thousands.".format(self._source, *marks[","])
+                f"{source}, line {line}, column {column + 1}: {found} is not a finite number"
             )
-        return np.frombuffer(values).reshape(-1, len(columns))
-
-    def _row(self, line: int, cells: list[str], columns: Sequence[int], plain: bool) -> list[float]:
-        try:
-            if plain and math.isfinite(sum(row := list(map(float, cells)))):
-                return row
-        except ValueError:
-            pass
-        row = []
-        for column, cell in zip(columns, cells, strict=True):
-            value = _number(cell)
-            if value is None or not math.isfinite(value):
-                found = reprlib.repr(cell.strip()) if cell.strip() else "an empty cell"
-                raise ValueError(
-                    f"{self._source}, line {line}, column {column + 1}: "
-                    f"{found} is not a finite number"
-                )
-            row.append(value)
-        return row
+        row.append(value)
+    return row
 
 
-def _number(cell: str) -> float | None:
+def is_units(cells: list[str]) -> bool:
+    """Such as "m, kg, -, 1/s": no number, no missing value but a dash, and some word."""
+    other = [cell for cell in cells if cell.strip("-[]()")]
+    numeric = any(
+        number_in(c) is not None or _MISSING.fullmatch(c) or re.search(r"\d[.,]\d", c)
+        for c in other
+    )
+    return not numeric and any(re.search(r"[^\W\d]|%|°", cell) for cell in other)
+
+
+def number_in(cell: str) -> float | None:
     try:
         return None if "_" in cell else float(cell.translate(_SPELLINGS).replace(",", "."))
     except ValueError:

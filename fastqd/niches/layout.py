@@ -48,42 +48,86 @@ class Grid:
 class Niches:
     """Centroids (k, d) in descriptor units, and the fastest exact way to find the nearest."""
 
-    def __init__(self, centroids: Floats, bounds: Floats, grid: Grid | None = None) -> None:
+    def __init__(
+        self, centroids: Floats, bounds: Floats, grid: Grid | None = None, logs: Any = None
+    ) -> None:
         self.centroids, self.bounds, self.grid = centroids, bounds, grid
+        self.logs = np.zeros(len(bounds), bool) if logs is None else logs  # these are logarithmic
 
     @classmethod
-    def around(cls, centroids: ArrayLike, bounds: Floats) -> "Niches":
+    def around(cls, centroids: ArrayLike, bounds: Floats, logs: Any = None) -> "Niches":
         points = checks.matrix(centroids, "niches", len(bounds)).copy()
         checks.count(len(points), "the number of centroids in niches", most=checks.MAX_NICHES)
-        niches = cls(points, bounds)
-        if not np.abs(niches._unit).max() < _FARTHEST_CENTROID:
+        niches = cls(points, bounds, None, logs)
+        if not np.abs(niches.unit).max() < _FARTHEST_CENTROID:
             raise ValueError("niches holds a centroid impossibly far outside descriptor_bounds")
         return niches
 
     @classmethod
-    def regular(cls, grid: Grid, bounds: Floats) -> "Niches":
-        centroids = np.empty((grid._size(len(bounds)), len(bounds)))
-        for j, ((low, high), cells) in enumerate(zip(bounds, grid.shape, strict=True)):
+    def regular(cls, grid: Grid, bounds: Floats, logs: Any = None) -> "Niches":
+        niches = cls(np.empty((grid._size(len(bounds)), len(bounds))), bounds, grid, logs)
+        for j, ((low, high), cells) in enumerate(zip(niches._ends, grid.shape, strict=True)):
             middles = low + (np.arange(cells) + 0.5) * ((high - low) / cells)
-            block = centroids.reshape(math.prod(grid.shape[:j]), cells, -1, len(bounds))
-            block[..., j] = middles[:, None]
-        return cls(centroids, bounds, grid)
+            block = niches.centroids.reshape(math.prod(grid.shape[:j]), cells, -1, len(bounds))
+            block[..., j] = (np.exp(middles) if niches.logs[j] else middles)[:, None]
+        return niches
+
+    @classmethod
+    def stretched(cls, unit: Floats, bounds: Floats, logs: Any = None) -> "Niches":
+        """From centroids in the unit cube."""
+        niches = cls(unit, bounds, None, logs)
+        niches.centroids = niches.from_unit(unit)
+        return niches
+
+    def within(self, bounds: Floats, unit: Floats) -> "Niches":
+        """The same grid, or the centroids `unit`, over other bounds."""
+        if self.grid:
+            return self.regular(self.grid, bounds, self.logs)
+        return self.stretched(unit, bounds, self.logs)
 
     def __len__(self) -> int:
         return len(self.centroids)
 
     @functools.cached_property
-    def _unit(self) -> Floats:
-        return to_unit(self.centroids, self.bounds)
+    def _ends(self) -> Floats:
+        return np.ascontiguousarray(self._warped(self.bounds.T).T)
+
+    def _warped(self, points: Floats) -> Floats:
+        if not self.logs.any():
+            return points
+        return np.log(np.maximum(points, lookup.TINY), out=points.copy(), where=self.logs)
+
+    def to_unit(self, points: Floats) -> Floats:
+        """Points (m, d) scaled so that the bounds are the unit cube."""
+        points, unit = self._warped(points), np.empty(points.shape)
+        with np.errstate(over="ignore"):
+            for j, (low, high) in enumerate(self._ends):  # by column: NumPy is slow on short rows
+                unit[:, j] = (points[:, j] - low) / (high - low)
+        return unit
+
+    def from_unit(self, unit: Floats) -> Floats:
+        low, high = self._ends.T
+        points = np.minimum(low + unit * (high - low), high)
+        return np.exp(points, out=points, where=self.logs)
+
+    @functools.cached_property
+    def unit(self) -> Floats:
+        return self.to_unit(self.centroids)
 
     @functools.cached_property
     def lookup(self) -> Step:
         """The step that takes `records.LOCATE`."""
         if self.grid:
-            cells = lookup.Cells(bounds=self.bounds, shape=np.array(self.grid.shape, np.int64))
-            return Step(lookup.locate_in_grid, cells)
-        method = _method_for(*self.centroids.shape)
-        return Step(method.locate, method.build(self._unit, self.bounds))
+            cells = lookup.Cells(bounds=self._ends, shape=np.array(self.grid.shape, np.int64))
+            step = Step(lookup.locate_in_grid, cells)
+        else:
+            method = _method_for(*self.centroids.shape)
+            step = Step(method.locate, method.build(self.unit, self._ends))
+        if not self.logs.any():
+            return step
+        return Step(
+            lookup.locate_logarithms, lookup.Warped(logs=np.flatnonzero(self.logs), locate=step)
+        )
 
     def find(self, descriptors: ArrayLike) -> Ints:
         """The niche of each of the descriptors (m, d)."""
@@ -108,12 +152,3 @@ def lookup_kernels(count: int, dimensions: int, is_grid: bool) -> list[Job]:
     method = _method_for(count, dimensions)
     index = method.locate.py_func.__annotations__["index"]
     return [(method.locate, (index._numba_type_, *LOCATE)), *getattr(method, "BUILDING", ())]
-
-
-def to_unit(points: Floats, bounds: Floats) -> Floats:
-    """Points (m, d) scaled so that `bounds` is the unit cube."""
-    unit = np.empty_like(points)
-    with np.errstate(over="ignore"):
-        for j, (low, high) in enumerate(bounds):  # by column: NumPy is slow on short rows
-            unit[:, j] = (points[:, j] - low) / (high - low)
-    return unit

@@ -7,12 +7,15 @@ differences in float64 in the order of the descriptors, and take the first minim
 import numpy as np
 
 from ..compiled.arrays import Floats, Ints
+from ..compiled.indirect import Step, call
 from ..compiled.jit import inline, kernel
 from ..compiled.records import (
+    LOCATE,
     UNPLACED,
 )
-from ..compiled.structs import Struct, array
+from ..compiled.structs import Struct, array, step
 
+TINY = 1e-300  # stands in for a logarithmic descriptor that is not above zero
 _FAR = 1e200  # from here on every squared distance is infinite anyway
 
 
@@ -49,3 +52,17 @@ def locate_in_grid(index: Cells, descriptors: Floats, niches: Ints) -> None:
             cell -= cell > 0 and value < cell * step + low
             niche = niche * cells + cell
         niches[i] = niche
+
+
+class Warped(Struct):
+    logs: Ints = array("logarithmic descriptors", dtype=np.int64)
+    locate: Step = step(*LOCATE)
+
+
+@kernel(allocates=True)
+def locate_logarithms(index: Warped, descriptors: Floats, niches: Ints) -> None:
+    warped = descriptors.copy()
+    for j in index.logs:
+        for i in range(len(warped)):
+            warped[i, j] = np.log(max(warped[i, j], TINY))
+    call(index.locate, warped, niches)

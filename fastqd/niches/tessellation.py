@@ -1,12 +1,18 @@
 """A centroidal Voronoi tessellation of the unit cube, by Lloyd's algorithm on Sobol points."""
 
+import functools
 import math
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
+from .. import machine
+from ..bars import progress_bar
 from ..compiled.arrays import Floats, Ints
 from .layout import Niches
+
+SLOW = 200_000  # coordinates, from which placing them takes seconds
 
 # Fresh samples at every step keep the centroids from fitting the samples instead of the cube.
 _SAMPLES_PER_CENTROID, _FEWEST_SAMPLES = 12, 2**14
@@ -26,7 +32,10 @@ def tessellate(count: int, dimensions: int, seed: int) -> Floats:
     numbers = min(_NUMBERS_AT_ONCE, _WORK_AT_ONCE / count)
     chunk = min(samples, 2 ** int(math.log2(max(numbers / dimensions, 4))))
     sums, hits = np.zeros_like(centroids), np.zeros((count, 1))
-    for steps_left in reversed(range(14 if dimensions <= 16 else 6)):  # costly, and soon settled
+    steps = 14 if dimensions <= 16 else 6  # costly, and soon settled
+    slow = count * dimensions > SLOW
+    bar = progress_bar(None if slow else False, "centroids", 0, steps * samples, " samples")
+    for steps_left in reversed(range(steps)):
         if steps_left >= _POOLED_STEPS - 1:
             sums[:], hits[:] = 0, 0
         nearest = _finder(centroids)
@@ -36,7 +45,11 @@ def tessellate(count: int, dimensions: int, seed: int) -> Floats:
             np.add.at(hits[:, 0], owners, 1.0)
             for j in range(dimensions):
                 np.add.at(sums[:, j], owners, points[:, j])
+            if bar is not None:
+                bar.update(chunk)
         centroids = np.divide(sums, hits, out=centroids.copy(), where=hits > 0)
+    if bar is not None:
+        bar.close()
     return centroids
 
 
@@ -44,7 +57,9 @@ def _finder(centroids: Floats) -> Callable[[Floats], Ints]:
     """pykdtree for small jobs, as it needs no compiling; fastqd's faster lookup for large ones."""
     count, dimensions = centroids.shape
     if count * 2**dimensions > 200_000:
-        return Niches(centroids, np.tile([0.0, 1.0], (dimensions, 1))).find
+        return functools.partial(
+            _on_all_cores, Niches(centroids, np.tile([0.0, 1.0], (dimensions, 1)))
+        )
     from pykdtree.kdtree import KDTree
     from threadpoolctl import ThreadpoolController
 
@@ -55,3 +70,9 @@ def _finder(centroids: Floats) -> Callable[[Floats], Ints]:
             return tree.query(points)[1]
 
     return nearest
+
+
+def _on_all_cores(niches: Niches, points: Floats) -> Ints:
+    niches.find(points[:1])  # builds the index
+    with ThreadPoolExecutor(cores := machine.cores()) as pool:
+        return np.concatenate(list(pool.map(niches.find, np.array_split(points, cores))))

@@ -23,6 +23,9 @@ class Part(NamedTuple):
     own: Struct
     kernel: Any
     learn: Any = None  # called after every whole batch
+    # For genes that are whole numbers or choices: what `search.discrete` has left to do.
+    inherits: bool = True  # an offspring takes its choices from its parents
+    mutates: bool = True  # small steps are rounded at random, and some values are changed outright
 
 
 def option(default: Any, help: str, **limits: Any) -> Any:
@@ -54,6 +57,13 @@ class Operator:
     def _options(cls) -> Iterator[tuple[str, Option]]:
         for field in dataclasses.fields(cls):
             yield field.name, Option(kind_of(field.type), field.default, field.metadata["help"])
+
+    def _advice(self, sizes: Sizes) -> str | None:
+        return None
+
+    def _mirrored(self) -> "Operator":
+        """The same operator for the negated fitness of a task that is minimised."""
+        return self
 
     def _selection(self, sizes: Sizes) -> Part:
         return Part(Struct(), selection.uniform)
@@ -95,7 +105,8 @@ class TwoParents(Operator):
         return Part(bias, selection.biased, selection.learn_curiosity if curious else None)
 
 
-def parts_of(operator: Any, sizes: Sizes) -> tuple[Part, Part]:
+def parts_of(operator: Any, sizes: Sizes, minimize: bool) -> tuple[Part, Part]:
     """The selection and the variation of a built-in operator, or of a user's."""
     operator = operator if isinstance(operator, Operator) else Operator()
+    operator = operator._mirrored() if minimize else operator
     return operator._selection(sizes), operator._variation(sizes)

@@ -20,6 +20,7 @@ from ..compiled.rows import copy_row
 from ..compiled.structs import Struct, array, saved
 from .base import Operator, Part, option
 
+_MOST_GENES = 2000
 _CENTRE = 0.5  # sums are taken about it, which keeps them small
 _NOISE_FLOOR = 1e-13  # a variance below this is rounding error in the running sums
 
@@ -30,6 +31,12 @@ class GC(Operator):
 
     alpha: float = option(0.1, "the scale of the step")
     name, _label = "gc", "GC"
+
+    def _advice(self, sizes: Sizes) -> str | None:
+        message = (
+            f"with {sizes.genes:,} genes, GC's covariance takes seconds or more for each batch"
+        )
+        return message if sizes.genes > _MOST_GENES else None
 
     def _variation(self, sizes: Sizes) -> Part:
         return Part(Covariance(alpha=self.alpha), vary, learn)
@@ -42,6 +49,12 @@ class Covariance(Struct):
     products: Floats = saved("genes", "genes")
     factor: Floats = saved("genes", "genes")
     noise: Floats = array("batch", "genes")
+
+    def keep_slots(self, kept: np.ndarray, count: int) -> None:
+        gone = np.delete(self.counted[:count], kept, axis=0) - _CENTRE
+        self.sums[:] -= gone.sum(axis=0)
+        self.products[:] -= np.einsum("ki,kj->ij", gone, gone)
+        super().keep_slots(kept, count)
 
 
 @kernel

@@ -14,10 +14,13 @@ from matplotlib.figure import Figure
 
 from .. import checks
 from ..checks import Floats
+from ..compiled.penalties import worst_but_penalties
 from ..files.atomic import exclusive, replacing
 from ..operators.names import title
 from ..runs.result import Result
 from ..search.archive import Archive
+from ..tasks.problem import Problem
+from ..tasks.space import Space
 
 FORMATS = "png", "svg", "pdf"
 SIZE = 6.4, 5.2  # inches
@@ -28,6 +31,7 @@ _COLOURS = "#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#0
 _DASHES = "-", "--", ":", "-."
 _LONGEST_TEXT = 70
 _OUTLIERS = 0.02  # the share of elites that may fall below the colour scale
+_SUSPECT = 200
 _HUGE = 1e300  # Matplotlib overflows beyond this
 
 
@@ -55,10 +59,16 @@ def archive_of(run: Any) -> Archive:
     return run
 
 
-def chosen(indices: Any, name: str, total: int, *, default: int) -> list[int]:
+def chosen(indices: Any, name: str, space: Space, *, default: int) -> list[int]:
+    """Genes or descriptors, each given by its name or its index."""
     if indices is None:
-        return list(range(min(total, default)))
-    picked = [checks.count(j, name, least=0, most=total - 1) for j in checks.listed(indices)]
+        return list(range(min(len(space), default)))
+    picked, names = [], space.names or ()
+    for each in checks.listed(indices):
+        if isinstance(each, str) and each not in names:
+            raise ValueError(f"{name}: there is no {each!r}; the names are {list(names)}")
+        index = names.index(each) if isinstance(each, str) else each
+        picked.append(checks.count(index, name, least=0, most=len(space) - 1))
     if not picked or len(set(picked)) < len(picked):
         raise ValueError(f"{name} must be one or more different indices, got {picked}")
     return picked
@@ -72,6 +82,21 @@ def printable(text: str) -> str:
 def set_title(ax: Axes, *lines: str | None) -> None:
     """Dollar signs in users' names are not mathematics."""
     ax.set_title("\n".join(printable(line) for line in lines if line), parse_math=False, size=11)
+
+
+def fitness_label(labels: dict[str, Any] | None, minimize: bool) -> str:
+    return (labels or {}).get("fitness", "Fitness") + " (lower is better)" * minimize
+
+
+def descriptor_label(problem: Problem, j: int) -> str:
+    names = problem.descriptors.names or (problem.labels or {}).get("descriptors") or ()
+    return names[j] if j < len(names) else f"Descriptor {j}"
+
+
+def label_axis(axis: Any, text: str, *, log: bool = False, **look: Any) -> None:
+    axis.set_label_text(
+        printable(text) + " (log scale)" * (log and bool(text)), parse_math=False, **look
+    )
 
 
 def name_run(ax: Axes, run: Result | Archive) -> None:
@@ -111,27 +136,36 @@ def drawable(values: Floats) -> Floats:
     return np.clip(values, -_HUGE, _HUGE)
 
 
-def fitness_colours(ax: Axes, fitness: Floats) -> dict[str, Any]:
-    """Add a colour bar, and return the keywords that draw with it.
+def usual_range(archive: Archive) -> tuple[float, float]:
+    """The worst and the best fitness to show: penalties and a few very poor elites are left out."""
+    merit = drawable(archive._problem.sign * archive.fitness)
+    if np.ptp(merit) > _SUSPECT * (
+        merit.max() - np.quantile(merit, 0.75)
+    ):  # or spare the compiling
+        merit = merit[merit >= worst_but_penalties(merit, merit.max())]
+    worst = np.quantile(merit, _OUTLIERS, method="lower")
+    worst = merit.min() if worst == merit.max() else worst
+    return archive._problem.sign * worst, archive._problem.sign * merit.max()
 
-    A few very poor elites must not take the whole scale.
-    """
-    if not len(fitness):
+
+def fitness_colours(ax: Axes, archive: Archive) -> dict[str, Any]:
+    """Add a colour bar, and return the keywords that draw with it. The best are the brightest."""
+    if not len(archive):
         say(ax, "The archive is empty")
         return {"norm": Normalize(0, 1), "cmap": "viridis"}
-    fitness = drawable(fitness)
-    low, high = np.quantile(fitness, _OUTLIERS, method="lower"), fitness.max()
-    if low == high:
-        low = fitness.min()
+    fitness, problem = drawable(archive.fitness), archive._problem
+    low, high = sorted(usual_range(archive))
     ticks = None
     if high - low <= 1e-12 * abs(high):
         ticks, margin = [high], abs(high) / 10 or 1
         low, high = low - margin, high + margin
-    colours: dict[str, Any] = {"norm": Normalize(low, high), "cmap": "viridis"}
-    extend = "min" if fitness.min() < low else "neither"
-    ax.figure.colorbar(
-        ScalarMappable(**colours), ax=ax, label="Fitness", extend=extend, ticks=ticks
-    )
+    colours: dict[str, Any] = {
+        "norm": Normalize(low, high),
+        "cmap": "viridis" + "_r" * problem.minimize,
+    }
+    extend = "min" if fitness.min() < low else "max" if fitness.max() > high else "neither"
+    bar = ax.figure.colorbar(ScalarMappable(**colours), ax=ax, extend=extend, ticks=ticks)
+    label_axis(bar.ax.yaxis, fitness_label(problem.labels, problem.minimize))
     return colours
 
 

@@ -41,7 +41,14 @@ def progress(
         canvas.say(ax, "The archive is empty")
     elif lowest / _LOGARITHMIC_RATIO < highest < 0:
         _logarithmic_costs(ax, lowest, highest)
-    ax.set(xlabel="Evaluations", ylabel=_label(metric), xlim=(0, None))
+    elif (
+        metric.endswith("fitness")
+        and source.settings["minimize"]
+        and 0 < lowest < highest / _LOGARITHMIC_RATIO
+    ):
+        ax.set_yscale("log")
+    canvas.label_axis(ax.yaxis, _label(metric, source), log=ax.get_yscale() != "linear")
+    ax.set(xlabel="Evaluations", xlim=(0, None))
     ax.xaxis.set_major_formatter(EngFormatter(sep=""))
     ax.grid(alpha=0.3)
     canvas.set_title(ax, source.settings["task"])
@@ -69,7 +76,7 @@ def pareto(study: Study, ax: Axes | None = None) -> Axes:
     ax.plot(*np.transpose(sorted(front)), color="0.6", linestyle=":", zorder=1)
     if np.isnan(np.array(front)[:, 1]).all():
         canvas.say(ax, "The archives are empty")
-    ax.set(xlabel=_label(METRICS[0]), ylabel=_label(METRICS[1]))
+    ax.set(xlabel=_label(METRICS[0], study), ylabel=_label(METRICS[1], study))
     ax.grid(alpha=0.3)
     canvas.set_title(ax, study.settings["task"])
     canvas.legend(ax, points, list(study.histories), loc="best")
@@ -98,5 +105,7 @@ def _curves(source: Any, metric: str) -> dict[str, tuple[np.ndarray, Floats]]:
     return {"": (source.history["evaluations"][known], np.tile(values[known], (3, 1)))}
 
 
-def _label(metric: str) -> str:
-    return metric.replace("_", " ").capitalize()
+def _label(metric: str, source: Study | Result) -> str:
+    minimized = source.settings["minimize"] and metric.endswith("fitness")
+    text = metric.replace("max", "min") + " (lower is better)" if minimized else metric
+    return text.replace("_", " ").capitalize()

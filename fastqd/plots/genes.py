@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import LogLocator, MaxNLocator
 
 from ..checks import Floats
 from ..compiled.records import Sizes
@@ -14,7 +15,8 @@ from ..runs.result import Result
 from ..search.archive import Archive
 from ..search.blueprint import Blueprint
 from ..search.search import Search
-from ..tasks.problem import Problem
+from ..tasks.problem import Problem, stated
+from ..tasks.returns import Results
 from . import canvas
 
 _MOST_POINTS = 50_000
@@ -24,49 +26,78 @@ _OFFSPRING = 2000  # about half are the first parent's
 
 
 def genotypes(
-    run: Result | Archive, ax: Axes | None = None, *, genes: Sequence[int] | None = None
+    run: Result | Archive, ax: Axes | None = None, *, genes: Sequence[int | str] | None = None
 ) -> Axes:
     """The elites in the unit cube of genotypes, coloured by fitness, with the fittest on top.
 
     Args:
-        genes: The indices of two genes, or of one to show against fitness. By default, genotypes
-            of more than two genes are shown along their first two principal components.
+        genes: The names or indices of two genes, or of one to show against fitness. By default,
+            more than two genes are shown along their first two principal components.
     """
     archive = canvas.archive_of(run)
     total = len(archive.bounds)
-    shown = canvas.chosen(genes, "genes", total, default=2)
+    shown = canvas.chosen(genes, "genes", archive._problem.genes, default=2)
     if len(shown) > 2:
         raise ValueError(f"genes must be one or two indices, got {shown}")
     ax = canvas.axes(ax)
     canvas.name_run(ax, run)
     stride = len(archive) // _MOST_POINTS + 1
-    order = np.argsort(archive.fitness)[::-stride][::-1]
+    order = np.argsort(archive._problem.sign * archive.fitness)[::-stride][::-1]
     fitness = canvas.drawable(archive.fitness[order])
-    edge = (-0.02, 1.02)
     if genes is None and total > 2 and len(archive) > 2:
         points, shares = _principal_components(archive.genotypes[order])
         ax.set_xlabel(f"First principal component ({shares[0]:.0%} of variance)")
         ax.set_ylabel(f"Second principal component ({shares[1]:.0%})")
     elif len(shown) == 2:
         points = archive.genotypes[:, shown][order]
-        ax.set(xlabel=f"Gene {shown[0]}", ylabel=f"Gene {shown[1]}", xlim=edge, ylim=edge)
+        for name, j in zip("xy", shown, strict=True):
+            _describe_gene(ax, name, archive._problem, j)
     else:
         points = np.column_stack([archive.genotypes[order, shown[0]], fitness])
-        ax.set(xlabel=f"Gene {shown[0]}", ylabel="Fitness", xlim=edge)
-    colours = canvas.fitness_colours(ax, archive.fitness)
+        _describe_gene(ax, "x", archive._problem, shown[0])
+        canvas.label_axis(
+            ax.yaxis, canvas.fitness_label(archive._problem.labels, archive._problem.minimize)
+        )
+    colours = canvas.fitness_colours(ax, archive)
     size = np.clip(20_000 / max(len(points), 1), 3, 30)
     look: dict[str, Any] = {"linewidths": 0, "rasterized": len(points) > 2000}
     ax.scatter(points[:, 0], points[:, 1], s=size, c=fitness, **colours, **look)
     return ax
 
 
+def _describe_gene(ax: Axes, name: str, problem: Problem, j: int) -> None:
+    """A declared gene's ticks give its own values, at their places in the unit cube."""
+    genes, axis = problem.genes, getattr(ax, f"{name}axis")
+    ax.set(**{f"{name}lim": (-0.02, 1.02)})
+    label = genes.names[j] if genes.names else f"{(problem.labels or {}).get('gene', 'Gene')} {j}"
+    canvas.label_axis(axis, label, log=bool(genes.logs[j]))
+    low, high = genes.bounds[j]
+    if not genes.entries or low == high:
+        return
+    locator = (
+        LogLocator(numticks=6)
+        if genes.logs[j] and high >= 100 * low
+        else MaxNLocator(5, integer=bool(genes.discrete[j]))
+    )
+    values = np.arange(high + 1) if j in genes.choices else np.array(locator.tick_values(low, high))
+    values = values[(low <= values) & (values <= high)]
+    texts = map(str, genes.choices[j].values) if j in genes.choices else (f"{v:g}" for v in values)
+    warp: Any = np.log if genes.logs[j] else np.asarray
+    start, stop = warp(genes.reach[j])
+    axis.set_ticks(
+        (warp(values) - start) / (stop - start),
+        list(map(canvas.printable, texts)),
+        parse_math=False,
+    )
+
+
 def offspring(operator: names.OperatorLike = "iso_line_dd", ax: Axes | None = None) -> Axes:
     """The offspring that an operator breeds from one parent, in an archive of two 2-gene elites."""
     operator = names.resolve(operator)
     square = np.array([[0.0, 1.0], [0.0, 1.0]])
-    blueprint = Blueprint(Problem(square, square), operator, Sizes(2, 2, 4, _OFFSPRING))
+    blueprint = Blueprint(stated(square, square), operator, Sizes(2, 2, 4, _OFFSPRING))
     search = Search(blueprint, Niches.regular(Grid((2, 2)), square), _PARENTS, 0)
-    search.tell(np.zeros(2), search.ask())
+    search.tell(Results(np.zeros(2), search.ask()))
     children = search.ask()[search.batch.parents == 0]
     ax = canvas.axes(ax)
     cloud = ax.scatter(

@@ -22,7 +22,7 @@ _MOST_SHOWN = 6  # descriptors whose pairs are shown unless some are chosen
 
 
 def heatmap(
-    run: Result | Archive, ax: Axes | None = None, *, descriptors: Sequence[int] | None = None
+    run: Result | Archive, ax: Axes | None = None, *, descriptors: Sequence[int | str] | None = None
 ) -> Axes:
     """Fitness over descriptor space. Empty niches are blank.
 
@@ -30,17 +30,18 @@ def heatmap(
     More give a panel for each pair, with the best fitness found over all other descriptors.
 
     Args:
-        descriptors: The indices of those to show. By default, the first six.
+        descriptors: The names or indices of those to show. By default, the first six.
     """
     archive = canvas.archive_of(run)
-    total = len(archive.descriptor_bounds)
-    shown = canvas.chosen(descriptors, "descriptors", total, default=_MOST_SHOWN)
+    shown = canvas.chosen(
+        descriptors, "descriptors", archive._problem.descriptors, default=_MOST_SHOWN
+    )
     ax = canvas.axes(ax)
     canvas.name_run(ax, run)
     if len(shown) == 1:
         _profile(ax, archive, shown[0])
         return ax
-    colours = canvas.fitness_colours(ax, archive.fitness)
+    colours = canvas.fitness_colours(ax, archive)
     if len(shown) == 2:
         _panel(ax, archive, shown, colours)
     else:
@@ -53,17 +54,41 @@ def save_heatmap(result: Result, path: str | os.PathLike[str]) -> None:
         heatmap(result, figure.add_subplot())
 
 
+def _edges(archive: Archive, j: int, cells: int) -> Floats:
+    spaced: Any = np.geomspace if archive._layout.logs[j] else np.linspace
+    return spaced(*archive.descriptor_bounds[j], cells + 1)
+
+
+def _describe_axis(ax: Axes, name: str, archive: Archive, j: int) -> None:
+    axis, log = getattr(ax, f"{name}axis"), bool(archive._layout.logs[j])
+    ax.set(
+        **{
+            f"{name}scale": "log" if log else "linear",
+            f"{name}lim": tuple(archive.descriptor_bounds[j]),
+        }
+    )
+    canvas.label_axis(axis, canvas.descriptor_label(archive._problem, j), log=log)
+    if not log:
+        axis.get_major_locator().set_params(
+            nbins=5, integer=bool(archive._problem.descriptors.discrete[j])
+        )
+
+
 def _profile(ax: Axes, archive: Archive, descriptor: int) -> None:
-    low, high = archive.descriptor_bounds[descriptor]
     if len(archive.descriptor_bounds) == 1:
-        fitness = _in_niches(archive, np.linspace(low, high, 8 * _PIXELS + 1)[1::2, None])
+        fitness = _in_niches(archive, _edges(archive, 0, 8 * _PIXELS)[1::2, None])
     else:
         fitness = _best_in_bins(archive, [descriptor])
-    edges = np.linspace(low, high, len(fitness) + 1)
+    edges, problem = _edges(archive, descriptor, len(fitness)), archive._problem
     ax.stairs(fitness, edges, baseline=None, color=next(canvas.styles())[0], linewidth=1.5)
-    ax.set(xlim=(low, high), xlabel=f"Descriptor {descriptor}", ylabel="Fitness")
+    _describe_axis(ax, "x", archive, descriptor)
+    canvas.label_axis(ax.yaxis, canvas.fitness_label(problem.labels, problem.minimize))
     if not len(archive):
         canvas.say(ax, "The archive is empty")
+        return
+    low, high = sorted(canvas.usual_range(archive))
+    if np.ptp(canvas.drawable(archive.fitness)) > 100 * (high - low) > 0:
+        ax.set_ylim(low - (high - low) / 10, high + (high - low) / 10)
 
 
 def _panel(ax: Axes, archive: Archive, pair: list[int], colours: dict[str, Any]) -> None:
@@ -71,17 +96,15 @@ def _panel(ax: Axes, archive: Archive, pair: list[int], colours: dict[str, Any])
         fitness = _voronoi_image(archive).transpose(pair)
     else:
         fitness = _best_in_bins(archive, pair)
-    ax.imshow(
-        fitness.T,
-        origin="lower",
-        extent=tuple(archive.descriptor_bounds[pair].ravel()),
-        aspect="auto",
-        interpolation="none",
-        interpolation_stage="data",
-        **colours,
-    )
-    ax.set(xlabel=f"Descriptor {pair[0]}", ylabel=f"Descriptor {pair[1]}")
-    ax.locator_params(nbins=5)
+    if archive._layout.logs[pair].any():
+        edges = (_edges(archive, j, cells) for j, cells in zip(pair, fitness.shape, strict=True))
+        ax.pcolormesh(*edges, fitness.T, rasterized=True, **colours)
+    else:
+        extent = tuple(archive.descriptor_bounds[pair].ravel())
+        exact: dict[str, Any] = {"interpolation": "none", "interpolation_stage": "data"}
+        ax.imshow(fitness.T, origin="lower", extent=extent, aspect="auto", **exact, **colours)
+    for name, j in zip("xy", pair, strict=True):
+        _describe_axis(ax, name, archive, j)
 
 
 def _all_pairs(ax: Axes, archive: Archive, shown: list[int], colours: dict[str, Any]) -> None:
@@ -90,9 +113,14 @@ def _all_pairs(ax: Axes, archive: Archive, shown: list[int], colours: dict[str, 
     for column, row in itertools.combinations(range(len(shown)), 2):
         panel = ax.inset_axes((column / sides, 1 - row / sides, 0.86 / sides, 0.86 / sides))
         _panel(panel, archive, [shown[column], shown[row]], colours)
-        panel.locator_params(nbins=2 if sides > 3 else 4)
-        panel.xaxis.set_major_formatter("{x:g}")  # short, as neighbours nearly touch
-        panel.tick_params(labelsize=7, length=2, labelleft=column == 0, labelbottom=row == sides)
+        both: Any = panel.xaxis, panel.yaxis
+        for axis in both:
+            if axis.get_scale() == "linear":
+                axis.get_major_locator().set_params(nbins=2 if sides > 3 else 4)
+                axis.set_major_formatter("{x:g}")  # short, as neighbours nearly touch
+        panel.tick_params(
+            which="both", labelsize=7, length=2, labelleft=column == 0, labelbottom=row == sides
+        )
         panel.set_xlabel(panel.get_xlabel() if row == sides else "", size=8)
         panel.set_ylabel(panel.get_ylabel() if column == 0 else "", size=8)
     total = len(archive.descriptor_bounds)
@@ -119,7 +147,7 @@ def _voronoi_image(archive: Archive) -> Floats:
 
 def _sample_cells(archive: Archive, side: int) -> Floats:
     middles = (np.arange(side) + 0.5) / side
-    across, up = (low + middles * (high - low) for low, high in archive.descriptor_bounds)
+    across, up = archive._layout.from_unit(np.column_stack([middles, middles])).T
     points = np.empty((side, side, 2))
     points[..., 0], points[..., 1] = across[:, None], up
     return _in_niches(archive, points.reshape(-1, 2)).reshape(side, side)
@@ -135,13 +163,15 @@ def _best_in_bins(archive: Archive, shown: list[int]) -> Floats:
     """The best fitness in each cell of a grid over the shown descriptors, or NaN."""
     if archive.grid:
         shape = [min(archive.grid.shape[j], _PIXELS) for j in shown]
-        places = archive.centroids[archive.niches][:, shown]
+        places = archive.centroids[archive.niches]
     else:
         shape = [min(max(math.isqrt(len(archive.centroids)) // 4, 4), _PIXELS // 2)] * len(shown)
-        places = archive.descriptors[:, shown]
-    low, high = archive.descriptor_bounds[shown].T
-    cells = ((places.clip(low, high) - low) / (high - low) * shape).astype(np.int64)
+        places = archive.descriptors
+    cells, sign = (
+        (archive._layout.to_unit(places)[:, shown].clip(0, 1) * shape).astype(np.int64),
+        archive._problem.sign,
+    )
     best = np.full(math.prod(shape), np.nan)
     flat = np.ravel_multi_index(tuple(cells.T), shape, mode="clip")
-    np.fmax.at(best, flat, canvas.drawable(archive.fitness))
-    return best.reshape(shape)
+    np.fmax.at(best, flat, sign * canvas.drawable(archive.fitness))
+    return sign * best.reshape(shape)

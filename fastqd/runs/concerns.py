@@ -1,36 +1,88 @@
 """What a user should be told about a run's evaluations."""
 
+import json
+import logging
+import warnings
+from typing import Any
+
 import numpy as np
 
-from ..search.search import Search
-from ..tasks.genotypes import beyond
+from ..files.schema import Arrays
+from ..tasks.genotypes import beyond, to_solutions
+from ..tasks.problem import Problem
 
+CAUSES = {
+    "nan": "failed with a NaN or infinite result",
+    "exception": "raised an exception",
+    "timeout": "ran out of time",
+    "dead_worker": "killed a worker",
+}
+_ASKED_FOR = "exception", "timeout", "wild"  # by `catch`, `timeout` or None: no cause for a warning
 _LISTED = 5
 
 
-def concerns(search: Search, *, failures_are_normal: bool) -> dict[str, str]:
-    """Messages by their kind."""
-    tally, seen, bounds = search.tally, search.elites.descriptor_range, search.niches.bounds
-    found = {}
-    if tally.evaluations and not tally.elites:
-        found["empty"] = (
-            f"the archive is empty: all {tally.evaluations:,} evaluations failed, "
-            "with a fitness or descriptor that was NaN or infinite"
+def failures(problem: Problem, arrays: Arrays) -> dict[str, dict[str, Any]]:
+    """By cause: a "count", and one example's "solution" and "detail"."""
+    found = json.loads(str(arrays["journal"]))["causes"]
+    if nans := int(arrays["tally"]["failures"]) - sum(each["count"] for each in found.values()):
+        example = arrays["last_failure"]  # NaN in a file from before examples were kept
+        shown = (
+            None
+            if np.isnan(example).any()
+            else problem.genes.shown(to_solutions(example, problem.genes)[0])
         )
-    elif tally.failures and not failures_are_normal:
-        found["failures"] = (
-            f"{tally.failures:,} of {tally.evaluations:,} evaluations failed, with a fitness or "
-            "descriptor that was NaN or infinite, and were not stored"
-        )
-    outside = np.flatnonzero(beyond(seen.T, bounds).any(axis=0) & (tally.elites > 0))
-    if len(outside):
-        ranges = "; ".join(
-            f"descriptor {j} ranged from {seen[j, 0]:.7g} to {seen[j, 1]:.7g}, "
-            f"its bounds from {bounds[j, 0]:g} to {bounds[j, 1]:g}"
-            for j in outside[:_LISTED]
-        )
-        more = f" (and {len(outside) - _LISTED} more)" if len(outside) > _LISTED else ""
-        found["range"] = (
-            f"descriptors left descriptor_bounds and went to the nearest niche: {ranges}{more}"
-        )
+        found["nan"] = {"count": nans, "solution": shown, "detail": ""}
+    return {cause: found[cause] for cause in CAUSES if cause in found}
+
+
+def concerns(problem: Problem, arrays: Arrays) -> dict[str, str]:
+    """Messages by their kind. `arrays` may be just `snapshot.counts`."""
+    tally, found = arrays["tally"], {}
+    made = int(tally["evaluations"])
+    if made and tally["elites"] == tally["unfit"]:
+        why = f"all {made:,} evaluations failed"
+        why = f"none of {made:,} evaluations was feasible" if tally["infeasible"] else why
+        found["empty"] = f"the archive is empty: {why}"
+    for cause, failure in failures(problem, arrays).items():
+        if cause != "nan" or problem.options is None:  # a hexapod that falls is no concern
+            found[cause] = (
+                f"{failure['count']:,} of {made:,} evaluations {CAUSES[cause]}, and were not stored"
+            )
+            found[cause] += f"; for example {failure['solution']}" * (
+                failure["solution"] is not None
+            )
+            found[cause] += "".join(
+                f" ({line})" for line in failure["detail"].strip().splitlines()[-1:]
+            )
+    if "empty" in found and "nan" in found and not tally["infeasible"]:
+        found["empty"] += f". {found.pop('nan')}"
+    seen, bounds, space = (
+        arrays["descriptor_range"],
+        arrays["descriptor_bounds"],
+        problem.descriptors,
+    )
+    outside = beyond(seen.T, bounds + np.outer(space.learned, [-1, 1]) * np.diff(bounds)).any(
+        axis=0
+    ) & (tally["elites"] > 0)
+    for kind, which, text in (
+        ("range", outside & ~space.learned, "descriptors left descriptor_bounds and went"),
+        ("wild", outside & space.learned, "a few descriptors lay far from all others and went"),
+    ):
+        if len(places := np.flatnonzero(which)):
+            ranges = "; ".join(
+                f"descriptor {space.label(j)} ranged from {seen[j, 0]:.7g} to {seen[j, 1]:.7g}, "
+                f"its bounds from {bounds[j, 0]:g} to {bounds[j, 1]:g}"
+                for j in places[:_LISTED]
+            )
+            more = f" (and {len(places) - _LISTED} more)" if len(places) > _LISTED else ""
+            found[kind] = f"{text} to the nearest niche: {ranges}{more}"
     return found
+
+
+def report(found: dict[str, str]) -> None:
+    """At the end of a run, in the name of its caller."""
+    for kind, message in found.items():
+        if kind in _ASKED_FOR:
+            logging.getLogger("fastqd").warning("%s", message)
+        else:
+            warnings.warn(message, stacklevel=3)

@@ -2,28 +2,31 @@
 
 import contextlib
 from collections.abc import Iterable, Iterator
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
 
 from ..search.distances import spread_and_similarity
 from ..search.search import Search
-from ..workers.evaluation import evaluator
+from ..tasks.jitted import compiles
+from ..workers.evaluation import evaluator, suits_threads
 from ..workers.interrupts import Interrupts
-from .fused import fused
-from .stepwise import Advance, stepwise
+from .fused import Fused
+from .stepwise import Advance, Stepwise
 
 
 @contextlib.contextmanager
 def stepper(
     search: Search, workers: int, executor: Executor | None, interrupts: Interrupts
 ) -> Iterator[Advance]:
-    if executor is None and search.problem.compiled():
-        with fused(search, workers, interrupts) as advance:
-            yield advance
+    problem = search.problem
+    on_threads = compiles(problem) if workers == 1 else suits_threads(problem)
+    if executor is None and on_threads and not problem.timeout:
+        with ThreadPoolExecutor(workers, "fastqd") as pool:
+            yield Fused(search, workers, pool, interrupts)
     else:
-        with evaluator(search.problem, workers, executor) as evaluate:
-            yield stepwise(search, evaluate, interrupts)
+        with evaluator(problem, workers, executor) as evaluate:
+            yield Stepwise(search, evaluate, interrupts)
 
 
 def drive(
@@ -48,5 +51,7 @@ def drive(
 def _measure_if_due(search: Search, ahead: list[int]) -> None:
     if ahead and ahead[-1] == search.evaluations:
         ahead.pop()
-        metrics = spread_and_similarity(search.elites.genotypes[: search.tally.elites])
+        metrics = spread_and_similarity(
+            search.elites.genotypes[: search.tally.elites][search.fit_slots()]
+        )
         search.measurements = np.vstack([search.measurements, [*search.summary(), *metrics]])

@@ -1,16 +1,18 @@
 """Steps a search through the compiled loop, in slices short enough to answer Ctrl-C."""
 
-import contextlib
 import time
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor
 
+from ..checks import Floats
 from ..compiled.arrays import aligned
 from ..compiled.indirect import compiled
 from ..search import team
 from ..search.search import Search
+from ..tasks import jitted
+from ..workers.evaluation import InThisThread
 from ..workers.interrupts import Interrupts
-from .stepwise import Advance, stepwise
+from .stepwise import Stepwise
 
 _SLICE = 0.05  # seconds
 _TEAM_SLICE = 0.2  # threads wait for each other at the end of one
@@ -18,56 +20,80 @@ _CACHED_GENES = 1600  # so many stay in the fastest cache between stages
 _GROWTH = 64  # of a slice over the last, at most
 
 
-@contextlib.contextmanager
-def fused(search: Search, threads: int, interrupts: Interrupts) -> Iterator[Advance]:
-    # Everything is compiled here, where Ctrl-C can still break in.
-    search.state.evaluate, grain = search.problem.compiled(), search.problem.grain
-    run = compiled(team.run, team.ARGUMENTS).entry_point
-    board = team.Board(threads=threads, grain=grain).allocate({})
-    rows = min(max(_CACHED_GENES // search.sizes.genes, 16), search.sizes.batch)
-    rooms = [aligned(-(-rows // grain) * grain, search.sizes.genes) for _ in range(threads)]
-    length = _SLICE if threads == 1 else _TEAM_SLICE
-    budget = smallest = threads * grain
+class Fused:
+    """`pool` lends all threads but the caller's."""
 
-    def work(member: int) -> None:
-        try:
-            run(search.state, board, rooms[member], member == 0)
-        finally:
-            board.counters[team.STOP] = 1
+    def __init__(
+        self, search: Search, threads: int, pool: Executor, interrupts: Interrupts
+    ) -> None:
+        self._search, self._pool, self._interrupts = search, pool, interrupts
+        self._in_python = Stepwise(search, InThisThread(search.problem), interrupts)
+        # Compiled here, where Ctrl-C can still break in.
+        self._run, grain = compiled(team.run, team.ARGUMENTS).entry_point, search.problem.grain
+        self._board = team.Board(threads=threads, grain=grain).allocate({})
+        rows = min(max(_CACHED_GENES // search.sizes.genes, 16), search.sizes.batch)
+        self._rooms = [
+            aligned(-(-rows // grain) * grain, search.sizes.genes) for _ in range(threads)
+        ]
+        self._length = _SLICE if threads == 1 else _TEAM_SLICE
+        self._budget = self._smallest = threads * grain
+        self._layout: object = None
 
-    def run_slice(until: int) -> None:
-        board.counters[:], board.until = 0, until
-        others = [pool.submit(work, member) for member in range(1, threads)]
+    def under_way(self) -> list[Floats]:
+        return self._in_python.under_way()
+
+    def __call__(self, until: int) -> Iterator[None]:
+        search = self._search
+        if self._layout is not search.layout:
+            self._layout, search.state.evaluate = (
+                search.layout,
+                jitted.step_of(search.problem, search.layout),
+            )
+        unbound = search.problem.constraints and not search.layout.forms
+        if search.state.evaluate is None or unbound or search.finds_ranges:
+            yield from self._in_python(until)  # the first results show what the loop must know
+            return
+        if search.breeds_in_python:
+            until = min(until, search.batch_end())
+        before, started = search.evaluations, time.perf_counter()
         try:
-            work(0)
+            self._interrupts.whole(
+                self._run_slice, _slice_end(search, before + self._budget, until)
+            )
+        except Exception as error:
+            failure = error
+        else:
+            done, seconds = search.evaluations - before, time.perf_counter() - started
+            self._budget = max(
+                min(int(done * self._length / seconds), _GROWTH * self._budget), self._smallest
+            )
+            yield
+            return
+        if self._board.unbred:  # the failure may have cut its breeding short
+            search.tally.batch_rows = 0
+        # Compiled code cannot say which solution failed. Python can, and keeps those before it.
+        yield from self._in_python(until)
+        if not isinstance(failure, search.problem.catch):
+            raise failure
+
+    def _run_slice(self, until: int) -> None:
+        self._board.counters[:], self._board.until = 0, until
+        others = [self._pool.submit(self._work, member) for member in range(1, len(self._rooms))]
+        try:
+            self._work(0)
         finally:
             for other in others:
                 other.exception()  # waits
         for other in others:
             other.result()
+        if self._search.tally.pause:
+            self._search.grow_ranges()
 
-    def advance(until: int) -> Iterator[None]:
-        nonlocal budget
-        if callable(search.operator):  # it breeds in Python, one batch at a time
-            until = min(until, search.batch_end())
-        before, started = search.evaluations, time.perf_counter()
+    def _work(self, member: int) -> None:
         try:
-            interrupts.whole(run_slice, _slice_end(search, before + budget, until))
-        except Exception as error:
-            failure = error
-        else:
-            done, seconds = search.evaluations - before, time.perf_counter() - started
-            budget = max(min(int(done * length / seconds), _GROWTH * budget), smallest)
-            yield
-            return
-        if not search.tally.batch_told:  # the failure may have cut its breeding short
-            search.tally.batch_rows = 0
-        # Compiled code cannot say which solution failed. Python can, and keeps those before it.
-        yield from stepwise(search, search.problem.pieces, interrupts)(until)
-        raise failure
-
-    with ThreadPoolExecutor(threads, "fastqd") as pool:
-        yield advance
+            self._run(self._search.state, self._board, self._rooms[member], member == 0)
+        finally:
+            self._board.counters[team.STOP] = 1
 
 
 def _slice_end(search: Search, wanted: int, until: int) -> int:

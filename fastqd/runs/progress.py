@@ -13,8 +13,13 @@ def following(search: Search, wanted: bool | None, total: int) -> Iterator[Calla
     bar = progress_bar(wanted, search.problem.name, min(search.evaluations, total), total, " evals")
 
     def update() -> None:
-        best = f", best {search.tally.max_fitness:.4g}" if search.tally.elites else ""
-        bar.set_postfix_str(f"{search.tally.elites:,} elites{best}", refresh=False)
+        elites, best = (
+            search.tally.elites - search.tally.unfit,
+            search.problem.sign * search.tally.max_fitness,
+        )
+        bar.set_postfix_str(
+            f"{elites:,} elites" + f", best {best:.4g}" * bool(elites), refresh=False
+        )
         bar.update(search.evaluations - bar.n)
 
     with contextlib.nullcontext() if bar is None else bar:

@@ -1,134 +1,191 @@
-"""A run's elites, evaluated again on another task."""
+"""`reevaluate()`: a run's elites, evaluated again on any task."""
 
+import contextlib
 import dataclasses
+import os
+import secrets
 from collections.abc import Generator
 from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
 
+from .. import checks
 from ..checks import Floats
-from ..files.export import Columns
-from ..niches.layout import to_unit
 from ..operators import names
-from ..tasks.genotypes import to_genotypes
+from ..search import noise
+from ..tasks.names import TaskLike, problem_of
 from ..tasks.problem import Problem
-from ..workers.evaluation import evaluator
+from ..tasks.returns import Results
+from ..workers.evaluation import check_workers, evaluator
 from ..workers.interrupts import Interrupts
-from . import snapshot
-from .result import Result
-from .start import start
+from . import advice, snapshot
+from .concerns import concerns, report
+from .result import Result, load
+from .start import NichesLike, start
 
-_FIGURES = (
-    "mean_fitness_before",
-    "mean_fitness_after",
-    "max_fitness_before",
-    "max_fitness_after",
-    "median_loss",
-    "correlation",
-    "median_shift",
-)
+_ROWS_AT_ONCE = 100_000
+
+
+def reevaluate(
+    run: Result | str | os.PathLike[str],
+    task: TaskLike,
+    *,
+    repeats: int = 1,
+    seed: checks.SeedLike = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    niches: NichesLike | None = None,
+) -> Result:
+    """Evaluate a run's elites again, and make a new archive of the results.
+
+    Args:
+        repeats: Evaluations of each elite, whose means count. A noisy task gets fresh seeds.
+        seed: From which those seeds are made. If None, one is drawn.
+        niches: Moves the elites to these niches, over the task's `descriptor_bounds`. By default
+            the new run keeps the niches and the descriptor bounds of the old.
+    """
+    earlier, problem = run if isinstance(run, Result) else load(run), problem_of(task)
+    again = Reevaluation(earlier, problem, repeats, seed, niches)
+    for _ in again.steps(check_workers(workers, executor, problem), executor):
+        pass
+    report(concerns(again.problem, snapshot.counts(again.search)))
+    return again.result()
 
 
 class Reevaluation:
-    """A new run on the same niches, whose initial solutions are the elites of `earlier`."""
+    """A new run whose initial solutions are the elites of `earlier`.
 
-    def __init__(self, earlier: Result, problem: Problem) -> None:
-        self.before, self.problem = earlier.archive, problem
+    Attributes:
+        fitness, descriptors: The new means of each old elite, NaN where it failed more than half.
+    """
+
+    def __init__(
+        self,
+        earlier: Result,
+        problem: Problem,
+        repeats: Any = 1,
+        seed: Any = None,
+        niches: Any = None,
+    ) -> None:
         archive, settings = earlier.archive, earlier.settings
+        self.before, self.repeats = archive, checks.count(repeats, "repeats", most=_ROWS_AT_ONCE)
+        self.moves = niches is not None
         if not len(archive):
             raise ValueError("the run has no elites to evaluate: its archive is empty")
         for what, then, now in (
-            ("genes", archive.bounds, problem.bounds),
-            ("descriptors", archive.descriptor_bounds, problem.descriptor_bounds),
+            ("genes", archive.bounds, problem.genes),
+            (
+                "descriptors",
+                archive.descriptor_bounds,
+                archive.descriptor_bounds if self.moves else problem.descriptors,
+            ),
         ):
             if len(then) != len(now):
                 raise ValueError(
                     f"the run has {len(then)} {what}, but {problem.name} has {len(now)}"
                 )
-        to_genotypes(archive.solutions, problem.bounds, "the run's solutions")
-
+        self.problem = problem if self.moves else _on_the_old_niches(problem, earlier)
+        drawn = secrets.randbits(48) if problem.noisy else settings["seed"]
         # Nothing is bred here. The run's settings are kept for whoever continues the new one.
         self.search, self._settings = start(
-            dataclasses.replace(problem, descriptor_bounds=archive.descriptor_bounds.copy()),
+            self.problem,
             operator=names.rebuild(settings) or "iso_line_dd",
-            niches=archive.grid or archive.centroids,
+            niches=niches if self.moves else archive.grid or archive.centroids,
             batch_size=settings["batch_size"],
-            initial=archive.solutions,
-            seed=settings["seed"],
+            initial=archive,
+            seed=drawn if seed is None else seed,
         )
-        self._settings |= {"evaluations": len(archive), "cvt": settings["cvt"]}
-        self.fitness = np.full_like(archive.fitness, np.nan)
-        self.descriptors = np.full_like(archive.descriptors, np.nan)
+        self._settings["evaluations"] = len(archive) * self.repeats
+        self._settings["cvt"] = self._settings["cvt"] if self.moves else settings["cvt"]
+        self.fitness = np.full(len(archive), np.nan)
+        self.descriptors = np.full((len(archive), len(problem.descriptors)), np.nan)
+        self._done = 0
 
     def steps(self, workers: int, executor: Executor | None) -> Generator[None, None, None]:
         """Evaluates the elites, and yields whenever there is progress to show."""
+        solutions, step = (
+            self.search.decoded(self.search.starts),
+            max(_ROWS_AT_ONCE // self.repeats, 1),
+        )
+        held: list[Results] = []  # of the elite under way
         with Interrupts() as interrupts, evaluator(self.problem, workers, executor) as evaluate:
-            for fitness, descriptors in evaluate(self.before.solutions.copy()):
-                interrupts.whole(self._record, fitness, descriptors)
-                yield
+            for first in range(0, len(solutions), step):
+                for piece in evaluate(self._rows(solutions[first : first + step], first)):
+                    while len(piece.fitness):
+                        wanted = self.repeats - sum(len(each.fitness) for each in held)
+                        wanted = (
+                            wanted
+                            if self.repeats > 1
+                            else self.search.batch_end() - self.search.evaluations
+                        )
+                        held.append(piece.rows(slice(wanted)))
+                        if self.repeats == 1 or len(piece.fitness) >= wanted:
+                            interrupts.whole(self._record, held)
+                            held = []
+                        piece = piece.rows(slice(wanted, None))
+                    yield
 
-    def _record(self, fitness: Floats, descriptors: Floats) -> None:
-        search = self.search
-        first, stop = search.evaluations, search.evaluations + len(fitness)
-        valid = np.isfinite(fitness) & np.isfinite(descriptors).all(axis=1)
-        self.fitness[first:stop][valid] = fitness[valid]
-        self.descriptors[first:stop][valid] = descriptors[valid]
-        while search.evaluations < stop:
-            search.breed()
-            rows = slice(search.evaluations, min(stop, search.evaluations + search.waiting))
-            search.tell(self.fitness[rows], self.descriptors[rows])
+    def _rows(self, solutions: Floats, first: int) -> Floats:
+        rows = solutions.repeat(self.repeats, axis=0)
+        if not self.problem.noisy:
+            return rows
+        key = ~self.search.tally.seed_key  # not the seeds of any run, even one with this seed
+        seeds = [noise.seed_of(key, first * self.repeats + i) for i in range(len(rows))]
+        return np.column_stack([rows, seeds])
+
+    def _record(self, held: list[Results]) -> None:
+        search, results, tally = self.search, held[0], self.search.tally
+        search.breed()
+        if self.repeats > 1:
+            results, count, squares = _mean_of(held)
+            if pool := search.structs.get("noise_"):
+                noise.note_repeats(pool, tally.batch_told, count, squares)
+            tally.evaluations, tally.outside = (
+                tally.evaluations + self.repeats - 1,
+                tally.outside + self.repeats - 1,
+            )
+        rows, valid = slice(self._done, self._done + len(results.fitness)), results.valid()
+        self.fitness[rows][valid], self.descriptors[rows][valid] = (
+            results.fitness[valid],
+            results.descriptors[valid],
+        )
+        search.tell(results)
+        self._done = rows.stop
 
     def result(self) -> Result:
         return Result(self._settings, snapshot.capture(self.search, copy=False))
 
-    def _niches(self) -> np.ma.MaskedArray:
-        """Where each elite now belongs; masked if it failed."""
-        failed = np.isnan(self.fitness)
-        niches = np.zeros(len(failed), np.int64)
-        niches[~failed] = self.search.niches.find(self.descriptors[~failed])
-        return np.ma.masked_array(niches, failed)
 
-    def columns(self) -> Columns:
-        """One row per elite of the earlier run."""
-        return {
-            "niche_before": self.before.niches,
-            "niche_after": self._niches(),
-            "fitness_before": self.before.fitness,
-            "fitness_after": self.fitness,
-            "descriptor_before": self.before.descriptors,
-            "descriptor_after": self.descriptors,
-            "solution": self.before.solutions,
-        }
+def _on_the_old_niches(problem: Problem, earlier: Result) -> Problem:
+    """With the bounds that the run ended with, also where it learned them."""
+    old, new = earlier.archive._problem.descriptors, problem.descriptors
+    bounds = earlier.archive.descriptor_bounds.copy()
+    if not np.array_equal(new.reach[~new.learned], bounds[~new.learned]):
+        advice.advise(
+            "the task's descriptor_bounds are not the run's, which are kept. "
+            "To move the elites to the task's, give niches (--niches)."
+        )
+    return dataclasses.replace(problem, descriptors=old.fixed_at(bounds, new.names))
 
-    def figures(self) -> dict[str, Any]:
-        """Means, medians and the correlation leave out the elites that failed. None: undefined."""
-        archive, valid = self.before, ~np.isnan(self.fitness)
-        before, after = archive.fitness[valid], self.fitness[valid]
-        places = [
-            to_unit(descriptors[valid], archive.descriptor_bounds)
-            for descriptors in (archive.descriptors, self.descriptors)
-        ]
-        measured: dict[str, Any] = dict.fromkeys(_FIGURES)
-        with np.errstate(all="ignore"):
-            measured["max_fitness_before"] = archive.fitness.max()
-            if valid.any():
-                measured |= {
-                    "mean_fitness_before": before.mean(),
-                    "mean_fitness_after": after.mean(),
-                    "max_fitness_after": after.max(),
-                    "median_loss": np.median(before - after),
-                    "median_shift": np.median(np.linalg.norm(places[0] - places[1], axis=1)),
-                }
-            if valid.any() and np.ptp(before) and np.ptp(after):
-                measured["correlation"] = np.corrcoef(before, after)[0, 1]
-        return {
-            "elites": len(archive),
-            "failures": int((~valid).sum()),
-            "same_niche": float((self._niches().filled(-1) == archive.niches).mean()),
-            "archive_size": int(self.search.tally.elites),
-            **{
-                name: float(value) if value is not None and np.isfinite(value) else None
-                for name, value in measured.items()
-            },
-        }
+
+def _mean_of(pieces: list[Results]) -> tuple[Results, int, float]:
+    """Of one solution's evaluations. Also how many count, and their squares about the mean."""
+    good = [piece.rows(piece.valid()) for piece in pieces if piece.valid().any()]
+    count = sum(len(piece.fitness) for piece in good)
+    if 2 * count < sum(len(piece.fitness) for piece in pieces):
+        worst = next(piece for piece in pieces if not piece.valid().all())
+        return worst.rows(np.flatnonzero(~worst.valid())[:1]), 1, 0.0
+    fitness, descriptors = (np.concatenate([piece[k] for piece in good]) for k in (0, 1))
+    info = dict(good[0].info or {})
+    for key in info:
+        with contextlib.suppress(KeyError, TypeError, ValueError):
+            values = np.concatenate([piece.info[key] for piece in good])  # type: ignore[index]
+            info[key] = (
+                values.mean(axis=0, keepdims=True) if (values != values[0]).any() else values
+            )
+        info[key] = info[key][:1]
+    means = Results(
+        fitness.mean(keepdims=True), descriptors.mean(axis=0, keepdims=True), info or None
+    )
+    return means, count, float(fitness.var() * count)

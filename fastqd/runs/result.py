@@ -1,7 +1,9 @@
 """What a run gives back."""
 
 import copy
+import dataclasses
 import functools
+import json
 import os
 from collections.abc import Callable
 from typing import Any
@@ -13,9 +15,12 @@ from ..files.atomic import exclusive
 from ..files.schema import Arrays
 from ..niches.layout import Grid, Niches
 from ..search.archive import Archive
-from ..search.history import HISTORY_COLUMNS
+from ..search.history import HISTORY_COLUMNS, INFEASIBLE
+from ..tasks.info import Layout
+from ..tasks.problem import Problem, recorded
+from . import concerns
 
-_COUNTS = "evaluations", "archive_size", "failures"
+_COUNTS = "evaluations", "archive_size", "failures", INFEASIBLE
 
 
 class Result:
@@ -26,6 +31,9 @@ class Result:
         history: Equally long arrays with one entry per batch: `evaluations`, `archive_size`,
             `mean_fitness`, `max_fitness` and `failures`. With `metrics_at`, also `spread` and
             `similarity`, which are NaN where they were not measured.
+            With constraints, also `infeasible`. With `minimize`, `max_fitness` is the lowest.
+        failures: By cause ("nan", "exception", "timeout" or "dead_worker"): a `count`, and one
+            example's `solution` and `detail`.
         settings: What the run was made with, including the seed that was used.
     """
 
@@ -54,16 +62,45 @@ class Result:
         return copy.deepcopy(self._settings)
 
     @functools.cached_property
+    def _problem(self) -> Problem:
+        settings = self._settings
+        problem = recorded(settings, self._arrays["bounds"], self._arrays["descriptor_bounds"])
+        return dataclasses.replace(
+            problem,
+            name=settings["task"],
+            options=settings["task_options"],
+            labels=settings["labels"],
+        )
+
+    @property
+    def failures(self) -> dict[str, dict[str, Any]]:
+        return concerns.failures(self._problem, self._arrays)
+
+    @functools.cached_property
     def archive(self) -> Archive:
-        arrays, shape = self._arrays, self._settings["grid"]
-        layout = Niches(arrays["centroids"], arrays["descriptor_bounds"], shape and Grid(shape))
-        names = "genotypes", "fitness", "descriptors", "niches", "bounds"
-        return Archive(**{name: arrays[name] for name in names}, layout=layout)
+        arrays, shape, problem = self._arrays, self._settings["grid"], self._problem
+        layout = Niches(
+            arrays["centroids"],
+            arrays["descriptor_bounds"],
+            shape and Grid(shape),
+            problem.descriptors.logs,
+        )
+        rows: Any = ~np.isnan(arrays["fitness"]) if len(arrays["unfit_scores"]) else slice(None)
+        elites = {
+            name: arrays[name][rows] for name in ("genotypes", "fitness", "descriptors", "niches")
+        }
+        if averaged := "noise_errors" in arrays:
+            elites["evaluations"] = arrays["noise_evaluations"][rows].astype(np.int64)
+            elites["standard_error"] = arrays["noise_errors"][rows]
+        info = Layout(json.loads(str(arrays["journal"]))["info"]).unpack(
+            arrays["info"][rows], means=averaged
+        )
+        return Archive(**elites, bounds=arrays["bounds"], layout=layout, problem=problem, info=info)
 
     @functools.cached_property
     def history(self) -> dict[str, np.ndarray]:
         rows, measured = self._arrays["history"], self._arrays["measurements"]
-        names: tuple[str, ...] = HISTORY_COLUMNS
+        names: tuple[str, ...] = (*HISTORY_COLUMNS, INFEASIBLE)[: rows.shape[1]]
         if len(measured):
             names += "spread", "similarity"
             rows = np.vstack([measured, np.pad(rows, [(0, 0), (0, 2)], constant_values=np.nan)])

@@ -1,5 +1,9 @@
 """What must stay the same for a run or a study to be resumed."""
 
+import functools
+import hashlib
+import inspect
+import tokenize
 from collections.abc import Iterable
 from typing import Any
 
@@ -12,7 +16,7 @@ def shaping_arrays(search: Search) -> dict[str, np.ndarray]:
     """By the names that a refusal gives them. Saved studies hold these names too."""
     return {
         "bounds": search.problem.bounds,
-        "descriptor_bounds": search.problem.descriptor_bounds,
+        "descriptor_bounds": search.niches.bounds,
         "niches (the centroids)": search.niches.centroids,
         "initial (the solutions)": search.starts,
     }
@@ -23,7 +27,9 @@ def differences(now: dict[str, Any], then: dict[str, Any], keys: Iterable[str]) 
     found = []
     for key in keys:
         options = f"{key}_options"
-        if now[key] != then[key]:
+        if key in ("genes", "descriptors") and now[key] != then[key]:
+            found.append(_first_difference(key, now[key], then[key]))
+        elif now[key] != then[key]:
             found.append(f"{key} was {then[key]!r}, and is now {now[key]!r}")
         elif now.get(options) != then.get(options):
             old, new = then[options] or {}, now[options] or {}
@@ -33,6 +39,25 @@ def differences(now: dict[str, Any], then: dict[str, Any], keys: Iterable[str]) 
                 if old.get(name) != new.get(name)
             ] or [f"the {key} is built in on one side only"]
     return found
+
+
+def _first_difference(key: str, now: list[Any] | None, then: list[Any] | None) -> str:
+    for new, old in zip(now or (), then or (), strict=False):
+        if new != old:
+            return f"one of the {key} was {old}, and is now {new}"
+    return f"the names, kinds or number of the {key} changed"
+
+
+def source_digest(function: Any) -> str | None:
+    """By which an edit is noticed. None if the source cannot be found."""
+    while isinstance(function, functools.partial):
+        function = function.func
+    function = getattr(function, "py_func", function)
+    try:
+        source = inspect.getsource(function if inspect.isroutine(function) else type(function))
+    except (OSError, TypeError, SyntaxError, tokenize.TokenError):
+        return None
+    return hashlib.sha256(source.encode(errors="replace")).hexdigest()[:16]
 
 
 def refuse(kind: str, changes: list[str]) -> None:

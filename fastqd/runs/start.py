@@ -1,8 +1,11 @@
 """From a user's arguments, and perhaps an earlier run, to a search and its settings."""
 
+import numbers
 import os
 import platform
+import re
 import secrets
+from operator import length_hint
 from typing import Any
 
 import numba
@@ -10,25 +13,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..checks import Floats
 from ..compiled.ahead import compiling
 from ..compiled.records import Sizes
 from ..files import inputs
-from ..files.centroid_cache import cvt
+from ..files.centroid_cache import unit_cvt
 from ..niches.layout import Grid, Niches, lookup_kernels
 from ..operators import names
 from ..operators.names import OperatorLike
-from ..search.archive import Archive
 from ..search.blueprint import Blueprint
 from ..search.search import Search
-from ..tasks.genotypes import to_genotypes
-from ..tasks.problem import Problem
+from ..tasks.jitted import compiles
+from ..tasks.problem import UNDECLARED, Problem
+from ..tasks.space import Space
 from ..version import __version__
-from . import resuming, snapshot
+from . import advice, resuming, snapshot
+from .initial import starts_of
 from .result import Result
 
 NichesLike = int | float | Grid | ArrayLike | str | os.PathLike[str]
-InitialLike = int | float | ArrayLike | Result | Archive | str | os.PathLike[str]
 
 AS_EARLIER: Any = object()  # for `initial`: solutions would not give the same genotypes back
 
@@ -40,30 +42,31 @@ def start(
     niches: Any,
     batch_size: int,
     initial: Any,
-    seed: int | None,
+    seed: checks.SeedLike,
+    resample: float | None = None,
     earlier: Result | None = None,
 ) -> tuple[Search, dict[str, Any]]:
     """With `earlier`, the search continues that run, which must have the same settings."""
     operator, bounds = names.resolve(operator), problem.bounds
-    descriptor_bounds = problem.descriptor_bounds
+    space = problem.descriptors
+    resample = check_resample(resample, problem)
     batch_size = checks.count(batch_size, "batch_size", most=checks.MAX_BATCH)
     if earlier and initial is AS_EARLIER:
         starts = earlier._arrays["starts"]
         initial = starts if len(starts) else earlier.settings["initial"]
     else:
-        initial = _initial(initial, bounds)
+        initial = starts_of(initial, problem.genes)
     if seed is None:
         seed = earlier.settings["seed"] if earlier else secrets.randbits(48)
-    seed = checks.count(seed, "seed", least=0)
-    if isinstance(niches, str | os.PathLike):
-        niches = inputs.read_centroids(niches, len(descriptor_bounds))
+    seed = checks.seed(seed)
+    niches = _as_meant(niches, space)
     is_cvt = not isinstance(niches, Grid) and not np.iterable(niches)
     if isinstance(niches, Grid):
-        count = niches._size(len(descriptor_bounds))
+        count = niches._size(len(space))
     else:
         count = checks.count(niches if is_cvt else len(niches), "niches")
     blueprint = Blueprint(
-        problem, operator, Sizes(len(bounds), len(descriptor_bounds), count, batch_size)
+        problem, operator, Sizes(len(bounds), len(space), count, batch_size), resample
     )
     blueprint.check_size()
 
@@ -80,16 +83,31 @@ def start(
         "initial": initial if isinstance(initial, int) else len(initial),
         "seed": seed,
         "evaluations": None,
+        **problem.declaration(),
+        "resample": resample,
+        "labels": problem.labels,
+        "source": None,
         "versions": versions(),
     }
     if earlier:
-        keys = ["task", "operator", "niches", "grid", "batch_size", "initial", "seed"]
+        keys = [
+            "task",
+            "operator",
+            "niches",
+            "grid",
+            "batch_size",
+            "initial",
+            "seed",
+            "resample",
+            *UNDECLARED,
+        ]
         unnamed = None in (problem.name, earlier.settings["task"])  # ask and tell know no task
         resuming.refuse("run", resuming.differences(settings, earlier.settings, keys[unnamed:]))
-    lookup = lookup_kernels(count, len(descriptor_bounds), isinstance(niches, Grid))
+    advice.on_settings(blueprint)
+    lookup = lookup_kernels(count, len(space), isinstance(niches, Grid))
     with compiling([*lookup, *blueprint.kernels()], f"a search with {name}"):
-        layout = _lay_out(count if is_cvt else niches, descriptor_bounds, earlier)
-        problem.compiled()
+        layout = _lay_out(count if is_cvt else niches, space, earlier)
+        compiles(problem)
     search = Search(blueprint, layout, initial, seed)
     if earlier:
         then = (earlier._arrays[n] for n in ("bounds", "descriptor_bounds", "centroids", "starts"))
@@ -100,14 +118,48 @@ def start(
     return search, settings
 
 
-def _lay_out(niches: Any, bounds: Floats, earlier: Result | None) -> Niches:
+def check_resample(resample: Any, problem: Problem) -> float | None:
+    if resample is None:
+        return None
+    if not problem.noisy:
+        raise ValueError("resample needs a task with noisy=True")
+    return checks.number(resample, "resample", least=0, most=0.99)
+
+
+def _as_meant(niches: Any, space: Space) -> Any:
+    """A grid may be written (5, 5) or "5x5", and centroids may be in a file."""
+    if (
+        isinstance(niches, str)
+        and re.fullmatch(r"(\d+x)+\d*", niches)
+        and not os.path.exists(niches)
+    ):
+        return Grid(tuple(map(int, niches.rstrip("x").split("x"))))
+    if isinstance(niches, str | os.PathLike):
+        return inputs.read_centroids(niches, space)
+    shape = tuple(niches) if np.iterable(niches) and len(space) == length_hint(niches) else ()
+    if shape and all(isinstance(cells, numbers.Integral) for cells in shape):
+        return Grid(shape)
+    return niches
+
+
+def _lay_out(niches: Any, space: Space, earlier: Result | None) -> Niches:
+    bounds, logs = space.reach, space.logs
+    saved = earlier._arrays if earlier and earlier.archive.centroids.shape[1] == len(space) else {}
+    # Until its first results, a search knows nothing of the ranges that it must learn.
+    bounds[space.learned] = saved["descriptor_bounds"][space.learned] if saved else (0, 1)
     if isinstance(niches, Grid):
-        return Niches.regular(niches, bounds)
+        return Niches.regular(niches, bounds, logs)
     if not isinstance(niches, int):
-        return Niches.around(niches, bounds)
-    if earlier and earlier.settings["cvt"] and earlier.archive.centroids.shape[1] == len(bounds):
-        return Niches(earlier._arrays["centroids"], bounds)  # another machine's CVT may round apart
-    return Niches(cvt(niches, bounds), bounds)
+        if space.learned.any():
+            raise ValueError(
+                "given centroids cannot follow a range that is learned: give a number of "
+                "niches, or a Grid"
+            )
+        advice.on_centroids(layout := Niches.around(niches, bounds, logs))
+        return layout
+    if earlier and saved and earlier.settings["cvt"]:  # another machine's CVT may round apart
+        return Niches(saved["centroids"], bounds, None, logs)
+    return Niches.stretched(unit_cvt(niches, len(space)), bounds, logs)
 
 
 def versions() -> dict[str, str]:
@@ -117,19 +169,3 @@ def versions() -> dict[str, str]:
         "numpy": np.__version__,
         "python": platform.python_version(),
     }
-
-
-def _initial(initial: Any, bounds: Floats) -> int | Floats:
-    """A count of random genotypes, or the given ones."""
-    if isinstance(initial, Result):
-        initial = initial.archive
-    if isinstance(initial, Archive):
-        initial = initial.solutions
-    elif isinstance(initial, str) and initial == "zero":
-        initial = np.zeros(len(bounds))
-    elif isinstance(initial, str | os.PathLike):
-        initial = inputs.read_solutions(initial, len(bounds))
-    elif not np.iterable(initial):
-        return checks.count(initial, "initial", least=0, most=checks.MAX_EVALUATIONS)
-    solutions = np.atleast_2d(checks.floats(initial, "initial"))
-    return to_genotypes(checks.matrix(solutions, "initial", len(bounds)), bounds, "initial")

@@ -1,20 +1,32 @@
 """Steps a search by ask and tell, for functions that the compiled loop cannot call."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from typing import Protocol
 
+from ..checks import Floats
 from ..search.search import Search
 from ..workers.evaluation import Evaluate
 from ..workers.interrupts import Interrupts
 
-# Moves the search towards a number of evaluations, and yields whenever it could be saved.
-Advance = Callable[[int], Iterator[None]]
+
+class Advance(Protocol):
+    def __call__(self, until: int) -> Iterator[None]:
+        """Moves the search towards so many evaluations, and yields whenever it could be saved."""
+
+    def under_way(self) -> list[Floats]:
+        """As `Evaluate.under_way`."""
 
 
-def stepwise(search: Search, evaluate: Evaluate, interrupts: Interrupts) -> Advance:
-    def advance(until: int) -> Iterator[None]:
-        for fitness, descriptors in evaluate(search.ask()[: until - search.evaluations]):
-            if len(fitness):
-                interrupts.whole(search.tell, fitness, descriptors)
-            yield
+class Stepwise:
+    def __init__(self, search: Search, evaluate: Evaluate, interrupts: Interrupts) -> None:
+        self._search, self._evaluate, self._interrupts = search, evaluate, interrupts
+        self.under_way = evaluate.under_way
 
-    return advance
+    def __call__(self, until: int) -> Iterator[None]:
+        search = self._search
+        for results in self._evaluate(search.ask()[: until - search.evaluations]):
+            if len(results.fitness):
+                self._interrupts.whole(search.tell, results)
+                yield
+            elif results.cause:  # workers are busy
+                yield

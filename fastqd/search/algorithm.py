@@ -28,26 +28,33 @@ class State(Struct):
     tally: Tally
     elites: Elites
     batch: Batch
+    breeds_whole: int  # whether `revisit` or `snap` need a batch to be bred in one piece
+    revisit: Step | None = step(*STAGE)  # noise
     sample: Step = step(*STAGE)
     select: Step | None = step(*STAGE)
     vary: Step | None = step(*STAGE)
+    snap: Step | None = step(*STAGE)  # whole numbers and choices
     decode: Step = step(MATRIX, MATRIX)  # genotypes, solutions
     evaluate: Step | None = step(*EVALUATE)
     check: Step = step(*STAGE)
     locate: Step = step(*LOCATE)
-    screen: Step = step(*STAGE)
+    screen: Step | None = step(*STAGE)
+    count: Step | None = step(*STAGE)  # constraints
     insert: Step = step(*STAGE)
     reward: Step | None = step(*STAGE)  # selection learns
     learn: Step | None = step(*STAGE)  # variation learns
+    remember: Step | None = step(*STAGE)  # which discrete solutions were evaluated
+    watch: Step | None = step(*STAGE)  # ranges that are learned
     record: Step = step(*STAGE)
 
 
 @inline
 def open_batch(state: State) -> None:
     tally, size = state.tally, len(state.batch.fitness)
-    starts_left = tally.initial - tally.evaluations
+    starts_left = tally.initial - (tally.evaluations - tally.outside)
     tally.batch_rows = min(starts_left, size) if starts_left > 0 else size
     tally.batch_bred = starts_left <= 0 and tally.elites > 0
+    tally.batch_aside = 0
 
 
 @inline
@@ -65,7 +72,7 @@ def vary(state: State, first: int, last: int) -> None:
 def evaluate(state: State, first: int, last: int, room: Floats) -> None:
     batch, solutions = state.batch, room[: last - first]
     call(state.decode, batch.genotypes[first:last], solutions)
-    call(state.evaluate, solutions, batch.fitness[first:last], batch.descriptors[first:last])
+    call(state.evaluate, solutions, batch, first)
 
 
 @inline
@@ -78,21 +85,28 @@ def locate(state: State, first: int, last: int) -> None:
 @inline
 def add(state: State, first: int, last: int) -> None:
     tally = state.tally
+    _take(state.count, state, first, last)
     _take(state.insert, state, first, last)
     tally.evaluations, tally.batch_told = tally.evaluations + last - first, last
     if last == tally.batch_rows:
         _take(state.reward, state, 0, last)
         _take(state.learn, state, 0, last)
+        _take(state.remember, state, 0, last)
+        _take(state.watch, state, 0, last)
         tally.batches += 1
         _take(state.record, state, 0, last)
         tally.batch_rows = tally.batch_told = 0
 
 
 @kernel
-def breed(state: State) -> None:
+def breed(state: State, snap: bool) -> None:
     open_batch(state)
-    select(state, 0, state.tally.batch_rows)
-    vary(state, 0, state.tally.batch_rows)
+    _take(state.revisit, state, 0, state.tally.batch_rows)
+    if not state.tally.batch_aside:
+        select(state, 0, state.tally.batch_rows)
+        vary(state, 0, state.tally.batch_rows)
+        if snap:
+            _take(state.snap, state, 0, state.tally.batch_rows)
 
 
 @kernel

@@ -1,32 +1,46 @@
 """The elites of a run."""
 
 import functools
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .. import checks
 from ..compiled.arrays import Floats, Ints
 from ..niches.layout import Grid, Niches
 from ..tasks.genotypes import to_solutions
+from ..tasks.info import Columns
+from ..tasks.problem import Problem
+from ..tasks.space import Space
+from .noise import CAUTION
+
+_CONFIRMED = 8  # evaluations that the best of a noisy run should rest on
 
 
-class Elite(NamedTuple):
-    solution: Floats
+class _Four(NamedTuple):
+    solution: Any
     fitness: float
     descriptor: Floats
     niche: int
+
+
+class Elite(_Four):
+    """`solution` is in the form that the function takes. `info` is not one of the tuple's four."""
+
+    info: dict[str, Any]
 
 
 class Archive:
     """The fittest solution found in each niche: m elites, in the order their niches were reached.
 
     Attributes:
-        solutions: (m, n), in the units of `bounds`.
+        solutions: (m, n), in the units of `bounds`, with a choice as its index.
         genotypes: (m, n), the same in the unit cube.
-        fitness: (m,).
-        descriptors: (m, d).
+        fitness: (m,), as the function gave it. For a noisy task, a mean.
+        descriptors: (m, d), the same.
+        info: By key, an array with a row for each elite.
+        evaluations: (m,), the number behind each mean.
+        standard_error: (m,), of each mean fitness. NaN unless a noisy task was resampled.
         niches: (m,), each a row of `centroids`.
         centroids: (k, d), of all niches, filled or not.
         bounds: (n, 2).
@@ -42,7 +56,19 @@ class Archive:
         niches: Ints,
         bounds: Floats,
         layout: Niches,
+        problem: Problem | None = None,
+        info: Columns | None = None,
+        evaluations: Ints | None = None,
+        standard_error: Floats | None = None,
     ) -> None:
+        self._problem = problem or Problem(Space(bounds), Space(layout.bounds))
+        self.info = {key: _read_only(column) for key, column in (info or {}).items()}
+        if evaluations is None or standard_error is None:
+            evaluations, standard_error = (
+                np.ones(len(fitness), np.int64),
+                np.full(len(fitness), np.nan),
+            )
+        self.evaluations, self.standard_error = _read_only(evaluations), _read_only(standard_error)
         self.genotypes = _read_only(genotypes)
         self.fitness = _read_only(fitness)
         self.descriptors = _read_only(descriptors)
@@ -61,7 +87,7 @@ class Archive:
 
     @functools.cached_property
     def solutions(self) -> Floats:
-        return _read_only(to_solutions(self.genotypes, self.bounds))
+        return _read_only(to_solutions(self.genotypes, self._problem.genes))
 
     @property
     def coverage(self) -> float:
@@ -69,29 +95,66 @@ class Archive:
         return len(self) / len(self.centroids)
 
     def qd_score(self, offset: float = 0.0) -> float:
-        """The sum of `fitness - offset`. Choose an offset below any fitness of interest."""
-        return float((self.fitness - checks.number(offset, "offset")).sum())
+        """The sum of `fitness - offset`, or of `offset - fitness` if fitness is minimised.
+
+        Choose an offset that is worse than any fitness of interest.
+        """
+        return self._problem.sign * float((self.fitness - checks.number(offset, "offset")).sum())
 
     def best(self) -> Elite:
-        """The fittest elite."""
-        return self._lowest(-self.fitness)
+        """The fittest elite. For a noisy task, the one whose mean is best once it is doubted."""
+        doubt = CAUTION * np.nan_to_num(self.standard_error)
+        confirmed = self.evaluations >= min(_CONFIRMED, self.evaluations.max(initial=0))
+        return self._lowest(
+            np.where(confirmed | (doubt == 0), doubt - self._problem.sign * self.fitness, np.inf)
+        )
 
-    def nearest(self, descriptor: ArrayLike) -> Elite:
+    def nearest(self, descriptor: Any) -> Elite:
         """The elite whose own descriptor is closest, with the bounds scaled to the unit cube."""
-        low, high = self.descriptor_bounds.T
-        point = np.atleast_1d(checks.floats(descriptor, "descriptor"))
-        if point.shape != low.shape or not np.isfinite(point).all():
-            raise ValueError(f"descriptor must be {len(low)} finite numbers, got {descriptor!r}")
-        return self._lowest((((self.descriptors - point) / (high - low)) ** 2).sum(axis=1))
+        space = self._problem.descriptors
+        given = (
+            space.matrix(descriptor, "descriptor")[0] if hasattr(descriptor, "keys") else descriptor
+        )
+        point = np.atleast_1d(checks.floats(given, "descriptor"))
+        if point.shape != (len(space),) or not np.isfinite(point).all():
+            raise ValueError(f"descriptor must be {len(space)} finite numbers, got {descriptor!r}")
+        gaps = self._layout.to_unit(self.descriptors) - self._layout.to_unit(point[None])
+        return self._lowest((gaps**2).sum(axis=1))
+
+    def niche_of(self, descriptors: Any) -> Ints:
+        """The niche, filled or not, of each of the descriptors (m, d)."""
+        return self._layout.find(self._problem.descriptors.matrix(descriptors, "descriptors"))
+
+    def table(self) -> Columns:
+        """Equally long arrays by name, with a row per elite, as `pandas.DataFrame` takes them."""
+        problem, space = self._problem, self._problem.descriptors
+        noise = {"evaluations": self.evaluations, "standard_error": self.standard_error}
+        whole = space.discrete & (self.descriptors % 1 == 0).all(axis=0)
+        names = space.names or [f"descriptor_{j}" for j in range(len(space))]
+        columns = {
+            "niche": self.niches,
+            "fitness": self.fitness,
+            **{
+                n: self.descriptors[:, j].astype(int if whole[j] else float)
+                for j, n in enumerate(names)
+            },
+            **problem.genes.columns(self.solutions, "solution"),
+            **{key: column for key, column in self.info.items() if column.ndim == 1},
+            **(noise if problem.noisy else {}),
+        }
+        return {name: column.copy() for name, column in columns.items()}
 
     def _lowest(self, cost: Floats) -> Elite:
         if not len(self):
-            raise ValueError("the archive is empty: no evaluation succeeded")
-        row = cost.argmin()
-        solution = to_solutions(self.genotypes[row], self.bounds)
-        return Elite(
+            why = "was feasible" if self._problem.constraints else "succeeded"
+            raise ValueError(f"the archive is empty: no evaluation {why}")
+        row, genes = cost.argmin(), self._problem.genes
+        [solution] = genes.arguments(to_solutions(self.genotypes[row, None], genes))
+        elite = Elite(
             solution, float(self.fitness[row]), self.descriptors[row].copy(), int(self.niches[row])
         )
+        elite.info = {k: c[row].copy() if c.ndim > 1 else c.item(row) for k, c in self.info.items()}
+        return elite
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:

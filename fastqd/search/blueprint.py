@@ -1,31 +1,39 @@
 """The steps and structs that a search will have, before any is compiled or allocated."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
+
+import numpy as np
+from numba import types
 
 from .. import checks
 from ..compiled.ahead import Job
 from ..compiled.indirect import Step
-from ..compiled.records import EVALUATE, STAGE, Batch, Elites, Sizes
+from ..compiled.records import UNFIT, Batch, Elites, Sizes
 from ..compiled.structs import Struct
 from ..operators.base import parts_of
 from ..tasks import scaling
 from ..tasks.problem import Problem
-from . import algorithm, history, insertion, sampling, team
+from . import algorithm, discrete, history, insertion, noise, ranges, rules, sampling, team
 
 
 class Blueprint:
-    """Attributes:
-    structs: Those that run files keep, by the prefix of their arrays there.
-    steps: By their names in `algorithm.State`, but for `locate` and `evaluate`.
+    """What a task does not use has no step here, and so costs its runs nothing.
+
+    Attributes:
+        structs: Those that run files keep, by the prefix of their arrays there.
+        steps: By their names in `algorithm.State`, but for `locate` and `evaluate`.
     """
 
-    def __init__(self, problem: Problem, operator: Any, sizes: Sizes) -> None:
+    def __init__(
+        self, problem: Problem, operator: Any, sizes: Sizes, resample: float | None = None
+    ) -> None:
         self.problem, self.operator, self.sizes = problem, operator, sizes
-        selection, variation = parts_of(operator, sizes)
+        selection, variation = parts_of(operator, sizes, problem.minimize)
         self.structs: dict[str, Any] = {
             "": Elites(),
-            "batch_": Batch(),
+            "batch_": Batch(choices=np.array(list(problem.genes.choices), np.int64)),
             "selection_": selection.own,
             "variation_": variation.own,
         }
@@ -37,14 +45,58 @@ class Blueprint:
             "select": Step(selection.kernel, selection.own),
             "reward": selection.learn and Step(selection.learn, selection.own),
             "sample": Step(sampling.sample, sampling.Starts()),
-            "decode": Step(scaling.scale, scaling.ranges_of(problem.bounds)),
+            "decode": scaling.step_for(problem.genes),
             "check": Step(insertion.mark_failures, Struct()),
             "record": Step(history.record, history.History()),
+        }
+        resamples = problem.noisy and resample != 0
+        self.bar = UNFIT if problem.constraints or resamples else -math.inf
+        if problem.genes.discrete.any():
+            self._add_lattice(variation.inherits, variation.mutates)
+        if problem.minimize or problem.constraints or resamples:
+            self._add_rules(noise.LARGEST if resamples else -self.bar)
+        if problem.noisy:
+            self._add_noise(resample)
+        if problem.descriptors.learned.any():
+            own = self.structs["ranges_"] = ranges.Ranges(
+                learned=np.flatnonzero(problem.descriptors.learned)
+            )
+            self.steps["watch"] = Step(ranges.watch, own)
+
+    def _add_lattice(self, inherits: bool, mutates: bool) -> None:
+        own = self.structs["discrete_"] = discrete.lattice_of(
+            self.problem.genes,
+            self.sizes.batch,
+            may_repeat=self.problem.noisy,
+            inherits=inherits,
+            mutates=mutates,
+        )
+        self.steps["snap"] = Step(discrete.snap, own)
+        self.steps["remember"] = Step(discrete.remember, own) if own.buckets else None
+
+    def _add_rules(self, limit: float) -> None:
+        unbound = {"words": np.empty(0, np.int64), "ends": np.empty((0, 2))}
+        own = self.structs["rules_"] = rules.Rules(sign=self.problem.sign, limit=limit, **unbound)
+        self.steps["check"] = Step(rules.judge, own)
+        self.steps["count"] = Step(rules.count, own) if self.problem.constraints else None
+
+    def _add_noise(self, resample: float | None) -> None:
+        if resample == 0:
+            self.steps["revisit"] = Step(noise.give_seeds, Struct())
+            return
+        share = math.nan if resample is None else resample
+        own = self.structs["noise_"] = noise.Pool(
+            share=share, rules=self.structs["rules_"], tuning=noise.TUNING
+        )
+        self.steps |= {
+            "revisit": Step(noise.revisit, own),
+            "insert": Step(noise.insert, own),
+            "screen": None,
         }
 
     def check_size(self) -> None:
         """Refuse a search that cannot fit in memory."""
-        genes, descriptors, niches, batch = self.sizes
+        genes, descriptors, niches, batch, _ = self.sizes
         state = sum(struct.nbytes(self.sizes.room()) for struct in self.structs.values())
         checks.memory(
             state + 8 * (niches * (5 * descriptors + 7) + batch * genes),  # index and solutions
@@ -54,13 +106,14 @@ class Blueprint:
 
     def kernels(self) -> Iterator[Job]:
         """Those that the search will most likely need, roughly from the slowest to compile."""
+        steps, state = self.steps, algorithm.State._numba_type_
         if self.problem.kernel:
-            yield self.problem.kernel, (self.problem.constants._numba_type_, *EVALUATE)
+            steps = {"evaluate": Step(self.problem.kernel, self.problem.constants)} | steps
         if self.problem.is_jitted:
             yield team.run, team.ARGUMENTS
-        for name, step in self.steps.items():
+        for name, step in steps.items():
             if step:
                 yield step.kernel, (step.own._numba_type_, *algorithm.State.arguments_of(name))
         if not self.problem.is_jitted:
-            yield algorithm.tell, (algorithm.State._numba_type_, *STAGE[-2:])
-            yield algorithm.breed, (algorithm.State._numba_type_,)
+            yield algorithm.tell, (state, types.int64, types.int64)
+            yield algorithm.breed, (state, types.boolean)

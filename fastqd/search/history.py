@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..compiled.arrays import Floats
-from ..compiled.jit import kernel
+from ..compiled.jit import inline, kernel
 from ..compiled.records import (
     Batch,
     Elites,
@@ -11,21 +11,26 @@ from ..compiled.records import (
 )
 from ..compiled.rows import copy_row
 from ..compiled.structs import Struct, array
-from .insertion import mean_fitness
+from .insertion import SCALE
 
 HISTORY_COLUMNS = ("evaluations", "archive_size", "mean_fitness", "max_fitness", "failures")
+INFEASIBLE = "infeasible"  # one more column, in a run with constraints
 HISTORY_ROWS = 2**17
 
 
 class History(Struct):
-    rows: Floats = array("rows", len(HISTORY_COLUMNS))
+    rows: Floats = array("rows", "columns")
 
 
-@kernel
+@inline
 def summarise(tally: Tally, row: Floats) -> None:
-    """Write the HISTORY_COLUMNS of the search as it stands."""
-    row[0], row[1], row[2] = tally.evaluations, tally.elites, mean_fitness(tally)
-    row[3], row[4] = tally.max_fitness if tally.elites else np.nan, tally.failures
+    """Write the HISTORY_COLUMNS of the search as it stands. It also works as plain Python."""
+    count = tally.elites - tally.unfit
+    row[0], row[1] = tally.evaluations, count
+    row[2] = tally.scaled_total / count / SCALE if count else np.nan
+    row[3], row[4] = tally.max_fitness if count else np.nan, tally.failures
+    if len(row) > 5:
+        row[5] = tally.infeasible
 
 
 @kernel

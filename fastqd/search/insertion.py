@@ -21,7 +21,7 @@ from ..compiled.structs import Struct
 
 _UNDECIDED = 3  # an outcome, between `screen` and `insert`; REJECTED is 0
 _BLOCK = 64  # rows, one bit each
-_SCALE = 2.0**-32  # keeps the total of any finite fitness values finite
+SCALE = 2.0**-32  # keeps the total of any finite fitness values finite
 _DRIFT_LIMIT = 1e6  # times the rounding unit: the mean stays right to 1e-10
 
 
@@ -81,7 +81,6 @@ def _all_inside(descriptors: Floats, seen: Floats) -> bool:
 @kernel
 def insert(own: Struct, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
     """Offer the screened rows in order. One takes its niche only if it is strictly fitter."""
-    seen = elites.descriptor_range
     for start in range(first, last, _BLOCK):
         waiting = 0
         for i in range(start, min(start + _BLOCK, last), LANES):
@@ -93,11 +92,9 @@ def insert(own: Struct, tally: Tally, elites: Elites, batch: Batch, first: int, 
             waiting &= waiting - 1
             batch.outcomes[i] = REJECTED
             if batch.niches[i] == FAILED:
-                tally.failures += 1
+                count_failure(tally, elites, batch, i)
                 continue
-            for j in range(len(seen)):
-                seen[j, 0] = min(seen[j, 0], batch.descriptors[i, j])
-                seen[j, 1] = max(seen[j, 1], batch.descriptors[i, j])
+            widen_range(elites, batch, i)
             if batch.fitness[i] > elites.fitness[batch.niches[i]]:
                 batch.outcomes[i] = _place(tally, elites, batch, i)
 
@@ -114,35 +111,61 @@ def _fetch_slots(elites: Elites, batch: Batch, start: int, rows: int) -> None:
 
 
 @inline
+def count_failure(tally: Tally, elites: Elites, batch: Batch, i: int) -> None:
+    tally.failures += 1
+    copy_row(batch.genotypes, i, elites.last_failure, 0)
+
+
+@inline
+def widen_range(elites: Elites, batch: Batch, i: int) -> None:
+    seen = elites.descriptor_range
+    for j in range(len(seen)):
+        seen[j, 0] = min(seen[j, 0], batch.descriptors[i, j])
+        seen[j, 1] = max(seen[j, 1], batch.descriptors[i, j])
+
+
+@inline
 def _place(tally: Tally, elites: Elites, batch: Batch, i: int) -> int:
-    niche, fitness = batch.niches[i], batch.fitness[i]
+    niche = batch.niches[i]
     outcome = ADDED if elites.fitness[niche] == -np.inf else REPLACED
     if outcome == ADDED:
-        elites.slots[niche], elites.niches[tally.elites] = tally.elites, niche
-        tally.elites += 1
-    else:
-        tally.scaled_total -= elites.fitness[niche] * _SCALE
+        open_slot(tally, elites, niche)
     slot = elites.slots[niche]
     copy_row(batch.genotypes, i, elites.genotypes, slot)
     copy_row(batch.descriptors, i, elites.descriptors, slot)
-    elites.fitness[niche] = fitness
-    tally.scaled_total += fitness * _SCALE
-    tally.total_drift += abs(tally.scaled_total) + abs(fitness * _SCALE)
-    tally.max_fitness = max(tally.max_fitness, fitness)
-    if tally.total_drift > _DRIFT_LIMIT * abs(tally.scaled_total):
-        _recount(tally, elites)
+    for j in range(batch.info.shape[1]):
+        elites.info[slot, j] = batch.info[i, j]
+    set_fitness(tally, elites, niche, batch.fitness[i])
     return outcome
 
 
 @inline
-def _recount(tally: Tally, elites: Elites) -> None:
-    """Sum afresh: a running total forgets small values that stood beside a huge one."""
-    total = 0.0
-    for slot in range(tally.elites):
-        total += elites.fitness[elites.niches[slot]] * _SCALE
-    tally.scaled_total, tally.total_drift = total, 0.0
+def open_slot(tally: Tally, elites: Elites, niche: int) -> None:
+    elites.slots[niche], elites.niches[tally.elites] = tally.elites, niche
+    tally.elites += 1
 
 
 @inline
-def mean_fitness(tally: Tally) -> float:
-    return tally.scaled_total / tally.elites / _SCALE if tally.elites else np.nan
+def set_fitness(tally: Tally, elites: Elites, niche: int, fitness: float) -> None:
+    old, elites.fitness[niche] = elites.fitness[niche], fitness
+    if old > tally.bar:
+        tally.scaled_total -= old * SCALE
+    tally.unfit += int(fitness <= tally.bar) - int(-np.inf < old <= tally.bar)
+    counted = fitness * SCALE if fitness > tally.bar else 0.0
+    tally.scaled_total += counted
+    tally.total_drift += abs(tally.scaled_total) + abs(counted)
+    fell = fitness < old and old == tally.max_fitness  # only a mean of noisy values can
+    tally.max_fitness = max(tally.max_fitness, fitness)
+    if fell or tally.total_drift > _DRIFT_LIMIT * abs(tally.scaled_total):
+        recount(tally, elites)
+
+
+@kernel
+def recount(tally: Tally, elites: Elites) -> None:
+    """Sum afresh: a running total forgets small values that stood beside a huge one."""
+    total, best, unfit = 0.0, -np.inf, 0
+    for slot in range(tally.elites):
+        fitness = elites.fitness[elites.niches[slot]]
+        total += fitness * SCALE if fitness > tally.bar else 0.0
+        best, unfit = max(best, fitness), unfit + (fitness <= tally.bar)
+    tally.scaled_total, tally.total_drift, tally.max_fitness, tally.unfit = total, 0.0, best, unfit

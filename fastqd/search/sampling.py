@@ -18,9 +18,10 @@ class Starts(Struct):
 
 @kernel
 def sample(own: Starts, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
-    if tally.evaluations < len(own.genotypes):
+    made = tally.evaluations - tally.outside
+    if made < len(own.genotypes):
         for i in range(first, last):
-            copy_row(own.genotypes, tally.evaluations + i, batch.genotypes, i)
+            copy_row(own.genotypes, made + i, batch.genotypes, i)
     else:
         genes, stream = batch.genotypes.shape[1], rng.batch_stream(tally, rng.GENES)
         rng.fill_uniform(stream, batch.genotypes, first * genes, last * genes)

@@ -1,19 +1,27 @@
 """One search: its state put together, and the algorithm's steps as Python takes them."""
 
+from typing import Any
+
 import numpy as np
 
 from .. import checks
 from ..compiled import rng
 from ..compiled.arrays import Floats
-from ..compiled.records import Tally
+from ..compiled.records import FAILED, OUTSIDE, UNPLACED, Tally
 from ..niches.layout import Niches
-from ..tasks.returns import BadReturn
-from . import algorithm, history
+from ..tasks.calling import named
+from ..tasks.info import Layout
+from ..tasks.returns import BadReturn, Results
+from . import algorithm, history, noise, ranges
 from .blueprint import Blueprint
 
 
 class Search:
-    """Its arguments are already checked. `initial` is a number of random genotypes, or those."""
+    """Its arguments are already checked. `initial` is a number of random genotypes, or those.
+
+    Attributes:
+        causes: Of failures, but for NaN: each one's "count", first "solution" and "detail".
+    """
 
     def __init__(
         self, blueprint: Blueprint, niches: Niches, initial: int | Floats, seed: int
@@ -23,23 +31,59 @@ class Search:
             blueprint.operator,
             blueprint.sizes,
         )
-        self.niches, steps = niches, blueprint.steps
         self.structs = {k: s.allocate(self.sizes.room()) for k, s in blueprint.structs.items()}
-        self.elites, self.batch = self.structs[""], self.structs["batch_"]
+        self.elites, self.batch, steps = self.structs[""], self.structs["batch_"], blueprint.steps
         self.elites.descriptor_range[:] = np.inf, -np.inf
+        self.elites.last_failure[:] = np.nan
         self.starts = np.empty((0, self.sizes.genes)) if isinstance(initial, int) else initial
         self.tally = Tally(
             seed_key=np.random.SeedSequence(seed).generate_state(2).view(np.int64)[0],
             initial=initial if isinstance(initial, int) else len(initial),
             max_fitness=-np.inf,
             history_stride=1,
+            bar=blueprint.bar,
         )
-        self.history = np.empty((history.HISTORY_ROWS, len(history.HISTORY_COLUMNS)))
-        self.measurements = np.empty((0, len(history.HISTORY_COLUMNS) + 2))
+        columns = len(history.HISTORY_COLUMNS) + bool(self.problem.constraints)
+        self.history, self.measurements = (
+            np.empty((history.HISTORY_ROWS, columns)),
+            np.empty((0, columns + 2)),
+        )
+        self.layout = Layout({})
+        self.causes: dict[str, dict[str, Any]] = {}
         steps["sample"].own.genotypes, steps["record"].own.rows = self.starts, self.history
         self.state = algorithm.State(
-            tally=self.tally, elites=self.elites, batch=self.batch, locate=niches.lookup, **steps
+            tally=self.tally, elites=self.elites, batch=self.batch, **steps
         )
+        self.state.breeds_whole = "snap" in steps or "revisit" in steps
+        if "snap" in steps:
+            steps["snap"].own.given = len(self.starts) > 0
+        self._ranges: Any = self.structs.get("ranges_")
+        self._pool: Any = self.structs.get("noise_")
+        if self._ranges and not niches.grid:
+            self._ranges.unit[:] = niches.unit
+        self._divide(niches)
+
+    def _divide(self, niches: Niches) -> None:
+        self.niches, self.state.locate = niches, niches.lookup
+        if self._ranges:
+            self._ranges.bounds = niches.bounds
+        if self._pool:
+            self._pool.locate = niches.lookup
+
+    def adopt(self, layout: Layout) -> None:
+        """Make room for info of this form. The archive must be empty."""
+        self.problem.check_columns(layout.forms)
+        checks.memory(
+            8 * layout.width * self.sizes.niches * (1 + noise.DEPTH * bool(self._pool)),
+            "the elites' info",
+        )
+        if "rules_" in self.structs:
+            self.structs["rules_"].bind(self.problem, layout)
+        self.layout, self.sizes = layout, self.sizes._replace(info=layout.width)
+        for struct in self.structs.values():
+            struct.resize("info", self.sizes.room())
+        if self._pool:
+            self._pool.averaged[:] = layout.numeric()
 
     @property
     def evaluations(self) -> int:
@@ -50,22 +94,39 @@ class Search:
         """The number of offspring in the open batch that still need evaluating."""
         return self.tally.batch_rows - self.tally.batch_told
 
+    @property
+    def finds_ranges(self) -> bool:
+        """Whether its results must go through `tell`, as the first ranges are still to be found."""
+        return self._ranges is not None and not self._ranges.settled[0]
+
+    @property
+    def breeds_in_python(self) -> bool:
+        return callable(self.operator)
+
+    def fit_slots(self) -> np.ndarray:
+        """Which slots hold an elite, and not just a parent."""
+        return self.elites.fitness[self.elites.niches[: self.tally.elites]] > self.tally.bar
+
     def summary(self) -> Floats:
         """The history's columns for the search as it stands."""
-        row = np.empty(len(history.HISTORY_COLUMNS))
-        history.summarise(self.tally, row)
+        row = np.empty(self.history.shape[1])
+        history.summarise.py_func(self.tally, row)
         return row
 
     def breed(self) -> None:
         """Open the next batch and fill it with genotypes, unless one is open."""
         if self.waiting:
             return
+        tally = self.tally
         try:
-            algorithm.breed(self.state)
-            if callable(self.operator) and self.tally.batch_bred:
+            in_python = self.breeds_in_python
+            algorithm.breed(self.state, not in_python)
+            if in_python and tally.batch_bred:
                 self._vary_in_python()
+            if in_python and self.state.breeds_whole and not tally.batch_aside:
+                self._take("snap", tally.batch_rows)
         except BaseException:
-            self.tally.batch_rows = 0
+            tally.batch_rows = 0
             raise
 
     def batch_end(self) -> int:
@@ -74,18 +135,137 @@ class Search:
         return self.evaluations + self.waiting
 
     def ask(self) -> Floats:
-        """The solutions that are waiting for evaluation, in a new array."""
+        """The waiting solutions in a new array, for a noisy task with a last column of seeds."""
         self.breed()
-        genotypes = self.batch.genotypes[self.tally.batch_told : self.tally.batch_rows]
+        rows = slice(self.tally.batch_told, self.tally.batch_rows)
+        solutions = self.decoded(self.batch.genotypes[rows])
+        return (
+            np.column_stack([solutions, self.batch.seeds[rows]])
+            if self.problem.noisy
+            else solutions
+        )
+
+    def decoded(self, genotypes: Floats) -> Floats:
         solutions, (decode, own) = np.empty_like(genotypes), self.state.decode
         decode(own, genotypes, solutions)
         return solutions
 
-    def tell(self, fitness: Floats, descriptors: Floats) -> None:
-        """Add the results of the first `len(fitness)` waiting solutions."""
-        first, last = self.tally.batch_told, self.tally.batch_told + len(fitness)
-        self.batch.fitness[first:last], self.batch.descriptors[first:last] = fitness, descriptors
-        algorithm.tell(self.state, first, last)
+    def tell(self, results: Results) -> None:
+        """Add the results of the first waiting solutions. An error leaves the search as it was."""
+        batch, first = self.batch, self.tally.batch_told
+        rows = slice(first, first + len(results.fitness))
+        if results.info or self.layout.forms or self.problem.constraints:
+            self._keep_info(results, rows)
+        batch.fitness[rows], batch.descriptors[rows] = results.fitness, results.descriptors
+        if self._ranges is not None and self.finds_ranges:
+            self._find_ranges(first, rows.stop)
+        example = self._note_cause(results) if results.cause else None
+        algorithm.tell(self.state, first, rows.stop)
+        if example is not None:
+            self.elites.last_failure[:] = example
+        if self.tally.pause:
+            self.grow_ranges()
+
+    def tell_repaired(self, solutions: Floats, genotypes: Floats, results: Results) -> None:
+        """As `tell`, where these were evaluated in place of the waiting solutions."""
+        waiting = self.batch.genotypes[self.tally.batch_told : self.tally.batch_rows]
+        asked = waiting.copy()
+        np.copyto(waiting, genotypes, where=solutions != self.decoded(asked))
+        try:
+            self.tell(results)
+        except ValueError:
+            waiting[:] = asked
+            raise
+
+    def drop_batch(self) -> None:
+        """Forget an open batch of which nothing has been told."""
+        tally = self.tally
+        if not tally.batch_bred and not tally.batch_aside:
+            tally.outside -= tally.batch_rows  # or the same starts would come again
+        tally.batch_rows = 0
+
+    def tell_outside(self, genotypes: Floats, results: Results) -> None:
+        """Add solutions that were never asked for. A batch that is open stays so."""
+        tally, batch = self.tally, self.batch
+        if tally.batch_told:
+            raise RuntimeError(
+                f"the run stopped within a batch: first tell the {self.waiting} solutions of ask()"
+            )
+        kept = tally.batch_rows, tally.batch_bred, tally.batch_aside, batch.genotypes.copy()
+        try:
+            for start in range(0, len(genotypes), self.sizes.batch):
+                rows = slice(start, start + self.sizes.batch)
+                tally.batch_rows, tally.batch_bred, tally.batch_aside = (
+                    len(genotypes[rows]),
+                    0,
+                    OUTSIDE,
+                )
+                batch.genotypes[: tally.batch_rows] = genotypes[rows]
+                self.tell(results.rows(rows))
+                tally.outside += len(genotypes[rows])
+        finally:
+            tally.batch_rows, tally.batch_bred, tally.batch_aside, batch.genotypes[:] = kept
+
+    def _keep_info(self, results: Results, rows: slice) -> None:
+        """That of failed evaluations may have any form."""
+        valid = results.valid()
+        if not valid.any():
+            return
+        try:
+            if not self.tally.elites:
+                self.adopt(Layout.of(results.info or {}))
+            self.layout.pack(results.info or {}, self.batch.info[rows])
+        except ValueError as error:
+            culprit = self.ask()[valid.argmax(), None]
+            error.add_note(f"while evaluating {named(self.problem, culprit)}")
+            raise
+
+    def _note_cause(self, results: Results) -> Floats:
+        """Returns the example of a NaN, which this failure must not replace."""
+        solution = self.problem.genes.shown(self.ask()[0, : self.sizes.genes])
+        first = {"count": 0, "solution": solution, "detail": results.detail}
+        self.causes.setdefault(str(results.cause), first)["count"] += len(results.fitness)
+        return self.elites.last_failure.copy()
+
+    def _find_ranges(self, first: int, last: int) -> None:
+        """Fit the ranges to the batch so far, and add its earlier rows afresh.
+
+        So the result does not depend on the pieces in which the batch was told.
+        """
+        tally, batch = self.tally, self.batch
+        valid = np.isfinite(batch.descriptors[:last]).all(axis=1)
+        valid &= np.append(batch.niches[:first] != FAILED, np.isfinite(batch.fitness[first:last]))
+        if not valid.any():
+            return
+        bounds = ranges.first_bounds(self._ranges, batch.descriptors[:last][valid])
+        self._divide(self.niches.within(bounds, self._ranges.unit))
+        ranges.clear(tally, self.elites)
+        failures, (locate, index) = tally.failures, self.niches.lookup
+        batch.niches[:first][valid[:first]] = UNPLACED
+        locate(index, batch.descriptors[:first], batch.niches[:first])
+        self._take("screen", first)
+        self._take("insert", first)
+        tally.failures = failures
+
+    def grow_ranges(self) -> None:
+        """What a paused search waits for."""
+        tally, elites = self.tally, self.elites
+        self._divide(
+            self.niches.within(ranges.next_bounds(self._ranges, tally.pause), self._ranges.unit)
+        )
+        slots = slice(tally.elites)
+        merit = elites.fitness[elites.niches[slots]]
+        merit = merit - noise.CAUTION * self._pool.errors[slots] if self._pool else merit
+        ranges.place_again(tally, self.structs, self.niches.find(elites.descriptors[slots]), merit)
+        if self._pool:
+            noise.drop_strays(self._pool, elites, tally.elites, self.niches.find)
+        if tally.history_rows and self.history[tally.history_rows - 1, 0] == tally.evaluations:
+            self.history[tally.history_rows - 1] = self.summary()
+        tally.pause = 0
+
+    def _take(self, name: str, rows: int) -> None:
+        if step := vars(self.state).get(name):
+            step.kernel(step.own, self.tally, self.elites, self.batch, 0, rows)
 
     def _vary_in_python(self) -> None:
         pool, batch = self.elites.genotypes, self.batch

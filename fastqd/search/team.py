@@ -49,7 +49,7 @@ def run(state: State, board: Board, room: Floats, leader: bool) -> None:
         elif leader and atomics.read(counters, _FINISHED) == ticket:
             if ticket:
                 algorithm.add(state, board.first, board.last)
-            if state.tally.evaluations >= board.until:
+            if state.tally.evaluations >= board.until or state.tally.pause:
                 return
             _offer(state, board)
         else:
@@ -72,11 +72,13 @@ def _work(state: State, first: int, last: int, unbred: int, room: Floats) -> Non
 @inline
 def _offer(state: State, board: Board) -> None:
     tally, budget = state.tally, board.until - state.tally.evaluations
-    board.unbred = not tally.batch_rows and budget >= len(state.batch.fitness)
+    board.unbred = not (tally.batch_rows or state.breeds_whole) and budget >= len(
+        state.batch.fitness
+    )
     if board.unbred:
         algorithm.open_batch(state)
     elif not tally.batch_rows:  # a batch is always bred whole before any of it is added
-        algorithm.breed(state)
+        algorithm.breed(state, True)
     board.first, board.last = tally.batch_told, min(tally.batch_rows, tally.batch_told + budget)
     rows, board.chunk = board.last - board.first, _LARGEST_CHUNK
     if board.threads > 1:

@@ -3,7 +3,6 @@
 import contextlib
 import os
 import secrets
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
@@ -11,11 +10,14 @@ from typing import Any
 from .. import checks
 from ..bars import progress_bar
 from ..operators.names import OperatorLike
-from ..runs.start import InitialLike, NichesLike
+from ..runs.concerns import report
+from ..runs.initial import InitialLike
+from ..runs.start import NichesLike
 from ..tasks.names import TaskLike, problem_of
 from ..workers.crews import hired
 from ..workers.each import run_each
-from ..workers.evaluation import check_workers
+from ..workers.evaluation import check_workers, suits_threads
+from ..workers.guard import Guarded
 from ..workers.interrupts import Interrupts
 from . import folder
 from .plan import PAPER_OPERATORS, Plan, labelled, seed_for, settle
@@ -32,13 +34,17 @@ def compare(
     niches: NichesLike = 10_000,
     batch_size: int = 100,
     initial: InitialLike = 100,
-    seed: int | None = None,
+    seed: checks.SeedLike = None,
     workers: int | None = None,
     executor: Executor | None = None,
     out: str | os.PathLike[str] | None = None,
     resume: bool = False,
     progress: bool | None = None,
     metrics_at: Iterable[float] = (),
+    timeout: float | None = None,
+    catch: type[BaseException] | Iterable[type[BaseException]] = (),
+    resample: float | None = None,
+    repeats: int | None = None,
 ) -> Study:
     """Run each operator many times on a task. The defaults are the paper's study.
 
@@ -54,13 +60,15 @@ def compare(
         executor: Any `concurrent.futures.Executor` or Dask client, to take whole runs instead.
         out: A folder for each replicate as it ends, and then for the tables as CSV.
         resume: Make only the runs that `out` lacks. Operators and replicates may be added.
+        repeats: Judge each run by evaluating its elites so many more times, as `reevaluate` does.
     """
-    problem, contestants = problem_of(task), labelled(operators)
+    problem, contestants = problem_of(task, timeout, catch), labelled(operators)
     replicates = checks.count(replicates, "replicates", most=folder.MAX_REPLICATES)
     total = checks.count(evaluations, "evaluations", most=checks.MAX_EVALUATIONS)
     marks = sorted({checks.count(m, "metrics_at", most=total) for m in checks.listed(metrics_at)})
-    seed = None if seed is None else checks.count(seed, "seed", least=0)
-    workers = check_workers(workers, executor, all_cores=True)
+    seed = None if seed is None else checks.seed(seed)
+    repeats = None if repeats is None else checks.count(repeats, "repeats", most=100_000)
+    workers = check_workers(workers, executor, problem, all_cores=True)
     if resume and out is None:
         raise ValueError("resume needs out, the folder of the study to continue")
 
@@ -71,7 +79,7 @@ def compare(
         if seed is None:
             seed = earlier["seed"] if earlier else secrets.randbits(48)
         plan, settings = settle(
-            Plan(problem, total, marks, niches, batch_size, initial), contestants
+            Plan(problem, total, marks, niches, batch_size, initial, resample, repeats), contestants
         )
         settings |= {"seed": seed, "replicates": replicates}
         histories: dict[str, dict[int, History]] = {label: {} for label in contestants}
@@ -117,8 +125,7 @@ def compare(
         if place:
             folder.write_tables(place, study)
 
-    for message in concerns.values():
-        warnings.warn(message, stacklevel=2)
+    report(concerns)
     return study
 
 
@@ -126,12 +133,15 @@ def _run_all(
     runner: Runner, jobs: list[Replicate], workers: int, executor: Any, keep: Callable[..., None]
 ) -> None:
     if executor is None and workers <= 1:
-        for job in jobs:
-            keep(job, runner(job).value)
+        for each in jobs:
+            keep(each, runner(each)[0])
         return
     # Compiled runs release the GIL, and threads need not load Numba and the kernels again.
-    in_python = not runner.plan.problem.compiled() or any(map(callable, runner.operators.values()))
-    with hired(runner, workers, executor, threads=not in_python) as crew:
+    on_threads = suits_threads(runner.plan.problem) and not any(
+        map(callable, runner.operators.values())
+    )
+    job: Any = runner if on_threads or executor is not None else Guarded(runner)
+    with hired(job, workers, executor) as crew:
         try:
             run_each(crew, jobs, keep)
         finally:

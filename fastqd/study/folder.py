@@ -13,13 +13,15 @@ from typing import Any
 import numpy as np
 
 from ..files.atomic import exclusive, replacing
+from ..files.export import as_cell
 from ..runs import resuming
-from ..search.history import HISTORY_COLUMNS
-from .plan import seed_for
+from ..search.history import HISTORY_COLUMNS, INFEASIBLE
+from .plan import OPTIONAL, seed_for
 from .replicate import History
 from .results import HYPERVOLUME_METRICS, Study, Table
+from .statistics import CORRECTED
 
-FORMAT = 1
+FORMAT = 2  # format 1 lacks the optional settings
 MAX_REPLICATES = 100_000
 TABLES = "summary", "runs", "curves", "tests"
 
@@ -37,6 +39,13 @@ _KINDS: dict[str, Any] = {
     "replicates": int,
     "operators": dict,
     "digests": dict,
+    "genes": list | None,
+    "descriptors": list | None,
+    "minimize": bool,
+    "constraints": dict | None,
+    "noisy": bool,
+    "resample": float | None,
+    "repeats": int | None,
 }
 _MAY_CHANGE = "replicates", "operators", "digests", "task_options"  # the last goes with its task
 
@@ -96,7 +105,7 @@ def read_settings(folder: Path) -> dict[str, Any]:
     if not path.is_file():
         raise FileNotFoundError(f"{folder} is not a study: it has no {_SETTINGS}")
     try:
-        settings = json.loads(path.read_bytes())
+        settings = OPTIONAL | {"repeats": None} | json.loads(path.read_bytes())
         newer = settings.pop("format") > FORMAT
         sound = newer or (
             all(isinstance(settings[key], kind) for key, kind in _KINDS.items())
@@ -158,6 +167,9 @@ def _read_history(path: Path, settings: dict[str, Any]) -> History | None:
     try:
         records = np.load(path, mmap_mode="r", allow_pickle=False)
         names = HISTORY_COLUMNS + HYPERVOLUME_METRICS * bool(settings["metrics_at"])
+        names += (INFEASIBLE,) * bool(settings["constraints"]) + CORRECTED * bool(
+            settings["repeats"]
+        )
         history = {name: np.array(records[name]) for name in names}
         numeric = all(each.ndim == 1 and each.dtype.kind in "if" for each in history.values())
         evaluations = history["evaluations"]
@@ -171,11 +183,6 @@ def _csv(table: Table) -> str:
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(table)
-    columns = [map(_as_text, c) if c.dtype == object else c.tolist() for c in table.values()]
+    columns = [map(as_cell, c) if c.dtype == object else c.tolist() for c in table.values()]
     writer.writerows(zip(*columns, strict=True))
     return text.getvalue()
-
-
-def _as_text(label: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula."""
-    return "'" + label if label.lstrip().startswith(("=", "+", "-", "@")) else label

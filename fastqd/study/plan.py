@@ -15,9 +15,12 @@ from ..operators import names
 from ..runs.resuming import shaping_arrays
 from ..runs.start import start
 from ..search.search import Search
-from ..tasks.problem import Problem
+from ..tasks.genotypes import to_genotypes
+from ..tasks.problem import UNDECLARED, Problem
 
 PAPER_OPERATORS = "iso_line_dd", "line_dd", "line", "iso", "iso_dd", "iso_sa", "gc", "sbx"
+# Settings that a saved study may lack, with what that means.
+OPTIONAL = UNDECLARED | {"resample": None, "labels": None}
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,8 @@ class Plan:
     niches: Any
     batch_size: Any
     initial: Any
+    resample: float | None = None
+    repeats: int | None = None
 
     def start(self, operator: Any, seed: int) -> tuple[Search, dict[str, Any]]:
         return start(
@@ -39,20 +44,24 @@ class Plan:
             batch_size=self.batch_size,
             initial=self.initial,
             seed=seed,
+            resample=self.resample,
         )
 
 
 def settle(plan: Plan, operators: dict[str, Any]) -> tuple[Plan, dict[str, Any]]:
     """Check every operator, and read files and place centroids once. Also gives the settings."""
     if isinstance(plan.initial, str | os.PathLike) and plan.initial != "zero":
-        solutions = inputs.read_solutions(plan.initial, len(plan.problem.bounds))
+        solutions, place = inputs.read_solutions(plan.initial, plan.problem.genes)
+        to_genotypes(solutions, plan.problem.genes, place)
         plan = dataclasses.replace(plan, initial=solutions)
     for operator in operators.values():
         search, settings = plan.start(operator, 0)
-        plan = dataclasses.replace(plan, niches=search.niches.grid or search.niches.centroids)
+        if not plan.problem.descriptors.learned.any():
+            plan = dataclasses.replace(plan, niches=search.niches.grid or search.niches.centroids)
     shared = "task", "task_options", "niches", "grid", "batch_size", "initial", "versions"
     return plan, {
-        **{key: settings[key] for key in shared},
+        **{key: settings[key] for key in (*shared, *OPTIONAL)},
+        "repeats": plan.repeats,
         "evaluations": plan.evaluations,
         "metrics_at": plan.marks,
         "operators": {label: list(names.describe(each)) for label, each in operators.items()},

@@ -8,10 +8,12 @@ import numpy as np
 from ..runs import snapshot
 from ..runs.concerns import concerns
 from ..runs.drive import drive, stepper
+from ..runs.reevaluation import Reevaluation
 from ..runs.result import Result
+from ..runs.watch import Watch
 from ..workers.interrupts import Interrupts
-from ..workers.jobs import Reply
 from .plan import Plan
+from .statistics import CORRECTED, METRICS
 
 History = dict[str, np.ndarray]
 
@@ -40,22 +42,38 @@ class Runner:
     operators: dict[str, Any]
     abandoned: bool = False  # tells those on threads that the study has ended
 
-    def __call__(self, replicate: Replicate) -> Reply:
+    def __call__(self, replicate: Replicate, _: Any = None) -> list[Outcome | None]:
         try:
-            return Reply(self._run(self.operators[replicate.label], replicate.seed))
+            return [self._run(self.operators[replicate.label], replicate.seed)]
         except Exception as error:
             error.add_note(f"in {replicate}, with seed {replicate.seed}")
             raise
 
     def _run(self, operator: Any, seed: int) -> Outcome | None:
         search, settings = self.plan.start(operator, seed)
-        with stepper(search, 1, None, Interrupts()) as advance:
+        with stepper(search, 1, None, Interrupts()) as advance, Watch(search, advance) as watch:
             for _ in drive(search, advance, self.plan.evaluations, self.plan.marks):
+                watch.give_up_if_hopeless(self.plan.evaluations)
                 if self.abandoned:
                     return None
-        history = Result(settings, snapshot.capture(search, copy=False)).history
-        normal = search.problem.options is not None
-        return Outcome(_thinned(history), concerns(search, failures_are_normal=normal))
+        result = Result(settings, snapshot.capture(search, copy=False))
+        history = _thinned(result.history)
+        if self.plan.repeats:
+            history |= self._corrected(result, seed, len(history["evaluations"]))
+        return Outcome(history, concerns(search.problem, snapshot.counts(search)))
+
+    def _corrected(self, result: Result, seed: int, rows: int) -> History:
+        """The final values after evaluating the elites again, in every row."""
+        final = result.history
+        if len(result.archive):
+            again = Reevaluation(result, self.plan.problem, self.plan.repeats, seed)
+            for _ in again.steps(1, None):
+                pass
+            final = again.result().history
+        return {
+            new: np.full(rows, final[name][-1])
+            for new, name in zip(CORRECTED, METRICS, strict=True)
+        }
 
 
 def _thinned(history: History) -> History:

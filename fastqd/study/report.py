@@ -6,19 +6,27 @@ from typing import Any
 
 import numpy as np
 
-from .statistics import METRICS, Table
+from .statistics import METRICS, Table, fewest_for_significance
 
 _LEVEL = 0.05
-_HEADINGS = [metric.replace("_", " ") for metric in METRICS]
 
 
 def describe(settings: dict[str, Any], runs: Table, summary: Table, tests: Table) -> str:
     counts = sorted(set(summary["replicates"].tolist()))
     replicates = f"{counts[0]:,}" + f" to {counts[-1]:,}" * (len(counts) > 1)
+    headings = [metric.replace("_", " ") for metric in METRICS]
+    headings[2] = "min fitness" if settings["minimize"] else headings[2]
     heading = "{task}: {0} replicates of {evaluations:,} evaluations, seed {seed}"
-    lines = [heading.format(replicates, **settings), "", *_medians(runs, summary)]
+    lines = [heading.format(replicates, **settings), "", *_medians(runs, summary, headings)]
+    if repeats := settings["repeats"]:
+        lines.append(f"These are corrected: each elite was evaluated {repeats:,} more times.")
     if len(tests["rival"]):
-        lines += ["", *_against_first(tests)]
+        lines += ["", *_against_first(tests, headings)]
+        fewest = fewest_for_significance(len(tests["rival"]) // len(METRICS), _LEVEL)
+        if counts[-1] < fewest:
+            lines.append(
+                f"So few replicates cannot be significant: these operators need {fewest} each."
+            )
     return "\n".join(map(_printable, lines))
 
 
@@ -34,8 +42,8 @@ def with_quartiles(quartiles: Sequence[float]) -> str:
     return f"{median} [{low}, {high}]"
 
 
-def _medians(runs: Table, summary: Table) -> list[str]:
-    rows, notes = [["median [quartiles]", *_HEADINGS, "Pareto front"]], []
+def _medians(runs: Table, summary: Table, headings: list[str]) -> list[str]:
+    rows, notes = [["median [quartiles]", *headings, "Pareto front"]], []
     quartiles = np.column_stack([summary[name] for name in ("q25", "median", "q75")])
     for label in dict.fromkeys(summary["operator"]):
         own, sizes = summary["operator"] == label, runs["archive_size"][runs["operator"] == label]
@@ -46,9 +54,9 @@ def _medians(runs: Table, summary: Table) -> list[str]:
     return _aligned(rows) + notes
 
 
-def _against_first(tests: Table) -> list[str]:
+def _against_first(tests: Table, headings: list[str]) -> list[str]:
     first, rivals = tests["operator"][0], dict.fromkeys(tests["rival"])
-    rows = [[f"{first} against", *_HEADINGS]]
+    rows = [[f"{first} against", *headings]]
     for rival in rivals:
         pair = (tests["operator"] == first) & (tests["rival"] == rival)
         cells = map(_verdict, tests["effect"][pair], tests["p_holm"][pair])

@@ -40,14 +40,16 @@ class Study:
     @functools.cached_property
     def runs(self) -> Table:
         """One row per replicate: its seed, with which `evolve` repeats it, and how it ended."""
-        columns = *METRICS, "failures"
+        counts = "failures", *["infeasible"] * bool(self.settings["constraints"])
+        columns = {name: self._judged(name) for name in METRICS} | {name: name for name in counts}
+        columns |= {f"stored_{name}": name for name in METRICS if self.settings["repeats"]}
         return _table(
             ("operator", "replicate", "seed", *columns),
             (
                 (label, number, seed_for(self.settings["seed"], label, number), *ends)
                 for label, runs in self.histories.items()
                 for number, history in runs.items()
-                for ends in [[history[name][-1] for name in columns]]
+                for ends in [[history[name][-1] for name in columns.values()]]
             ),
         )
 
@@ -85,7 +87,9 @@ class Study:
         rows = []
         pairs = list(itertools.combinations(self.histories, 2))
         for metric in METRICS:
-            finals = {label: self._finals(label, metric) for label in self.histories}
+            finals = {
+                label: self._sign(metric) * self._finals(label, metric) for label in self.histories
+            }
             found = [statistics.mann_whitney(finals[one], finals[other]) for one, other in pairs]
             corrected = statistics.holm(np.array([p for _, p, _ in found]))
             for pair, (u, p, effect), p_holm in zip(pairs, found, corrected, strict=True):
@@ -96,7 +100,7 @@ class Study:
     def pareto_front(self) -> list[str]:
         """The operators that no other dominates in median archive size and median mean fitness."""
         medians = [
-            [self._final_quartiles(label, metric)[1] for metric in METRICS[:2]]
+            [self._sign(metric) * self._final_quartiles(label, metric)[1] for metric in METRICS[:2]]
             for label in self.histories
         ]
         return list(itertools.compress(self.histories, statistics.undominated(np.array(medians))))
@@ -105,8 +109,16 @@ class Study:
     def _metrics(self) -> tuple[str, ...]:
         return METRICS + HYPERVOLUME_METRICS * bool(self.settings["metrics_at"])
 
+    def _sign(self, metric: str) -> int:
+        return -1 if self.settings["minimize"] and metric.endswith("fitness") else 1
+
+    def _judged(self, metric: str) -> str:
+        return f"corrected_{metric}" if self.settings["repeats"] else metric
+
     def _finals(self, label: str, metric: str) -> Floats:
-        return np.array([history[metric][-1] for history in self.histories[label].values()], float)
+        return np.array(
+            [history[self._judged(metric)][-1] for history in self.histories[label].values()], float
+        )
 
     def _final_quartiles(self, label: str, metric: str) -> Floats:
         return statistics.quartiles(self._finals(label, metric)[:, None])[:, 0]

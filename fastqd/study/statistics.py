@@ -1,10 +1,14 @@
 """The statistics of a study. NaN stands for the fitness of an empty archive."""
 
+import itertools
+import math
+
 import numpy as np
 
 from ..checks import Floats
 
 METRICS = "archive_size", "mean_fitness", "max_fitness"
+CORRECTED = tuple(f"corrected_{metric}" for metric in METRICS)  # after evaluating the elites again
 HYPERVOLUME_METRICS = "spread", "similarity"
 
 Table = dict[str, np.ndarray]
@@ -28,6 +32,11 @@ def mann_whitney(one: Floats, other: Floats) -> tuple[float, float, float]:
     one, other = _empty_last(one), _empty_last(other)
     u, p = mannwhitneyu(one, other)
     return float(u), 1.0 if np.isnan(p) else float(p), float(u) / (len(one) * len(other))
+
+
+def fewest_for_significance(pairs: int, level: float) -> int:
+    """Replicates of each operator, below which even a complete separation is not significant."""
+    return next(n for n in itertools.count(1) if pairs * 2 / math.comb(2 * n, n) < level)
 
 
 def holm(p: Floats) -> Floats:

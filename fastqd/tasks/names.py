@@ -1,5 +1,6 @@
 """Built-in tasks by name, with their options."""
 
+import dataclasses
 import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar
@@ -42,5 +43,10 @@ def resolve(task: Any) -> Task:
     raise TypeError(f"task must be a Task or the name of a built-in one, got {task!r}{hint}")
 
 
-def problem_of(task: TaskLike) -> Problem:
-    return describe(resolve(task))
+def problem_of(task: TaskLike, timeout: Any = None, catch: Any = ()) -> Problem:
+    if timeout is not None:
+        timeout = checks.number(timeout, "timeout", least=1e-3)
+    kinds = tuple(checks.listed(() if catch is None else catch))
+    if not all(isinstance(kind, type) and issubclass(kind, BaseException) for kind in kinds):
+        raise TypeError(f"catch must be a type of exception, or several; got {catch!r}")
+    return dataclasses.replace(describe(resolve(task)), timeout=timeout, catch=kinds)

@@ -9,6 +9,7 @@ from ..compiled import simd
 from ..compiled.arrays import Floats
 from ..compiled.elementary import cosine_of, reduced, sine_of
 from ..compiled.jit import kernel
+from ..compiled.records import Batch
 from ..compiled.simd import LANES
 from ..compiled.structs import Struct
 from .names import built_in
@@ -16,6 +17,11 @@ from .task import Task, built_in_task
 
 _ROWS = 8  # arms at once
 _HEADINGS = 256  # numbers kept on the stack
+_LABELS = {
+    "fitness": "Minus the variance of the angles",
+    "descriptors": ["Tip x", "Tip y"],
+    "gene": "Joint",
+}
 
 
 @built_in(joints="the number of joints")
@@ -23,12 +29,15 @@ def arm(joints: int = 12) -> Task:
     """A planar arm of length 1. Fitness is minus the angles' variance; descriptors, the tip."""
     joints = checks.count(joints, "joints", most=checks.MAX_GENES)
     bounds, options = [(-math.pi, math.pi)] * joints, {"joints": joints}
-    return built_in_task("arm", bounds, [(-1, 1)] * 2, kernel=_arm, options=options, grain=_ROWS)
+    return built_in_task(
+        "arm", bounds, [(-1, 1)] * 2, labels=_LABELS, kernel=_arm, options=options, grain=_ROWS
+    )
 
 
 @kernel
-def _arm(_: Struct, solutions: Floats, fitness: Floats, descriptors: Floats) -> None:
+def _arm(_: Struct, solutions: Floats, batch: Batch, first: int) -> None:
     """One arm in each lane. Angles are taken about the first, so that the variance is accurate."""
+    fitness, descriptors = batch.fitness[first:], batch.descriptors[first:]
     count, joints = solutions.shape
     share, headings = 1 / joints, simd.stack_array(_HEADINGS, np.float64)
     signs = simd.stack_array(_HEADINGS, np.int64)

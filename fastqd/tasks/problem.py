@@ -1,119 +1,138 @@
 """The plain description of a task, which is all that the inner layers get."""
 
-import struct
-import time
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-import numpy as np
 from numba.extending import is_jitted
 
+from .. import checks
 from ..compiled.arrays import Floats
-from ..compiled.indirect import Step
 from ..compiled.structs import Struct
-from .jitted import batch_kernel
-from .returns import PLAIN, unpack_many, unpack_one
+from .space import Space, declared, descriptors_of, genes_of
 
-PAUSE = 0.1  # seconds between pieces of a batch, for progress and checkpoints
+Constraints = Mapping[str, tuple[float | None, float | None]]
+
+# What settings say of a task that declares nothing but plain bounds.
+UNDECLARED = {
+    "genes": None,
+    "descriptors": None,
+    "minimize": False,
+    "constraints": None,
+    "noisy": False,
+}
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Its values are already checked. With ask and tell it has only bounds."""
+    """Its values are already checked. With ask and tell it has no function."""
 
-    bounds: Floats
-    descriptor_bounds: Floats
+    genes: Space
+    descriptors: Space
+    minimize: bool = False
+    constraints: dict[str, list[float | None]] | None = None
+    noisy: bool = False
     name: str | None = None
     function: Any = None
     vectorized: bool = False
+    catch: tuple[type[BaseException], ...] = ()  # these count as a failed evaluation
+    timeout: float | None = None  # seconds for one evaluation
     # The rest is for built-in tasks.
     options: dict[str, Any] | None = None  # with which it can be made again, as JSON values
-    kernel: Any = None
-    constants: Struct = field(default_factory=Struct)  # the kernel's own struct
+    labels: dict[str, Any] | None = None  # of "fitness", "descriptors" and a "gene", for axes
+    kernel: Any = None  # takes `constants`, and then `records.EVALUATE`
+    constants: Struct = field(default_factory=Struct)
     grain: int = 1  # solutions that the kernel evaluates for the price of one
     all_cores: bool = False  # whether a run uses every core unless `workers` is given
+
+    @property
+    def bounds(self) -> Floats:
+        return self.genes.bounds
 
     @property
     def is_jitted(self) -> bool:
         return bool(self.kernel) or is_jitted(self.function)
 
-    def compiled(self) -> Step | None:
-        """The step that takes `records.EVALUATE`, if the function needs no Python."""
-        if self.kernel:
-            return Step(self.kernel, self.constants)
-        kernel = is_jitted(self.function) and batch_kernel(self.function, self.vectorized)
-        return Step(kernel, self.constants) if kernel else None
+    @property
+    def sign(self) -> int:
+        """Times this, a fitness is one that the search maximises."""
+        return -1 if self.minimize else 1
 
-    def room_for(self, count: int) -> tuple[Floats, Floats]:
-        return np.empty(count), np.empty((count, len(self.descriptor_bounds)))
+    def declaration(self) -> dict[str, Any]:
+        spaces = {"genes": self.genes.declaration(), "descriptors": self.descriptors.declaration()}
+        return {key: spaces.get(key, getattr(self, key)) for key in UNDECLARED}
 
-    def evaluate(self, solutions: Floats) -> tuple[Floats, Floats]:
-        fitness, descriptors = self.room_for(len(solutions))
-        if self.kernel:
-            self.kernel(self.constants, solutions, fitness, descriptors)
-        elif len(solutions):
-            for column, pieces in zip(
-                (fitness, descriptors), zip(*self.pieces(solutions), strict=True), strict=True
-            ):
-                np.concatenate(pieces, out=column)
-        return fitness, descriptors
+    def check_columns(self, info: Iterable[str] = ()) -> None:
+        """Each name must head a column of its own in the table of elites."""
+        spaces = {"descriptor": self.descriptors, "solution": self.genes}
+        taken = dict.fromkeys(["niche", "fitness"], "a column that every table has")
+        taken |= dict.fromkeys(
+            ["evaluations", "standard_error"] * self.noisy, "a column of noisy tasks"
+        )
+        for owner, names in (
+            ("a descriptor", self.descriptors.names),
+            ("a gene", self.genes.names),
+            ("a key of the info", info),
+        ):
+            for name in names or ():
+                prefix, _, rest = name.partition("_")
+                numbered = prefix in spaces and not spaces[prefix].names and rest.isdigit()
+                if (
+                    name in taken
+                    or numbered
+                    or (prefix == "centroid" and rest in self._centroid_columns())
+                ):
+                    other = taken.get(name, "a column of the exported table")
+                    raise ValueError(f"{name!r} names both {owner} and {other}; rename one")
+                taken[name] = owner
 
-    def pieces(self, solutions: Floats) -> Iterator[tuple[Floats, Floats]]:
-        """Fitness and descriptors, from Python, of consecutive runs of the solutions.
-
-        Before it raises, it yields what it has for the rows ahead of the cause.
-        """
-        width, function, clock = len(self.descriptor_bounds), self.function, time.monotonic
-        if self.vectorized:
-            try:
-                returned = function(solutions.copy())
-            except Exception as error:
-                self._blame(error, solutions)
-                raise
-            yield unpack_many(returned, len(solutions), width)
-            return
-        # This loop is all that fastqd adds to a call, so the usual returns never meet NumPy.
-        numbers: list[Any] = []
-        due, plain, array, real = clock() + PAUSE, PLAIN, np.ndarray, np.dtype(float)
-        for i, solution in enumerate(solutions.copy()):
-            try:
-                returned = function(solution)
-                usual = type(returned) is tuple and len(returned) == 2
-                if usual:
-                    fitness, place = returned
-                    if (kind := type(place)) is array and place.dtype is real and place.ndim == 1:
-                        place = place.tolist()
-                    elif usual := kind is tuple or kind is list:
-                        for value in place:
-                            usual &= type(value) in plain
-                    usual = usual and type(fitness) in plain and len(place) == width
-                if not usual:
-                    fitness, place = unpack_one(returned, width)
-            except BaseException as error:
-                self._blame(error, solutions[i : i + 1])
-                yield _columns(numbers, width)
-                raise
-            numbers.append(fitness)
-            numbers.extend(place)
-            if clock() > due:
-                yield _columns(numbers, width)
-                numbers, due = [], clock() + PAUSE
-        yield _columns(numbers, width)
-
-    def _blame(self, error: BaseException, solutions: Floats) -> None:
-        if not isinstance(error, Exception):
-            return
-        if len(solutions) > 1:
-            error.add_note(f"while evaluating {self.name!r} on the solutions\n{solutions!r}")
-        else:
-            error.add_note(
-                f"while evaluating {self.name!r} on the solution {solutions[0].tolist()}"
-            )
+    def _centroid_columns(self) -> Iterable[str]:
+        return self.descriptors.names or map(str, range(len(self.descriptors)))
 
 
-def _columns(numbers: list[float], width: int) -> tuple[Floats, Floats]:
-    rows = np.frombuffer(bytearray(struct.pack(f"{len(numbers)}d", *numbers))).reshape(
-        -1, 1 + width
+def stated(
+    bounds: Any,
+    descriptor_bounds: Any,
+    minimize: Any = False,
+    constraints: Any = None,
+    noisy: Any = False,
+) -> Problem:
+    """From a user's arguments."""
+    problem = Problem(
+        genes_of(bounds),
+        descriptors_of(descriptor_bounds),
+        checks.switch(minimize, "minimize"),
+        _constraints(constraints),
+        checks.switch(noisy, "noisy"),
     )
-    return rows[:, 0], rows[:, 1:]
+    problem.check_columns(problem.constraints or ())
+    return problem
+
+
+def recorded(settings: Mapping[str, Any], bounds: Floats, descriptor_bounds: Floats) -> Problem:
+    """From the settings and arrays of a run."""
+    genes = declared(settings["genes"], bounds)
+    descriptors = declared(settings["descriptors"], descriptor_bounds)
+    return stated(
+        genes, descriptors, settings["minimize"], settings["constraints"], settings["noisy"]
+    )
+
+
+def _constraints(given: Any) -> dict[str, list[float | None]] | None:
+    if given is None:
+        return None
+    if not isinstance(given, Mapping) or not all(isinstance(key, str) for key in given):
+        raise TypeError(f"constraints must map keys of the info to (low, high), got {given!r}")
+    found = {}
+    for key, pair in given.items():
+        name = f"constraints[{key!r}]"
+        if not isinstance(pair, tuple | list) or len(pair) != 2:
+            raise TypeError(f"{name} must be (low, high), with None for an open end; got {pair!r}")
+        low, high = found[key] = [
+            None if end in (None, open_end) else checks.number(end, f"an end of {name}")
+            for end, open_end in zip(pair, (-math.inf, math.inf), strict=True)
+        ]
+        if low is not None and high is not None and low > high:
+            raise ValueError(f"{name} is {pair!r}: the low end must come first")
+    return found or None

@@ -4,12 +4,14 @@ from .. import checks
 from ..compiled import simd
 from ..compiled.arrays import Floats
 from ..compiled.jit import kernel
+from ..compiled.records import Batch
 from ..compiled.simd import LANES
 from ..compiled.structs import Struct
 from .names import built_in
 from .task import Task, built_in_task
 
 _ROWS = 8  # solutions at once
+_LABELS = {"fitness": "Minus Schwefel's function", "descriptors": ["First gene", "Second gene"]}
 
 
 @built_in(dim="the number of genes")
@@ -18,13 +20,20 @@ def schwefel(dim: int = 100) -> Task:
     dim = checks.count(dim, "dim", least=2, most=checks.MAX_GENES)
     bounds, options = [(-5, 5)] * dim, {"dim": dim}
     return built_in_task(
-        "schwefel", bounds, bounds[:2], kernel=_schwefel, options=options, grain=_ROWS
+        "schwefel",
+        bounds,
+        bounds[:2],
+        labels=_LABELS,
+        kernel=_schwefel,
+        options=options,
+        grain=_ROWS,
     )
 
 
 @kernel
-def _schwefel(_: Struct, solutions: Floats, fitness: Floats, descriptors: Floats) -> None:
+def _schwefel(_: Struct, solutions: Floats, batch: Batch, first: int) -> None:
     """One solution in each lane."""
+    fitness, descriptors = batch.fitness[first:], batch.descriptors[first:]
     count, genes = solutions.shape
     for i in range(0, count, _ROWS):
         partial = squares = simd.splat(0.0, _ROWS)

@@ -4,6 +4,7 @@ from .. import checks
 from ..compiled import simd
 from ..compiled.arrays import Floats
 from ..compiled.jit import kernel
+from ..compiled.records import Batch
 from ..compiled.structs import Struct
 from .names import built_in
 from .task import Task, built_in_task
@@ -11,6 +12,7 @@ from .task import Task, built_in_task
 _SUMS = 8  # on every processor, so that all round alike
 _RANGE = 5.12
 _OPTIMUM = 2.048
+_LABELS = {"descriptors": ["Sum of the first half of the genes", "Sum of the second half"]}
 
 
 @built_in(dim="the number of genes")
@@ -24,12 +26,18 @@ def sphere(dim: int = 100) -> Task:
     reach = _RANGE / 2 * dim
     bounds = [(-10 * _RANGE, 10 * _RANGE)] * dim
     return built_in_task(
-        "sphere", bounds, [(-reach, reach)] * 2, kernel=_sphere, options={"dim": dim}
+        "sphere",
+        bounds,
+        [(-reach, reach)] * 2,
+        labels=_LABELS,
+        kernel=_sphere,
+        options={"dim": dim},
     )
 
 
 @kernel
-def _sphere(_: Struct, solutions: Floats, fitness: Floats, descriptors: Floats) -> None:
+def _sphere(_: Struct, solutions: Floats, batch: Batch, first: int) -> None:
+    fitness, descriptors = batch.fitness[first:], batch.descriptors[first:]
     genes = solutions.shape[1]
     worst = genes * (_RANGE + _OPTIMUM) ** 2
     for i in range(len(solutions)):

@@ -6,44 +6,58 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numba.extending import is_jitted
 from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Floats
-from .problem import Problem
+from .calling import pieces
+from .jitted import evaluate_compiled
+from .problem import Constraints, Problem, stated
+from .returns import failed
+from .space import BoundsLike
 
 
 class Task:
-    """A function that gives a solution's fitness (maximised) and descriptor.
+    """A function that gives a solution's fitness and descriptor.
 
     Args:
-        function: Takes a solution (n,) in the units of `bounds` and returns
-            `(fitness, descriptor)`. Plain Python or `@njit`. A fitness or descriptor that is NaN
-            or infinite marks a failed evaluation.
-        bounds: One (low, high) pair per gene.
-        descriptor_bounds: One (low, high) pair per descriptor.
-        vectorized: `function` takes solutions (m, n), and returns fitness (m,) and
-            descriptors (m, d).
+        function: Takes a solution and returns `(fitness, descriptor)`, or `(fitness, descriptor,
+            info)` with a mapping of whatever else should be kept. Plain Python or `@njit`. A
+            fitness or descriptor that is NaN or infinite marks a failed evaluation.
+        bounds: For each gene a (low, high) pair, a `Real`, an `Integer` or a `Choice`. With a
+            list the function takes an array (n,), and with a mapping a dict.
+        descriptor_bounds: The same for descriptors, where None has a range learned.
+        vectorized: `function` takes solutions (m, n) or a dict of arrays, and returns fitness
+            (m,) and descriptors (m, d).
         name: Shown in summaries and plots. By default, the function's name.
+        minimize: A lower fitness is better.
+        constraints: Keys of the info, each with the (low, high) that a feasible solution keeps.
+            Either end may be None.
+        noisy: The function is called as `function(solution, seed)`, and elites are judged by
+            their means.
     """
 
     def __init__(
         self,
         function: Callable[..., Any],
-        bounds: ArrayLike,
-        descriptor_bounds: ArrayLike,
+        bounds: BoundsLike,
+        descriptor_bounds: BoundsLike,
         *,
         vectorized: bool = False,
         name: str | None = None,
+        minimize: bool = False,
+        constraints: Constraints | None = None,
+        noisy: bool = False,
     ) -> None:
         if not callable(function):
             raise TypeError(f"function must be callable, got {function!r}")
         if not isinstance(name, str | None):
             raise TypeError(f"name must be text, got {name!r}")
         self.function = function
-        self._problem = Problem(
-            checks.gene_bounds(bounds), checks.descriptor_bounds(descriptor_bounds)
-        )
+        self._problem = stated(bounds, descriptor_bounds, minimize, constraints, noisy)
+        if self._problem.genes.names and is_jitted(function):
+            raise TypeError("an @njit function cannot take a dict: give bounds as a list")
         self.vectorized = bool(vectorized)
         self.name = name or checks.name_of(function)
 
@@ -54,15 +68,43 @@ class Task:
 
     @property
     def descriptor_bounds(self) -> Floats:
-        return self._problem.descriptor_bounds
+        return self._problem.descriptors.bounds
 
     def __repr__(self) -> str:
         genes, descriptors = len(self.bounds), len(self.descriptor_bounds)
         return f"<Task {self.name!r}: {genes} genes, {descriptors} descriptors>"
 
-    def evaluate(self, solutions: ArrayLike) -> tuple[Floats, Floats]:
-        """Fitness (m,) and descriptors (m, d) of solutions (m, n)."""
-        return describe(self).evaluate(checks.matrix(solutions, "solutions", len(self.bounds)))
+    def evaluate(self, solutions: Any, seeds: ArrayLike | None = None) -> tuple[Floats, Floats]:
+        """Fitness (m,) and descriptors (m, d) of solutions (m, n), or of a list of dicts.
+
+        A noisy task takes `seeds` (m,), and draws fresh ones without.
+        """
+        problem = describe(self)
+        rows = problem.genes.matrix(solutions, "solutions")
+        if problem.noisy:
+            seeds = (
+                np.random.default_rng().integers(2**32, size=len(rows)) if seeds is None else seeds
+            )
+            seeds = [
+                checks.count(seed, "a seed", least=0, most=2**32 - 1)
+                for seed in checks.listed(seeds)
+            ]
+            if len(seeds) != len(rows):
+                raise ValueError(
+                    f"seeds must be {len(rows)}, one for each solution; got {len(seeds)}"
+                )
+            rows = np.column_stack([rows, seeds])
+        return _evaluate(problem, rows)
+
+
+def _evaluate(problem: Problem, rows: Floats) -> tuple[Floats, Floats]:
+    if problem.kernel:
+        return evaluate_compiled(problem, rows)[:2]
+    found = [
+        failed(len(problem.descriptors), rows=0),
+        *(pieces(problem, rows) if len(rows) else ()),
+    ]
+    return np.concatenate([p.fitness for p in found]), np.vstack([p.descriptors for p in found])
 
 
 def describe(task: Task) -> Problem:
@@ -79,11 +121,7 @@ def built_in_task(
     **details: Any,
 ) -> Task:
     """Give a `function` as for `Task`, or a `kernel` among the other fields of `Problem`."""
-    problem = Problem(
-        checks.gene_bounds(bounds),
-        checks.descriptor_bounds(descriptor_bounds),
-        **details,
-    )
+    problem = dataclasses.replace(stated(bounds, descriptor_bounds), **details)
     task = Task(function or functools.partial(_one, problem), bounds, descriptor_bounds, name=name)
     task._problem = problem
     return task
@@ -91,5 +129,5 @@ def built_in_task(
 
 def _one(problem: Problem, solution: ArrayLike) -> tuple[float, Floats]:
     solutions = checks.matrix(np.asarray(solution)[None], "solutions", len(problem.bounds))
-    fitness, descriptors = problem.evaluate(solutions)
+    fitness, descriptors = _evaluate(problem, solutions)
     return float(fitness[0]), descriptors[0]

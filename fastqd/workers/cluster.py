@@ -1,21 +1,27 @@
 """A connection to a Dask cluster."""
 
 import contextlib
+import json
+import os
+import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
+from pathlib import Path
 
 _PATIENCE = 10  # seconds for a scheduler to answer
 
 
 @contextlib.contextmanager
 def dask_executor(address: str) -> Iterator[Executor]:
-    """An executor on the cluster whose scheduler is at `address`. The cluster stays up."""
+    """An executor on the cluster at `address`, or in that scheduler file. It stays up."""
     try:
         import distributed
     except ImportError:
         raise ValueError(
             'a scheduler needs Dask: in the folder of fastqd, run pip install ".[dask]"'
         ) from None
+    if address.endswith(".json") or os.path.isfile(address):
+        address = _address_in(Path(address).expanduser())
     _check_address(address)
     try:
         client = distributed.Client(address, timeout=_PATIENCE, set_as_default=False)
@@ -27,6 +33,18 @@ def dask_executor(address: str) -> Iterator[Executor]:
     with client:
         # By default Dask hashes the arguments, and runs equal calls only once.
         yield client.get_executor(pure=False)
+
+
+def _address_in(path: Path) -> str:
+    """The scheduler may be starting, and a shared folder may be slow to show its file."""
+    deadline = time.monotonic() + 6 * _PATIENCE
+    while time.monotonic() < deadline:
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+            return str(json.loads(path.read_bytes())["address"])
+        time.sleep(0.1)
+    raise ConnectionError(
+        f"no Dask scheduler wrote its address to {path} within {6 * _PATIENCE} seconds"
+    )
 
 
 def _check_address(address: str) -> None:

@@ -5,22 +5,21 @@ import contextlib
 import math
 import queue
 import time
-import warnings
 from collections.abc import Iterator
 from concurrent.futures import Future
 from typing import NamedTuple
 
-import numpy as np
-
 from ..checks import Floats
-from ..tasks.problem import PAUSE, Problem
+from ..tasks.calling import PAUSE
+from ..tasks.problem import Problem
+from ..tasks.returns import Results, failed
 from .crews import Crew, Death
+from .guard import FATAL, Guarded
+from .warden import CURSOR
 
 _LONGEST = 0.25  # seconds of work in a chunk: what a death loses, and what progress waits for
 _MEMORY = 0.9  # weight of the past in the estimate of an evaluation's cost
-_FATAL = 2  # workers that a solution must kill to count as failed
 _MOST_PARTS = 64  # of a chunk that killed a worker
-_LISTED = 5  # killers that are reported one by one
 
 
 class _Chunk(NamedTuple):
@@ -34,10 +33,8 @@ class _Chunk(NamedTuple):
 class _Batch:
     """The results so far. Rows from `end` on are not wanted, as row `end` raised `error`."""
 
-    def __init__(self, solutions: Floats, width: int) -> None:
+    def __init__(self, solutions: Floats) -> None:
         self.solutions = solutions
-        self.fitness = np.full(len(solutions), np.nan)
-        self.descriptors = np.full((len(solutions), width), np.nan)
         self.end = len(solutions)
         self.error: BaseException | None = None
         self.cut = 0  # rows ahead of this have been put in chunks
@@ -47,41 +44,54 @@ class _Batch:
         self.running: dict[Future, _Chunk] = {}
         self.finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self.quarantined = False
-        self._early: dict[int, int] = {}
+        self._early: dict[int, Results] = {}
 
-    def settle(self, start: int, stop: int) -> None:
-        self._early[start] = stop
+    def settle(self, start: int, pieces: list[Results]) -> int:
+        """Returns the row after them."""
+        for piece in pieces:
+            self._early[start], start = piece, start + len(piece.fitness)
+        return start
+
+    def in_order(self) -> Iterator[Results]:
         while self.known < self.end and self.known in self._early:
-            self.known = self._early.pop(self.known)
+            piece = self._early.pop(self.known)
+            self.known += len(piece.fitness)
+            yield piece
 
 
 class Dispatcher:
     def __init__(self, problem: Problem, crew: Crew) -> None:
         self._problem, self._crew = problem, crew
         self._seconds = self._rows = 0.0  # fading sums over recent chunks
-        self._killers = 0
 
-    def evaluate(self, solutions: Floats) -> Iterator[tuple[Floats, Floats]]:
-        """See `evaluation.Evaluate`. While nothing comes back, the pieces are empty."""
+    def __call__(self, rows: Floats) -> Iterator[Results]:
+        """See `evaluation.Evaluate`."""
         self._crew.abandon()
-        batch = _Batch(solutions, len(self._problem.descriptor_bounds))
-        given, due = 0, time.monotonic() + PAUSE
+        batch, due = _Batch(rows), time.monotonic() + PAUSE
+        ready: list[Results] = []
         while batch.known < batch.end:
             try:
                 self._crew.look_around()
                 self._hand_out(batch)
-                if time.monotonic() < due:
-                    with contextlib.suppress(queue.Empty):
-                        self._take_in(batch, batch.finished.get(timeout=PAUSE))
-                    continue
+                with contextlib.suppress(queue.Empty):
+                    self._take_in(batch, batch.finished.get(timeout=PAUSE))
+                ready += batch.in_order()
             except BaseException as error:
                 batch.end, batch.error = batch.known, error
-                break
-            yield batch.fitness[given : batch.known], batch.descriptors[given : batch.known]
-            given, due = batch.known, time.monotonic() + PAUSE
-        yield batch.fitness[given : batch.end], batch.descriptors[given : batch.end]
+            if time.monotonic() > due and batch.known < batch.end:
+                self._hand_out(batch)
+                yield from ready or [failed(0, "waiting", rows=0)]
+                due, ready = time.monotonic() + PAUSE, []
+        yield from ready
         if batch.error is not None:
             raise batch.error
+
+    def under_way(self) -> list[Floats]:
+        job = self._crew.job
+        if not isinstance(job, Guarded) or not job.processes.busy or self._problem.vectorized:
+            return list(self._crew.busy.values())[: self._crew.width]
+        places = [(worker.argument, worker.words[CURSOR]) for worker in list(job.processes.busy)]
+        return [rows[at : at + 1] for rows, at in places if rows is not None]
 
     def _hand_out(self, batch: _Batch) -> None:
         while self._crew.has_room() and not batch.quarantined:
@@ -135,42 +145,21 @@ class Dispatcher:
         elif isinstance(reply, Death):
             self._retry(batch, chunk, reply.workers)
         else:
-            fitness, descriptors, seconds = reply.value or ((), (), 0.0)
-            stop = chunk.start + len(fitness)
-            if stop > chunk.start:
-                batch.fitness[chunk.start : stop] = fitness
-                batch.descriptors[chunk.start : stop] = descriptors
-                batch.settle(chunk.start, stop)
-            if reply.error is None:
-                self._seconds = _MEMORY * self._seconds + seconds
-                self._rows = _MEMORY * self._rows + len(fitness)
-            else:
+            stop = batch.settle(chunk.start, reply.items)
+            if reply.error is not None:
                 batch.end, batch.error = stop, reply.error
+            elif not any(piece.cause == "timeout" for piece in reply.items):
+                self._seconds = _MEMORY * self._seconds + reply.seconds
+                self._rows = _MEMORY * self._rows + stop - chunk.start
 
     def _retry(self, batch: _Batch, chunk: _Chunk, deaths: int) -> None:
         """A death counts against a solution only if nothing else can have caused it."""
-        rows, sure = chunk.stop - chunk.start, self._crew.knows_the_killer
-        if not deaths:
-            batch.again.append(chunk)
-        elif rows > 1 or not (sure or chunk.alone):
+        rows = chunk.stop - chunk.start
+        if rows > 1 or not chunk.alone:
             step = math.ceil(rows / _MOST_PARTS)
             for start in range(chunk.start, chunk.stop, step):
-                batch.again.append(_Chunk(start, min(start + step, chunk.stop), alone=not sure))
-        elif chunk.kills + deaths < _FATAL:
+                batch.again.append(_Chunk(start, min(start + step, chunk.stop), alone=True))
+        elif chunk.kills + deaths < FATAL:
             batch.again.append(chunk._replace(kills=chunk.kills + deaths))
         else:
-            batch.settle(chunk.start, chunk.stop)
-            self._killers += 1
-            if self._killers <= _LISTED:
-                warnings.warn(
-                    f"the solution {batch.solutions[chunk.start].tolist()} killed a worker "
-                    "at least twice, and counts as a failed evaluation",
-                    stacklevel=2,
-                )
-
-    def report_unlisted(self) -> None:
-        if self._killers > _LISTED:
-            warnings.warn(
-                f"in all, {self._killers:,} solutions killed workers and count as failed",
-                stacklevel=2,
-            )
+            batch.settle(chunk.start, [failed(len(self._problem.descriptors), "dead_worker")])

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any
 
+from ..tasks.calling import PAUSE
 from .crews import Crew, Death
-from .dispatch import PAUSE
 from .jobs import Reply
 
 _FATAL = 3  # workers that one argument may take down
@@ -27,7 +27,7 @@ def run_each(crew: Crew, arguments: Iterable[Any], keep: Callable[[Any, Any], No
                 if isinstance(reply, Reply):
                     if reply.error is not None:
                         raise reply.error
-                    keep(argument, reply.value)
+                    keep(argument, reply.items[0])
                 elif (
                     deaths := deaths + (reply.workers if isinstance(reply, Death) else 0)
                 ) < _FATAL:
@@ -37,6 +37,6 @@ def run_each(crew: Crew, arguments: Iterable[Any], keep: Callable[[Any, Any], No
     except BaseException:
         for future, (argument, _) in running.items():
             ended = future.done() and not future.cancelled() and not future.exception()
-            if ended and isinstance(reply := future.result(), Reply) and reply.error is None:
-                keep(argument, reply.value)
+            if ended and isinstance(reply := future.result(), Reply) and reply.items:
+                keep(argument, reply.items[0])
         raise

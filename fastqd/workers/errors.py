@@ -20,7 +20,9 @@ class PackedError:
         self.summary = f"{type(error).__name__}: {error}"
         self.notes = list(getattr(error, "__notes__", ()))
         self.trace = "".join(traceback.format_exception(error))
-        self.frames = [(f.filename, f.lineno) for f in traceback.extract_tb(error.__traceback__)]
+        frames = getattr(error, "_worker_frames", None) or traceback.extract_tb(error.__traceback__)
+        self.frames = [(frame.filename, frame.lineno) for frame in frames]
+        self.from_function = getattr(error, "_from_function", False)
         self.pickled = b""
         for form in error, _Bare(error, vars(error)), _Bare(error, {}):
             with contextlib.suppress(Exception):
@@ -34,7 +36,7 @@ class PackedError:
             error = pickle.loads(self.pickled)
         except Exception:
             error = RuntimeError(self.summary)
-        error.__notes__ = self.notes
+        error.__notes__, error._from_function = self.notes, self.from_function
         error.__cause__ = WorkerTraceback(f"\n{self.trace}")
         error._worker_frames = [traceback.FrameSummary(*frame, "") for frame in self.frames]
         return error

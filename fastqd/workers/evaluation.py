@@ -1,64 +1,83 @@
-"""Where a Python function is evaluated: in this process, in a pool, or on an executor."""
+"""Where a function is evaluated: in this thread, on threads, in processes, or on an executor."""
 
 import contextlib
 import functools
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from concurrent.futures import Executor
-from typing import Any
+from typing import Any, Protocol
 
 from .. import checks, machine
 from ..checks import Floats
+from ..tasks import jitted
+from ..tasks.calling import pieces
 from ..tasks.problem import Problem
-from .crews import hired
+from ..tasks.returns import Results
+from .crews import hired, is_dask
 from .dispatch import Dispatcher
-from .jobs import Reply
+from .guard import GuardedEvaluation
 
-# Takes solutions (m, n) and yields (fitness, descriptors) for consecutive runs of them, in order,
-# as they become known. Before it raises, it yields what it has for the rows ahead of the cause.
-Evaluate = Callable[[Floats], Iterator[tuple[Floats, Floats]]]
+
+class Evaluate(Protocol):
+    def __call__(self, rows: Floats) -> Iterator[Results]:
+        """As `calling.pieces`. While nothing comes back, it may yield pieces with no rows."""
+
+    def under_way(self) -> list[Floats]:
+        """For each evaluation that is running now, its row, or some rows of which it is one."""
+
+
+class InThisThread:
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._cursor = problem, [0]
+        self._rows: Floats | None = None
+
+    def __call__(self, rows: Floats) -> Iterator[Results]:
+        self._cursor[0], self._rows = 0, rows
+        yield from pieces(self._problem, rows, self._cursor)
+        self._rows = None
+
+    def under_way(self) -> list[Floats]:
+        rows, at = self._rows, self._cursor[0]
+        return [] if rows is None else [rows if self._problem.vectorized else rows[at : at + 1]]
 
 
 @contextlib.contextmanager
 def evaluator(problem: Problem, workers: int, executor: Executor | None) -> Iterator[Evaluate]:
     """On `executor` if there is one, else on `workers` threads (compiled tasks) or processes."""
-    compiled = problem.compiled() is not None
-    if executor is None and workers == 1 and not compiled:
-        yield problem.pieces
+    job: Any = functools.partial(_chunk, problem)
+    if problem.timeout or (executor is None and workers > 1 and not suits_threads(problem)):
+        job = GuardedEvaluation(job, problem)
+    elif executor is None and workers == 1 and not problem.kernel:
+        yield InThisThread(problem)
         return
-    with hired(functools.partial(_chunk, problem), workers, executor, threads=compiled) as crew:
-        dispatcher = Dispatcher(problem, crew)
+    with hired(job, workers, executor) as crew:
+        yield Dispatcher(problem, crew)
+
+
+def suits_threads(problem: Problem) -> bool:
+    """Numba's own threads may abort the process if two of ours enter them at once."""
+    return jitted.compiles(problem) and not jitted.is_parallel(problem)
+
+
+def _chunk(problem: Problem, rows: Floats, cursor: Any) -> Iterator[Results]:
+    if cursor is None and jitted.step_of(problem):
         try:
-            yield dispatcher.evaluate
-        finally:
-            dispatcher.report_unlisted()
+            return iter([jitted.evaluate_compiled(problem, rows)])
+        except Exception:
+            pass  # the evaluation in Python names the cause
+    return (piece for piece in pieces(problem, rows, cursor) if len(piece.fitness))
 
 
-def _chunk(problem: Problem, solutions: Floats) -> Reply:
-    """A worker's job: the results and their seconds, as far as the row that raised, if any did."""
-    compiled, (fitness, descriptors) = problem.compiled(), problem.room_for(len(solutions))
-    started, done, failure = time.perf_counter(), 0, None
-    if compiled:
-        with contextlib.suppress(Exception):  # the evaluation in Python below names the cause
-            compiled.kernel(compiled.own, solutions.copy(), fitness, descriptors)
-            return Reply((fitness, descriptors, time.perf_counter() - started))
-    try:
-        for piece in problem.pieces(solutions):
-            rows = slice(done, done := done + len(piece[0]))
-            fitness[rows], descriptors[rows] = piece
-    except BaseException as error:
-        failure = error
-    return Reply((fitness[:done], descriptors[:done], time.perf_counter() - started), failure)
-
-
-def check_workers(workers: Any, executor: Any, *, all_cores: bool) -> int:
+def check_workers(workers: Any, executor: Any, problem: Problem, *, all_cores: bool = False) -> int:
     """The number of workers on this machine. By default one, or with `all_cores` one per core."""
     if executor is not None and not hasattr(executor, "submit"):
         raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
     if workers is not None and executor is not None:
         raise ValueError("give workers or executor, not both")
+    if problem.timeout and executor is not None and not is_dask(executor):
+        raise ValueError(
+            f"timeout cannot end an evaluation on a {type(executor).__name__}; "
+            "give workers, or a Dask client, in place of this executor"
+        )
     if workers is not None:
         return checks.count(workers, "workers", most=checks.MAX_WORKERS)
-    if not all_cores or executor is not None:
-        return 1
-    return machine.cores()
+    return machine.cores() if executor is None and (all_cores or problem.all_cores) else 1

@@ -51,6 +51,10 @@ class Interrupts:
         assert self._pending
         (number, frame), self._pending = self._pending, None
         handler = self._replaced[number]
-        if not callable(handler):
-            raise SystemExit(128 + number)
-        handler(number, frame)
+        try:
+            if not callable(handler):
+                raise SystemExit(128 + number)
+            handler(number, frame)
+        except BaseException as error:
+            error._from_signal = True  # type: ignore[attr-defined]  # the function may raise its like
+            raise

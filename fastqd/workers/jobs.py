@@ -2,27 +2,34 @@
 
 import contextlib
 import io
+import logging
 import pickle
+import random
 import sys
 import threading
+import time
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import cloudpickle
+import numpy as np
 
 from .errors import PackedError
 
+# Takes an argument and a cursor, in whose first element it may note how far it has come.
+Job = Callable[[Any, Any], Iterable[Any]]
+
 
 class Reply(NamedTuple):
-    """A job that fails half way may give both a value and an error."""
+    """A job that fails half way gives both items and an error."""
 
-    value: Any = None
+    items: list[Any]
     error: Any = None
+    seconds: float = 0.0
 
 
-Job = Callable[[Any], Reply]
-
+_GENERATORS = np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random
 _MOST_KEPT = 4  # a cluster's workers serve one run after another, or a few at once
 _kept: dict[str, Job] = {}
 _unpacking = threading.Lock()
@@ -31,10 +38,16 @@ _unpacking = threading.Lock()
 class _Packer(cloudpickle.Pickler):
     """Keeps the file names in code, which cloudpickle drops, so that tracebacks can show them."""
 
+    copies_a_generator = False
+
     def reducer_override(self, obj: Any) -> Any:
         if isinstance(obj, types.CodeType):
             make, fields = self.dispatch_table[types.CodeType](obj)
             return _in_file, (make, fields, obj.co_filename)
+        used = [obj]
+        if isinstance(obj, types.FunctionType):  # its module may seed one anew in each worker
+            used = [obj.__globals__.get(name) for name in obj.__code__.co_names]
+        self.copies_a_generator |= any(isinstance(each, _GENERATORS) for each in used)
         return super().reducer_override(obj)
 
 
@@ -43,45 +56,61 @@ def _in_file(make: Any, fields: tuple[Any, ...], name: str) -> types.CodeType:
 
 
 def pack(job: Job) -> bytes:
+    packer = _Packer(packed := io.BytesIO())
     try:
-        _Packer(packed := io.BytesIO()).dump(job)
-        return packed.getvalue()
+        packer.dump(job)
     except Exception as error:
         raise TypeError(
             f"the task or its operator cannot be sent to other processes: {error}. Open files, "
             "connections and simulators inside the function, or stay in this process with "
             "workers=1 or a ThreadPoolExecutor."
         ) from error
+    if packer.copies_a_generator:
+        logging.getLogger("fastqd").warning(
+            "each worker gets a copy of the function's random generator, so they may all draw the "
+            "same numbers. With noisy=True, each evaluation gets a seed of its own."
+        )
+    return packed.getvalue()
 
 
 def run(job: Job, argument: Any) -> Reply:
+    items, started = [], time.perf_counter()
     try:
-        return job(argument)
+        for item in job(argument, None):
+            items.append(item)
     except BaseException as error:
-        return Reply(error=error)
+        return Reply(items, error)
+    return Reply(items, None, time.perf_counter() - started)
 
 
 def run_packed(token: str, packed: bytes | None, argument: Any) -> Reply | None:
     """In another process. None asks for the argument again, this time with the packed job."""
     try:
-        job = _job_for(token, packed)
+        job = job_for(token, packed)
     except Exception as error:
-        error.add_note(
-            "while a worker was loading the task. Workers need the same Python and the modules "
-            "that the function imports."
-        )
-        return Reply(error=PackedError(error))
-    if job is None or argument is None:
+        return Reply([], PackedError(error))
+    if job is None:
         return None
-    value, failure = run(job, argument)
+    reply = run(job, argument)
+    flush_output()
+    return reply if reply.error is None else reply._replace(error=PackedError(reply.error))
+
+
+def flush_output() -> None:
     with contextlib.suppress(Exception):  # or a kill would lose what the function printed
         sys.stdout.flush()
-    return Reply(value, None if failure is None else PackedError(failure))
 
 
-def _job_for(token: str, packed: bytes | None) -> Job | None:
+def job_for(token: str, packed: bytes | None) -> Job | None:
     with _unpacking:
-        job = _kept.pop(token, None) or (pickle.loads(packed) if packed else None)
+        try:
+            job = _kept.pop(token, None) or (pickle.loads(packed) if packed else None)
+        except Exception as error:
+            error.add_note(
+                "while a worker was loading the task. Workers need the same Python and the "
+                "modules that the function imports."
+            )
+            raise
         if job is not None:
             _kept[token] = job
             if len(_kept) > _MOST_KEPT:

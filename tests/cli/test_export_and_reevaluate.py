@@ -6,11 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import assert_same_run, bowl, small_task
+from support import assert_same_run, bowl, read_centroids, read_solutions, small_task
 
 import fastqd
 from fastqd.cli import main
-from fastqd.files.inputs import read_centroids, read_solutions
 
 TASKS = """
 import math, fastqd

@@ -11,11 +11,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
-from support import assert_same_run, small_task
+from support import assert_same_run, read_centroids, read_solutions, small_task
 
 import fastqd
 from fastqd.files import decoding
-from fastqd.files.inputs import read_centroids, read_solutions
 
 ROWS = [[0.5, -0.25], [1.0, 0.125], [-0.001, 0.75]]
 CLEAN = "0.5,-0.25\n1,0.125\n-1e-3,0.75\n"

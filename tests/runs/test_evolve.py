@@ -10,7 +10,7 @@ from support import OPERATORS, assert_same_run, bowl, jitter, small_task
 
 import fastqd
 from fastqd.search import history
-from fastqd.tasks.problem import Problem
+from fastqd.workers.evaluation import InThisThread
 
 SMALL = {"niches": 200, "evaluations": 2_000, "seed": 3}
 
@@ -73,7 +73,7 @@ def test_every_kind_of_function_gives_one_result(function, vectorized):
 )
 def test_a_jitted_function_runs_inside_the_loop(function, width, monkeypatch):
     task = fastqd.Task(numba.njit(function), [(-1, 1)] * 3, [(-1, 1)] * width)
-    monkeypatch.setattr(Problem, "pieces", lambda *_: pytest.fail("called from Python"))
+    monkeypatch.setattr(InThisThread, "__call__", lambda *_: pytest.fail("called from Python"))
     archive = fastqd.evolve(task, **SMALL).archive
     np.testing.assert_array_equal(archive.descriptors[:, 0], archive.solutions[:, 0])
 

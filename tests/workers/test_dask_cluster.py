@@ -83,7 +83,7 @@ def test_a_client_and_its_executor_give_the_archive_of_one_process(dask):
 def test_equal_solutions_are_each_evaluated(dask):
     task = small_task(lambda x: (np.random.default_rng().random(), x[:2]))
     with evaluator(task, 1, dask.client.get_executor()) as evaluate:
-        fitness = np.concatenate([piece for piece, _ in evaluate(np.zeros((8, 4)))])
+        fitness = np.concatenate([piece for piece, *_ in evaluate(np.zeros((8, 4)))])
     assert len(set(fitness)) == 8
 
 
@@ -104,7 +104,7 @@ def test_the_command_line_sends_a_file_that_workers_do_not_have(dask, command, f
         "task = fastqd.Task(bowl, [(-1, 1)] * 4, [(-1, 1)] * 2)\n"
     )
     flags = "--evaluations", 330, "--niches", "8x8", "--seed", 3, "--no-plot", "--out", "run.npz"
-    command("run", "design.py:task", "--scheduler", dask.address, *flags)
+    command("run", "design.py:task", "--scheduler", dask.folder / "scheduler.json", *flags)
     assert_same_run(fastqd.load("run.npz"), fastqd.evolve(small_task(), **SETTINGS))
 
 
@@ -130,12 +130,25 @@ def test_a_killer_fails_and_those_in_flight_with_it_do_not(dask):
 
     dask.add_workers(2)  # it takes one down in company and two alone
     solutions = np.repeat(np.arange(12)[:, None] / 16, 4, axis=1)
-    with (
-        pytest.warns(UserWarning, match=r"\[0.25, 0.25, 0.25, 0.25\] killed a worker"),
-        evaluator(small_task(function), 1, dask.client) as evaluate,
-    ):
-        fitness = np.concatenate([piece for piece, _ in evaluate(solutions)])
+    with evaluator(small_task(function), 1, dask.client) as evaluate:
+        fitness = np.concatenate([piece for piece, *_ in evaluate(solutions)])
     np.testing.assert_array_equal(fitness, np.where(np.arange(12) == 4, np.nan, solutions[:, 0]))
+
+
+def test_a_cluster_that_adapts_grows():
+    local = {
+        "n_workers": 0,
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with distributed.LocalCluster(**local) as adaptive, distributed.Client(adaptive) as client:
+        adaptive.adapt(minimum=0, maximum=8)
+        task = small_task(lambda x: (time.sleep(0.1) or os.getpid(), x[:2]))
+        archive = fastqd.evolve(
+            task, executor=client, **SETTINGS | {"evaluations": 200, "niches": (99, 99)}
+        ).archive
+    assert len(set(archive.fitness)) > 1
 
 
 def test_a_lost_scheduler_ends_the_run_and_saves_it(tmp_path):

@@ -10,7 +10,7 @@ import psutil
 import pytest
 
 from fastqd.workers.crews import hired
-from fastqd.workers.jobs import Reply
+from fastqd.workers.guard import Guarded
 
 STUCK = """
 import ctypes, os, pathlib, fastqd
@@ -53,8 +53,8 @@ def test_workers_end_with_a_script(folder, ending):
     )
     try:
         family = psutil.Process(script.pid).children
-        if ending == "early ctrl-c":  # two trackers of resources, and workers that are starting
-            wait_until(lambda: len(family()) == 4)
+        if ending == "early ctrl-c":  # wardens that are starting
+            wait_until(lambda: len(family()) == 2)
         else:
             wait_until(lambda: len(list(folder.glob("*.busy"))) == 2)
         children = family(recursive=True)
@@ -71,17 +71,15 @@ def test_workers_end_with_a_script(folder, ending):
 
 
 def test_a_pool_keeps_blas_to_one_thread_and_drops_its_work_on_an_error(caplog):
-    def threads(seconds):
+    def threads(seconds, _):
         time.sleep(seconds)
         import numpy  # noqa: F401
         import threadpoolctl
 
-        return Reply(
-            (os.getpid(), {each["num_threads"] for each in threadpoolctl.threadpool_info()})
-        )
+        return [(os.getpid(), {each["num_threads"] for each in threadpoolctl.threadpool_info()})]
 
-    with pytest.raises(KeyError), hired(threads, 1, None, threads=False) as crew:
-        pid, counts = crew.outcome(crew.submit(0, True)).value
+    with pytest.raises(KeyError), hired(Guarded(threads), 1, None) as crew:
+        [(pid, counts)] = crew.outcome(crew.submit(0, True)).items
         crew.submit(100, True)
         raise KeyError
     assert counts <= {1}

@@ -27,7 +27,7 @@ def closure(centre=0.25):
 
 def gather(pieces, into=None):
     fitness = [] if into is None else into
-    for piece, _ in pieces:
+    for piece, *_ in pieces:
         fitness.extend(piece)
     return np.array(fitness)
 
@@ -50,7 +50,7 @@ def test_a_lambda_gives_one_archive_for_any_number_of_workers(workers):
     assert_same_run(
         fastqd.evolve(task, workers=workers, **SETTINGS), fastqd.evolve(task, **SETTINGS)
     )
-    assert not [p for p in psutil.Process().children() if "LokyProcess" in str(p.cmdline())]
+    assert not [p for p in psutil.Process().children() if "keep_watch" in str(p.cmdline())]
 
 
 @pytest.mark.parametrize(
@@ -113,12 +113,10 @@ def test_only_the_solution_that_kills_twice_fails(tmp_path):
             os.kill(os.getpid(), signal.SIGKILL)
         return x[0], x[:2]
 
-    with pytest.warns(UserWarning) as told, evaluator(small_task(function), 2, None) as evaluate:
+    with evaluator(small_task(function), 2, None) as evaluate:
         fitness = gather(evaluate(SOLUTIONS))
     np.testing.assert_array_equal(fitness, np.where(np.arange(100) == 40, np.nan, SOLUTIONS[:, 0]))
     assert (tmp_path / "once").exists()
-    [warning] = told
-    assert f"{SOLUTIONS[40].tolist()} killed a worker" in str(warning.message)
 
 
 def test_a_worker_that_dies_between_batches_is_replaced():
@@ -203,8 +201,8 @@ def test_a_large_closure_travels_rarely_and_is_unpacked_once_per_worker(spawned,
 
 def test_a_worker_asks_for_a_task_that_it_does_not_have():
     assert jobs.run_packed("new", None, 1) is None
-    jobs.run_packed("new", jobs.pack(lambda number: jobs.Reply(-number)), 1)
-    assert jobs.run_packed("new", None, 2).value == -2
+    jobs.run_packed("new", jobs.pack(lambda number, _: [-number]), 1)
+    assert jobs.run_packed("new", None, 2).items == [-2]
 
 
 def test_chunks_are_whole_grains(spawned):

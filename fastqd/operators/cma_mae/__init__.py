@@ -1,11 +1,16 @@
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...compiled.records import Sizes
 from ..base import Operator, Part, option
 from .emitters import Emitters, learn, vary
 
 _OFFSPRING_PER_EMITTER = 36
+_MOST_FOR_FULL = 1000  # genes
+_TOO_SLOW = (
+    "with {:,} genes, CMA-MAE's full covariance takes seconds or minutes for each batch, during "
+    "which the run cannot be interrupted. Use separable=True (--separable)."
+)
 
 
 @dataclass(frozen=True)
@@ -17,7 +22,7 @@ class CMAMAE(Operator):
         emitters: By default, one for every 36 offspring of a batch.
         learning_rate: How fast thresholds follow fitness. 0 is CMA-ES, and 1 is CMA-ME.
         threshold_floor: The threshold of an empty niche. By default it follows the fitness of
-            the worst elite; for CMA-ME it is minus infinity.
+            the worst elite, penalties apart; for CMA-ME it is minus infinity.
         separable: Learn only the diagonal of the covariance, for thousands of genes.
     """
 
@@ -29,6 +34,14 @@ class CMAMAE(Operator):
     )
     separable: bool = option(False, "learn a diagonal covariance")
     name, _label = "cma_mae", "CMA-MAE"
+
+    def _advice(self, sizes: Sizes) -> str | None:
+        slow = not self.separable and sizes.genes > _MOST_FOR_FULL
+        return _TOO_SLOW.format(sizes.genes) if slow else None
+
+    def _mirrored(self) -> "CMAMAE":
+        floor = self.threshold_floor
+        return self if floor is None else replace(self, threshold_floor=-floor)
 
     def _variation(self, sizes: Sizes) -> Part:
         count = self.emitters or max(round(sizes.batch / _OFFSPRING_PER_EMITTER), 1)
@@ -42,4 +55,4 @@ class CMAMAE(Operator):
             floor = -math.inf if rate == 1 else math.nan
         rows = 1 if self.separable else sizes.genes
         own = Emitters(count=count, rows=rows, sigma=self.sigma, learning_rate=rate, floor=floor)
-        return Part(own, vary, learn)
+        return Part(own, vary, learn, inherits=False)

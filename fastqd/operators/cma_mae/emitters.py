@@ -3,19 +3,22 @@
 The thresholds only rank offspring. The archive keeps the fittest, as with every other operator.
 """
 
+from typing import Any
+
 import numpy as np
 
-from ...compiled import rng, simd
+from ...compiled import rng
 from ...compiled.arrays import Floats, Ints
 from ...compiled.jit import inline, kernel
+from ...compiled.penalties import worst_but_penalties
 from ...compiled.records import (
     FAILED,
+    REVISITED,
     Batch,
     Elites,
     Tally,
 )
 from ...compiled.rows import copy_row
-from ...compiled.simd import LANES
 from ...compiled.structs import array, saved
 from . import strategy
 
@@ -44,29 +47,26 @@ def vary(own: Emitters, tally: Tally, elites: Elites, batch: Batch, first: int, 
         start, stop = _rows_of(own, e)
         rows = slice(max(start, first), min(stop, last))
         strategy.sample(own, e, noise[rows], own.steps[rows], batch.genotypes[rows])
+        for j in batch.choices:  # they have no order to take a step along
+            batch.genotypes[rows, j] = own.means[e, j]
 
 
 @kernel(allocates=True)
 def learn(own: Emitters, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
     if not tally.elites:
         return
-    floor = _worst(elites.fitness) if np.isnan(own.floor) else own.floor
+    floor = (
+        worst_but_penalties(elites.fitness, tally.max_fitness) if np.isnan(own.floor) else own.floor
+    )
     stream = rng.batch_stream(tally, rng.RESTARTS)
     for e in range(own.count):
+        if tally.batch_aside and own.sigmas[e]:
+            continue
         if not (tally.batch_bred and _adapt(own, e, batch, floor)):
             elite = elites.genotypes[rng.below(rng.word(stream, e), tally.elites)]
             strategy.restart(own, e, elite, own.sigma)
-    anneal(own.thresholds, floor, own.learning_rate, batch.niches[:last], batch.fitness[:last])
-
-
-@inline
-def _worst(fitness: Floats) -> float:
-    lowest = simd.splat(np.inf, LANES)
-    for niche in range(0, len(fitness), LANES):
-        values = simd.load_first(fitness, niche, LANES, len(fitness) - niche)
-        filled = (simd.lane_numbers(LANES) < len(fitness) - niche) & (values > -np.inf)
-        lowest = simd.minimum(lowest, simd.select(filled, values, np.inf))
-    return simd.lowest(lowest)
+    if tally.batch_aside != REVISITED:
+        anneal(own.thresholds, floor, own.learning_rate, batch.niches[:last], batch.fitness[:last])
 
 
 @kernel
@@ -98,7 +98,27 @@ def _adapt(own: Emitters, e: int, batch: Batch, floor: float) -> bool:
     best_steps = np.empty((len(fitness) // 2, own.steps.shape[1]))
     for rank in range(len(best_steps)):
         copy_row(own.steps, start + order[rank], best_steps, rank)
-    return strategy.update(own, e, best_steps)
+    moved = _changed_genes(own, e, batch, start + order[0])
+    going_on = strategy.update(own, e, best_steps)
+    for j in range(len(moved)):
+        own.means[e, j] = batch.genotypes[start + order[0], j] if moved[j] else own.means[e, j]
+    return going_on
+
+
+@kernel(allocates=True)
+def _changed_genes(own: Emitters, e: int, batch: Batch, row: int) -> Any:
+    """Where rounding, a mutation or a repair took a row farther than the emitter's steps can go.
+
+    The mean follows its best offspring there, or it would freeze on one whole number or choice.
+    """
+    moved, sigma = np.zeros(own.means.shape[1], np.bool_), own.sigmas[e]
+    for j in range(len(moved)):
+        drawn = min(max(own.means[e, j] + sigma * own.steps[row, j], 0.0), 1.0)
+        spread = sigma * np.sqrt(own.covariances[e, min(j, own.rows - 1), j])
+        moved[j] = abs(batch.genotypes[row, j] - drawn) > 2 * spread + 1e-12
+    for j in batch.choices:
+        moved[j] = True
+    return moved
 
 
 @kernel(allocates=True)

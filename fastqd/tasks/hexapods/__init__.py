@@ -20,6 +20,7 @@ __all__ = ["hexapod", "hexapod_fast"]
 
 _BOUNDS = [(0.0, 1.0)] * GENES
 _DESCRIPTOR_BOUNDS = [(0.0, 1.0)] * LEGS
+_LABELS = {"fitness": "Metres walked", "descriptors": [f"Leg {leg} down" for leg in range(LEGS)]}
 _LOST = "legs, from 0 to 5, that it has lost"
 
 
@@ -43,6 +44,7 @@ def hexapod(removed_legs: Iterable[int] = ()) -> Task:
         _DESCRIPTOR_BOUNDS,
         function=functools.partial(dart_episode.evaluate, legs),
         options={"removed_legs": removed},
+        labels=_LABELS,
         all_cores=True,
     )
 
@@ -59,6 +61,7 @@ def hexapod_fast(removed_legs: Iterable[int] = ()) -> Task:
         constants=episode.Start(constants=episode.settled_start(legs)),
         grain=LANES,
         options={"removed_legs": removed},
+        labels=_LABELS,
         all_cores=True,
     )
 

@@ -8,6 +8,7 @@ import numpy as np
 from ...checks import Floats
 from ...compiled import simd
 from ...compiled.jit import inline, kernel
+from ...compiled.records import Batch
 from ...compiled.structs import Struct, array
 from . import robot
 from .contacts import find_contacts
@@ -129,8 +130,9 @@ def run(state: Any, walk_steps: int, trace: Floats) -> None:
 
 
 @kernel(allocates=True)
-def evaluate(own: Start, solutions: Floats, fitness: Floats, descriptors: Floats) -> None:
+def evaluate(own: Start, solutions: Floats, batch: Batch, row: int) -> None:
     """The task's batch kernel. A failed episode's results are all NaN."""
+    fitness, descriptors = batch.fitness[row:], batch.descriptors[row:]
     states, constants = new_states(), own.constants
     state, no_trace = states[0], np.empty((0, 0))
     for first in range(0, len(solutions), LANES):

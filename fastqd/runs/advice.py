@@ -1,0 +1,68 @@
+"""Notices about arguments that are allowed, but are probably not what was meant."""
+
+import logging
+import math
+
+import numpy as np
+
+from ..niches.layout import Niches
+from ..search.blueprint import Blueprint
+
+_DEFAULT_NICHES, _DEFAULT_BATCH = 10_000, 100
+_FEWEST_BATCHES = 10
+
+
+def advise(message: str) -> None:
+    """Not as a warning: it changes nothing, and some programs make warnings into errors."""
+    logging.getLogger("fastqd").warning("%s", message)
+
+
+def on_settings(blueprint: Blueprint) -> None:
+    low, high = blueprint.problem.bounds.T
+    if (low == high).all():
+        advise(
+            "every gene is fixed, as its two bounds are equal. bounds takes a (low, high) pair "
+            "for each gene; for lows and highs apart, pass zip(lows, highs)."
+        )
+    if message := getattr(blueprint.operator, "_advice", lambda _: None)(blueprint.sizes):
+        advise(message)
+
+
+def on_centroids(niches: Niches) -> None:
+    low, high = np.array([(column.min(), column.max()) for column in niches.unit.T]).T
+    misfit = (low < -1) | (high > 2) | ((high - low < 0.1) & (high > low) & (len(niches) > 10))
+    for j in np.flatnonzero(misfit)[:1]:
+        column, (start, stop) = niches.centroids[:, j], niches.bounds[j]
+        advise(
+            f"the centroids and descriptor_bounds do not fit each other: along descriptor {j} they "
+            f"run from {column.min():g} to {column.max():g}, and the bounds from {start:g} to "
+            f"{stop:g}. Centroids must be in the descriptors' own units."
+        )
+
+
+def on_resuming(
+    out: str, source_then: str | None, source_now: str | None, made: int, wanted: int
+) -> None:
+    if source_then and source_now and source_then != source_now:
+        advise(
+            f"the function's source has changed since {out} was saved. Its elites keep the results "
+            "of the old function; to start afresh, delete that file."
+        )
+    if made >= wanted:
+        advise(f"nothing was evaluated, as {out} already holds {made:,} evaluations.")
+
+
+def on_budget(evaluations: int, niches: int, batch_size: int) -> None:
+    """The defaults are the paper's, for 100,000 evaluations."""
+    better = []
+    if niches == _DEFAULT_NICHES > evaluations:
+        better.append(f"niches={max(evaluations // 10, 1)}")
+    if batch_size == _DEFAULT_BATCH and evaluations < _FEWEST_BATCHES * batch_size:
+        size = max(math.isqrt(evaluations) // 2, 4)
+        better += [f"batch_size={size}", f"initial={max(evaluations // 10, size)}"]
+    if better:
+        advise(
+            f"{evaluations:,} evaluations are few for {niches:,} niches and batches of "
+            f"{batch_size:,}: most elites will be little better than random. Try "
+            f"{', '.join(better)}."
+        )

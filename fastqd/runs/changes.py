@@ -1,0 +1,85 @@
+"""How a run's elites changed when they were evaluated again."""
+
+from typing import Any
+
+import numpy as np
+
+from ..files.export import Columns, named_columns
+from .reevaluation import Reevaluation
+
+_FIGURES = (
+    "mean_fitness_before mean_fitness_after max_fitness_before max_fitness_after median_loss "
+    "correlation median_shift qd_offset qd_score_before qd_score_after"
+)
+
+
+def _niches(again: Reevaluation) -> np.ma.MaskedArray:
+    """Where each elite now belongs; masked if it failed."""
+    failed = np.isnan(again.fitness)
+    niches = np.zeros(len(failed), np.int64)
+    niches[~failed] = again.search.niches.find(again.descriptors[~failed])
+    return np.ma.masked_array(niches, failed)
+
+
+def columns(again: Reevaluation) -> Columns:
+    """One row per elite of the earlier run."""
+    before = again.before
+    found: Columns = {}
+    for when, space, values in (
+        ("before", before._problem.descriptors, before.descriptors),
+        ("after", again.problem.descriptors, again.descriptors),
+    ):
+        names = [f"{name}_{when}" for name in space.names or ()]
+        found |= (
+            dict(zip(names, values.T, strict=True)) if names else {f"descriptor_{when}": values}
+        )
+    return {
+        "niche_before": before.niches,
+        "niche_after": _niches(again),
+        "fitness_before": before.fitness,
+        "fitness_after": again.fitness,
+        **found,
+        **named_columns(before._problem.genes, before.solutions),
+    }
+
+
+def figures(again: Reevaluation) -> dict[str, Any]:
+    """Means, medians and the correlation leave out the elites that failed. None: undefined."""
+    archive, corrected, valid = again.before, again.result().archive, ~np.isnan(again.fitness)
+    before, after, sign = archive.fitness[valid], again.fitness[valid], again.problem.sign
+    measured: dict[str, Any] = dict.fromkeys(_FIGURES.split())
+    with np.errstate(all="ignore"):
+        offset = sign * (sign * np.append(archive.fitness, after)).min()
+        measured |= {
+            "max_fitness_before": sign * (sign * archive.fitness).max(),
+            "qd_offset": offset,
+            "qd_score_before": archive.qd_score(offset),
+            "qd_score_after": corrected.qd_score(offset),
+        }
+        if valid.any():
+            measured |= {
+                "mean_fitness_before": before.mean(),
+                "mean_fitness_after": after.mean(),
+                "max_fitness_after": sign * (sign * after).max(),
+                "median_loss": sign * np.median(before - after),
+            }
+        if valid.any() and archive.descriptors.shape == again.descriptors.shape:
+            old, new = (
+                archive._layout.to_unit(d[valid]) for d in (archive.descriptors, again.descriptors)
+            )
+            measured["median_shift"] = np.median(np.linalg.norm(old - new, axis=1))
+        if valid.any() and np.ptp(before) and np.ptp(after):
+            measured["correlation"] = np.corrcoef(before, after)[0, 1]
+    return {
+        "elites": len(archive),
+        "repeats": again.repeats,
+        "failures": int((~valid).sum()),
+        "same_niche": None
+        if again.moves
+        else float((_niches(again).filled(-1) == archive.niches).mean()),
+        "archive_size": len(corrected),
+        **{
+            name: float(value) if value is not None and np.isfinite(value) else None
+            for name, value in measured.items()
+        },
+    }

@@ -1,0 +1,42 @@
+"""From whatever `initial=` was given to a count or to genotypes."""
+
+import os
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import checks
+from ..checks import Floats
+from ..files import inputs
+from ..search.archive import Archive
+from ..tasks.genotypes import element_of, to_genotypes
+from ..tasks.space import Space
+from .result import Result
+
+InitialLike = (
+    int
+    | float
+    | ArrayLike
+    | list[dict[str, Any]]
+    | dict[str, Any]
+    | Result
+    | Archive
+    | str
+    | os.PathLike[str]
+)
+
+
+def starts_of(initial: Any, genes: Space) -> int | Floats:
+    place = element_of("initial", genes)
+    if isinstance(initial, Result | Archive):
+        archive = initial.archive if isinstance(initial, Result) else initial
+        initial = genes.taken_from(archive._problem.genes, archive.solutions, "the run")
+        place = element_of("the run's solutions", genes)
+    elif isinstance(initial, str) and initial == "zero":
+        initial = np.zeros(len(genes))
+    elif isinstance(initial, str | os.PathLike):
+        initial, place = inputs.read_solutions(initial, genes)
+    elif not np.iterable(initial):
+        return checks.count(initial, "initial", least=0, most=checks.MAX_EVALUATIONS)
+    return to_genotypes(genes.matrix(initial, "initial", may_be_one=True), genes, place)

@@ -1,0 +1,102 @@
+"""Telling the user of trouble while a run goes on."""
+
+import logging
+import threading
+import time
+from typing import Any, Self
+
+from ..search.search import Search
+from ..tasks.calling import named
+from . import snapshot
+from .concerns import concerns
+from .stepwise import Advance
+
+_LOOK = 1.0  # seconds between looks. A shorter run just reports at its end.
+_SLOWER = 10  # times the longest evaluation so far, or times one look, makes one suspect
+_HOPELESS = 200  # evaluations that must all fail for a run to be given up
+
+
+class Watch:
+    """While open, a thread names any evaluation that takes far longer than the others."""
+
+    def __init__(self, search: Search, advance: Advance) -> None:
+        self._search, self._advance, self._over = search, advance, threading.Event()
+        self._thread = threading.Thread(target=self._look_for_slow_ones, daemon=True)
+        self._due, self._told = time.monotonic() + _LOOK, {"empty"}
+        self._before = search.evaluations, self._not_by_nan()
+        self._started: dict[bytes, tuple[float, Any]] = {}
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._over.set()
+        self._thread.join()
+
+    def explain(self, error: BaseException) -> None:
+        """After Ctrl-C, name the evaluation that has been running for longest."""
+        if getattr(error, "_from_signal", False) and not getattr(error, "__notes__", None):
+            for _, rows in sorted(self._under_way().values(), key=lambda pair: pair[0])[:1]:
+                error.add_note(f"while evaluating {named(self._search.problem, rows)}")
+
+    def check(self, total: int) -> None:
+        """Call it between evaluations."""
+        search = self._search
+        self.give_up_if_hopeless(total)
+        if time.monotonic() > self._due:
+            self._due = time.monotonic() + _LOOK
+            for kind, message in concerns(search.problem, snapshot.counts(search)).items():
+                if kind not in self._told:
+                    self._told.add(kind)
+                    logging.getLogger("fastqd").warning("so far, %s", message)
+
+    def _not_by_nan(self) -> int:
+        return sum(self._search.causes.get(c, {}).get("count", 0) for c in ("exception", "timeout"))
+
+    def give_up_if_hopeless(self, total: int) -> None:
+        """What failed before a resume may have been mended since."""
+        search, (evaluations, not_by_nan) = self._search, self._before
+        if search.tally.elites or not search.causes:
+            return
+        made = search.evaluations - evaluations
+        if self._not_by_nan() > not_by_nan and (made >= _HOPELESS or search.evaluations == total):
+            first = search.causes.get("exception") or search.causes["timeout"]
+            why = (
+                first["detail"].rstrip()
+                or f"It took over the timeout of {search.problem.timeout} s."
+            )
+            raise RuntimeError(
+                f"all {made:,} evaluations failed. The first was of {first['solution']}:\n{why}"
+            )
+
+    def _under_way(self) -> dict[bytes, tuple[float, Any]]:
+        now, running = time.monotonic(), self._advance.under_way()
+        return {
+            rows.tobytes(): self._started.get(rows.tobytes(), (now, rows))
+            for rows in running
+            if len(rows)
+        }
+
+    def _look_for_slow_ones(self) -> None:
+        longest, named_already = _LOOK, set()
+        while not self._over.wait(_LOOK) and not self._search.problem.timeout:
+            running, now = self._under_way(), time.monotonic()
+            longest = max(
+                [
+                    longest,
+                    *(now - at for key, (at, _) in self._started.items() if key not in running),
+                ]
+            )
+            none_ended = self._search.evaluations == self._before[0] and longest == _LOOK
+            patience = _SLOWER * longest * (6 if none_ended else 1)
+            self._started = running
+            for key, (since, rows) in running.items():
+                if now - since > patience and key not in named_already:
+                    named_already.add(key)
+                    logging.getLogger("fastqd").warning(
+                        "evaluating %s has taken %.0f s so far. If it may never end, give a "
+                        "timeout.",
+                        named(self._search.problem, rows),
+                        now - since,
+                    )

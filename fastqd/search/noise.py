@@ -1,0 +1,344 @@
+"""Noisy tasks: several candidates in each niche, of which the promising are evaluated again.
+
+A niche's elite is the candidate whose mean is best once its doubt is taken off. Some whole batches
+go to candidates and not to offspring, so an operator never learns from rows that are not its own.
+A candidate moves to the niche of its mean descriptor.
+"""
+
+import numpy as np
+
+from ..compiled import rng
+from ..compiled.arrays import Floats, Ints
+from ..compiled.indirect import Step, call
+from ..compiled.jit import inline, kernel
+from ..compiled.records import (
+    ADDED,
+    FAILED,
+    LOCATE,
+    REJECTED,
+    REPLACED,
+    REVISITED,
+    UNPLACED,
+    Batch,
+    Elites,
+    Tally,
+)
+from ..compiled.rows import copy_row
+from ..compiled.structs import Struct, array, saved, step
+from . import insertion
+from .rules import Rules, standing
+
+TUNING = np.array([6.0, 1.0, 2.0, 16.0, 0.7, 2.0, 0, 0])
+DEPTH = 4  # candidates in a niche
+CAUTION = 2.0  # standard errors, by which an elite's mean is doubted
+LARGEST = 1e100  # fitness: its squares must stay finite
+# A candidate's row: these, and then its genotype, mean descriptor and mean info.
+_COUNT, _MEAN, _SQUARES, _MISSES, _STANDING, _MOVING, _ERROR, _HEAD = range(8)
+# `Pool.state`: fading sums over repeated evaluations, and the batches owed to candidates.
+_WEIGHT, _VARIANCE, _SHIFTS, _OWED = range(4)
+
+_VACANT = -np.finfo(float).max  # the fitness of a slot whose candidates have all left
+_BORROWED = 4.0  # evaluations that the run's variance is worth, beside a candidate's own
+_MEMORY = 1 - 1 / 2000
+_LEAST_SHARE = 0.02
+_PROBES = 16  # niches that are asked after each batch whether they are in doubt
+_FINALISTS, _FINALS = 16, 10  # one revisit in ten goes to the best of so many elites
+
+
+class Pool(Struct):
+    share: float  # of evaluations for candidates; NaN to follow the need
+    rules: Rules
+    locate: Step = step(*LOCATE)
+    averaged: Ints = array("info", dtype=np.int64)  # 0 for the words of a text
+    tuning: Floats = array(8)
+    heads: Floats = saved("elites", DEPTH, _HEAD)
+    genotypes: Floats = saved("elites", DEPTH, "genes")
+    descriptors: Floats = saved("elites", DEPTH, "descriptors")
+    info: Floats = saved("elites", DEPTH, "info")
+    evaluations: Floats = saved("elites")  # of each elite
+    errors: Floats = saved("elites")
+    state: Floats = saved(4)
+    depths: Ints = saved("bred", dtype=np.int64)  # with `batch.parents`, whom a row revisits
+    # What is known of each row: one evaluation, unless Python has averaged several.
+    known: Floats = array("batch", _HEAD)
+    repeats: Floats = array("batch", 2)  # further evaluations, and the squares about their mean
+
+
+@kernel
+def seed_of(key: int, number: int) -> int:
+    """A permutation of the numbers below 2**32, so that no two evaluations share a seed."""
+    left, right = (number >> 16) & 0xFFFF, number & 0xFFFF
+    for turn in range(4):
+        left, right = right, left ^ rng.word(key + (number >> 32), ~(4 * right + turn)) & 0xFFFF
+    return left << 16 | right
+
+
+@kernel
+def give_seeds(
+    own: Struct, tally: Tally, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    for i in range(first, last):
+        batch.seeds[i] = seed_of(tally.seed_key, tally.evaluations + i)
+
+
+@kernel
+def revisit(own: Pool, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
+    """Take the batch for candidates, if it is their turn."""
+    give_seeds(own, tally, elites, batch, first, last)
+    if not tally.batch_bred or own.state[_OWED] < 1:
+        return
+    tally.batch_bred, tally.batch_aside = 0, REVISITED
+    stream = rng.batch_stream(tally, rng.REVISITS)
+    for i in range(first, last):
+        bits = rng.word(stream, i)
+        slot, depth = (
+            _finalist(own, tally, elites, bits)
+            if (tally.evaluations + i) % _FINALS == 0
+            else _doubtful(own, tally, bits)
+        )
+        batch.parents[i], own.depths[i] = slot, depth
+        copy_row(own.genotypes[slot], depth, batch.genotypes, i)
+
+
+@inline
+def _doubtful(own: Pool, tally: Tally, bits: int) -> tuple[int, int]:
+    slot = depth = 0
+    for attempt in range(8):
+        slot = rng.below(rng.word(bits, attempt), tally.elites)
+        depth, in_doubt = _contest(own, slot)
+        if in_doubt:
+            break
+    return slot, depth
+
+
+@inline
+def _finalist(own: Pool, tally: Tally, elites: Elites, bits: int) -> tuple[int, int]:
+    """So that `best()` can rest on many evaluations."""
+    slot, highest = 0, -np.inf
+    for attempt in range(_FINALISTS):
+        other = rng.below(rng.word(bits, attempt), tally.elites)
+        hope = elites.fitness[elites.niches[other]] + own.errors[other]
+        if hope > highest:
+            slot, highest = other, hope
+    return slot, _leader(own.heads[slot])
+
+
+@inline
+def _contest(own: Pool, slot: int) -> tuple[int, bool]:
+    """Whom to evaluate next in a niche, and whether that could change anything."""
+    heads = own.heads[slot]
+    leader = _leader(heads)
+    rival, hope = leader, -np.inf
+    for depth in range(DEPTH):
+        if depth != leader and heads[depth, _COUNT]:
+            value = _hope(own, heads, depth, leader)
+            if value > hope:
+                rival, hope = depth, value
+    count = heads[leader, _COUNT]
+    threatened = hope > heads[leader, _STANDING] - heads[leader, _ERROR]
+    unconfirmed = (
+        0
+        < count
+        < own.tuning[3] * own.state[_SHIFTS] / max(own.state[_WEIGHT], 1.0)
+        + 2 * (heads[leader, _ERROR] > 0)
+    )
+    if threatened and count >= own.tuning[2] * heads[rival, _COUNT] and not unconfirmed:
+        return rival, True
+    return leader, threatened or unconfirmed
+
+
+@inline
+def _hope(own: Pool, heads: Floats, depth: int, leader: int) -> float:
+    """What a candidate may prove to be. Few evaluations say little: most are like their elite."""
+    count, lead = heads[depth, _COUNT], heads[depth, _STANDING] - heads[leader, _STANDING]
+    trust = count / (count + own.tuning[0])
+    return (
+        heads[leader, _STANDING]
+        + trust * lead
+        + own.tuning[1] * np.sqrt(trust) * heads[depth, _ERROR]
+    )
+
+
+@inline
+def _leader(heads: Floats) -> int:
+    leader, best = 0, -np.inf
+    for depth in range(DEPTH):
+        value = heads[depth, _STANDING] - CAUTION * heads[depth, _ERROR]
+        if heads[depth, _COUNT] and value > best:
+            leader, best = depth, value
+    return leader
+
+
+@kernel
+def insert(own: Pool, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
+    for i in range(first, last):
+        batch.outcomes[i] = REJECTED
+        if batch.niches[i] == FAILED:
+            insertion.count_failure(tally, elites, batch, i)
+            continue
+        insertion.widen_range(elites, batch, i)
+        if tally.batch_aside != REVISITED:
+            known = own.known[i]
+            known[_COUNT], known[_SQUARES] = 1 + own.repeats[i, 0], own.repeats[i, 1]
+            known[_MEAN], known[_STANDING] = own.rules.fitness[i], batch.fitness[i]
+            known[_MISSES] = own.repeats[i, 0] = own.repeats[i, 1] = 0
+            batch.outcomes[i] = _offer(own, tally, elites, batch, i)
+    if last < tally.batch_rows:
+        return
+    if tally.batch_aside == REVISITED:
+        _update(own, tally, elites, batch)
+        own.state[_OWED] -= 1
+    elif (
+        tally.elites
+        and not tally.batch_aside
+        and tally.evaluations - tally.outside + last - first >= tally.initial
+    ):
+        share = _need(own, tally) if np.isnan(own.share) else own.share
+        own.state[_OWED] += share / (1 - share)
+
+
+@inline
+def _need(own: Pool, tally: Tally) -> float:
+    if not own.state[_WEIGHT]:
+        return 0.5  # nothing is known of the noise yet
+    stream, doubts = rng.batch_stream(tally, rng.REVISITS), 0
+    for probe in range(_PROBES):
+        doubts += _contest(own, rng.below(rng.word(stream, probe), tally.elites))[1]
+    return max(own.tuning[4] * min(own.tuning[5] * doubts / _PROBES, 1.0), _LEAST_SHARE)
+
+
+@inline
+def _update(own: Pool, tally: Tally, elites: Elites, batch: Batch) -> None:
+    """Add a revisited batch to its candidates, and move those that belong elsewhere."""
+    rows = tally.batch_rows
+    for i in range(rows):
+        slot, depth = batch.parents[i], own.depths[i] & DEPTH - 1
+        head, same = own.heads[slot, depth], own.heads[slot, depth, _COUNT] > 0
+        for j in range(batch.genotypes.shape[1]):  # a user may have repaired or displaced it
+            same &= batch.genotypes[i, j] == own.genotypes[slot, depth, j]
+        if same and batch.niches[i] != FAILED:
+            _average(own, batch, i, slot, depth)
+            own.state[_SHIFTS] += batch.niches[i] != elites.niches[slot]
+        head[_MISSES] += same and batch.niches[i] == FAILED
+        head[_MOVING] = 1 if same else head[_MOVING]
+    for i in range(rows):  # each candidate goes on in the first of its rows
+        slot, depth = batch.parents[i], own.depths[i] & DEPTH - 1
+        head = own.heads[slot, depth]
+        batch.niches[i] = UNPLACED if head[_MOVING] and head[_MISSES] <= head[_COUNT] else FAILED
+        head[_MOVING] = 0
+        copy_row(own.heads[slot], depth, own.known, i)
+        copy_row(own.descriptors[slot], depth, batch.descriptors, i)
+    call(own.locate, batch.descriptors[:rows], batch.niches[:rows])
+    for i in range(rows):
+        slot, depth = batch.parents[i], own.depths[i] & DEPTH - 1
+        head = own.heads[slot, depth]
+        leaves = batch.niches[i] != FAILED and batch.niches[i] != elites.niches[slot]
+        if leaves:
+            copy_row(own.genotypes[slot], depth, batch.genotypes, i)
+            copy_row(own.info[slot], depth, batch.info, i)
+        else:
+            own.known[i, _COUNT] = 0
+        if leaves or head[_MISSES] > head[_COUNT]:  # it fails more often than not
+            head[_COUNT] = 0
+        _crown(own, tally, elites, slot)
+    for i in range(rows):
+        if own.known[i, _COUNT]:
+            batch.outcomes[i] = _offer(own, tally, elites, batch, i)
+
+
+@inline
+def _average(own: Pool, batch: Batch, i: int, slot: int, depth: int) -> None:
+    """Welford's update."""
+    head, state = own.heads[slot, depth], own.state
+    head[_COUNT] += 1
+    count, gap = head[_COUNT], own.rules.fitness[i] - head[_MEAN]
+    square = gap * gap * (count - 1) / count
+    head[_MEAN], head[_SQUARES] = head[_MEAN] + gap / count, head[_SQUARES] + square
+    state[_WEIGHT], state[_SHIFTS] = _MEMORY * state[_WEIGHT] + 1, _MEMORY * state[_SHIFTS]
+    state[_VARIANCE] = _MEMORY * state[_VARIANCE] + square
+    place, info = own.descriptors[slot, depth], own.info[slot, depth]
+    for j in range(len(place)):
+        place[j] += (batch.descriptors[i, j] - place[j]) / count
+    for j in range(len(info)):
+        if own.averaged[j] and info[j] != batch.info[i, j]:
+            info[j] = (info[j] * (count - 1) + batch.info[i, j]) / count
+    rank = standing(own.rules, head[_MEAN], info)
+    head[_STANDING] = rank if rank == rank else _VACANT
+
+
+@inline
+def _offer(own: Pool, tally: Tally, elites: Elites, batch: Batch, i: int) -> int:
+    """A row joins its niche in place of the least hopeful candidate, if it has more hope."""
+    niche, outcome = batch.niches[i], REJECTED
+    if elites.fitness[niche] == -np.inf:
+        insertion.open_slot(tally, elites, niche)
+        own.heads[elites.slots[niche]], outcome = 0, ADDED
+    slot = elites.slots[niche]
+    heads = own.heads[slot]
+    leader, weakest, least = _leader(heads), 0, np.inf
+    for depth in range(DEPTH):
+        hope = (
+            -np.inf
+            if not heads[depth, _COUNT]
+            else np.inf
+            if depth == leader
+            else _hope(own, heads, depth, leader)
+        )
+        if hope < least:
+            weakest, least = depth, hope
+    known = own.known[i]
+    trust = known[_COUNT] / (known[_COUNT] + own.tuning[0])
+    hope = (
+        heads[leader, _STANDING]
+        + trust * (known[_STANDING] - heads[leader, _STANDING])
+        + own.tuning[1] * np.sqrt(trust) * _error(own, known)
+    )
+    if least > -np.inf and hope <= least:
+        return REJECTED
+    copy_row(own.known, i, heads, weakest)
+    copy_row(batch.genotypes, i, own.genotypes[slot], weakest)
+    copy_row(batch.descriptors, i, own.descriptors[slot], weakest)
+    copy_row(batch.info, i, own.info[slot], weakest)
+    leads = _crown(own, tally, elites, slot) == weakest
+    return outcome if outcome == ADDED or not leads else REPLACED
+
+
+@inline
+def _error(own: Pool, head: Floats) -> float:
+    variance = own.state[_VARIANCE] / max(own.state[_WEIGHT], 1.0)
+    return np.sqrt(
+        (head[_SQUARES] + _BORROWED * variance) / ((head[_COUNT] - 1 + _BORROWED) * head[_COUNT])
+    )
+
+
+@kernel
+def _crown(own: Pool, tally: Tally, elites: Elites, slot: int) -> int:
+    """Make the leading candidate the slot's elite. With none, the last stays as a parent only."""
+    heads = own.heads[slot]
+    for depth in range(DEPTH):
+        heads[depth, _ERROR] = _error(own, heads[depth]) if heads[depth, _COUNT] else 0.0
+    leader = _leader(heads)
+    count = own.evaluations[slot] = heads[leader, _COUNT]
+    own.errors[slot] = heads[leader, _ERROR]
+    fitness = heads[leader, _STANDING] if count else _VACANT
+    if count:
+        copy_row(own.genotypes[slot], leader, elites.genotypes, slot)
+        copy_row(own.descriptors[slot], leader, elites.descriptors, slot)
+        copy_row(own.info[slot], leader, elites.info, slot)
+    if fitness != elites.fitness[elites.niches[slot]]:
+        insertion.set_fitness(tally, elites, elites.niches[slot], fitness)
+    return leader
+
+
+def note_repeats(own: Pool, row: int, count: int, squares: float) -> None:
+    """A row that is about to be told is the mean of `count` evaluations."""
+    own.repeats[row] = count - 1, squares
+    own.state[_WEIGHT] += count - 1
+    own.state[_VARIANCE] += squares
+
+
+def drop_strays(own: Pool, elites: Elites, count: int, find: object) -> None:
+    """After the niches have changed, forget runners-up that are no longer in their elite's."""
+    places = own.descriptors[:count].reshape(-1, own.descriptors.shape[2])
+    strays = find(places).reshape(count, DEPTH) != elites.niches[:count, None]  # type: ignore[operator]
+    own.heads[:count, :, _COUNT][strays] = 0

@@ -1,0 +1,72 @@
+"""`minimize` and `constraints`: both become one fitness, which the other steps maximise.
+
+An infeasible solution gets a fitness below `UNFIT`, in the order of its violation. So any feasible
+one beats it, and it holds a slot and breeds, but is no elite.
+"""
+
+import math
+
+import numpy as np
+
+from ..compiled.arrays import Floats, Ints
+from ..compiled.jit import inline, kernel
+from ..compiled.records import FAILED, UNFIT, Batch, Elites, Tally
+from ..compiled.structs import Struct, array, saved
+from ..tasks.info import Layout
+from ..tasks.problem import Problem
+from .insertion import mark_failures
+
+
+class Rules(Struct):
+    sign: float
+    limit: float  # a fitness of this size or more fails, as an infinite one does
+    words: Ints = array("constraints", dtype=np.int64)  # of the info
+    ends: Floats = array("constraints", 2)
+    fitness: Floats = saved("told")  # times the sign, whether it is feasible or not
+
+    def bind(self, problem: Problem, layout: Layout) -> None:
+        """A constraint on an array holds for each of its elements."""
+        words, ends = [], []
+        for key, (low, high) in (problem.constraints or {}).items():
+            if layout.forms.get(key, ["text"])[0] == "text":
+                raise ValueError(
+                    f"constraints names {key!r}, but the info has no number under that key; "
+                    f"its keys are {list(layout.forms)}"
+                )
+            for word in range(layout.width)[layout.words[key]]:
+                words.append(word)
+                ends.append([-math.inf if low is None else low, math.inf if high is None else high])
+        self.words, self.ends = np.array(words, np.int64), np.array(ends, float).reshape(-1, 2)
+
+
+@kernel
+def judge(own: Rules, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
+    mark_failures(own, tally, elites, batch, first, last)
+    for i in range(first, last):
+        own.fitness[i] = own.sign * batch.fitness[i]
+        batch.fitness[i] = standing(own, own.fitness[i], batch.info[i])
+        if np.isnan(batch.fitness[i]) or abs(own.fitness[i]) >= own.limit:
+            batch.niches[i] = FAILED
+
+
+@inline
+def standing(own: Rules, fitness: float, info: Floats) -> float:
+    """Violations add up, each as a share of the end that it breaks, unless that is 0."""
+    violation = 0.0
+    for c in range(len(own.words)):
+        value, low, high = info[own.words[c]], own.ends[c, 0], own.ends[c, 1]
+        if not low <= value <= high:
+            end = low if value < low else high
+            violation += abs(value - end) / (abs(end) if 0 < abs(end) < np.inf else 1.0)
+    if violation == 0:
+        return fitness
+    violation = 1e300 if violation > 1e300 else violation  # NaN stays
+    for _ in range(6):  # the 64th root of any float64 lies between 2**-17 and 2**16
+        violation = np.sqrt(violation)
+    return UNFIT * 2.0**18 * violation
+
+
+@kernel
+def count(own: Rules, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
+    for i in range(first, last):
+        tally.infeasible += batch.niches[i] != FAILED and batch.fitness[i] <= UNFIT

@@ -1,0 +1,101 @@
+"""Jobs that run another job in a worker process, and outlive whatever it does there."""
+
+import collections
+import threading
+import uuid
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
+from typing import Any
+
+from ..checks import Floats
+from ..tasks.problem import Problem
+from ..tasks.returns import Results, failed
+from . import jobs
+from .processes import Lost, Processes
+
+FATAL = 2  # workers that one argument must kill to be given up
+
+_IDLE = 300.0  # seconds after which a cluster's spare processes end, as their search may be dead
+_on_this_node = Processes(own_folders=True)
+_resting: list[threading.Timer] = []
+
+
+class Guarded:
+    """A copy in another process, such as a worker of Dask, uses that process's own workers."""
+
+    def __init__(self, job: jobs.Job, own_folders: bool = False) -> None:
+        self._token, self._packed = uuid.uuid4().hex, jobs.pack(job)
+        self.processes = Processes(own_folders)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"processes": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, processes=_on_this_node)
+
+    def __call__(self, argument: Any, _: Any) -> Iterator[Any]:
+        for _ in range(FATAL + 1):
+            try:
+                return iter(list(self._stream(argument, None)))
+            except Lost:
+                continue
+        raise BrokenExecutor(f"workers keep dying in {argument}")
+
+    def _stream(self, argument: Any, limit: float | None) -> Iterator[Any]:
+        with self.processes.worker() as worker:
+            yield from worker.stream(self._token, self._packed, argument, limit)
+
+
+class GuardedEvaluation(Guarded):
+    """A solution fails if it runs out of time, or if it kills a worker and then a new one."""
+
+    def __init__(self, job: jobs.Job, problem: Problem) -> None:
+        super().__init__(job, own_folders=problem.timeout is not None)
+        self._width, self._timeout, self._vectorized = (
+            len(problem.descriptors),
+            problem.timeout,
+            problem.vectorized,
+        )
+
+    def __call__(self, rows: Floats, _: Any) -> Iterator[Results]:
+        done, one_by_one = 0, False
+        deaths: collections.Counter[int] = collections.Counter()
+        overran: set[int] = set()
+        while done < len(rows):
+            if done in overran or deaths[done] >= FATAL:
+                yield failed(self._width, "timeout" if done in overran else "dead_worker")
+                done += 1
+                continue
+            first = done
+            stop = (
+                first + 1
+                if one_by_one
+                else min([len(rows), *(i for i in (*overran, *deaths) if i > first)])
+            )
+            limit = self._timeout and self._timeout * (stop - first if self._vectorized else 1)
+            try:
+                for piece in self._stream(rows[first:stop], limit):
+                    done += len(piece.fitness)
+                    yield piece
+            except Lost as lost:
+                if self._vectorized and stop - first > 1:
+                    one_by_one = True
+                elif lost.overran:
+                    overran.add(first + lost.row)
+                else:
+                    deaths[first + lost.row] += 1
+        if self.processes is _on_this_node:
+            _rest_later()
+
+
+def _rest_later() -> None:
+    timer = threading.Timer(_IDLE, rest_on_this_node)
+    timer.daemon = True
+    timer.start()
+    earlier, _resting[:] = list(_resting), [timer]
+    for other in earlier:
+        other.cancel()
+
+
+def rest_on_this_node() -> None:
+    _on_this_node.rest()

@@ -1,0 +1,246 @@
+"""Worker processes on this machine, which never outlive the process that started them."""
+
+import contextlib
+import json
+import mmap
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+import uuid
+from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
+from multiprocessing import Pipe
+from typing import Any
+
+import psutil
+
+from .. import machine
+from . import warden
+from .warden import CURSOR, PHASE, RUNNING, SHARED_BYTES, WAITING
+
+_FALSE_STARTS = 3
+_FILES_PER_WORKER = 8
+_LONGEST_LOOK = 0.05  # seconds between looks at an evaluation that has a time limit
+_WATCH = (
+    "import json, sys; sys.path[:], sys.argv[:], given = json.loads(sys.argv[1]); "
+    "from fastqd.workers.warden import keep_watch; keep_watch(*given)"
+)
+
+
+class Lost(Exception):
+    """A worker died, or was ended as it `overran`, with its cursor at `row`."""
+
+    def __init__(self, row: int, overran: bool) -> None:
+        self.row, self.overran = row, overran
+
+
+class _Warden:
+    def __init__(self, own_folders: bool) -> None:
+        self._control, theirs = socket.socketpair()
+        with theirs, tempfile.TemporaryFile() as file:
+            file.truncate(SHARED_BYTES)
+            self.shared, files = (
+                mmap.mmap(file.fileno(), SHARED_BYTES),
+                [theirs.fileno(), file.fileno()],
+            )
+            given = json.dumps([list(map(str, sys.path)), sys.argv, [*files, own_folders]])
+            self._process = subprocess.Popen(
+                [sys.executable, "-c", _WATCH, given],
+                stdin=subprocess.DEVNULL,
+                env=os.environ | machine.ONE_THREAD,
+                pass_fds=files,
+                start_new_session=True,  # so that the search decides what Ctrl-C means
+            )
+
+    def start(self, connection: Any) -> None:
+        socket.send_fds(self._control, [warden.FORK], [connection.fileno()])
+
+    def end_worker(self) -> None:
+        self._control.send(warden.END)
+
+    def dismiss(self, gently: bool) -> None:
+        with contextlib.suppress(OSError):
+            self._control.send(warden.LEAVE * gently)
+            self._control.shutdown(socket.SHUT_RDWR)
+
+    def wait(self) -> None:
+        self._process.wait()
+        self._control.close()
+
+
+class _NoWarden:
+    """For Windows. The search itself ends a worker's programs, so `kill` of it leaves them."""
+
+    def __init__(self, own_folders: bool) -> None:
+        self._name = f"fastqd-{uuid.uuid4().hex}"
+        self.shared = mmap.mmap(-1, SHARED_BYTES, self._name)  # type: ignore[arg-type]
+        self._process: Any = None
+
+    def start(self, connection: Any) -> None:
+        from loky.backend import get_context
+
+        start, arguments = get_context("loky").Process, (connection, self._name)
+        self._process = start(target=warden.serve_unwatched, args=arguments, env=machine.ONE_THREAD)
+        self._process.start()
+
+    def end_worker(self) -> None:
+        with contextlib.suppress(psutil.Error):
+            worker = psutil.Process(self._process.pid)
+            for process in *worker.children(recursive=True), worker:
+                process.kill()
+
+    def dismiss(self, gently: bool) -> None:
+        if self._process:
+            self._process.join(warden.GRACE * gently)
+            self.end_worker()
+
+    def wait(self) -> None:
+        pass
+
+
+class Worker:
+    """One process, which is replaced whenever it is lost.
+
+    Attributes:
+        argument: The one under way, or None.
+    """
+
+    def __init__(self, own_folders: bool) -> None:
+        self._warden = (_NoWarden if sys.platform == "win32" else _Warden)(own_folders)
+        self.words = memoryview(self._warden.shared).cast("q")
+        self.argument: Any = None
+        self._connection: Any = None
+        self._token: str | None = None
+
+    def stream(
+        self, token: str, packed: bytes, argument: Any, limit: float | None
+    ) -> Iterator[Any]:
+        """The job's items. It may spend `limit` seconds with its cursor in one place."""
+        for _ in range(_FALSE_STARTS):
+            self.words[CURSOR], self.words[PHASE], self.argument = 0, WAITING, argument
+            overran = False
+            try:
+                self._send(token, packed, argument)
+                while not (overran := self._overruns(limit)) and isinstance(
+                    reply := self._connection.recv(), list
+                ):
+                    yield from reply
+            except (EOFError, OSError):
+                pass
+            else:
+                if not overran:
+                    self.argument = None
+                    if reply is None:
+                        return
+                    self._token = None  # it may have failed to load
+                    raise reply.unpack()
+            lost, began = Lost(self.words[CURSOR], overran), self.words[PHASE] != WAITING
+            self._drop()
+            if began:
+                raise lost
+        raise BrokenExecutor(
+            "workers keep dying while they load the task, before any evaluation. "
+            "Is there enough memory for this many?"
+        )
+
+    def _send(self, token: str, packed: bytes, argument: Any) -> None:
+        if self._connection is None:
+            self._connection, theirs = Pipe()
+            with theirs:
+                self._warden.start(theirs)
+        self._connection.send((token, None if token == self._token else packed, argument))
+        self._token = token
+
+    def _overruns(self, limit: float | None) -> bool:
+        """Wait for a message. Time spent starting or compiling does not count."""
+        if limit is None:
+            return False
+        spent, then, before = 0.0, time.monotonic(), (self.words[CURSOR], self.words[PHASE])
+        while not self._connection.poll(min(limit / 20, _LONGEST_LOOK)):
+            now, seen = time.monotonic(), (self.words[CURSOR], self.words[PHASE])
+            spent = (
+                spent + (now - then) * (seen[1] == before[1] == RUNNING)
+                if seen[0] == before[0]
+                else 0.0
+            )
+            if spent > limit:
+                return True
+            then, before = now, seen
+        return False
+
+    def _drop(self) -> None:
+        with contextlib.suppress(OSError, EOFError):
+            self._warden.end_worker()
+            while True:  # until it is dead, and can no longer move the cursor
+                self._connection.recv_bytes()
+        self._connection.close()
+        self._connection = self._token = self.argument = None
+
+    def dismiss(self, gently: bool) -> None:
+        """A thread that is waiting for it then finds it lost."""
+        if gently and self._connection:
+            self._connection.close()
+        self._warden.dismiss(gently)
+
+    def wait(self) -> None:
+        self._warden.wait()
+
+
+class Processes:
+    """Workers for any number of threads, each started when first needed.
+
+    With `own_folders`, each has a temporary folder of its own, which goes when it does.
+    """
+
+    def __init__(self, own_folders: bool = False) -> None:
+        self.busy: list[Worker] = []
+        self._idle: list[Worker] = []
+        self._own_folders, self._closed, self._lock = own_folders, False, threading.Lock()
+
+    @contextlib.contextmanager
+    def worker(self) -> Iterator[Worker]:
+        with self._lock:
+            if self._closed:
+                raise BrokenExecutor("the run has ended")
+            if not self._idle:
+                _allow_open_files(_FILES_PER_WORKER * len(self.busy))
+            worker = self._idle.pop() if self._idle else Worker(self._own_folders)
+            self.busy.append(worker)
+        try:
+            yield worker
+        finally:
+            with self._lock:
+                self.busy.remove(worker)
+                self._idle.append(worker)
+
+    def rest(self) -> None:
+        """End the idle ones. They get a moment to exit by themselves, and flush their files."""
+        with self._lock:
+            idle, self._idle = self._idle, []
+        for worker in idle:
+            worker.dismiss(gently=sys.exception() is None)
+        for worker in idle:
+            worker.wait()
+
+    def close(self) -> None:
+        with self._lock:
+            self._closed, busy = True, list(self.busy)
+        for worker in busy:
+            worker.dismiss(gently=False)
+        self.rest()
+        for worker in busy:
+            worker.wait()
+
+
+def _allow_open_files(extra: int) -> None:
+    """The usual soft limit of 1,024 is too low for a machine with hundreds of cores."""
+    with contextlib.suppress(ImportError, OSError, ValueError):
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 < soft < (wanted := extra + 512):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (min(wanted, hard % 2**63), hard))

@@ -1,0 +1,1 @@
+"""Benchmark problems from the literature that are not built into fastqd."""
