@@ -71,7 +71,7 @@ def marked(folder):
 
 def made(folder):
     path = folder / "run.npz"
-    return fastqd.load(path).history["evaluations"][-1] if path.exists() else 0
+    return fastqd.load(path).history["evaluations"].max(initial=0) if path.exists() else 0
 
 
 @contextlib.contextmanager

@@ -221,8 +221,7 @@ def is_units(cells: list[str]) -> bool:
     """Such as "m, kg, -, 1/s": no number, no missing value but a dash, and some word."""
     other = [cell for cell in cells if cell.strip("-[]()")]
     numeric = any(
-        number_in(c) is not None or _MISSING.fullmatch(c) or re.search(r"\d[.,]\d", c)
-        for c in other
+        number_in(c) is not None or _MISSING.fullmatch(c) or re.search(r"[.,]\d", c) for c in other
     )
     return not numeric and any(re.search(r"[^\W\d]|%|°", cell) for cell in other)
 

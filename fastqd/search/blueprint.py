@@ -85,9 +85,7 @@ class Blueprint:
             self.steps["revisit"] = Step(noise.give_seeds, Struct())
             return
         share = math.nan if resample is None else resample
-        own = self.structs["noise_"] = noise.Pool(
-            share=share, rules=self.structs["rules_"], tuning=noise.TUNING
-        )
+        own = self.structs["noise_"] = noise.Pool(share=share, rules=self.structs["rules_"])
         self.steps |= {
             "revisit": Step(noise.revisit, own),
             "insert": Step(noise.insert, own),

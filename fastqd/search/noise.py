@@ -5,6 +5,8 @@ go to candidates and not to offspring, so an operator never learns from rows tha
 A candidate moves to the niche of its mean descriptor.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..compiled import rng
@@ -18,6 +20,7 @@ from ..compiled.records import (
     REJECTED,
     REPLACED,
     REVISITED,
+    UNFIT,
     UNPLACED,
     Batch,
     Elites,
@@ -28,19 +31,23 @@ from ..compiled.structs import Struct, array, saved, step
 from . import insertion
 from .rules import Rules, standing
 
-TUNING = np.array([6.0, 1.0, 2.0, 16.0, 0.7, 2.0, 0, 0])
 DEPTH = 4  # candidates in a niche
-CAUTION = 2.0  # standard errors, by which an elite's mean is doubted
+CAUTION = 2.3  # standard errors, by which a mean is doubted
 LARGEST = 1e100  # fitness: its squares must stay finite
 # A candidate's row: these, and then its genotype, mean descriptor and mean info.
-_COUNT, _MEAN, _SQUARES, _MISSES, _STANDING, _MOVING, _ERROR, _HEAD = range(8)
+_COUNT, _MEAN, _SQUARES, _MISSES, _STANDING, _MOVING, _ERROR, _STRAYS, _ASSURED, _HEAD = range(10)
 # `Pool.state`: fading sums over repeated evaluations, and the batches owed to candidates.
-_WEIGHT, _VARIANCE, _SHIFTS, _OWED = range(4)
+_WEIGHT, _VARIANCE, _SHIFTS, _FAILS, _OWED = range(5)
 
 _VACANT = -np.finfo(float).max  # the fitness of a slot whose candidates have all left
 _BORROWED = 4.0  # evaluations that the run's variance is worth, beside a candidate's own
 _MEMORY = 1 - 1 / 2000
-_LEAST_SHARE = 0.02
+_LEAST_SHARE, _MOST_SHARE = 0.02, 0.72
+_FOR_STRAYING = 2.0  # more standard errors, for a candidate whose every evaluation lands elsewhere
+_TO_CONFIRM = 50  # evaluations of such an elite, whose mean may well lie in another niche
+_FLAKY, _PROVEN = 0.01, 4  # above this share of failures, successes must lead them by so many
+_SCEPTICISM = 3.0  # evaluations after which half of a candidate's lead is believed
+_HEAD_START = 2.5  # times its rival's evaluations that an elite has before the rival gets more
 _PROBES = 16  # niches that are asked after each batch whether they are in doubt
 _FINALISTS, _FINALS = 16, 10  # one revisit in ten goes to the best of so many elites
 
@@ -50,14 +57,14 @@ class Pool(Struct):
     rules: Rules
     locate: Step = step(*LOCATE)
     averaged: Ints = array("info", dtype=np.int64)  # 0 for the words of a text
-    tuning: Floats = array(8)
     heads: Floats = saved("elites", DEPTH, _HEAD)
     genotypes: Floats = saved("elites", DEPTH, "genes")
     descriptors: Floats = saved("elites", DEPTH, "descriptors")
     info: Floats = saved("elites", DEPTH, "info")
     evaluations: Floats = saved("elites")  # of each elite
     errors: Floats = saved("elites")
-    state: Floats = saved(4)
+    state: Floats = saved(5)
+    info_variances: Floats = saved("info")  # as fading sums too
     depths: Ints = saved("bred", dtype=np.int64)  # with `batch.parents`, whom a row revisits
     # What is known of each row: one evaluation, unless Python has averaged several.
     known: Floats = array("batch", _HEAD)
@@ -131,7 +138,7 @@ def _contest(own: Pool, slot: int) -> tuple[int, bool]:
     rival, hope = leader, -np.inf
     for depth in range(DEPTH):
         if depth != leader and heads[depth, _COUNT]:
-            value = _hope(own, heads, depth, leader)
+            value = _hope(heads[depth], heads[leader])
             if value > hope:
                 rival, hope = depth, value
     count = heads[leader, _COUNT]
@@ -139,31 +146,32 @@ def _contest(own: Pool, slot: int) -> tuple[int, bool]:
     unconfirmed = (
         0
         < count
-        < own.tuning[3] * own.state[_SHIFTS] / max(own.state[_WEIGHT], 1.0)
-        + 2 * (heads[leader, _ERROR] > 0)
+        < _TO_CONFIRM * _straying(own, heads[leader]) ** 1.5 + 2 * (heads[leader, _ERROR] > 0)
     )
-    if threatened and count >= own.tuning[2] * heads[rival, _COUNT] and not unconfirmed:
+    if threatened and count >= _HEAD_START * heads[rival, _COUNT] and not unconfirmed:
         return rival, True
     return leader, threatened or unconfirmed
 
 
 @inline
-def _hope(own: Pool, heads: Floats, depth: int, leader: int) -> float:
-    """What a candidate may prove to be. Few evaluations say little: most are like their elite."""
-    count, lead = heads[depth, _COUNT], heads[depth, _STANDING] - heads[leader, _STANDING]
-    trust = count / (count + own.tuning[0])
-    return (
-        heads[leader, _STANDING]
-        + trust * lead
-        + own.tuning[1] * np.sqrt(trust) * heads[depth, _ERROR]
-    )
+def _straying(own: Pool, head: Floats) -> float:
+    """The share of its evaluations that land outside its niche. At first, that of the whole run."""
+    usual = own.state[_SHIFTS] / max(own.state[_WEIGHT], 1.0)
+    return (head[_STRAYS] + 2 * usual) / (head[_COUNT] + 1)
+
+
+@inline
+def _hope(head: Floats, leader: Floats) -> float:
+    """What a candidate will likely prove to be. Most are much like their niche's elite."""
+    trust = head[_COUNT] / (head[_COUNT] + _SCEPTICISM)
+    return (1 - trust) * leader[_STANDING] + trust * head[_STANDING]
 
 
 @inline
 def _leader(heads: Floats) -> int:
     leader, best = 0, -np.inf
     for depth in range(DEPTH):
-        value = heads[depth, _STANDING] - CAUTION * heads[depth, _ERROR]
+        value = heads[depth, _ASSURED]
         if heads[depth, _COUNT] and value > best:
             leader, best = depth, value
     return leader
@@ -181,7 +189,7 @@ def insert(own: Pool, tally: Tally, elites: Elites, batch: Batch, first: int, la
             known = own.known[i]
             known[_COUNT], known[_SQUARES] = 1 + own.repeats[i, 0], own.repeats[i, 1]
             known[_MEAN], known[_STANDING] = own.rules.fitness[i], batch.fitness[i]
-            known[_MISSES] = own.repeats[i, 0] = own.repeats[i, 1] = 0
+            known[_MISSES] = known[_STRAYS] = own.repeats[i, 0] = own.repeats[i, 1] = 0
             batch.outcomes[i] = _offer(own, tally, elites, batch, i)
     if last < tally.batch_rows:
         return
@@ -204,7 +212,7 @@ def _need(own: Pool, tally: Tally) -> float:
     stream, doubts = rng.batch_stream(tally, rng.REVISITS), 0
     for probe in range(_PROBES):
         doubts += _contest(own, rng.below(rng.word(stream, probe), tally.elites))[1]
-    return max(own.tuning[4] * min(own.tuning[5] * doubts / _PROBES, 1.0), _LEAST_SHARE)
+    return max(_MOST_SHARE * min(2 * doubts / _PROBES, 1.0), _LEAST_SHARE)
 
 
 @inline
@@ -219,7 +227,10 @@ def _update(own: Pool, tally: Tally, elites: Elites, batch: Batch) -> None:
         if same and batch.niches[i] != FAILED:
             _average(own, batch, i, slot, depth)
             own.state[_SHIFTS] += batch.niches[i] != elites.niches[slot]
-        head[_MISSES] += same and batch.niches[i] == FAILED
+            head[_STRAYS] += batch.niches[i] != elites.niches[slot]
+        missed = same and batch.niches[i] == FAILED
+        head[_MISSES] += missed
+        own.state[_FAILS] = _MEMORY * own.state[_FAILS] + missed
         head[_MOVING] = 1 if same else head[_MOVING]
     for i in range(rows):  # each candidate goes on in the first of its rows
         slot, depth = batch.parents[i], own.depths[i] & DEPTH - 1
@@ -260,9 +271,12 @@ def _average(own: Pool, batch: Batch, i: int, slot: int, depth: int) -> None:
     for j in range(len(place)):
         place[j] += (batch.descriptors[i, j] - place[j]) / count
     for j in range(len(info)):
+        own.info_variances[j] *= _MEMORY
         if own.averaged[j] and info[j] != batch.info[i, j]:
+            square = (info[j] - batch.info[i, j]) ** 2 * (count - 1) / count
+            own.info_variances[j] += square if square < np.inf else 0.0
             info[j] = (info[j] * (count - 1) + batch.info[i, j]) / count
-    rank = standing(own.rules, head[_MEAN], info)
+    rank = standing(own.rules, head[_MEAN], info, info, 0.0)
     head[_STANDING] = rank if rank == rank else _VACANT
 
 
@@ -282,18 +296,11 @@ def _offer(own: Pool, tally: Tally, elites: Elites, batch: Batch, i: int) -> int
             if not heads[depth, _COUNT]
             else np.inf
             if depth == leader
-            else _hope(own, heads, depth, leader)
+            else _hope(heads[depth], heads[leader])
         )
         if hope < least:
             weakest, least = depth, hope
-    known = own.known[i]
-    trust = known[_COUNT] / (known[_COUNT] + own.tuning[0])
-    hope = (
-        heads[leader, _STANDING]
-        + trust * (known[_STANDING] - heads[leader, _STANDING])
-        + own.tuning[1] * np.sqrt(trust) * _error(own, known)
-    )
-    if least > -np.inf and hope <= least:
+    if least > -np.inf and _hope(own.known[i], heads[leader]) <= least:
         return REJECTED
     copy_row(own.known, i, heads, weakest)
     copy_row(batch.genotypes, i, own.genotypes[slot], weakest)
@@ -304,10 +311,19 @@ def _offer(own: Pool, tally: Tally, elites: Elites, batch: Batch, i: int) -> int
 
 
 @inline
-def _error(own: Pool, head: Floats) -> float:
-    variance = own.state[_VARIANCE] / max(own.state[_WEIGHT], 1.0)
-    return np.sqrt(
-        (head[_SQUARES] + _BORROWED * variance) / ((head[_COUNT] - 1 + _BORROWED) * head[_COUNT])
+def _assess(own: Pool, head: Floats, info: Floats) -> None:
+    """Its standard error, and the standing that is left of it when all doubt is taken off."""
+    count, weight = head[_COUNT], max(own.state[_WEIGHT], 1.0)
+    squares = head[_SQUARES] + _BORROWED * own.state[_VARIANCE] / weight
+    head[_ERROR] = np.sqrt(squares / ((count - 1 + _BORROWED) * count))
+    assured = head[_MEAN] - (CAUTION + _FOR_STRAYING * _straying(own, head)) * head[_ERROR]
+    if own.state[_FAILS] > _FLAKY * weight and count - head[_MISSES] < _PROVEN:
+        assured = UNFIT * 2.0**-40 / max(count - head[_MISSES], 1)
+    assured = standing(own.rules, assured, info, own.info_variances, CAUTION**2 / (weight * count))
+    # What is feasible on average still comes before what is not.
+    feasible = head[_STANDING] > UNFIT
+    head[_ASSURED] = (
+        (assured * 2.0**-34 if assured <= UNFIT else assured) if feasible else head[_STANDING]
     )
 
 
@@ -316,7 +332,8 @@ def _crown(own: Pool, tally: Tally, elites: Elites, slot: int) -> int:
     """Make the leading candidate the slot's elite. With none, the last stays as a parent only."""
     heads = own.heads[slot]
     for depth in range(DEPTH):
-        heads[depth, _ERROR] = _error(own, heads[depth]) if heads[depth, _COUNT] else 0.0
+        if heads[depth, _COUNT]:
+            _assess(own, heads[depth], own.info[slot, depth])
     leader = _leader(heads)
     count = own.evaluations[slot] = heads[leader, _COUNT]
     own.errors[slot] = heads[leader, _ERROR]
@@ -337,8 +354,8 @@ def note_repeats(own: Pool, row: int, count: int, squares: float) -> None:
     own.state[_VARIANCE] += squares
 
 
-def drop_strays(own: Pool, elites: Elites, count: int, find: object) -> None:
+def drop_strays(own: Pool, elites: Elites, count: int, find: Callable[[Floats], Ints]) -> None:
     """After the niches have changed, forget runners-up that are no longer in their elite's."""
     places = own.descriptors[:count].reshape(-1, own.descriptors.shape[2])
-    strays = find(places).reshape(count, DEPTH) != elites.niches[:count, None]  # type: ignore[operator]
+    strays = find(places).reshape(count, DEPTH) != elites.niches[:count, None]
     own.heads[:count, :, _COUNT][strays] = 0

@@ -1,20 +1,24 @@
 """Descriptor ranges that are learned: from the first batch, and then as the search reaches out.
 
 A range grows to any value that is no farther from it than it is wide. Farther values are wild, and
-go to the nearest niche, unless they become common.
+go to the nearest niche, unless they become common. Its ends are round numbers, so that it moves
+seldom, except at an extreme that keeps recurring, which is taken for a hard limit.
 """
 
+import math
 from typing import Any
 
 import numpy as np
 
 from ..compiled.arrays import Floats, Ints
-from ..compiled.jit import kernel
+from ..compiled.jit import inline, kernel
 from ..compiled.records import FAILED, Batch, Elites, Tally
 from ..compiled.structs import Struct, array, saved
 from . import insertion
 
-_SLACK = 0.01  # of its width, by which a range may lag: a looser one would waste niches
+_SLACK = 0.002  # of its width, by which a range may lag
+_STEPS = 15  # at least so many rounding steps make a range: fewer would waste niches
+_HARD = 3  # times that an extreme must recur
 _RECENT = 128  # evaluations, of which a third must be wild to count
 _POINT = 1e-9  # the relative width of a range in which one value has been seen
 
@@ -25,6 +29,7 @@ class Ranges(Struct):
     # The centroids in the unit cube, so that stretching them again and again adds no rounding.
     unit: Floats = saved("niches", "descriptors")
     wanted: Floats = saved("descriptors", 2)
+    recurrences: Floats = saved("descriptors", 2)  # of those extremes
     recent: Floats = saved(_RECENT, "descriptors", fill=np.nan)
     settled: Floats = saved(1)  # 1 once a whole batch has shown the ranges
 
@@ -42,10 +47,8 @@ def watch(own: Ranges, tally: Tally, elites: Elites, batch: Batch, first: int, l
                     i, j
                 ]
                 if low - reach <= value <= high + reach:
-                    own.wanted[j, 0], own.wanted[j, 1] = (
-                        min(own.wanted[j, 0], value),
-                        max(own.wanted[j, 1], value),
-                    )
+                    tally.pause |= _note(own, j, 0, value, not tally.batch_aside)
+                    tally.pause |= _note(own, j, 1, value, not tally.batch_aside)
                 else:
                     wild = True
         if wild:
@@ -59,10 +62,21 @@ def watch(own: Ranges, tally: Tally, elites: Elites, batch: Batch, first: int, l
         tally.pause |= max(low - own.wanted[j, 0], own.wanted[j, 1] - high) > _SLACK * width
 
 
+@inline
+def _note(own: Ranges, j: int, end: int, value: float, bred: bool) -> bool:
+    """Whether the value shows that an end of the range is a hard limit."""
+    if value == own.wanted[j, end] and bred:
+        own.recurrences[j, end] += 1
+        return own.recurrences[j, end] == _HARD and value != own.bounds[j, end]
+    if value > own.wanted[j, 1] if end else value < own.wanted[j, 0]:
+        own.wanted[j, end], own.recurrences[j, end] = value, 0
+    return False
+
+
 def fitted(values: Floats) -> tuple[float, float]:
     """The range of the values, but for those far from the bulk."""
     values = np.sort(values[np.isfinite(values)].clip(-1e150, 1e150))
-    trimmed = max(len(values) // 10, len(values) > 4)
+    trimmed = max(len(values) // 10, int(len(values) > 4))
     low, high = values[trimmed], values[-1 - trimmed]
     values = values[(low - 3 * (high - low) <= values) & (values <= high + 3 * (high - low))]
     return values[0], max(values[-1], values[0] + _POINT * max(abs(values[0]), _POINT))
@@ -83,7 +97,19 @@ def next_bounds(own: Ranges, pause: int) -> Floats:
 
 def _with_wanted(own: Ranges) -> Floats:
     bounds = own.bounds.copy()
-    bounds[own.learned] = own.wanted[own.learned]
+    for j in own.learned:
+        low, high = bounds[j] = own.wanted[j]
+        if high - low > 2 * _POINT * max(abs(low), _POINT):
+            power = math.floor(math.log10((high - low) / _STEPS))
+            step = max(
+                k * 10.0**power
+                for k in (1, 2, 5)
+                if k == 1 or k * 10.0**power * _STEPS <= high - low
+            )
+            ends = math.floor(low / step + _SLACK), math.ceil(high / step - _SLACK)
+            bounds[j] = np.where(
+                own.recurrences[j] < _HARD, [round(n * step, -power) for n in ends], bounds[j]
+            )
     return bounds
 
 

@@ -44,17 +44,23 @@ def judge(own: Rules, tally: Tally, elites: Elites, batch: Batch, first: int, la
     mark_failures(own, tally, elites, batch, first, last)
     for i in range(first, last):
         own.fitness[i] = own.sign * batch.fitness[i]
-        batch.fitness[i] = standing(own, own.fitness[i], batch.info[i])
+        batch.fitness[i] = standing(own, own.fitness[i], batch.info[i], batch.info[i], 0.0)
         if np.isnan(batch.fitness[i]) or abs(own.fitness[i]) >= own.limit:
             batch.niches[i] = FAILED
 
 
 @inline
-def standing(own: Rules, fitness: float, info: Floats) -> float:
-    """Violations add up, each as a share of the end that it breaks, unless that is 0."""
+def standing(own: Rules, fitness: float, info: Floats, variances: Floats, doubt: float) -> float:
+    """Violations add up, each as a share of the end that it breaks, unless that is 0.
+
+    With `doubt`, a value must keep the root of so many times its variance from each end.
+    """
     violation = 0.0
     for c in range(len(own.words)):
         value, low, high = info[own.words[c]], own.ends[c, 0], own.ends[c, 1]
+        if doubt:
+            margin = min(np.sqrt(doubt * variances[own.words[c]]), (high - low) / 3)
+            low, high = low + margin, high - margin
         if not low <= value <= high:
             end = low if value < low else high
             violation += abs(value - end) / (abs(end) if 0 < abs(end) < np.inf else 1.0)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..checks import Floats
 from . import report, statistics
-from .plan import seed_for
+from .plan import OPTIONAL, seed_for
 from .replicate import History
 from .statistics import HYPERVOLUME_METRICS, METRICS, Table
 
@@ -25,7 +25,7 @@ class Study:
     """
 
     def __init__(self, settings: dict[str, Any], histories: dict[str, dict[int, History]]) -> None:
-        self.settings = settings
+        self.settings = OPTIONAL | {"repeats": None} | settings
         self.histories = {
             label: dict(sorted(runs.items())) for label, runs in histories.items() if runs
         }

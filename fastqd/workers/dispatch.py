@@ -15,7 +15,7 @@ from ..tasks.problem import Problem
 from ..tasks.returns import Results, failed
 from .crews import Crew, Death
 from .guard import FATAL, Guarded
-from .warden import CURSOR
+from .warden import CURSOR, PHASE, RUNNING
 
 _LONGEST = 0.25  # seconds of work in a chunk: what a death loses, and what progress waits for
 _MEMORY = 0.9  # weight of the past in the estimate of an evaluation's cost
@@ -90,7 +90,11 @@ class Dispatcher:
         job = self._crew.job
         if not isinstance(job, Guarded) or not job.processes.busy or self._problem.vectorized:
             return list(self._crew.busy.values())[: self._crew.width]
-        places = [(worker.argument, worker.words[CURSOR]) for worker in list(job.processes.busy)]
+        places = [
+            (worker.argument, worker.words[CURSOR])
+            for worker in list(job.processes.busy)
+            if worker.words[PHASE] == RUNNING
+        ]
         return [rows[at : at + 1] for rows, at in places if rows is not None]
 
     def _hand_out(self, batch: _Batch) -> None:

@@ -11,7 +11,7 @@ RUN = """
 import fastqd
 from numba.core import event
 with event.install_recorder("numba:compile") as compiles:
-    fastqd.evolve("{}", evaluations=300, niches=50, out="run.npz", resume=True)
+    fastqd.evolve("{}", evaluations=3000, niches=50, out="run.npz", resume=True)
 print(sum("fastqd" in e.data["dispatcher"].__module__ for _, e in compiles.buffer))
 """
 KERNELS = {

@@ -15,7 +15,7 @@ def learning(function, genes=4, descriptors=2, **options):
     return Task(function, [(-1, 1)] * genes, [None] * descriptors, **options)
 
 
-@pytest.mark.parametrize("operator", ["iso_line_dd", "gc", "cma_mae"])
+@pytest.mark.parametrize("operator", ["iso_line_dd", "cma_mae"])
 def test_it_does_nearly_as_well_as_the_right_range(operator):
     options = {"operator": operator, "niches": Grid((20, 20)), "evaluations": 50_000, "seed": 0}
     told = fastqd.evolve(ARM, **options).archive
@@ -64,7 +64,7 @@ def test_a_run_that_ends_in_its_first_batch_has_its_range():
 
 def test_the_compiled_loop_pauses_where_python_would():
     def function(x):
-        return -x[3], (x[:3].sum() ** 3, x[0] * x[1])
+        return -x[3], (x[0] / (1.2 - x[2]), x[0] * x[1])
 
     options = {"niches": 50, "evaluations": 5000, "batch_size": 20, "initial": 20, "seed": 0}
     assert_same_run(

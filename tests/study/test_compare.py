@@ -148,10 +148,10 @@ def test_nothing_is_overwritten(folder):
         study_of(out="s/runs.csv")
 
 
-@pytest.mark.parametrize("content", ["", "[]", '{"format": 1}', '{"format": 2}'])
+@pytest.mark.parametrize("content", ["", "[]", '{"format": 1}', '{"format": 3}'])
 def test_foreign_settings_are_refused(folder, content):
     (folder / "study.json").write_text(content)
-    with pytest.raises(ValueError, match="newer" if "2" in content else "damaged"):
+    with pytest.raises(ValueError, match="newer" if "3" in content else "damaged"):
         study_of(out=folder, resume=True)
 
 
