@@ -10,10 +10,9 @@ import time
 from pathlib import Path
 
 import numpy as np
-from support import assert_same_run
+from support import OPERATORS, assert_same_run
 
 import fastqd
-from fastqd.operators.base import BY_NAME
 
 # Checkpoints as often as can be, so that many kills land in one.
 ENDLESS = """
@@ -30,7 +29,10 @@ def kill_and_resume(folder, kills, seed):
     """Returns the number of kills that cut a write short."""
     rng, during_writes = np.random.default_rng(seed), 0
     for kill in range(kills):
-        operator, out = rng.choice(list(BY_NAME)), folder / f"{kill}.npz"
+        operator, out = (
+            rng.choice([name for name in OPERATORS if isinstance(name, str)]),
+            folder / f"{kill}.npz",
+        )
         draft = out.with_name(f".{out.name}.tmp")
         process = subprocess.Popen([sys.executable, "-c", ENDLESS, operator, out])
         try:

@@ -11,7 +11,7 @@ from fastqd.tasks.space import genes_of
 from fastqd.workers import evaluation
 
 OPERATORS = [
-    *BY_NAME,
+    *(name for name in BY_NAME if name != "surrogate"),  # it is for runs of hundreds
     operators.SBX(form="printed"),
     operators.CMAMAE(separable=True, learning_rate=1),
     operators.IsoLineDD(selection="curiosity", mate="near"),

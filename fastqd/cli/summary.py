@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..operators.names import title
+from ..operators.names import rebuild, title
 from ..runs.concerns import CAUSES
 from ..runs.result import Result
 from .streams import aligned
@@ -39,8 +39,19 @@ def summarise(result: Result) -> dict[str, Any]:
         "descriptor_bounds": archive.descriptor_bounds.tolist(),
         "infeasible": int(history["infeasible"].max(initial=0)) if "infeasible" in history else 0,
         "failures_by_cause": result.failures,
+        **_of_the_operator(result),
         "settings": result.settings,
     }
+
+
+def _of_the_operator(result: Result) -> dict[str, Any]:
+    operator, arrays = rebuild(result.settings), result._arrays
+    state = {
+        name.removeprefix("variation_"): array
+        for name, array in arrays.items()
+        if name.startswith("variation_")
+    }
+    return operator._report(state) if operator else {}
 
 
 def _plain(value: Any) -> Any:
@@ -75,6 +86,14 @@ def as_text(summary: dict[str, Any], as_json: bool) -> str:
         lines |= _of_the_elites(summary)
     else:
         lines["elites"] += ": the archive is empty"
+    if model := summary.get("model"):
+        shown = ["unknown" if value is None else f"{value:.2f}" for value in model.values()]
+        lines["model"] = [
+            "its latest predictions correlate {} with fitness and {} with descriptors".format(
+                *shown
+            ),
+            f"it proposed {model['share'] or 0:.0%} of the latest evaluations",
+        ]
     for key in "spread", "similarity", "seconds":
         lines[key] = None if summary.get(key) is None else f"{summary[key]:.4g}"
     lines["concern"] = [

@@ -11,6 +11,9 @@ from .structs import Axes, Struct, array, saved
 FAILED, UNPLACED = -1, -2  # in place of a niche
 REJECTED, ADDED, REPLACED = range(3)
 REVISITED, OUTSIDE = 1, 2  # batches that are set aside from breeding: known or a user's solutions
+# The columns of `Batch.judged`: fitness as it is maximised, feasible or not; and the largest share
+# by which a constraint is broken, which is negative if all have room.
+UNCONSTRAINED, EXCESS = range(2)
 # A solution that is not feasible has a fitness below this, the lower the larger its violation.
 UNFIT = -(2.0**988)
 
@@ -49,6 +52,8 @@ class Sizes(NamedTuple):
     niches: int
     batch: int
     info: int = 0  # words, once the first evaluation has shown them
+    choice_values: int = 0  # of all choices together
+    constrained: bool = False
 
     def room(self) -> Axes:
         return self._asdict() | {"elites": self.niches, "bred": self.batch, "told": self.batch}
@@ -80,6 +85,7 @@ class Batch(Struct):
     niches: Ints = saved("told", dtype=np.int64)  # or FAILED
     outcomes: Ints = saved("told", dtype=np.int64)  # REJECTED, ADDED or REPLACED
     info: Floats = saved("told", "info")
+    judged: Floats = saved("told", 2)  # set only for a task with constraints, `minimize` or noise
     seeds: Ints = saved("bred", dtype=np.int64)  # of a noisy task
     choices: Ints = array("choice genes", dtype=np.int64)  # the genes whose values have no order
 

@@ -14,7 +14,7 @@ SETTINGS = UNDECLARED | {"resample": None, "labels": None, "source": None}
 JOURNAL: dict[str, Any] = {"info": {}, "causes": {}}
 
 _ADDED = {"last_failure": np.nan} | dict.fromkeys(
-    ["unfit_scores", "info", "batch_info", "batch_descriptors", "batch_seeds"], 0
+    ["unfit_scores", "info", "batch_info", "batch_judged", "batch_descriptors", "batch_seeds"], 0
 )
 _FLOAT = np.dtype(np.float64)
 # What stood in `operator_memory`, in order. CMA-MAE's emitters each had their own run of the rest.

@@ -16,5 +16,6 @@ from .iso_sa import IsoSA as IsoSA
 from .gc import GC as GC
 from .sbx import SBX as SBX
 from .cma_mae import CMAMAE as CMAMAE
+from .surrogate import Surrogate as Surrogate
 
 __all__ = [kind.__name__ for kind in base.BY_NAME.values()]

@@ -1,12 +1,13 @@
 """What every built-in operator declares: its options, its kernels and its state."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from .. import checks
-from ..compiled.records import Sizes
+from ..compiled.arrays import Floats, Ints
+from ..compiled.records import Batch, Elites, Sizes, Tally
 from ..compiled.structs import Struct
 from ..options import Option, kind_of
 from . import selection
@@ -15,6 +16,18 @@ from .selection import MATES
 BY_NAME: dict[str, type["Operator"]] = {}
 
 _TOURNAMENT = 20
+
+
+class Context(NamedTuple):
+    """What an operator that varies in Python may know of its search."""
+
+    tally: Tally
+    elites: Elites
+    batch: Batch
+    choices: dict[int, int]  # the number of values of each gene that is one
+    to_unit: Callable[[Floats], Floats]  # of descriptors
+    niches_of: Callable[[Floats], Ints]  # descriptors in the unit cube
+    round: Callable[..., None]  # takes `records.STAGE`, and rounds and mutates discrete genes
 
 
 class Part(NamedTuple):
@@ -26,6 +39,7 @@ class Part(NamedTuple):
     # For genes that are whole numbers or choices: what `search.discrete` has left to do.
     inherits: bool = True  # an offspring takes its choices from its parents
     mutates: bool = True  # small steps are rounded at random, and some values are changed outright
+    in_python: Callable[[Any, Context], None] | None = None  # fills the batch, in place of a kernel
 
 
 def option(default: Any, help: str, **limits: Any) -> Any:
@@ -60,6 +74,10 @@ class Operator:
 
     def _advice(self, sizes: Sizes) -> str | None:
         return None
+
+    def _report(self, state: dict[str, Any]) -> dict[str, Any]:
+        """Figures for a run's summary, from the saved arrays of its variation."""
+        return {}
 
     def _mirrored(self) -> "Operator":
         """The same operator for the negated fitness of a task that is minimised."""
@@ -110,3 +128,7 @@ def parts_of(operator: Any, sizes: Sizes, minimize: bool) -> tuple[Part, Part]:
     operator = operator if isinstance(operator, Operator) else Operator()
     operator = operator._mirrored() if minimize else operator
     return operator._selection(sizes), operator._variation(sizes)
+
+
+def varies_in_python(operator: Any) -> bool:
+    return callable(operator) or parts_of(operator, Sizes(1, 1, 1, 10**4), False)[1].kernel is None

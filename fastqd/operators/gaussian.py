@@ -11,7 +11,7 @@ import numpy as np
 
 from ..compiled import rng, simd
 from ..compiled.arrays import Floats
-from ..compiled.jit import inline
+from ..compiled.jit import inline, kernel
 from ..compiled.records import (
     Batch,
     Elites,
@@ -57,6 +57,14 @@ def step(own: Gaussian, tally: Tally, elites: Elites, batch: Batch, first: int, 
             start, stop = top * genes + left, (bottom - 1) * genes + right
             skipped = rng.draw_normals(stream, noise, start, stop) if noisy else 0
             _combine(own, elites, batch, noise[skipped:], top, bottom, left, right)
+
+
+@kernel
+def step_rows(
+    own: Gaussian, tally: Tally, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    """`step` for Python to call."""
+    step(own, tally, elites, batch, first, last)
 
 
 @inline

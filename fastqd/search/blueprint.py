@@ -29,8 +29,11 @@ class Blueprint:
     def __init__(
         self, problem: Problem, operator: Any, sizes: Sizes, resample: float | None = None
     ) -> None:
+        values = sum(len(choice.values) for choice in problem.genes.choices.values())
+        sizes = sizes._replace(choice_values=values, constrained=bool(problem.constraints))
         self.problem, self.operator, self.sizes = problem, operator, sizes
         selection, variation = parts_of(operator, sizes, problem.minimize)
+        self.in_python = variation.in_python
         self.structs: dict[str, Any] = {
             "": Elites(),
             "batch_": Batch(choices=np.array(list(problem.genes.choices), np.int64)),
@@ -94,7 +97,7 @@ class Blueprint:
 
     def check_size(self) -> None:
         """Refuse a search that cannot fit in memory."""
-        genes, descriptors, niches, batch, _ = self.sizes
+        genes, descriptors, niches, batch = self.sizes[:4]
         state = sum(struct.nbytes(self.sizes.room()) for struct in self.structs.values())
         checks.memory(
             state + 8 * (niches * (5 * descriptors + 7) + batch * genes),  # index and solutions

@@ -5,6 +5,7 @@ in ten. A choice comes from a parent, as no value lies between two others. Each 
 changed outright now and then, since converged elites no longer differ in it.
 """
 
+import copy
 import math
 
 import numpy as np
@@ -51,6 +52,13 @@ def lattice_of(genes: Space, batch_size: int, *, may_repeat: bool, **flags: bool
         scales=table[places],
         **flags,
     )
+
+
+def mutating(own: Lattice) -> Lattice:
+    """The same tables, for offspring that have had none of this done to them yet."""
+    other = copy.copy(own)
+    other.inherits = other.mutates = True
+    return other
 
 
 @kernel

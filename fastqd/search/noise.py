@@ -20,6 +20,7 @@ from ..compiled.records import (
     REJECTED,
     REPLACED,
     REVISITED,
+    UNCONSTRAINED,
     UNFIT,
     UNPLACED,
     Batch,
@@ -188,7 +189,7 @@ def insert(own: Pool, tally: Tally, elites: Elites, batch: Batch, first: int, la
         if tally.batch_aside != REVISITED:
             known = own.known[i]
             known[_COUNT], known[_SQUARES] = 1 + own.repeats[i, 0], own.repeats[i, 1]
-            known[_MEAN], known[_STANDING] = own.rules.fitness[i], batch.fitness[i]
+            known[_MEAN], known[_STANDING] = batch.judged[i, UNCONSTRAINED], batch.fitness[i]
             known[_MISSES] = known[_STRAYS] = own.repeats[i, 0] = own.repeats[i, 1] = 0
             batch.outcomes[i] = _offer(own, tally, elites, batch, i)
     if last < tally.batch_rows:
@@ -262,7 +263,7 @@ def _average(own: Pool, batch: Batch, i: int, slot: int, depth: int) -> None:
     """Welford's update."""
     head, state = own.heads[slot, depth], own.state
     head[_COUNT] += 1
-    count, gap = head[_COUNT], own.rules.fitness[i] - head[_MEAN]
+    count, gap = head[_COUNT], batch.judged[i, UNCONSTRAINED] - head[_MEAN]
     square = gap * gap * (count - 1) / count
     head[_MEAN], head[_SQUARES] = head[_MEAN] + gap / count, head[_SQUARES] + square
     state[_WEIGHT], state[_SHIFTS] = _MEMORY * state[_WEIGHT] + 1, _MEMORY * state[_SHIFTS]

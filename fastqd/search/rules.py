@@ -10,8 +10,8 @@ import numpy as np
 
 from ..compiled.arrays import Floats, Ints
 from ..compiled.jit import inline, kernel
-from ..compiled.records import FAILED, UNFIT, Batch, Elites, Tally
-from ..compiled.structs import Struct, array, saved
+from ..compiled.records import EXCESS, FAILED, UNCONSTRAINED, UNFIT, Batch, Elites, Tally
+from ..compiled.structs import Struct, array
 from ..tasks.info import Layout
 from ..tasks.problem import Problem
 from .insertion import mark_failures
@@ -22,7 +22,6 @@ class Rules(Struct):
     limit: float  # a fitness of this size or more fails, as an infinite one does
     words: Ints = array("constraints", dtype=np.int64)  # of the info
     ends: Floats = array("constraints", 2)
-    fitness: Floats = saved("told")  # times the sign, whether it is feasible or not
 
     def bind(self, problem: Problem, layout: Layout) -> None:
         """A constraint on an array holds for each of its elements."""
@@ -43,10 +42,25 @@ class Rules(Struct):
 def judge(own: Rules, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
     mark_failures(own, tally, elites, batch, first, last)
     for i in range(first, last):
-        own.fitness[i] = own.sign * batch.fitness[i]
-        batch.fitness[i] = standing(own, own.fitness[i], batch.info[i], batch.info[i], 0.0)
-        if np.isnan(batch.fitness[i]) or abs(own.fitness[i]) >= own.limit:
+        fitness = batch.judged[i, UNCONSTRAINED] = own.sign * batch.fitness[i]
+        batch.judged[i, EXCESS] = _excess(own, batch.info[i])
+        batch.fitness[i] = standing(own, fitness, batch.info[i], batch.info[i], 0.0)
+        if np.isnan(batch.fitness[i]) or abs(fitness) >= own.limit:
             batch.niches[i] = FAILED
+
+
+@inline
+def _excess(own: Rules, info: Floats) -> float:
+    largest = -np.inf if len(own.words) else 0.0
+    for c in range(len(own.words)):
+        value, low, high = info[own.words[c]], own.ends[c, 0], own.ends[c, 1]
+        largest = max(largest, (low - value) / _unit(low), (value - high) / _unit(high))
+    return largest
+
+
+@inline
+def _unit(end: float) -> float:
+    return abs(end) if 0 < abs(end) < np.inf else 1.0
 
 
 @inline
@@ -63,7 +77,7 @@ def standing(own: Rules, fitness: float, info: Floats, variances: Floats, doubt:
             low, high = low + margin, high - margin
         if not low <= value <= high:
             end = low if value < low else high
-            violation += abs(value - end) / (abs(end) if 0 < abs(end) < np.inf else 1.0)
+            violation += abs(value - end) / _unit(end)
     if violation == 0:
         return fitness
     violation = 1e300 if violation > 1e300 else violation  # NaN stays

@@ -1,5 +1,6 @@
 """One search: its state put together, and the algorithm's steps as Python takes them."""
 
+import functools
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ from ..compiled import rng
 from ..compiled.arrays import Floats
 from ..compiled.records import FAILED, OUTSIDE, UNPLACED, Tally
 from ..niches.layout import Niches
+from ..operators.base import Context
 from ..tasks.calling import named
 from ..tasks.info import Layout
 from ..tasks.returns import BadReturn, Results
-from . import algorithm, history, noise, ranges
+from . import algorithm, discrete, history, noise, ranges
 from .blueprint import Blueprint
 
 
@@ -48,7 +50,7 @@ class Search:
             np.empty((history.HISTORY_ROWS, columns)),
             np.empty((0, columns + 2)),
         )
-        self.layout = Layout({})
+        self.layout, self._propose = Layout({}), blueprint.in_python
         self.causes: dict[str, dict[str, Any]] = {}
         steps["sample"].own.genotypes, steps["record"].own.rows = self.starts, self.history
         self.state = algorithm.State(
@@ -101,7 +103,7 @@ class Search:
 
     @property
     def breeds_in_python(self) -> bool:
-        return callable(self.operator)
+        return callable(self.operator) or self._propose is not None
 
     def fit_slots(self) -> np.ndarray:
         """Which slots hold an elite, and not just a parent."""
@@ -122,7 +124,9 @@ class Search:
             in_python = self.breeds_in_python
             algorithm.breed(self.state, not in_python)
             if in_python and tally.batch_bred:
-                self._vary_in_python()
+                self._vary_by_users_function() if self._propose is None else self._propose(
+                    self.structs["variation_"], self._context()
+                )
             if in_python and self.state.breeds_whole and not tally.batch_aside:
                 self._take("snap", tally.batch_rows)
         except BaseException:
@@ -267,7 +271,21 @@ class Search:
         if step := vars(self.state).get(name):
             step.kernel(step.own, self.tally, self.elites, self.batch, 0, rows)
 
-    def _vary_in_python(self) -> None:
+    def _context(self) -> Context:
+        niches, lattice = self.niches, self.structs.get("discrete_")
+        return Context(
+            self.tally,
+            self.elites,
+            self.batch,
+            {j: len(choice.values) for j, choice in self.problem.genes.choices.items()},
+            niches.to_unit,
+            lambda unit: niches.find(niches.from_unit(unit.clip(-1, 2))),
+            functools.partial(discrete.snap, discrete.mutating(lattice))
+            if lattice
+            else lambda *_: None,
+        )
+
+    def _vary_by_users_function(self) -> None:
         pool, batch = self.elites.genotypes, self.batch
         key = rng.word(self.tally.seed_key, self.tally.batches) % 2**64
         made = self.operator(pool[batch.parents], pool[batch.mates], np.random.default_rng(key))

@@ -9,6 +9,7 @@ from typing import Any
 
 from .. import checks
 from ..bars import progress_bar
+from ..operators.base import varies_in_python
 from ..operators.names import OperatorLike
 from ..runs.concerns import report
 from ..runs.initial import InitialLike
@@ -138,7 +139,7 @@ def _run_all(
         return
     # Compiled runs release the GIL, and threads need not load Numba and the kernels again.
     on_threads = suits_threads(runner.plan.problem) and not any(
-        map(callable, runner.operators.values())
+        map(varies_in_python, runner.operators.values())
     )
     job: Any = runner if on_threads or executor is not None else Guarded(runner)
     with hired(job, workers, executor) as crew:

@@ -40,7 +40,7 @@ both = pytest.mark.parametrize("task", [design["task"], design["shaky"]], ids=["
 
 
 @both
-@pytest.mark.parametrize("operator", ["iso_line_dd", "iso_sa", "gc", "cma_mae"])
+@pytest.mark.parametrize("operator", ["iso_line_dd", "iso_sa", "gc", "cma_mae", "surrogate"])
 def test_resuming_is_exact(task, operator, folder):
     options = SETTINGS | {"operator": operator, "metrics_at": [45, 500]}
     for evaluations in 1, 7, 20, 33, 61, 95, 110, 333, 334, 900:
@@ -56,12 +56,13 @@ def test_resuming_is_exact(task, operator, folder):
 @both
 def test_any_workers_give_one_archive(task):
     distributed = pytest.importorskip("distributed")
-    alone = fastqd.evolve(task, **SETTINGS)
-    assert_same_run(alone, fastqd.evolve(task, workers=3, **SETTINGS))
-    assert_same_run(alone, fastqd.evolve(task, timeout=60, **SETTINGS))
+    options = SETTINGS | {"operator": "surrogate" if task is design["task"] else "iso_line_dd"}
+    alone = fastqd.evolve(task, **options)
+    assert_same_run(alone, fastqd.evolve(task, workers=3, **options))
+    assert_same_run(alone, fastqd.evolve(task, timeout=60, **options))
     local = {"n_workers": 1, "host": "127.0.0.1", "dashboard_address": None}
     with distributed.LocalCluster(**local) as cluster, distributed.Client(cluster) as client:
-        assert_same_run(alone, fastqd.evolve(task, executor=client, **SETTINGS))
+        assert_same_run(alone, fastqd.evolve(task, executor=client, **options))
 
 
 @both
@@ -127,7 +128,8 @@ def test_the_commands_speak_in_names_and_real_values(folder, capsys):
         "plot run.npz --descriptors size",
         "plot run.npz --kind progress",
         "reevaluate run.npz beam.py:shaky --repeats 3 --niches 4x4 --csv changes.csv",
-        "compare beam.py:shaky --operators iso gc --replicates 2 --repeats 2 --evaluations 200 "
+        "compare beam.py:shaky --operators iso surrogate --replicates 2 --repeats 2 "
+        "--evaluations 200 "
         f"--workers 1 {flags}",
     ):
         assert main(words.split()) == 0, capsys.readouterr().err

@@ -15,7 +15,7 @@ from fastqd.workers.evaluation import InThisThread
 SMALL = {"niches": 200, "evaluations": 2_000, "seed": 3}
 
 
-@pytest.mark.parametrize("operator", [*OPERATORS, jitter])
+@pytest.mark.parametrize("operator", [*OPERATORS, "surrogate", jitter])
 def test_loop_threads_and_ask_tell_give_one_result(operator):
     task = fastqd.tasks.arm()
     alone = fastqd.evolve(task, operator=operator, **SMALL)

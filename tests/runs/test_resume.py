@@ -18,7 +18,7 @@ SMALL = {"niches": 200, "seed": 5}
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
 
-@pytest.mark.parametrize("operator", [*OPERATORS, jitter])
+@pytest.mark.parametrize("operator", [*OPERATORS, "surrogate", jitter])
 def test_a_resumed_run_equals_an_uninterrupted_one(operator, folder):
     options = SMALL | {"operator": operator, "metrics_at": [200, 1_255, 2_000]}
     for evaluations in 30, 100, 250, 251, 1_200, 1_299, 3_010:

@@ -1,0 +1,145 @@
+"""What the models expect of solutions that have not been evaluated."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...compiled.arrays import Floats
+from ...compiled.penalties import worst_but_penalties
+from ...compiled.records import UNFIT
+from ..base import Context
+from .memory import DESCRIPTORS, FITNESS, LIMITS, RECENT, Memory, note_errors
+from .model import Model
+
+FEWEST = 8  # evaluations that did not fail
+_ROWS = RECENT  # that a model is fitted to
+_NEWEST = 420  # of them, which never give way to elites
+_FENCE = 3.0  # widths of the bulk, beyond which a value is held back
+
+
+class Expected(NamedTuple):
+    fitness: Floats
+    places: Floats  # descriptors, in the unit cube
+    excess: Floats  # above 0 if it is infeasible
+    survival: Floats  # the chance that it does not fail
+
+
+class Beliefs:
+    def __init__(
+        self, own: Memory, context: Context, chance: np.random.Generator, news: int
+    ) -> None:
+        """`news` is the number of evaluations since the last fit."""
+        self._context, order = context, recent_rows(own)
+        genotypes, fitness = own.genotypes[order], own.fitness[order]
+        valid = ~np.isnan(fitness)
+        self._limits = None
+        turn = context.tally.batches
+        if own.constrained or not valid.all():
+            excess = np.full(len(order), np.median(own.excess[order][valid]))
+            excess[valid] = _fenced(own.excess[order][valid].clip(-1e9, 1e9))
+            values = np.column_stack([excess, valid])[-_ROWS:]
+            points = self.features(genotypes[-_ROWS:])
+            self._limits = Model(
+                points,
+                values,
+                own.metrics[LIMITS],
+                own.tuning[LIMITS],
+                turn // 2 if turn % 2 else None,
+            )
+        genotypes, fitness, descriptors = (
+            genotypes[valid],
+            fitness[valid],
+            own.descriptors[order][valid],
+        )
+        genotypes, fitness, descriptors = _with_elites(
+            context, chance, genotypes, fitness, descriptors
+        )
+        points, models = self.features(genotypes), []
+        fitness = fitness.clip(-1e100, 1e100)
+        fitness = _fenced(fitness.clip(worst_but_penalties(fitness, fitness.max())), above=False)
+        for kind, values in (
+            (FITNESS, fitness[:, None]),
+            (DESCRIPTORS, context.to_unit(descriptors).clip(-1, 2)),
+        ):
+            trial = turn if len(points) < _ROWS // 2 else turn // 2 if turn % 2 == kind else None
+            models.append(
+                model := Model(points, values, own.metrics[kind], own.tuning[kind], trial)
+            )
+            unit = values.std() or 1.0 if kind == FITNESS else 1.0
+            newest = slice(-min(max(news, FEWEST), len(points) // 2), None)
+            note_errors(own, kind, model.foreseen[newest] / unit, values[newest] / unit)
+        self._fitness, self._places = models
+
+    def features(self, genotypes: Floats) -> Floats:
+        """The genes, but a column for each value of a choice, as they have no order."""
+        if not self._context.choices:
+            return genotypes
+        columns = [genotypes.copy()]
+        for j, count in self._context.choices.items():
+            columns.append(
+                0.5
+                * (np.minimum(genotypes[:, j, None] * count // 1, count - 1) == np.arange(count))
+            )
+            columns[0][:, j] = 0
+        return np.hstack(columns)
+
+    def expect(self, genotypes: Floats) -> Expected:
+        points = self.features(genotypes)
+        excess, survival = (
+            self._limits.predict(points).T
+            if self._limits
+            else (np.zeros(len(points)), np.ones(len(points)))
+        )
+        return Expected(
+            self._fitness.predict(points)[:, 0],
+            self._places.predict(points),
+            excess,
+            survival.clip(0, 1),
+        )
+
+    def uphill(self, genotypes: Floats) -> Floats:
+        """Unit directions in which fitness rises and the descriptors stay."""
+        points = self.features(genotypes)
+        slope = self._fitness.gradients(points)[0]
+        across = (
+            self._places.gradients(points)
+            if 2 * self._context.elites.descriptors.shape[1] <= points.shape[1]
+            else []
+        )
+        for k, direction in enumerate(across):
+            direction /= np.linalg.norm(direction, axis=1, keepdims=True) + 1e-300
+            for rest in slope, *across[k + 1 :]:
+                rest -= (rest * direction).sum(axis=1, keepdims=True) * direction
+        slope = slope[:, : genotypes.shape[1]]
+        return slope / (np.linalg.norm(slope, axis=1, keepdims=True) + 1e-300)
+
+
+def recent_rows(own: Memory) -> np.ndarray:
+    """From the oldest to the newest."""
+    count = int(np.nan_to_num(own.count[0]).clip(0, 2**62))
+    return np.arange(max(count - RECENT, 0), count) % RECENT
+
+
+def _with_elites(context: Context, chance: np.random.Generator, *recent: Floats) -> list[Floats]:
+    """Some older elites take the place of the oldest evaluations: offspring will lie near them."""
+    elites, count = context.elites, context.tally.elites
+    slots = chance.choice(count, min(count, 2 * _ROWS), replace=False)
+    kept = _NEWEST
+    fitness = elites.fitness[elites.niches[slots]]
+    if context.tally.evaluations <= _ROWS:
+        return list(recent)
+    slots = slots[
+        (fitness > UNFIT)
+        & ~np.isin(elites.genotypes[slots].sum(axis=1), recent[0][-kept:].sum(axis=1))
+    ][: _ROWS - kept]
+    older = elites.genotypes[slots], elites.fitness[elites.niches[slots]], elites.descriptors[slots]
+    return [
+        np.concatenate([old, new[len(slots) - _ROWS :]])
+        for old, new in zip(older, recent, strict=True)
+    ]
+
+
+def _fenced(values: Floats, above: bool = True) -> Floats:
+    low, high = np.quantile(values, [0.1, 0.9])
+    reach = _FENCE * (high - low) or np.inf
+    return values.clip(low - reach, high + reach if above else None)
