@@ -7,8 +7,10 @@ import pytest
 
 import fastqd
 from fastqd.compiled import linalg, rng
+from fastqd.compiled.records import Batch
 from fastqd.compiled.rows import copy_row
 from fastqd.search.distances import spread_and_similarity
+from fastqd.tasks.returns import Results
 from fastqd.tasks.task import describe
 
 ROWS = 1000  # so that the cost of a Python call does not count
@@ -30,7 +32,7 @@ def midway(genes, operator="iso_line_dd"):
     task = fastqd.tasks.arm(12) if genes == 12 else fastqd.tasks.schwefel(genes)
     run = fastqd.evolve(task, operator=operator, batch_size=ROWS, evaluations=100_999, seed=0)
     search = fastqd.MapElites.resume(run)._search
-    search.tell(*task.evaluate(search.ask()))
+    search.tell(Results(*task.evaluate(search.ask())))
     search.breed()
     return search.state, (search.tally, search.elites, search.batch, 0, ROWS)
 
@@ -74,11 +76,12 @@ def test_variation(genes, operator, against_plain):
 @pytest.mark.parametrize("name", ["arm", "schwefel", "sphere"])
 def test_fitness(name, against_plain):
     problem = describe(getattr(fastqd.tasks, name)())
-    arrays = RANDOM.uniform(*problem.bounds.T, (ROWS, len(problem.bounds))), *problem.room_for(ROWS)
+    solutions = RANDOM.uniform(*problem.bounds.T, (ROWS, len(problem.bounds)))
+    batch = Batch(fitness=np.empty(ROWS), descriptors=np.empty((ROWS, 2)))
     against_plain(
         name,
-        lambda: problem.kernel(problem.constants, *arrays),
-        lambda: getattr(plain, name)(*arrays),
+        lambda: problem.kernel(problem.constants, solutions, batch, 0),
+        lambda: getattr(plain, name)(solutions, batch.fitness, batch.descriptors),
     )
 
 

@@ -12,6 +12,7 @@ import rivals
 import fastqd
 from fastqd.compiled.simd import AVX512
 from fastqd.operators import CMAMAE
+from fastqd.tasks.jitted import evaluate_compiled
 from fastqd.tasks.task import describe
 
 PAPER_OPERATORS = "iso_line_dd", "line_dd", "line", "iso", "iso_dd", "iso_sa", "gc", "sbx"
@@ -103,9 +104,8 @@ def test_share_beside_an_own_function(label, task, evaluations, side_by_side, re
         for argument in calls:
             task.function(argument)
 
-    if compiled := problem.compiled():
-        arrays = compiled.own, np.vstack(batches), *problem.room_for(evaluations)
-        function_alone = functools.partial(compiled.kernel, *arrays)
+    if problem.is_jitted:
+        function_alone = functools.partial(evaluate_compiled, problem, np.vstack(batches))
     whole, alone = side_by_side(run(task, centroids, evaluations), function_alone, rounds=9)
     each = f"{(whole - alone) / evaluations * 1e9:,.0f} of {whole / evaluations * 1e9:,.0f} ns"
     report(f"fastqd's share: {label} ({each})", 100 * (1 - alone / whole), "%")

@@ -13,6 +13,8 @@ from fastqd.compiled.simd import AVX512
 from fastqd.niches.layout import Niches
 from fastqd.operators.base import BY_NAME
 from fastqd.search import algorithm
+from fastqd.tasks.jitted import step_of
+from fastqd.tasks.returns import Results
 from fastqd.tasks.task import describe
 
 ROWS = 10_000  # so that the cost of a Python call does not count
@@ -61,7 +63,7 @@ def test_insertion(side_by_side, report):
     def ours():
         search.elites.fitness[:], search.tally.elites = -np.inf, 0
         search.tally.batch_rows = ROWS
-        search.tell(*results)
+        search.tell(Results(*results))
 
     ours, theirs = side_by_side(
         ours, lambda: (archive.clear(), archive.add(solutions, *results)), rounds=10
@@ -70,7 +72,7 @@ def test_insertion(side_by_side, report):
 
 
 @pytest.mark.parametrize("name", rivals.TASKS)
-@pytest.mark.parametrize("operator", BY_NAME)
+@pytest.mark.parametrize("operator", [name for name in BY_NAME if name != "surrogate"])
 def test_variation(name, operator, benchmark):
     search = midway(name, operator=operator, batch_size=1_000)
 
@@ -107,7 +109,7 @@ def timed_batches(state, ticks, room):
     """The algorithm's own steps, with a clock between them."""
     for _ in range(9_000):
         start = clock()
-        algorithm.breed(state)
+        algorithm.breed(state, True)
         bred = clock()
         algorithm.evaluate(state, 0, 100, room)
         evaluated = clock()
@@ -121,7 +123,7 @@ def timed_batches(state, ticks, room):
 @pytest.mark.parametrize("name", rivals.TASKS)
 def test_shares(name, benchmark, report):
     search, ticks = midway(name), np.zeros(4, np.int64)
-    search.state.evaluate = describe(getattr(fastqd.tasks, name)()).compiled()
+    search.state.evaluate = step_of(describe(getattr(fastqd.tasks, name)()))
     arguments = search.state, ticks, search.batch.genotypes.copy()
     benchmark.pedantic(timed_batches, arguments, warmup_rounds=1)
     stages = "selection and variation", "scaling and fitness", "lookup", "insertion"

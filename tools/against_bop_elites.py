@@ -1,6 +1,7 @@
 """The surrogate against pyribs' BOP-Elites: a 4-joint arm, a 10 by 10 grid, 1,000 evaluations.
 
-It needs pyribs and pymoo. The rival gets one seed, as it is slow. Times are the processor's.
+It needs pyribs and pymoo. Times are the processor's. The rival gets one seed and may take hours, so
+it reports as it goes; the ceiling, from very long runs, says how far it could get.
 """
 
 import time
@@ -49,6 +50,14 @@ def timed(search, seed):
 
 
 if __name__ == "__main__":
+    long_runs = (
+        fastqd.evolve(TASK, operator=name, niches=CELLS, evaluations=2e7, seed=0)
+        for name in ("iso_line_dd", "cma_mae")
+    )
+    best = np.full(np.prod(CELLS), -np.inf)
+    for run in long_runs:
+        np.maximum.at(best, run.archive.niches, run.archive.fitness)
+    print(f"the ceiling: {score(best):.2f}", flush=True)
     with threadpool_limits(1):
         for search, seeds in (ours, 10), (theirs, 1):
             found, seconds = np.median([timed(search, seed) for seed in range(seeds)], axis=0)

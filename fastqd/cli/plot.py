@@ -1,6 +1,7 @@
-"""Draw a saved run, a study, or the offspring of operators, as PNG, SVG or PDF.
+"""Draw a saved run, a study, or the offspring of operators, as a figure or an interactive page.
 
 examples:
+  fastqd plot arm.npz --out arm.html
   fastqd plot arm.npz --out arm.pdf
   fastqd plot arm.npz --kind genotypes --genes 0 1
   fastqd plot arm-study --kind pareto
@@ -34,7 +35,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=list(dict.fromkeys(kind for kinds in _KINDS.values() for kind in kinds)),
         help="by default heatmap for a run, progress for a study; metrics is spread and similarity",
     )
-    add("--out", metavar="FILE", help="ends in .png, .svg or .pdf (by default, a free name)")
+    add(
+        "--out",
+        metavar="FILE",
+        help="ends in .png, .svg or .pdf, or for a run .html (by default, a free name)",
+    )
     indices: dict[str, Any] = {"type": options.count_or_text, "nargs": "+", "metavar": "NAME"}
     add(
         "--descriptors",
@@ -73,7 +78,11 @@ def execute(arguments: argparse.Namespace) -> None:
     from ..plots import sheets
 
     out = arguments.out or free_name(f"{path.stem[:45]}-{kind}", ".png")
-    if kind == "offspring":
+    if Path(out).suffix.lower() in (".html", ".htm"):
+        if given != "a run file" or arguments.kind or chosen:
+            raise ValueError("a page takes a run file, and no other flag than --out")
+        plots.explore(source, out)
+    elif kind == "offspring":
         sheets.save_offspring(out, operators_from(arguments))
     elif kind == "progress":
         sheets.save_progress(out, source)

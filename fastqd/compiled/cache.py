@@ -24,6 +24,7 @@ _FLAGS = (
     "BOUNDSCHECK OPT LOOP_VECTORIZE SLP_VECTORIZE DISABLE_INTEL_SVML DEBUGINFO_DEFAULT DEBUG_NRT "
     "DEBUG_JIT EXTEND_VARIABLE_LIFETIMES LLVM_REFPRUNE_PASS LLVM_REFPRUNE_FLAGS"
 )
+_PACKAGE = Path(__file__).parents[1]
 _DIGEST = 32  # bytes
 
 
@@ -33,7 +34,9 @@ class KernelCache(NullCache):
     def __init__(self, function: Any) -> None:
         self._function = function
         # Now, not later: the source may be upgraded while this process runs.
-        folders = Path(__file__).parent, Path(function.__code__.co_filename).parent
+        own = Path(function.__code__.co_filename).parent
+        own = next((folder for folder in own.parents if folder.parent == _PACKAGE), own)
+        folders = Path(__file__).parent, own
         self._source = _digest(*map(_source_digest, folders))
 
     @functools.cached_property
@@ -81,5 +84,5 @@ def _digest(*parts: Any) -> str:
 
 @functools.cache
 def _source_digest(folder: Path) -> str:
-    """A kernel may call any other in its own folder or in this one."""
-    return _digest([path.read_bytes() for path in sorted(folder.glob("*.py"))])
+    """A kernel may call any other in its own part of the package, or in this one."""
+    return _digest([path.read_bytes() for path in sorted(folder.rglob("*.py"))])

@@ -1,7 +1,10 @@
-"""Figures. Each function draws on the Matplotlib axes given, or on new ones, and returns them."""
+"""Figures. Each function but `explore` draws on the Matplotlib axes given, or on new ones, and
+returns them.
+"""
 
 from .curves import pareto, progress
 from .genes import genotypes, offspring
 from .heatmaps import heatmap
+from .page import explore
 
-__all__ = ["genotypes", "heatmap", "offspring", "pareto", "progress"]
+__all__ = ["explore", "genotypes", "heatmap", "offspring", "pareto", "progress"]

@@ -26,8 +26,9 @@ FORMATS = "png", "svg", "pdf"
 SIZE = 6.4, 5.2  # inches
 DPI = 130
 
-# Okabe and Ito's colour-blind-safe palette, with grey for its faint yellow.
-_COLOURS = "#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#999999"
+# Okabe and Ito's colour-blind-safe palette, with wine for its faint yellow: a grey band would look
+# like the black series' own.
+_COLOURS = "#D55E00", "#0072B2", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000", "#882255"
 _DASHES = "-", "--", ":", "-."
 _LONGEST_TEXT = 70
 _OUTLIERS = 0.02  # the share of elites that may fall below the colour scale

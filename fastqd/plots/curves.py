@@ -79,7 +79,8 @@ def pareto(study: Study, ax: Axes | None = None) -> Axes:
     ax.set(xlabel=_label(METRICS[0], study), ylabel=_label(METRICS[1], study))
     ax.grid(alpha=0.3)
     canvas.set_title(ax, study.settings["task"])
-    canvas.legend(ax, points, list(study.histories), loc="best")
+    # Beside the axes, where its markers cannot be taken for data.
+    canvas.legend(ax, points, list(study.histories), loc="upper left", bbox_to_anchor=(1.02, 1))
     return ax
 
 

@@ -12,26 +12,24 @@ from .task import Task, built_in_task
 _SUMS = 8  # on every processor, so that all round alike
 _RANGE = 5.12
 _OPTIMUM = 2.048
-_LABELS = {"descriptors": ["Sum of the first half of the genes", "Sum of the second half"]}
 
 
-@built_in(dim="the number of genes")
-def sphere(dim: int = 100) -> Task:
+@built_in(dim="the number of genes", descriptors="the number of descriptors")
+def sphere(dim: int = 100, descriptors: int = 2) -> Task:
     """The shifted sphere with linear-projection descriptors (Fontaine et al., 2020).
 
     Fitness is 100 at the optimum. The literature has no bounds; these are ten times the range in
-    which genes add to the descriptors in full.
+    which genes add to the descriptors in full. Each descriptor sums one block of the genes.
     """
     dim = checks.count(dim, "dim", least=2, most=checks.MAX_GENES)
-    reach = _RANGE / 2 * dim
-    bounds = [(-10 * _RANGE, 10 * _RANGE)] * dim
+    count = checks.count(descriptors, "descriptors", most=min(dim, checks.MAX_DESCRIPTORS))
+    reach, bounds = _RANGE / count * dim, [(-10 * _RANGE, 10 * _RANGE)] * dim
+    # Runs saved before there was a choice have two descriptors, and no such option.
+    options = {"dim": dim} | ({} if count == 2 else {"descriptors": count})
+    labels = {"descriptors": [f"Sum of block {block}" for block in range(count)]}
+    kernel = _sphere if count == 2 else _sphere_in_blocks
     return built_in_task(
-        "sphere",
-        bounds,
-        [(-reach, reach)] * 2,
-        labels=_LABELS,
-        kernel=_sphere,
-        options={"dim": dim},
+        "sphere", bounds, [(-reach, reach)] * count, kernel=kernel, options=options, labels=labels
     )
 
 
@@ -52,3 +50,17 @@ def _sphere(_: Struct, solutions: Floats, batch: Batch, first: int) -> None:
             back += simd.select(places < genes // 2, 0.0, counted)
         fitness[i] = 100 * (1 - simd.total(squares) / worst)
         descriptors[i, 0], descriptors[i, 1] = simd.total(front), simd.total(back)
+
+
+@kernel
+def _sphere_in_blocks(_: Struct, solutions: Floats, batch: Batch, first: int) -> None:
+    genes, blocks = solutions.shape[1], batch.descriptors.shape[1]
+    for i in range(len(solutions)):
+        squares = 0.0
+        for block in range(blocks):
+            total = 0.0
+            for x in solutions[i, block * genes // blocks : (block + 1) * genes // blocks]:
+                squares += (x - _OPTIMUM) ** 2
+                total += _RANGE / x if abs(x) > _RANGE else x
+            batch.descriptors[first + i, block] = total
+        batch.fitness[first + i] = 100 * (1 - squares / (genes * (_RANGE + _OPTIMUM) ** 2))

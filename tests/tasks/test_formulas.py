@@ -30,3 +30,13 @@ def test_builtin_tasks(oracle, genes, count):
     solutions[::2] /= 10
     for found, expected in zip(task.evaluate(solutions), oracle(solutions), strict=True):
         np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-13)
+
+
+@pytest.mark.parametrize("blocks", [1, 5, 20])
+def test_the_sphere_with_more_descriptors(blocks):
+    x = np.random.default_rng(0).uniform(-9, 9, (7, 20))
+    fitness, descriptors = tasks.sphere(20, descriptors=blocks).evaluate(x)
+    np.testing.assert_allclose(fitness, sphere(x)[0])
+    np.testing.assert_allclose(
+        descriptors, np.where(abs(x) > 5.12, 5.12 / x, x).reshape(7, blocks, -1).sum(axis=2)
+    )

@@ -101,3 +101,25 @@ def jointed_arm(joints=100, points=5):
 
     reaches = [(-(k // 2 + 1) / points, (k // 2 + 1) / points) for k in range(2 * points)]
     return fastqd.Task(jointed_arm, [(-math.pi, math.pi)] * joints, reaches)
+
+
+def plateau(genes=100):
+    @numba.njit
+    def plateau(x):
+        total = 0.0
+        for gene in x:
+            total += max(abs(gene) - _RANGE, 0.0) ** 2
+        return 100 - total / genes, _block_sums(x, 2)
+
+    return _projected(plateau, genes, 2, 10 * _RANGE)
+
+
+def long_arm():
+    """`tasks.arm(100)`, with the fitness of the CMA-MAE paper."""
+    arm = fastqd.tasks.arm(100)
+
+    def long_arm(solutions):
+        minus_variance, tips = arm.evaluate(solutions)
+        return 100 * (1 + minus_variance), tips
+
+    return fastqd.Task(long_arm, arm.bounds, arm.descriptor_bounds, vectorized=True)

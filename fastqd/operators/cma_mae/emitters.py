@@ -45,10 +45,16 @@ def vary(own: Emitters, tally: Tally, elites: Elites, batch: Batch, first: int, 
     rng.fill_normal(rng.batch_stream(tally, rng.GENES), noise, first * genes, last * genes)
     for e in range(own.count):
         start, stop = _rows_of(own, e)
-        rows = slice(max(start, first), min(stop, last))
-        strategy.sample(own, e, noise[rows], own.steps[rows], batch.genotypes[rows])
-        for j in batch.choices:  # they have no order to take a step along
-            batch.genotypes[rows, j] = own.means[e, j]
+        emit(own, e, batch, max(start, first), min(stop, last))
+
+
+@inline
+def emit(own: Emitters, e: int, batch: Batch, first: int, last: int) -> None:
+    """From the noise that is in these rows."""
+    rows = slice(first, last)
+    strategy.sample(own, e, own.noise[rows], own.steps[rows], batch.genotypes[rows])
+    for j in batch.choices:  # they have no order to take a step along
+        batch.genotypes[rows, j] = own.means[e, j]
 
 
 @kernel(allocates=True)
@@ -62,7 +68,8 @@ def learn(own: Emitters, tally: Tally, elites: Elites, batch: Batch, first: int,
     for e in range(own.count):
         if tally.batch_aside and own.sigmas[e]:
             continue
-        if not (tally.batch_bred and _adapt(own, e, batch, floor)):
+        start, stop = _rows_of(own, e)
+        if not (tally.batch_bred and adapt(own, e, batch, start, stop, floor)):
             elite = elites.genotypes[rng.below(rng.word(stream, e), tally.elites)]
             strategy.restart(own, e, elite, own.sigma)
     if tally.batch_aside != REVISITED:
@@ -80,9 +87,8 @@ def anneal(thresholds: Floats, floor: float, rate: float, niches: Ints, fitness:
 
 
 @kernel(allocates=True)
-def _adapt(own: Emitters, e: int, batch: Batch, floor: float) -> bool:
+def adapt(own: Emitters, e: int, batch: Batch, start: int, stop: int, floor: float) -> bool:
     """Rank an emitter's offspring by their gain and learn from them; False asks for a restart."""
-    start, stop = _rows_of(own, e)
     fitness, niches = batch.fitness[start:stop], batch.niches[start:stop]
     losses = np.full(len(fitness), np.inf)
     least, most, size = np.inf, -np.inf, 0.0

@@ -146,7 +146,9 @@ class _Imagined:
     def _add(self, genotypes: Floats, generation: int) -> None:
         own, expected = self._own, self._beliefs.expect(genotypes)
         niches = self._context.niches_of(np.nan_to_num(expected.places))
-        gain = (expected.fitness - np.maximum(own.before[niches], own.floor[0])) * expected.survival
+        gain = (
+            expected.fitness - np.maximum(own.before[niches], own.floor[0])
+        ) * expected.survival**3
         if own.constrained and self._context.tally.max_fitness <= UNFIT:
             gain = (
                 np.ptp(expected.excess)

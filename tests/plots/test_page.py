@@ -1,0 +1,158 @@
+"""The interactive page, in headless Chromium."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from support import small_task
+
+import fastqd
+from fastqd import Choice, Integer, Real, Task
+from fastqd.cli import main
+from fastqd.plots import explore, page
+
+playwright = pytest.importorskip("playwright.sync_api")
+BROWSER = next(
+    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
+)
+pytestmark = pytest.mark.skipif(BROWSER is None, reason="needs Chromium on the PATH")
+
+SCRIPT, FORMULA = "</script><script>document.body.remove()</script>", "=SUM(A1)"
+QUIET = "--disable-quic --disable-background-networking --disable-component-update --disable-sync"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=BROWSER, args=QUIET.split())
+
+
+@pytest.fixture
+def opened(browser, folder):
+    """Opens a file. Any error in the page, and any request that leaves it, fails the test."""
+    tab, faults = browser.new_page(viewport={"width": 1200, "height": 1100}, offline=True), []
+    tab.on("pageerror", faults.append)
+    tab.on("console", lambda message: message.type == "error" and faults.append(message.text))
+    tab.on(
+        "request", lambda r: r.url.startswith(("file:", "data:", "blob:")) or faults.append(r.url)
+    )
+
+    def open_file(name, frame=None):
+        tab.goto((folder / name).as_uri())
+        (tab.frame_locator(frame) if frame else tab).locator("body[data-ready]").wait_for()
+        return tab
+
+    yield open_file
+    tab.close()
+    assert faults == []
+
+
+def hostile(p):
+    place = {SCRIPT: p["n"], "<b>size</b>": p["rate"]}
+    return abs(p["n"] - 3) + p["rate"], place, {"note": f"@{p['n']}", "even": p["n"] % 2 == 0}
+
+
+@pytest.fixture(scope="module")
+def run():
+    genes = {
+        "n": Integer(1, 4),
+        "rate": Real(0.01, 10, log=True),
+        FORMULA: Choice([SCRIPT, FORMULA]),
+    }
+    space = {SCRIPT: Integer(1, 4), "<b>size</b>": Real(0.01, 10, log=True)}
+    return fastqd.evolve(
+        Task(hostile, genes, space, name=SCRIPT, minimize=True),
+        niches=(4, 3),
+        evaluations=1000,
+        seed=0,
+    )
+
+
+def pointed_at(tab, across, up):
+    box = tab.locator("#map .nsewdrag").bounding_box()
+    tab.mouse.move(box["x"] + across * box["width"], box["y"] + (1 - up) * box["height"], steps=3)
+    playwright.expect(tab.locator("#elite-title")).to_have_text("This elite")
+    tab.wait_for_timeout(150)  # Plotly answers a moving pointer only now and then
+    return dict(
+        zip(*(tab.locator(f"#elite {tag}").all_inner_texts() for tag in ("dt", "dd")), strict=True)
+    )
+
+
+def test_pointing_shows_an_elite_by_name_and_names_stay_text(run, opened):
+    run.save("run.npz")
+    assert main(["plot", "run.npz", "--out", "run.html"]) == 0
+    tab, expected = opened("run.html"), run.archive.nearest([2, 1.0])
+    shown = pointed_at(tab, 3 / 8, 5 / 6)
+    assert (shown["niche"], shown["n"], shown["note"], shown["even"]) == ("5", "2", "@2", "True")
+    assert shown[FORMULA] == run.archive.table()[FORMULA][run.archive.niches == expected.niche][0]
+    assert tab.inner_text("#title") == tab.text_content("#map .xtitle") == SCRIPT
+    assert tab.text_content("#map .ytitle") == "<b>size</b> (log scale)"
+    tab.select_option("#colour", label=FORMULA)
+    assert sorted(tab.locator("#map .colorbar text").all_text_contents()) == [
+        SCRIPT,
+        FORMULA,
+        FORMULA,
+    ]
+    assert (
+        "batch_size" in tab.inner_text("#settings")
+        and tab.locator("#sizes .scatterlayer path").count()
+    )
+
+
+def test_filters_act_on_map_table_and_download_together(run, opened):
+    explore(run, "run.html")
+    tab, table = opened("run.html"), pd.DataFrame(run.archive.table())
+    tab.select_option("#add-filter", label="rate")
+    tab.get_by_label("rate from").fill("0.05")
+    tab.select_option("#add-filter", label="even")
+    tab.get_by_label("even", exact=True).select_option("True")
+    expected = table[(table.rate >= 0.05) & table.even].sort_values("rate", ascending=False)
+    assert tab.inner_text("#selected") == "4 of 12 elites selected"
+    assert (
+        tab.evaluate(
+            "document.getElementById('map').data[0].z.flat().filter(v => v !== null).length"
+        )
+        == 4
+    )
+    for _ in range(2):
+        tab.get_by_role("columnheader", name="rate").click()
+    assert tab.locator("tbody td:first-child").all_inner_texts() == list(map(str, expected.niche))
+    with tab.expect_download() as download:
+        tab.click("#download")
+    found = pd.read_csv(download.value.path(), float_precision="round_trip")
+    assert found.rate.tolist() == expected.rate.tolist()
+    assert (
+        set(found[f"'{FORMULA}"]) <= {SCRIPT, f"'{FORMULA}"}
+        and found.note.str.startswith("'@").all()
+    )
+    tab.get_by_label("Remove the filter on even").click()
+    assert tab.inner_text("#selected") == "8 of 12 elites selected"
+
+
+def test_a_large_archive_is_thinned_and_says_so(opened, monkeypatch):
+    monkeypatch.setattr(page, "MOST_ELITES", 3000)
+    archive = fastqd.evolve("arm", seed=0).archive
+    explore(archive, "run.html")
+    tab = opened("run.html")
+    assert "only 3,000 of the elites" in tab.inner_text("#overview")
+    assert tab.inner_text("tbody td") == str(archive.best().niche)
+    assert float(pointed_at(tab, 0.75, 0.5)["Tip x"]) == pytest.approx(0.5, abs=0.06)
+
+
+@pytest.mark.filterwarnings("ignore:the archive is empty")
+def test_an_empty_archive_and_a_single_descriptor(opened):
+    explore(
+        fastqd.evolve(small_task(lambda x: np.nan), niches=(3, 3), evaluations=1000), "empty.html"
+    )
+    assert "all 1,000 evaluations failed" in opened("empty.html").inner_text("#concerns")
+    explore(
+        fastqd.evolve(Task(lambda x: (x[0], x), [(0, 1)], [(0, 1)]), niches=9, evaluations=1000),
+        "line.html",
+    )
+    assert opened("line.html").locator("#map .point").count() == 9
+
+
+def test_a_notebook_shows_it_inline(run, opened, folder):
+    (folder / "cell.html").write_text(explore(run)._repr_html_(), "utf-8")
+    assert opened("cell.html", "iframe").frame_locator("iframe").locator("tbody tr").count() == 12
