@@ -28,4 +28,4 @@ export PYTHONPATH=$project:$PWD/wheels NUMBA_CACHE_DIR=$PWD/kernels FASTQD_CACHE
 python=(qemu-aarch64-static -cpu cortex-a72 -L "$root" "$root/usr/bin/python3.11")
 "${python[@]}" -m fastqd run arm --niches 500 --evaluations 20k --seed 0 --no-plot
 cd "$project"
-"${python[@]}" -m pytest -q -p no:cacheprovider -m kernels tests/compiled tests/niches tests/operators tests/search tests/tasks/test_formulas.py
+"${python[@]}" -m pytest -q -p no:cacheprovider -o addopts= -m kernels tests/compiled tests/niches tests/operators tests/search tests/tasks/test_formulas.py

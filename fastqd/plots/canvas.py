@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
 from .. import checks
 from ..checks import Floats
@@ -94,7 +95,17 @@ def descriptor_label(problem: Problem, j: int) -> str:
     return names[j] if j < len(names) else f"Descriptor {j}"
 
 
+class _PlainNumbers(LogFormatter):
+    """Labels the ticks that Matplotlib would, but as 0.3 and 1,000."""
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return super().__call__(x, pos) and f"{x:,g}"
+
+
 def label_axis(axis: Any, text: str, *, log: bool = False, **look: Any) -> None:
+    if axis.get_scale() == "log":
+        axis.set_major_formatter(_PlainNumbers())
+        axis.set_minor_formatter(_PlainNumbers(minor_thresholds=(1, 0.4)))
     axis.set_label_text(
         printable(text) + " (log scale)" * (log and bool(text)), parse_math=False, **look
     )

@@ -27,4 +27,4 @@ def task():
         "max_features": Real(0.02, 1, log=True),
         "criterion": Choice(["gini", "entropy"]),
     }
-    return Task(train, genes, {"nodes": Real(3, 5000, log=True), "depth": (1, 16)}, minimize=True)
+    return Task(train, genes, {"nodes": Real(3, 10_000, log=True), "depth": (1, 16)}, minimize=True)
