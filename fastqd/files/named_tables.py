@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterator
+from unicodedata import normalize
 
 import numpy as np
 
@@ -90,7 +91,7 @@ def _index(choice: Choice, cell: str, place: str) -> int:
     values = choice.values
     for matches in (
         lambda value: as_cell(value).strip() == cell,
-        lambda value: str(value).strip() == cell,
+        lambda value: normalize("NFC", str(value).strip()) == normalize("NFC", cell),
         lambda value: value is None and cell.lower() in _NOTHING,
         lambda value: isinstance(value, bool) and str(value).lower() == cell.lower(),
         lambda value: (

@@ -163,6 +163,13 @@ def test_a_file_is_read_by_name(text, message, folder):
         ]
 
 
+def test_a_choice_is_found_however_its_accents_are_encoded(folder):
+    (folder / "starts.csv").write_text("x,drink\n0.5,cafe\u0301\n", "utf-8")
+    bounds = {"x": (0, 1), "drink": fastqd.Choice(["tea", "caf\xe9"])}
+    [asked] = fastqd.MapElites(bounds, [(0, 1)], niches=2, initial="starts.csv").ask()
+    assert asked["drink"] == "caf\xe9"
+
+
 @pytest.mark.parametrize("operator", ["iso_line_dd", "gc", "cma_mae"])
 def test_repaired_and_outside_solutions_are_what_is_stored(operator, folder, caplog):
     task = small_task()
