@@ -28,6 +28,7 @@ Job = tuple[Any, tuple[Any, ...]]  # a kernel, and the types of its arguments
 
 _FEWEST = 4  # kernels that are worth starting helpers for
 _MOST_HELPERS = 6
+_PATIENCE = 100  # tenths of a second in which no helper works: a fork may inherit a held lock
 _SERVE = (
     "import sys; sys.path[:] = sys.argv[1:]; from fastqd.compiled.ahead import serve; serve(0, 1)"
 )
@@ -64,8 +65,20 @@ def compiling(jobs: Iterable[Job], subject: str) -> Iterator[None]:
             stack.enter_context(bar)
         feeding = [feeders.submit(feed, helper) for helper in helpers]
         yield
-        while wait(feeding, timeout=0.1).not_done:  # without a timeout, Windows ignores Ctrl-C
-            pass
+        idle, worked = 0, None
+        while idle < _PATIENCE and wait(feeding, timeout=0.1).not_done:
+            before, worked = worked, _processor_time(helpers)
+            idle = idle + 1 if worked == before else 0
+
+
+def _processor_time(helpers: list[Any]) -> float:
+    import psutil
+
+    total = 0.0
+    for helper in helpers:
+        with contextlib.suppress(psutil.Error):
+            total += psutil.Process(helper.pid).cpu_times().user
+    return total
 
 
 def _may_fork() -> bool:
@@ -82,8 +95,8 @@ class _Fork:
         with warnings.catch_warnings(
             action="ignore"
         ):  # of BLAS's idle threads, which it never uses
-            self._pid = os.fork()
-        if not self._pid:
+            self.pid = os.fork()
+        if not self.pid:
             try:
                 signal.signal(signal.SIGINT, signal.SIG_IGN)
                 for low, high in (3, jobs), (jobs + 1, done), (done + 1, 2**16):
@@ -96,10 +109,10 @@ class _Fork:
         self.stdin, self.stdout = os.fdopen(feed, "wb", 0), os.fdopen(replies, "rb", 0)
 
     def kill(self) -> None:
-        os.kill(self._pid, signal.SIGKILL)
+        os.kill(self.pid, signal.SIGKILL)
 
     def wait(self) -> None:
-        os.waitpid(self._pid, 0)
+        os.waitpid(self.pid, 0)
 
 
 def _spawn() -> subprocess.Popen:

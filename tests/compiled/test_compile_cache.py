@@ -94,6 +94,12 @@ def test_ctrl_c_ends_a_first_run_and_its_helpers(folder):
     assert helpers and not any(helper.is_running() for helper in helpers)
 
 
+def test_helpers_that_hang_do_not_stall_a_first_run(folder):
+    hang = "from fastqd.compiled import ahead\nahead._PATIENCE = 5\n"
+    hang += "ahead.serve = lambda *_: __import__('time').sleep(1000)\n"
+    assert int(python("-c", hang + RUN.format("arm"), NUMBA_CACHE_DIR="cache").stdout) > 0
+
+
 def test_no_folder_can_be_written(kernels, folder):
     (folder / "__pycache__").touch()  # a file in a folder's place stops even root
     nowhere = str(folder / "__pycache__" / "home")
