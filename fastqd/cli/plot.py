@@ -20,7 +20,7 @@ from .paths import free_name
 
 # The first kind of each is the default.
 _KINDS = {
-    "a run file": ("heatmap", "genotypes", "progress", "metrics"),
+    "a run file": ("heatmap", "genotypes", "progress", "metrics", "shares"),
     "a study's folder": ("progress", "pareto", "metrics"),
     "no SOURCE": ("offspring",),
 }

@@ -94,6 +94,8 @@ def as_text(summary: dict[str, Any], as_json: bool) -> str:
             ),
             f"it proposed {model['share'] or 0:.0%} of the latest evaluations",
         ]
+    if shares := summary.get("shares"):
+        lines["offspring"] = ", ".join(f"{kind} {share:.0%}" for kind, share in shares.items())
     for key in "spread", "similarity", "seconds":
         lines[key] = None if summary.get(key) is None else f"{summary[key]:.4g}"
     lines["concern"] = [

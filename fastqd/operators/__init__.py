@@ -17,5 +17,6 @@ from .gc import GC as GC
 from .sbx import SBX as SBX
 from .cma_mae import CMAMAE as CMAMAE
 from .surrogate import Surrogate as Surrogate
+from .auto import Auto as Auto
 
 __all__ = [kind.__name__ for kind in base.BY_NAME.values()]

@@ -5,6 +5,7 @@ returns them.
 from .curves import pareto, progress
 from .genes import genotypes, offspring
 from .heatmaps import heatmap
+from .mixture import shares
 from .page import explore
 
-__all__ = ["explore", "genotypes", "heatmap", "offspring", "pareto", "progress"]
+__all__ = ["explore", "genotypes", "heatmap", "offspring", "pareto", "progress", "shares"]

@@ -101,7 +101,7 @@ class Beliefs:
         """Unit directions in which fitness rises and the descriptors stay."""
         points = self.features(genotypes)
         slope = self._fitness.gradients(points)[0]
-        across = (
+        across: Floats | list[Floats] = (
             self._places.gradients(points)
             if 2 * self._context.elites.descriptors.shape[1] <= points.shape[1]
             else []

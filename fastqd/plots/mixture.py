@@ -1,0 +1,33 @@
+"""How the operator `auto` shared its batches."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import EngFormatter, PercentFormatter
+
+from ..operators.auto.state import KINDS
+from ..runs.result import Result
+from . import canvas
+
+
+def shares(run: Result, ax: Axes | None = None) -> Axes:
+    """The share of each kind of offspring over a run of the operator "auto"."""
+    if not isinstance(run, Result):
+        raise TypeError(f"expected a Result, got {run!r}")
+    record = run._arrays.get("variation_record")
+    if record is None or record.shape[1:] != (1 + len(KINDS),):
+        raise ValueError(f"only the operator auto has shares, not {run.settings['operator']}")
+    record, ax = record[record[:, 1:].sum(axis=1) > 0], canvas.axes(ax)
+    if len(record):
+        record = np.vstack([[0, *record[0, 1:]], record])
+        parts = (record[:, 1:] / record[:, 1:].sum(axis=1, keepdims=True)).T
+        colours = [colour for _, (colour, _) in zip(KINDS, canvas.styles(), strict=False)]
+        bands = ax.stackplot(record[:, 0], parts, colors=colours, step="pre")
+        canvas.legend(ax, bands[::-1], KINDS[::-1], loc="upper left", bbox_to_anchor=(1.02, 1))
+    else:
+        canvas.say(ax, "No offspring yet")
+    ax.set(xlabel="Evaluations", ylabel="Share of the offspring", ylim=(0, 1))
+    ax.margins(x=0)
+    ax.xaxis.set_major_formatter(EngFormatter(sep=""))
+    ax.yaxis.set_major_formatter(PercentFormatter(1))
+    canvas.set_title(ax, run.settings["task"])
+    return ax
