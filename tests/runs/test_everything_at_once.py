@@ -40,7 +40,9 @@ both = pytest.mark.parametrize("task", [design["task"], design["shaky"]], ids=["
 
 
 @both
-@pytest.mark.parametrize("operator", ["iso_line_dd", "iso_sa", "gc", "cma_mae", "surrogate"])
+@pytest.mark.parametrize(
+    "operator", ["iso_line_dd", "iso_sa", "gc", "cma_mae", "surrogate", "auto"]
+)
 def test_resuming_is_exact(task, operator, folder):
     options = SETTINGS | {"operator": operator, "metrics_at": [45, 500]}
     for evaluations in 1, 7, 20, 33, 61, 95, 110, 333, 334, 900:
