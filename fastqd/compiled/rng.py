@@ -60,12 +60,17 @@ def below(bits: Any, limit: int) -> Any:
     return ((bits & 0xFFFFFFFF) * (limit & 0xFFFFFFFF)) >> 32
 
 
+@inline
+def uniform(stream: int, position: int) -> float:
+    return ((word(stream, position) >> 11) & 2**53 - 1) * 2.0**-53
+
+
 @kernel
 def fill_uniform(stream: int, out: Floats, first: int, last: int) -> None:
     """Fill the flat range `first:last` of `out` with numbers in [0, 1)."""
     numbers = simd.flat(out)[first:last]
     for i in range(len(numbers)):
-        numbers[i] = ((word(stream, first + i) >> 11) & 2**53 - 1) * 2.0**-53
+        numbers[i] = uniform(stream, first + i)
 
 
 @inline

@@ -12,7 +12,7 @@ from ..operators.base import BY_NAME
 from ..search.blueprint import Blueprint
 from ..search.history import HISTORY_COLUMNS, HISTORY_ROWS
 from ..tasks.info import Layout
-from ..tasks.problem import Problem, recorded
+from ..tasks.problem import DECLARATION_TYPES, Problem, recorded
 
 Shape = tuple[int, ...]
 Forms = dict[str, tuple[np.dtype, Shape]]
@@ -36,11 +36,7 @@ _SETTINGS: dict[str, Any] = {
     "seed": int,
     "evaluations": int | None,
     "versions": dict,
-    "genes": list | None,
-    "descriptors": list | None,
-    "minimize": bool,
-    "constraints": dict | None,
-    "noisy": bool,
+    **DECLARATION_TYPES,
     "resample": float | None,
     "labels": dict | None,
     "source": str | None,

@@ -1,7 +1,6 @@
 """What a user should be told about a run's evaluations."""
 
 import json
-import logging
 import warnings
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 from ..files.schema import Arrays
 from ..tasks.genotypes import beyond, to_solutions
 from ..tasks.problem import Problem
+from .advice import advise
 
 CAUSES = {
     "nan": "failed with a NaN or infinite result",
@@ -83,6 +83,6 @@ def report(found: dict[str, str]) -> None:
     """At the end of a run, in the name of its caller."""
     for kind, message in found.items():
         if kind in _ASKED_FOR:
-            logging.getLogger("fastqd").warning("%s", message)
+            advise(message)
         else:
             warnings.warn(message, stacklevel=3)

@@ -53,6 +53,10 @@ def reevaluate(
     return again.result()
 
 
+def check_repeats(repeats: Any) -> int:
+    return checks.count(repeats, "repeats", most=_ROWS_AT_ONCE)
+
+
 class Reevaluation:
     """A new run whose initial solutions are the elites of `earlier`.
 
@@ -69,7 +73,7 @@ class Reevaluation:
         niches: Any = None,
     ) -> None:
         archive, settings = earlier.archive, earlier.settings
-        self.before, self.repeats = archive, checks.count(repeats, "repeats", most=_ROWS_AT_ONCE)
+        self.before, self.repeats = archive, check_repeats(repeats)
         self.moves = niches is not None
         if not len(archive):
             raise ValueError("the run has no elites to evaluate: its archive is empty")

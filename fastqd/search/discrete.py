@@ -72,7 +72,7 @@ def snap(own: Lattice, tally: Tally, elites: Elites, batch: Batch, first: int, l
             round_offspring(own, child, parents[0], parents[1], stream)
         else:
             for g in range(len(own.genes)):
-                _put(own.scales[g], child, own.genes[g], np.floor(_value(own, g, child) + 0.5))
+                _put(own.scales[g], child, own.genes[g], _rounded(own, g, child))
         if own.buckets and not (own.given and tally.evaluations - tally.outside < tally.initial):
             _make_new(own, child, stream)
 
@@ -101,6 +101,11 @@ def _value(own: Lattice, g: int, genotype: Floats) -> float:
 
 
 @inline
+def _rounded(own: Lattice, g: int, genotype: Floats) -> float:
+    return np.floor(_value(own, g, genotype) + 0.5)
+
+
+@inline
 def _put(scale: Floats, genotype: Floats, j: int, value: float) -> None:
     value = min(max(value, scale[_LOWER]), scale[_UPPER])
     genotype[j] = ((math.log(value) if scale[_LOG] else value) - scale[_START]) / scale[_SPAN]
@@ -109,7 +114,7 @@ def _put(scale: Floats, genotype: Floats, j: int, value: float) -> None:
 @inline
 def _mutate(own: Lattice, g: int, genotype: Floats, bits: int, reach: int) -> None:
     """To any other choice, or to a whole number up to `reach` away."""
-    scale, value = own.scales[g], np.floor(_value(own, g, genotype) + 0.5)
+    scale, value = own.scales[g], _rounded(own, g, genotype)
     if scale[_CHOICE]:
         other = rng.below(bits, int(scale[_UPPER]))
         value = other + (other >= value)
@@ -144,7 +149,7 @@ def remember(
 def _hash(own: Lattice, genotype: Floats) -> int:
     mark = 0
     for g in range(len(own.genes)):
-        mark = rng.word(mark, int(np.floor(_value(own, g, genotype) + 0.5)))
+        mark = rng.word(mark, int(_rounded(own, g, genotype)))
     return mark
 
 

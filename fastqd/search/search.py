@@ -123,10 +123,10 @@ class Search:
         try:
             in_python = self.breeds_in_python
             algorithm.breed(self.state, not in_python)
-            if in_python and tally.batch_bred:
-                self._vary_by_users_function() if self._propose is None else self._propose(
-                    self.structs["variation_"], self._context()
-                )
+            if tally.batch_bred and self._propose is not None:
+                self._propose(self.structs["variation_"], self._context())
+            elif tally.batch_bred and in_python:
+                self._vary_by_users_function()
             if in_python and self.state.breeds_whole and not tally.batch_aside:
                 self._take("snap", tally.batch_rows)
         except BaseException:

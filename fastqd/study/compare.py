@@ -13,6 +13,7 @@ from ..operators.base import varies_in_python
 from ..operators.names import OperatorLike
 from ..runs.concerns import report
 from ..runs.initial import InitialLike
+from ..runs.reevaluation import check_repeats
 from ..runs.start import NichesLike
 from ..tasks.names import TaskLike, problem_of
 from ..workers.crews import hired
@@ -68,7 +69,7 @@ def compare(
     total = checks.count(evaluations, "evaluations", most=checks.MAX_EVALUATIONS)
     marks = sorted({checks.count(m, "metrics_at", most=total) for m in checks.listed(metrics_at)})
     seed = None if seed is None else checks.seed(seed)
-    repeats = None if repeats is None else checks.count(repeats, "repeats", most=100_000)
+    repeats = None if repeats is None else check_repeats(repeats)
     workers = check_workers(workers, executor, problem, all_cores=True)
     if resume and out is None:
         raise ValueError("resume needs out, the folder of the study to continue")

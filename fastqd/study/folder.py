@@ -16,6 +16,7 @@ from ..files.atomic import exclusive, replacing
 from ..files.export import as_cell
 from ..runs import resuming
 from ..search.history import HISTORY_COLUMNS, INFEASIBLE
+from ..tasks.problem import DECLARATION_TYPES
 from .plan import OPTIONAL, seed_for
 from .replicate import History
 from .results import HYPERVOLUME_METRICS, Study, Table
@@ -39,11 +40,7 @@ _KINDS: dict[str, Any] = {
     "replicates": int,
     "operators": dict,
     "digests": dict,
-    "genes": list | None,
-    "descriptors": list | None,
-    "minimize": bool,
-    "constraints": dict | None,
-    "noisy": bool,
+    **DECLARATION_TYPES,
     "resample": float | None,
     "repeats": int | None,
 }
@@ -105,7 +102,7 @@ def read_settings(folder: Path) -> dict[str, Any]:
     if not path.is_file():
         raise FileNotFoundError(f"{folder} is not a study: it has no {_SETTINGS}")
     try:
-        settings = OPTIONAL | {"repeats": None} | json.loads(path.read_bytes())
+        settings = OPTIONAL | json.loads(path.read_bytes())
         newer = settings.pop("format") > FORMAT
         sound = newer or (
             all(isinstance(settings[key], kind) for key, kind in _KINDS.items())

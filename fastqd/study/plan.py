@@ -20,7 +20,8 @@ from ..tasks.problem import UNDECLARED, Problem
 
 PAPER_OPERATORS = "iso_line_dd", "line_dd", "line", "iso", "iso_dd", "iso_sa", "gc", "sbx"
 # Settings that a saved study may lack, with what that means.
-OPTIONAL = UNDECLARED | {"resample": None, "labels": None}
+_OF_A_RUN = UNDECLARED | {"resample": None, "labels": None}
+OPTIONAL = _OF_A_RUN | {"repeats": None}
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ def settle(plan: Plan, operators: dict[str, Any]) -> tuple[Plan, dict[str, Any]]
             plan = dataclasses.replace(plan, niches=search.niches.grid or search.niches.centroids)
     shared = "task", "task_options", "niches", "grid", "batch_size", "initial", "versions"
     return plan, {
-        **{key: settings[key] for key in (*shared, *OPTIONAL)},
+        **{key: settings[key] for key in (*shared, *_OF_A_RUN)},
         "repeats": plan.repeats,
         "evaluations": plan.evaluations,
         "metrics_at": plan.marks,

@@ -25,7 +25,7 @@ class Study:
     """
 
     def __init__(self, settings: dict[str, Any], histories: dict[str, dict[int, History]]) -> None:
-        self.settings: dict[str, Any] = OPTIONAL | {"repeats": None} | settings
+        self.settings: dict[str, Any] = OPTIONAL | settings
         self.histories = {
             label: dict(sorted(runs.items())) for label, runs in histories.items() if runs
         }

@@ -22,6 +22,13 @@ UNDECLARED = {
     "constraints": None,
     "noisy": False,
 }
+DECLARATION_TYPES: dict[str, Any] = {
+    "genes": list | None,
+    "descriptors": list | None,
+    "minimize": bool,
+    "constraints": dict | None,
+    "noisy": bool,
+}
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,11 +5,10 @@ from ...compiled.records import Sizes
 from ..base import Operator, Part
 from .breeding import vary
 from .learning import learn
-from .state import KINDS, Mixture
+from .state import KINDS, MOST_STEERED, Mixture
 
 _PER_EMITTER = 36
 _MOST_FOR_FULL = 100  # genes, beyond which the emitters are separable
-_MOST_STEERED = 50  # descriptors
 
 
 @dataclass(frozen=True)
@@ -26,7 +25,7 @@ class Auto(Operator):
             brood=brood,
             count=min(int(0.9 * sizes.batch) // brood, 32) if brood >= 8 else 0,
             rows=sizes.genes if sizes.genes <= _MOST_FOR_FULL else 1,
-            steered=sizes.descriptors if sizes.descriptors <= _MOST_STEERED else 0,
+            steered=sizes.descriptors if sizes.descriptors <= MOST_STEERED else 0,
         )
         return Part(own, vary, learn)
 

@@ -16,9 +16,8 @@ from ...compiled.jit import inline, kernel
 from ...compiled.records import Batch, Elites, Tally
 from ...compiled.simd import stack_array
 from ..cma_mae.emitters import emit
-from .state import EMITTERS, LINE, NEIGHBOUR, STEER, TRANSFER, Mixture
+from .state import EMITTERS, LINE, MOST_STEERED, NEIGHBOUR, STEER, TRANSFER, Mixture
 
-_MOST_STEERED = 64
 _WIDEST = math.log(0.3)
 _NEAR_AMONG, _FITTEST_AMONG = 8, 4  # random elites
 _BOLD = 0.05  # the share of offspring whose step may be anything up to the widest
@@ -36,16 +35,11 @@ def vary(own: Mixture, tally: Tally, elites: Elites, batch: Batch, first: int, l
     rng.fill_normal(rng.batch_stream(tally, rng.GENES), own.noise, first * genes, last * genes)
     for start in range(0, emitted, max(own.brood, 1)):
         emit(own, start // own.brood, batch, max(start, first), min(start + own.brood, last))
-    streams, goal = rng.batch_stream(tally, rng.DRAWS), stack_array(_MOST_STEERED, np.float64)
+    streams, goal = rng.batch_stream(tally, rng.DRAWS), stack_array(MOST_STEERED, np.float64)
     for i in range(first, last):
         own.kinds[i] = EMITTERS
         if i >= emitted:
             _breed(own, tally, elites, batch, i, rng.word(streams, i), goal[: own.steered])
-
-
-@inline
-def _uniform(stream: int, position: int) -> float:
-    return ((rng.word(stream, position) >> 11) & 2**53 - 1) * 2.0**-53
 
 
 @inline
@@ -65,7 +59,7 @@ def _bell(stream: int, position: int) -> float:
 def _breed(
     own: Mixture, tally: Tally, elites: Elites, batch: Batch, i: int, stream: int, goal: Floats
 ) -> None:
-    kind, draw = LINE, _uniform(stream, 0) * (1 - own.shares[EMITTERS])
+    kind, draw = LINE, rng.uniform(stream, 0) * (1 - own.shares[EMITTERS])
     while kind < STEER and draw >= own.shares[kind]:
         kind, draw = kind + 1, draw - own.shares[kind]
     places, seen, x, y = (
@@ -78,7 +72,7 @@ def _breed(
     if kind == NEIGHBOUR:
         y, t = _near(tally, elites, places[x], x, stream), 0.6 * _bell(stream, 1)
     elif kind == TRANSFER:
-        t = 1.5 * _uniform(stream, 1)
+        t = 1.5 * rng.uniform(stream, 1)
         for turn in range(_FITTEST_AMONG - 1):
             rival = rng.below(rng.word(stream, 10 + turn), tally.elites)
             if elites.fitness[elites.niches[rival]] > elites.fitness[elites.niches[y]]:
@@ -87,15 +81,15 @@ def _breed(
             goal[j] = t * (places[x, j] - places[y, j])
     elif kind == STEER:
         for j in range(len(goal)):
-            goal[j] = seen[j, 0] + (1.2 * _uniform(stream, 100 + j) - 0.1) * (
+            goal[j] = seen[j, 0] + (1.2 * rng.uniform(stream, 100 + j) - 0.1) * (
                 seen[j, 1] - seen[j, 0]
             )
-        x, t, reach = _near(tally, elites, goal, -1, stream), 0.0, _uniform(stream, 4)
+        x, t, reach = _near(tally, elites, goal, -1, stream), 0.0, rng.uniform(stream, 4)
         for j in range(len(goal)):
             goal[j] = reach * (goal[j] - places[x, j])
     deviation = _bell(stream, 2)
-    if _uniform(stream, 3) < _BOLD:
-        deviation = (_WIDEST - own.log_steps[kind]) * _uniform(stream, 2)
+    if rng.uniform(stream, 3) < _BOLD:
+        deviation = (_WIDEST - own.log_steps[kind]) * rng.uniform(stream, 2)
     own.kinds[i], own.deviations[i], batch.parents[i], batch.mates[i] = kind, deviation, x, y
     sigma, step, noise = math.exp(own.log_steps[kind] + deviation), own.steps[i], own.noise[i]
     parent, mate, child = elites.genotypes[x], elites.genotypes[y], batch.genotypes[i]

@@ -10,6 +10,7 @@ KINDS = "line", "neighbour", "transfer", "steer", "emitters"
 LINE, NEIGHBOUR, TRANSFER, STEER, EMITTERS = range(5)
 TRIED, GAINED = range(2)
 RECORD = 128  # rows
+MOST_STEERED = 50  # descriptors
 
 
 class Mixture(Emitters):

@@ -124,14 +124,13 @@ def _with_elites(context: Context, chance: np.random.Generator, *recent: Floats)
     """Some older elites take the place of the oldest evaluations: offspring will lie near them."""
     elites, count = context.elites, context.tally.elites
     slots = chance.choice(count, min(count, 2 * _ROWS), replace=False)
-    kept = _NEWEST
     fitness = elites.fitness[elites.niches[slots]]
     if context.tally.evaluations <= _ROWS:
         return list(recent)
     slots = slots[
         (fitness > UNFIT)
-        & ~np.isin(elites.genotypes[slots].sum(axis=1), recent[0][-kept:].sum(axis=1))
-    ][: _ROWS - kept]
+        & ~np.isin(elites.genotypes[slots].sum(axis=1), recent[0][-_NEWEST:].sum(axis=1))
+    ][: _ROWS - _NEWEST]
     older = elites.genotypes[slots], elites.fitness[elites.niches[slots]], elites.descriptors[slots]
     return [
         np.concatenate([old, new[len(slots) - _ROWS :]])
