@@ -66,7 +66,7 @@ class Niches:
     @classmethod
     def regular(cls, grid: Grid, bounds: Floats, logs: Any = None) -> "Niches":
         niches = cls(np.empty((grid._size(len(bounds)), len(bounds))), bounds, grid, logs)
-        for j, ((low, high), cells) in enumerate(zip(niches._ends, grid.shape, strict=True)):
+        for j, ((low, high), cells) in enumerate(zip(niches.ends, grid.shape, strict=True)):
             middles = low + (np.arange(cells) + 0.5) * ((high - low) / cells)
             block = niches.centroids.reshape(math.prod(grid.shape[:j]), cells, -1, len(bounds))
             block[..., j] = (np.exp(middles) if niches.logs[j] else middles)[:, None]
@@ -89,7 +89,7 @@ class Niches:
         return len(self.centroids)
 
     @functools.cached_property
-    def _ends(self) -> Floats:
+    def ends(self) -> Floats:
         return np.ascontiguousarray(self._warped(self.bounds.T).T)
 
     def _warped(self, points: Floats) -> Floats:
@@ -101,12 +101,12 @@ class Niches:
         """Points (m, d) scaled so that the bounds are the unit cube."""
         points, unit = self._warped(points), np.empty(points.shape)
         with np.errstate(over="ignore"):
-            for j, (low, high) in enumerate(self._ends):  # by column: NumPy is slow on short rows
+            for j, (low, high) in enumerate(self.ends):  # by column: NumPy is slow on short rows
                 unit[:, j] = (points[:, j] - low) / (high - low)
         return unit
 
     def from_unit(self, unit: Floats) -> Floats:
-        low, high = self._ends.T
+        low, high = self.ends.T
         points = np.minimum(low + unit * (high - low), high)
         return np.exp(points, out=points, where=self.logs)
 
@@ -118,11 +118,11 @@ class Niches:
     def lookup(self) -> Step:
         """The step that takes `records.LOCATE`."""
         if self.grid:
-            cells = lookup.Cells(bounds=self._ends, shape=np.array(self.grid.shape, np.int64))
+            cells = lookup.Cells(bounds=self.ends, shape=np.array(self.grid.shape, np.int64))
             step = Step(lookup.locate_in_grid, cells)
         else:
             method = _method_for(*self.centroids.shape)
-            step = Step(method.locate, method.build(self.unit, self._ends))
+            step = Step(method.locate, method.build(self.unit, self.ends))
         if not self.logs.any():
             return step
         return Step(

@@ -40,6 +40,9 @@ class Part(NamedTuple):
     inherits: bool = True  # an offspring takes its choices from its parents
     mutates: bool = True  # small steps are rounded at random, and some values are changed outright
     in_python: Callable[[Any, Context], None] | None = None  # fills the batch, in place of a kernel
+    # Takes `own`, the centroids in the unit cube, and each descriptor's ends and whether it is
+    # logarithmic (as its ends then are). It is called whenever the niches are set or move.
+    divide: Callable[..., None] | None = None
 
 
 def option(default: Any, help: str, **limits: Any) -> Any:

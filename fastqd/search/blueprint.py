@@ -33,7 +33,7 @@ class Blueprint:
         sizes = sizes._replace(choice_values=values, constrained=bool(problem.constraints))
         self.problem, self.operator, self.sizes = problem, operator, sizes
         selection, variation = parts_of(operator, sizes, problem.minimize)
-        self.in_python = variation.in_python
+        self.in_python, self.divide = variation.in_python, variation.divide
         self.structs: dict[str, Any] = {
             "": Elites(),
             "batch_": Batch(choices=np.array(list(problem.genes.choices), np.int64)),

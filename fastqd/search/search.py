@@ -51,6 +51,7 @@ class Search:
             np.empty((0, columns + 2)),
         )
         self.layout, self._propose = Layout({}), blueprint.in_python
+        self._show_niches = blueprint.divide
         self.causes: dict[str, dict[str, Any]] = {}
         steps["sample"].own.genotypes, steps["record"].own.rows = self.starts, self.history
         self.state = algorithm.State(
@@ -67,6 +68,8 @@ class Search:
 
     def _divide(self, niches: Niches) -> None:
         self.niches, self.state.locate = niches, niches.lookup
+        if self._show_niches:
+            self._show_niches(self.structs["variation_"], niches.unit, niches.ends, niches.logs)
         if self._ranges:
             self._ranges.bounds = niches.bounds
         if self._pool:

@@ -5,9 +5,11 @@ from ...compiled.records import Sizes
 from ..base import Operator, Part
 from .breeding import vary
 from .learning import learn
-from .state import KINDS, MOST_STEERED, Mixture
+from .places import divide
+from .state import BLEND, CHASER, EMITTERS, KINDS, MOST_STEERED, STEER, TRANSFER, Mixture
 
-_PER_EMITTER = 36
+_PER_EMITTER, _LEAST_PER_EMITTER = 36, 8
+_MOST_EMITTERS, _MOST_SCOUTS = 32, 128
 _MOST_FOR_FULL = 100  # genes, beyond which the emitters are separable
 
 
@@ -21,13 +23,18 @@ class Auto(Operator):
 
     def _variation(self, sizes: Sizes) -> Part:
         brood = min(_PER_EMITTER, sizes.batch // 2)
+        broods = int(0.9 * sizes.batch) // brood if brood >= _LEAST_PER_EMITTER else 0
+        steers = sizes.descriptors <= MOST_STEERED
+        barred = [EMITTERS, CHASER] * (not broods) + [TRANSFER, STEER, BLEND] * (not steers)
         own = Mixture(
-            brood=brood,
-            count=min(int(0.9 * sizes.batch) // brood, 32) if brood >= 8 else 0,
+            barred=sum(1 << kind for kind in barred),
+            brood=max(brood, 1),
+            count=min(broods, _MOST_EMITTERS) + bool(broods),
             rows=sizes.genes if sizes.genes <= _MOST_FOR_FULL else 1,
-            steered=sizes.descriptors if sizes.descriptors <= MOST_STEERED else 0,
+            steered=sizes.descriptors * steers,
+            scouts=min(sizes.niches // 8 + 2, _MOST_SCOUTS),
         )
-        return Part(own, vary, learn)
+        return Part(own, vary, learn, inherits=False, divide=divide)
 
     def _report(self, state: dict[str, Any]) -> dict[str, Any]:
         made = state["record"][:, 1:].sum(axis=0)

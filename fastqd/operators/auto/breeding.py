@@ -1,9 +1,12 @@
-"""The kinds of offspring. All but the emitters' are `x + t (y - x) + noise`, or start so.
+"""The kinds of offspring. Each takes a step from a parent `x`, most of them with isotropic noise.
 
-line        `y` is any other elite, as in Iso+LineDD.
-neighbour   `y` has descriptors near those of `x`, and `t` is larger.
+line        Along the line to any other elite `y`, as in Iso+LineDD.
+neighbour   The same but farther, where `y` has descriptors near those of `x`.
 transfer    Towards a fit `y`, and then steered back to the descriptors of `x`.
-steer       `x` is steered part of the way to a random point, near which it was picked.
+steer       Steered part of the way to a random place, near which `x` was picked.
+blend       To the mean of several neighbours, whose errors cancel, and then steered back.
+splice      A stretch of the genes comes from `y`. There is no noise.
+scouts      A line or a splice between two scouts.
 """
 
 import math
@@ -16,108 +19,185 @@ from ...compiled.jit import inline, kernel
 from ...compiled.records import Batch, Elites, Tally
 from ...compiled.simd import stack_array
 from ..cma_mae.emitters import emit
-from .state import EMITTERS, LINE, MOST_STEERED, NEIGHBOUR, STEER, TRANSFER, Mixture
+from .emitters import broods, emitter_of
+from .places import near, placed, put_place
+from .state import (
+    BLEND,
+    CHASER,
+    EMITTERS,
+    LINE,
+    MOST_STEERED,
+    NEIGHBOUR,
+    SCOUTS,
+    SPLICE,
+    STEER,
+    TRANSFER,
+    Mixture,
+)
 
-_WIDEST = math.log(0.3)
+_BOLD, _BOLDEST = 0.05, math.log(0.3)  # this share of the noise has any size up to that
 _NEAR_AMONG, _FITTEST_AMONG = 8, 4  # random elites
-_BOLD = 0.05  # the share of offspring whose step may be anything up to the widest
-
-
-@inline
-def emitted_rows(own: Mixture) -> int:
-    """They come first in the batch."""
-    return min(int(own.active[0]) if own.active[0] > 0 else 0, own.count) * own.brood
+_BLENDED, _BLENDED_AMONG = 6, 16
+_SCOUTS_SPLICED = 0.75
+_MATES_CHOICE = 0.16  # the chance of it, as in `search.discrete`
+# Positions in an offspring's stream of random numbers.
+_KIND, _LENGTH, _NOISE, _IS_BOLD, _IS_SPLICED, _ONE, _OTHER, _MORE = range(8)
 
 
 @kernel
 def vary(own: Mixture, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
-    genes, emitted = batch.genotypes.shape[1], emitted_rows(own)
+    genes, emitted = batch.genotypes.shape[1], broods(own) * own.brood
     rng.fill_normal(rng.batch_stream(tally, rng.GENES), own.noise, first * genes, last * genes)
-    for start in range(0, emitted, max(own.brood, 1)):
-        emit(own, start // own.brood, batch, max(start, first), min(start + own.brood, last))
-    streams, goal = rng.batch_stream(tally, rng.DRAWS), stack_array(MOST_STEERED, np.float64)
-    for i in range(first, last):
-        own.kinds[i] = EMITTERS
-        if i >= emitted:
-            _breed(own, tally, elites, batch, i, rng.word(streams, i), goal[: own.steered])
+    for start in range(0, emitted, own.brood):
+        e, stop = emitter_of(own, start), min(start + own.brood, last)
+        emit(own, e, batch, max(start, first), stop)
+        for i in range(max(start, first), stop):
+            own.kinds[i] = CHASER if e == own.count - 1 else EMITTERS
+    streams, detour = rng.batch_stream(tally, rng.DRAWS), stack_array(MOST_STEERED, np.float64)
+    for i in range(max(first, emitted), last):
+        stream = rng.word(streams, i)
+        own.kinds[i] = kind = _draw_kind(own, stream)
+        if kind == SCOUTS:
+            _from_scouts(own, batch, i, stream)
+        else:
+            _from_elites(own, tally, elites, batch, i, kind, stream, detour[: own.steered])
+
+
+@inline
+def _draw_kind(own: Mixture, stream: int) -> int:
+    draw = rng.uniform(stream, _KIND) * (1 - own.shares[EMITTERS] - own.shares[CHASER])
+    for kind in range(EMITTERS):
+        draw -= own.shares[kind]
+        if draw < 0:
+            return kind
+    return LINE
+
+
+@inline
+def _from_scouts(own: Mixture, batch: Batch, i: int, stream: int) -> None:
+    own.sent[i] = x = rng.below(rng.word(stream, _ONE), own.scouts)
+    parent = own.scout_genes[x]
+    mate = own.scout_genes[rng.below(rng.word(stream, _OTHER), own.scouts)]
+    for j in range(own.origins.shape[1]):
+        own.origins[i, j] = own.scout_places[j, x]
+    if rng.uniform(stream, _IS_SPLICED) < _SCOUTS_SPLICED:
+        _splice(own, batch, i, parent, mate, stream)
+    else:
+        _start_step(own, i, SCOUTS, parent, mate, 0.4 * _bell(stream, _LENGTH), stream)
+        _take_step(own, batch, i, parent, mate, stream)
+
+
+@inline
+def _from_elites(
+    own: Mixture,
+    tally: Tally,
+    elites: Elites,
+    batch: Batch,
+    i: int,
+    kind: int,
+    stream: int,
+    detour: Floats,
+) -> None:
+    """`detour` is room for the change of place that steering is to bring about."""
+    x, y, origin, more = batch.parents[i], batch.mates[i], own.origins[i], rng.word(stream, _MORE)
+    if kind == STEER:
+        _put_random_place(own, elites, detour, rng.word(stream, _ONE))
+        x = near(own, tally, elites, detour, -1, _NEAR_AMONG, more)
+    put_place(own, elites.descriptors[x], origin)
+    length = 0.0
+    if kind == LINE:
+        length = 0.2 * _bell(stream, _LENGTH)
+    elif kind == NEIGHBOUR:
+        y = near(own, tally, elites, origin, x, _NEAR_AMONG, more)
+        length = 0.6 * _bell(stream, _LENGTH)
+    elif kind == TRANSFER:
+        y, length = _fit(tally, elites, y, more), 1.5 * rng.uniform(stream, _LENGTH)
+    parent, mate = elites.genotypes[x], elites.genotypes[y]
+    if kind == SPLICE:
+        _splice(own, batch, i, parent, mate, stream)
+        return
+    _start_step(own, i, kind, parent, mate, length, stream)
+    if kind >= TRANSFER:
+        step, reach = own.steps[i], rng.uniform(stream, _LENGTH)
+        for j in range(len(detour)):
+            back = length * (origin[j] - placed(own, elites.descriptors[y, j], j))
+            detour[j] = reach * (detour[j] - origin[j]) if kind == STEER else back
+        for turn in range(_BLENDED if kind == BLEND else 0):
+            y = near(own, tally, elites, origin, x, _BLENDED_AMONG, rng.word(more, turn))
+            for k in range(len(step)):
+                step[k] += (elites.genotypes[y, k] - parent[k]) * (1 / _BLENDED)
+            for j in range(len(detour)):
+                detour[j] += (origin[j] - placed(own, elites.descriptors[y, j], j)) / _BLENDED
+        for j in range(len(detour)):
+            direction, amount = own.steering[j], detour[j]
+            for k in range(len(step)):
+                step[k] += amount * direction[k]
+    _take_step(own, batch, i, parent, mate, stream)
+
+
+@inline
+def _put_random_place(own: Mixture, elites: Elites, place: Floats, stream: int) -> None:
+    """Within the ranges seen so far, or a little outside."""
+    seen = elites.descriptor_range
+    for j in range(len(place)):
+        low, high = placed(own, seen[j, 0], j), placed(own, seen[j, 1], j)
+        place[j] = low + (1.2 * rng.uniform(stream, j) - 0.1) * (high - low)
+
+
+@inline
+def _fit(tally: Tally, elites: Elites, slot: int, stream: int) -> int:
+    for turn in range(_FITTEST_AMONG - 1):
+        rival = rng.below(rng.word(stream, turn), tally.elites)
+        if elites.fitness[elites.niches[rival]] > elites.fitness[elites.niches[slot]]:
+            slot = rival
+    return slot
+
+
+@inline
+def _start_step(
+    own: Mixture, i: int, kind: int, parent: Floats, mate: Floats, length: float, stream: int
+) -> None:
+    """The size of the noise varies, so that the kind can learn a better one."""
+    deviation = _bell(stream, _NOISE)
+    if rng.uniform(stream, _IS_BOLD) < _BOLD:
+        deviation = (_BOLDEST - own.log_steps[kind]) * rng.uniform(stream, _NOISE)
+    own.deviations[i] = deviation
+    sigma, step, noise = math.exp(own.log_steps[kind] + deviation), own.steps[i], own.noise[i]
+    for k in range(len(step)):
+        step[k] = length * (mate[k] - parent[k]) + sigma * noise[k]
+
+
+@inline
+def _take_step(
+    own: Mixture, batch: Batch, i: int, parent: Floats, mate: Floats, stream: int
+) -> None:
+    step, child = own.steps[i], batch.genotypes[i]
+    for k in range(len(step)):
+        gene = parent[k] + step[k]
+        gene = 1.0 if gene > 1.0 else gene
+        child[k] = gene if gene > 0.0 else 0.0
+    for k in batch.choices:
+        child[k] = mate[k] if rng.uniform(stream, -1 - k) < _MATES_CHOICE else parent[k]
+    for k in range(len(step)):
+        step[k] = child[k] - parent[k]
+
+
+@inline
+def _splice(own: Mixture, batch: Batch, i: int, parent: Floats, mate: Floats, stream: int) -> None:
+    step, child, bits = own.steps[i], batch.genotypes[i], rng.word(stream, _LENGTH)
+    one, other = rng.below(bits, len(step)), rng.below(bits >> 32, len(step))
+    own.deviations[i], low, high = 0.0, min(one, other), max(one, other)
+    for k in range(len(step)):
+        gene = mate[k] if low <= k <= high else parent[k]
+        gene = 1.0 if gene > 1.0 else gene
+        child[k] = gene if gene > 0.0 else 0.0
+        step[k] = gene - parent[k]
 
 
 @inline
 def _bell(stream: int, position: int) -> float:
     """The sum of four uniform numbers, which is near enough to a standard normal one."""
-    bits = rng.word(stream, position)
-    total = (
-        (bits & 0xFFFF)
-        + ((bits >> 16) & 0xFFFF)
-        + ((bits >> 32) & 0xFFFF)
-        + ((bits >> 48) & 0xFFFF)
-    )
+    bits, total = rng.word(stream, position), 0
+    for shift in range(0, 64, 16):
+        total += (bits >> shift) & 0xFFFF
     return (total * 2.0**-16 - 2) * math.sqrt(3)
-
-
-@inline
-def _breed(
-    own: Mixture, tally: Tally, elites: Elites, batch: Batch, i: int, stream: int, goal: Floats
-) -> None:
-    kind, draw = LINE, rng.uniform(stream, 0) * (1 - own.shares[EMITTERS])
-    while kind < STEER and draw >= own.shares[kind]:
-        kind, draw = kind + 1, draw - own.shares[kind]
-    places, seen, x, y = (
-        elites.descriptors,
-        elites.descriptor_range,
-        batch.parents[i],
-        batch.mates[i],
-    )
-    t = 0.2 * _bell(stream, 1)
-    if kind == NEIGHBOUR:
-        y, t = _near(tally, elites, places[x], x, stream), 0.6 * _bell(stream, 1)
-    elif kind == TRANSFER:
-        t = 1.5 * rng.uniform(stream, 1)
-        for turn in range(_FITTEST_AMONG - 1):
-            rival = rng.below(rng.word(stream, 10 + turn), tally.elites)
-            if elites.fitness[elites.niches[rival]] > elites.fitness[elites.niches[y]]:
-                y = rival
-        for j in range(len(goal)):
-            goal[j] = t * (places[x, j] - places[y, j])
-    elif kind == STEER:
-        for j in range(len(goal)):
-            goal[j] = seen[j, 0] + (1.2 * rng.uniform(stream, 100 + j) - 0.1) * (
-                seen[j, 1] - seen[j, 0]
-            )
-        x, t, reach = _near(tally, elites, goal, -1, stream), 0.0, rng.uniform(stream, 4)
-        for j in range(len(goal)):
-            goal[j] = reach * (goal[j] - places[x, j])
-    deviation = _bell(stream, 2)
-    if rng.uniform(stream, 3) < _BOLD:
-        deviation = (_WIDEST - own.log_steps[kind]) * rng.uniform(stream, 2)
-    own.kinds[i], own.deviations[i], batch.parents[i], batch.mates[i] = kind, deviation, x, y
-    sigma, step, noise = math.exp(own.log_steps[kind] + deviation), own.steps[i], own.noise[i]
-    parent, mate, child = elites.genotypes[x], elites.genotypes[y], batch.genotypes[i]
-    for k in range(len(step)):
-        step[k] = t * (mate[k] - parent[k]) + sigma * noise[k]
-    for j in range(len(goal) if kind >= TRANSFER else 0):
-        direction, length = own.steering[j], goal[j]
-        for k in range(len(step)):
-            step[k] += length * direction[k]
-    for k in range(len(step)):
-        gene = parent[k] + step[k]
-        gene = 1.0 if gene > 1.0 else gene
-        child[k] = gene if gene > 0.0 else 0.0
-    for k in range(len(step)):
-        step[k] = child[k] - parent[k]
-    for j in range(places.shape[1]):
-        own.origins[i, j] = places[x, j]
-
-
-@inline
-def _near(tally: Tally, elites: Elites, point: Floats, other_than: int, stream: int) -> int:
-    """The nearest of some random elites, with each descriptor in units of its range."""
-    nearest, least, seen = 0, np.inf, elites.descriptor_range
-    for draw in range(_NEAR_AMONG):
-        slot, distance = rng.below(rng.word(stream, 10 + draw), tally.elites), 0.0
-        place = elites.descriptors[slot]
-        for j in range(len(point)):
-            distance += ((place[j] - point[j]) / (seen[j, 1] - seen[j, 0] + 1e-300)) ** 2
-        if distance < least and slot != other_than:
-            nearest, least = slot, distance
-    return nearest

@@ -1,7 +1,10 @@
-"""CMA-MAE's emitters, for a run whose length is not known.
+"""CMA-MAE's emitters, for a run whose length is not known, and the chaser.
 
 The first epoch is CMA-ME, which fills niches soonest. Each later one ends when the run is four
 times as long as at its start, and anneals fresh thresholds more slowly.
+
+The chaser is a CMA-ES that minimises the distance to a scout's aim. It keeps its covariance from
+one aim to the next, and so learns what moves the descriptors.
 """
 
 import math
@@ -10,26 +13,50 @@ import numpy as np
 
 from ...compiled import rng
 from ...compiled.jit import inline, kernel
-from ...compiled.records import Batch, Elites, Tally
+from ...compiled.records import FAILED, Batch, Elites, Tally
+from ...compiled.rows import copy_row, row_distance_squared
 from ..cma_mae import strategy
-from ..cma_mae.emitters import adapt, anneal
-from .breeding import emitted_rows
-from .state import LINE, Mixture
+from ..cma_mae.emitters import adapt, anneal, follow
+from .places import offset, put_place
+from .state import LINE, Mixture, index
 
-_FIRST_EPOCH = 10  # evaluations for each niche
+_FIRST_EPOCH = 30  # evaluations for each niche
 _GROWTH = 4.0
 _EARLY_LIFE = 60  # generations of an emitter in the first epoch
-_LEAST_SIGMA = 0.015
+_CHASE = 100  # generations, on average, before the chaser gives up an aim
+_WIDEST = 0.02  # the step with which an emitter starts
+
+
+@inline
+def chases(own: Mixture) -> bool:
+    return own.count > 0 and own.due[1] >= 1
+
+
+@inline
+def broods(own: Mixture) -> int:
+    """Of the next batch, or the open one. They are its first rows, and the chaser's is first."""
+    return max(min(index(own.due[0], own.count) + chases(own), own.count - 1), 0)
+
+
+@inline
+def emitter_of(own: Mixture, row: int) -> int:
+    e = row // own.brood - chases(own)
+    return e if e >= 0 else own.count - 1
 
 
 @kernel(allocates=True)
 def learn(own: Mixture, tally: Tally, elites: Elites, batch: Batch) -> None:
-    emitted, below = emitted_rows(own), 0.3 if own.epoch[0] else 1.0
-    floor = own.empty[0] - below * (tally.max_fitness - own.empty[0])
-    for start in range(0, emitted, max(own.brood, 1)):
-        if not adapt(own, start // own.brood, batch, start, start + own.brood, floor):
-            own.sigmas[start // own.brood] = 0  # it starts afresh when it is next needed
-    age = tally.evaluations / (_FIRST_EPOCH * len(own.before))
+    emitted, below = broods(own) * own.brood, 0.3 if own.epoch[0] else 1.0
+    floor = own.worst[0] - below * (tally.max_fitness - own.worst[0])
+    for start in range(0, emitted, own.brood):
+        e = emitter_of(own, start)
+        if e == own.count - 1:
+            going_on = _chase(own, tally, elites, batch)
+        else:
+            going_on = adapt(own, e, batch, start, start + own.brood, floor)
+            going_on &= own.epoch[0] > 0 or own.generations[e] <= _EARLY_LIFE
+        own.sigmas[e] *= going_on  # with none, it starts afresh when it is next needed
+    age = tally.evaluations / (_FIRST_EPOCH * len(own.centres))
     epoch = max(math.ceil(math.log(age) / math.log(_GROWTH)), 0)
     if epoch > own.epoch[0]:
         own.epoch[0] = epoch
@@ -39,17 +66,35 @@ def learn(own: Mixture, tally: Tally, elites: Elites, batch: Batch) -> None:
     anneal(own.thresholds, floor, rate, batch.niches[:emitted], batch.fitness[:emitted])
 
 
-@inline
-def least_weight(own: Mixture) -> float:
-    """Beside 1 for the best kind. Emitters gain late, so they cannot be judged by recent gains."""
-    return 6.0 if own.epoch[0] else 1.5
+@kernel(allocates=True)
+def _chase(own: Mixture, tally: Tally, elites: Elites, batch: Batch) -> bool:
+    e, aim = own.count - 1, index(own.chased[0], len(own.centres))
+    place, losses = np.empty(len(own.scales)), np.full(own.brood, np.inf)
+    for i in range(own.brood):
+        if batch.niches[i] != FAILED:
+            put_place(own, batch.descriptors[i], place)
+            # An infeasible offspring ranks behind every feasible one.
+            losses[i] = offset(own, place, aim) if batch.fitness[i] > tally.bar else 1e300
+    going_on = follow(own, e, batch, 0, losses)
+    stream = rng.batch_stream(tally, rng.RESTARTS)
+    if elites.fitness[aim] > -np.inf or rng.uniform(stream, -1) * _CHASE < 1:
+        scout = rng.below(rng.word(stream, -2), own.scouts)
+        own.chased[0] = own.aims[scout]
+        copy_row(own.scout_genes, scout, own.means, e)
+        for k in range(own.means.shape[1]):
+            own.sigma_paths[e, k] = own.covariance_paths[e, k] = 0.0
+    return going_on
 
 
 @inline
 def restart(own: Mixture, tally: Tally, elites: Elites) -> None:
-    """Those of the next batch that have ended."""
-    stream = rng.batch_stream(tally, rng.RESTARTS)
-    for e in range(emitted_rows(own) // max(own.brood, 1)):
-        if not own.sigmas[e] > 0 or (own.generations[e] > _EARLY_LIFE and not own.epoch[0]):
-            elite = elites.genotypes[rng.below(rng.word(stream, e), tally.elites)]
-            strategy.restart(own, e, elite, max(2 * math.exp(own.log_steps[LINE]), _LEAST_SIGMA))
+    """Those of the next batch that have ended. Where elites are close, the step is shorter."""
+    stream, genotypes = rng.batch_stream(tally, rng.RESTARTS), elites.genotypes
+    for start in range(0, broods(own) * own.brood, own.brood):
+        e = emitter_of(own, start)
+        if not own.sigmas[e] > 0:
+            bits = rng.word(stream, e)
+            one, other = rng.below(bits, tally.elites), rng.below(bits >> 32, tally.elites)
+            apart = math.sqrt(row_distance_squared(genotypes, one, other) / genotypes.shape[1])
+            sigma = min(max(apart, 2 * math.exp(own.log_steps[LINE])), _WIDEST)
+            strategy.restart(own, e, genotypes[one], sigma)

@@ -1,4 +1,4 @@
-"""After each batch: credit to the kinds, their step sizes, the steering, and the next shares."""
+"""After each batch: credit to the kinds, their step sizes, and the next batch's shares."""
 
 import math
 
@@ -7,14 +7,15 @@ import numpy as np
 from ...compiled.jit import inline, kernel
 from ...compiled.penalties import worst_but_penalties
 from ...compiled.records import FAILED, UNFIT, Batch, Elites, Tally
-from . import emitters, steering
-from .breeding import emitted_rows
-from .state import EMITTERS, GAINED, RECORD, TRANSFER, TRIED, Mixture
+from . import emitters, scouts, steering
+from .state import CHASER, EMITTERS, KINDS, RECORD, SCOUTS, SPLICE, Mixture, index
 
+_KINDS = len(KINDS)
 # Wider steps fill niches sooner, but with solutions that take long to replace.
-_NARROWEST, _WIDEST = math.log(1e-9), math.log(0.02)
-_UPWARDS = 0.5  # added to the pull on a step size, as gains alone would shrink it too soon
-_MEMORY = 3000  # evaluations, or ten batches if that is more
+_NARROWEST, _WIDEST, _SCOUTS_WIDEST = math.log(1e-9), math.log(0.01), math.log(0.05)
+_UPWARDS = 0.25  # added to the pull on a step size, as gains alone would shrink it too soon
+_MEMORY = 3000  # evaluations, at least
+_SHARES_MEMORY = 0.1  # of the run so far
 
 
 @kernel(allocates=True)
@@ -22,19 +23,20 @@ def learn(own: Mixture, tally: Tally, elites: Elites, batch: Batch, first: int, 
     if not tally.elites:
         return
     # It takes a pass over the niches, which need not follow every small batch.
-    if (
-        not tally.batch_bred
-        or np.isnan(own.empty[0])
-        or tally.batches % (len(own.before) // (10 * last) + 1) == 0
-    ):
-        own.empty[0] = worst_but_penalties(elites.fitness, tally.max_fitness)
+    due = tally.batches % (len(own.before) // (4 * last) + 1) == 0
+    if due or not tally.batch_bred or np.isnan(own.worst[0]):
+        own.worst[0] = worst_but_penalties(elites.fitness, tally.max_fitness)
     if tally.batch_bred:
         kept = 1 - min(last / _MEMORY, 0.1)
         _credit(own, tally, batch, kept)
-        steering.learn(own, elites, batch, emitted_rows(own), kept)
+        steering.learn(own, batch, emitters.broods(own) * own.brood, kept)
+        if tally.elites < len(own.before):
+            gain, pull = scouts.learn(own, tally, elites, batch)
+            _adapt_step(own, SCOUTS, gain, pull, 0.9, _SCOUTS_WIDEST)
         emitters.learn(own, tally, elites, batch)
         _record(own, tally)
-        _share_out(own, tally, elites, last)
+        _share_out(own, tally, last)
+        emitters.restart(own, tally, elites)
     for i in range(last):
         if batch.niches[i] != FAILED:
             own.before[batch.niches[i]] = elites.fitness[batch.niches[i]]
@@ -42,53 +44,73 @@ def learn(own: Mixture, tally: Tally, elites: Elites, batch: Batch, first: int, 
 
 @kernel(allocates=True)
 def _credit(own: Mixture, tally: Tally, batch: Batch, kept: float) -> None:
-    """A kind's step size moves towards those of its offspring that gained most."""
-    kinds = len(own.shares)
-    gains, pulls = np.zeros(kinds), np.zeros(kinds)
-    for kind in range(kinds):
-        own.returns[kind, TRIED] *= kept
-        own.returns[kind, GAINED] *= kept
-    empty = 2 * own.empty[0] - tally.max_fitness  # so that a new niche is worth much
+    """Only fitness above the middle of the elites' range is a gain, in a new niche as in an old."""
+    tried, gains, pulls = np.zeros(_KINDS), np.zeros(_KINDS), np.zeros(_KINDS)
+    middle = own.worst[0] / 2 + tally.max_fitness / 2
     for i in range(tally.batch_rows):
-        kind, niche = _kind(own, i), batch.niches[i]
-        own.returns[kind, TRIED] += 1
-        if niche != FAILED and batch.fitness[i] > max(own.before[niche], empty):
-            gain = batch.fitness[i] - max(own.before[niche], empty)
-            gain = gain * 2.0**-1000 if empty <= UNFIT else min(gain, 1e290)
-            gains[kind], pulls[kind] = (
-                gains[kind] + gain,
-                pulls[kind] + gain * (own.deviations[i] + _UPWARDS),
-            )
-    for kind in range(kinds):
-        own.returns[kind, GAINED] += gains[kind]
-        if gains[kind] > 0 and kind != EMITTERS:
-            moved = own.log_steps[kind] + pulls[kind] / (own.returns[kind, GAINED] + gains[kind])
-            own.log_steps[kind] = min(max(moved, _NARROWEST), _WIDEST)
+        kind, niche = index(own.kinds[i], _KINDS), batch.niches[i]
+        tried[kind] += 1
+        if niche != FAILED and batch.fitness[i] > max(own.before[niche], middle):
+            gain = batch.fitness[i] - max(own.before[niche], middle)
+            gain = gain * 2.0**-1000 if middle <= UNFIT else min(gain, 1e290)
+            gains[kind] += gain
+            pulls[kind] += gain * (own.deviations[i] + _UPWARDS)
+    memory = max(_MEMORY, _SHARES_MEMORY * tally.evaluations)
+    for kind in range(_KINDS):
+        if tried[kind]:
+            weight = min((tally.evaluations - own.judged[kind]) / memory, 0.1)
+            own.yields[kind] += weight * (gains[kind] / tried[kind] - own.yields[kind])
+            own.judged[kind] = tally.evaluations
+        if kind < SPLICE:
+            _adapt_step(own, kind, gains[kind], pulls[kind], kept, _WIDEST)
 
 
 @inline
-def _kind(own: Mixture, i: int) -> int:
-    return min(int(own.kinds[i]) if own.kinds[i] > 0 else 0, EMITTERS)
+def _adapt_step(
+    own: Mixture, kind: int, gain: float, pull: float, kept: float, widest: float
+) -> None:
+    """A kind's step size moves towards those of its offspring that gained most."""
+    own.step_gains[kind] = kept * own.step_gains[kind] + gain
+    if gain > 0:
+        moved = own.log_steps[kind] + pull / (own.step_gains[kind] + gain)
+        own.log_steps[kind] = min(max(moved, _NARROWEST), widest)
 
 
 @inline
-def _share_out(own: Mixture, tally: Tally, elites: Elites, size: int) -> None:
-    """In proportion to the square of each kind's gain for an offspring, but none is left out."""
+def _share_out(own: Mixture, tally: Tally, size: int) -> None:
+    """In proportion to the square of each kind's yield, plus a weight that it always has."""
     best = total = 0.0
-    for kind in range(len(own.shares)):
-        best = max(best, own.returns[kind, GAINED] / (own.returns[kind, TRIED] + 1))
-    for kind in range(len(own.shares)):
-        rate = own.returns[kind, GAINED] / (own.returns[kind, TRIED] + 1)
-        least = emitters.least_weight(own) if kind == EMITTERS else 0.02
-        possible = own.count > 0 if kind == EMITTERS else own.steered > 0 or kind < TRANSFER
-        own.shares[kind] = (((rate / best) ** 2 if best else 1.0) + least) * possible
+    for kind in range(_KINDS):
+        best = max(best, own.yields[kind] if _takes_part(own, tally, kind) else 0.0)
+    for kind in range(_KINDS):
+        earned = (own.yields[kind] / best) ** 2 if best else 1.0
+        weight = earned + _least_weight(own, tally, kind)
+        own.shares[kind] = weight if _takes_part(own, tally, kind) else 0.0
         total += own.shares[kind]
-    for kind in range(len(own.shares)):
+    for kind in range(_KINDS):
         own.shares[kind] /= total
-    own.active[0] = min(
-        own.active[0] % 1 + own.shares[EMITTERS] * size / max(own.brood, 1), own.count
-    )
-    emitters.restart(own, tally, elites)
+    own.due[0] = min(own.due[0] % 1 + own.shares[EMITTERS] * size / own.brood, own.count - 1)
+    own.due[1] = min(own.due[1] % 1 + own.shares[CHASER] * size / own.brood, 1.5)
+
+
+@inline
+def _takes_part(own: Mixture, tally: Tally, kind: int) -> bool:
+    if kind in (SCOUTS, CHASER) and tally.elites == len(own.before):
+        return False
+    return not own.barred >> kind & 1 and (kind != CHASER or own.epoch[0] > 0)
+
+
+@inline
+def _least_weight(own: Mixture, tally: Tally, kind: int) -> float:
+    """Beside the 1 that the best yield earns. Three kinds gain late, and so are trusted: the
+    scouts while most niches are empty, the emitters once most are filled, and the chaser.
+    """
+    filled = tally.elites / len(own.before)
+    if kind == SCOUTS:
+        return (4.0 if own.epoch[0] else 0.2) * (1 - filled) ** 2 + 0.02
+    if kind == EMITTERS:
+        return min(0.8 * tally.evaluations / len(own.before), 6.0) * filled**2 + 0.02
+    return 0.5 if kind == CHASER else 0.02
 
 
 @inline
@@ -99,14 +121,11 @@ def _record(own: Mixture, tally: Tally) -> None:
         own.recorded[1] += 1
         for row in range(RECORD):
             for column in range(record.shape[1]):
-                pair = (
-                    record[2 * row, column] * (column > 0) + record[2 * row + 1, column]
-                    if 2 * row < RECORD
-                    else 0.0
-                )
+                pair = 0.0
+                if 2 * row < RECORD:
+                    pair = record[2 * row, column] * (column > 0) + record[2 * row + 1, column]
                 record[row, column] = pair
-    place = batches / 2 ** own.recorded[1]
-    row = record[int(place) if 0 <= place < RECORD else 0]
+    row = record[index(batches / 2 ** own.recorded[1], RECORD)]
     own.recorded[0], row[0] = batches + 1, tally.evaluations
     for i in range(tally.batch_rows):
-        row[1 + _kind(own, i)] += 1
+        row[1 + index(own.kinds[i], _KINDS)] += 1

@@ -3,36 +3,58 @@
 import math
 
 from ...compiled.arrays import Floats
-from ...compiled.structs import saved
+from ...compiled.jit import inline
+from ...compiled.structs import array, saved
 from ..cma_mae.emitters import Emitters
 
-KINDS = "line", "neighbour", "transfer", "steer", "emitters"
-LINE, NEIGHBOUR, TRANSFER, STEER, EMITTERS = range(5)
-TRIED, GAINED = range(2)
+KINDS = "line", "neighbour", "transfer", "steer", "blend", "splice", "scouts", "emitters", "chaser"
+LINE, NEIGHBOUR, TRANSFER, STEER, BLEND, SPLICE, SCOUTS, EMITTERS, CHASER = range(len(KINDS))
 RECORD = 128  # rows
 MOST_STEERED = 50  # descriptors
 
 
 class Mixture(Emitters):
-    """For rows that no emitter made, `steps` is the offspring less its parent."""
+    """The last emitter is the chaser. For rows that none made, `steps` is offspring less parent."""
 
+    barred: int  # a bit for each kind that these sizes rule out
     brood: int  # offspring of an emitter
     steered: int  # the number of descriptors, or 0 if they are too many to steer by
-    epoch: Floats = saved(1)  # how often the emitters' thresholds have started afresh
-    active: Floats = saved(1)  # emitters that take part in the next batch, and the part of one owed
-    shares: Floats = saved(len(KINDS), fill=1 / len(KINDS))
-    returns: Floats = saved(len(KINDS), 2)  # fading sums
-    log_steps: Floats = saved(len(KINDS), fill=math.log(0.01))  # of each kind's isotropic step
+    scouts: int
+    # The niches. A place is a descriptor, scaled so that its bounds are the unit cube.
+    centres: Floats = array("niches", "descriptors")  # the centroids' places
+    scales: Floats = array("descriptors", 3)
+    # What each kind has lately added to the archive, and what follows from that.
     before: Floats = saved("niches", fill=-math.inf)  # each niche's fitness, ahead of the batch
-    empty: Floats = saved(1, fill=math.nan)  # the fitness that an empty niche counts as
-    # The regression of a change of genes on the change of descriptors that it made.
+    worst: Floats = saved(1, fill=math.nan)  # of the elites
+    yields: Floats = saved(len(KINDS))  # the gain for an offspring
+    judged: Floats = saved(len(KINDS))  # the evaluations when that was last updated
+    shares: Floats = saved(len(KINDS))
+    log_steps: Floats = saved(len(KINDS), fill=math.log(0.01))  # of the isotropic noise
+    step_gains: Floats = saved(len(KINDS))  # fading sums
+    # The regression of a change of genes on the change of place that it made.
     moments: Floats = saved("steered", "steered")
     cross: Floats = saved("steered", "genes")
     steering: Floats = saved("steered", "genes")
+    # Scouts, with a column each where a kernel goes through them all.
+    scout_genes: Floats = saved("scouts", "genes")
+    scout_places: Floats = saved("descriptors", "scouts")
+    scout_offsets: Floats = saved("scouts", fill=math.nan)  # squared, from their own niche's centre
+    aims: Floats = saved("scouts")  # niches
+    # Emitters.
+    epoch: Floats = saved(1)  # how often their thresholds have started afresh
+    due: Floats = saved(2)  # broods of emitters and of the chaser; the whole ones are bred next
+    chased: Floats = saved(1)  # a niche
     # Of the open batch.
     kinds: Floats = saved("bred")
     deviations: Floats = saved("bred")  # from the logarithm of the kind's step
-    origins: Floats = saved("bred", "descriptors")  # the parents' descriptors
+    sent: Floats = saved("bred")  # the scout that is the parent
+    origins: Floats = saved("bred", "descriptors")  # the parents' places
     # The evaluations so far, and the offspring of each kind since the row before.
     record: Floats = saved(RECORD, 1 + len(KINDS))
     recorded: Floats = saved(2)  # batches, and the logarithm of the batches in a row
+
+
+@inline
+def index(value: float, length: int) -> int:
+    """Saved numbers come from files, so none is trusted as an index."""
+    return int(value) if 0 <= value < length else 0

@@ -5,32 +5,32 @@ import numpy as np
 from ...compiled.arrays import Floats
 from ...compiled.jit import inline, kernel
 from ...compiled.linalg import cholesky
-from ...compiled.records import FAILED, Batch, Elites
-from .state import TRANSFER, Mixture
+from ...compiled.records import FAILED, Batch
+from .places import placed
+from .state import BLEND, TRANSFER, Mixture
+
+_MOST_ROWS = 128  # of a batch
 
 
 @kernel(allocates=True)
-def learn(own: Mixture, elites: Elites, batch: Batch, first: int, kept: float) -> None:
+def learn(own: Mixture, batch: Batch, first: int, kept: float) -> None:
     """Least squares, in which a long step counts no more than a short one."""
     size, genes = own.cross.shape
-    change, seen = np.empty(size), elites.descriptor_range
+    change = np.empty(size)
     for j in range(size):
         _scale(own.moments[j], kept**0.25)
         _scale(own.cross[j], kept**0.25)
-    for i in range(first, min(len(own.kinds), first + 128)):
-        length = 0.0
-        for j in range(size):
-            change[j] = batch.descriptors[i, j] - own.origins[i, j]
-            length += (change[j] / (seen[j, 1] - seen[j, 0] + 1e-300)) ** 2
+    for i in range(first, min(len(own.kinds), first + _MOST_ROWS) if size else 0):
+        # Offspring that were steered back would teach that their steps change nothing.
+        if batch.niches[i] == FAILED or own.kinds[i] == TRANSFER or own.kinds[i] == BLEND:
+            continue
         squares = 0.0
         for k in range(genes):
             squares += own.steps[i, k] ** 2
-        if (
-            batch.niches[i] == FAILED
-            or not (0 < length < np.inf and squares > 1e-200)
-            or own.kinds[i] == TRANSFER
-        ):
+        if not squares > 1e-200:
             continue
+        for j in range(size):
+            change[j] = placed(own, batch.descriptors[i, j], j) - own.origins[i, j]
         for j in range(size):
             _add(own.moments[j], change[j] / squares, change)
             _add(own.cross[j], change[j] / squares, own.steps[i])

@@ -100,8 +100,14 @@ def adapt(own: Emitters, e: int, batch: Batch, start: int, stop: int, floor: flo
             size = max(size, abs(fitness[i]))
     if least == np.inf or most - least <= _FLAT * size:
         return False
-    order = _ranking(losses, fitness)
-    best_steps = np.empty((len(fitness) // 2, own.steps.shape[1]))
+    return follow(own, e, batch, start, losses)
+
+
+@kernel(allocates=True)
+def follow(own: Emitters, e: int, batch: Batch, start: int, losses: Floats) -> bool:
+    """Move an emitter towards those of its offspring that have the least losses."""
+    order = _ranking(losses, batch.fitness[start : start + len(losses)])
+    best_steps = np.empty((len(losses) // 2, own.steps.shape[1]))
     for rank in range(len(best_steps)):
         copy_row(own.steps, start + order[rank], best_steps, rank)
     moved = _changed_genes(own, e, batch, start + order[0])
