@@ -8,6 +8,19 @@ from ..operators.auto.state import KINDS
 from ..runs.result import Result
 from . import canvas
 
+# Paul Tol's muted palette, which has one colour-blind-safe colour for each of the nine kinds.
+_COLOURS = [
+    "#332288",
+    "#88CCEE",
+    "#44AA99",
+    "#117733",
+    "#999933",
+    "#DDCC77",
+    "#CC6677",
+    "#882255",
+    "#AA4499",
+]
+
 
 def shares(run: Result, ax: Axes | None = None) -> Axes:
     """The share of each kind of offspring over a run of the operator "auto"."""
@@ -20,8 +33,7 @@ def shares(run: Result, ax: Axes | None = None) -> Axes:
     if len(record):
         record = np.vstack([[0, *record[0, 1:]], record])
         parts = (record[:, 1:] / record[:, 1:].sum(axis=1, keepdims=True)).T
-        colours = [colour for _, (colour, _) in zip(KINDS, canvas.styles(), strict=False)]
-        bands = ax.stackplot(record[:, 0], parts, colors=colours, step="pre")
+        bands = ax.stackplot(record[:, 0], parts, colors=_COLOURS, step="pre")
         canvas.legend(ax, bands[::-1], KINDS[::-1], loc="upper left", bbox_to_anchor=(1.02, 1))
     else:
         canvas.say(ax, "No offspring yet")

@@ -105,30 +105,27 @@ class Reevaluation:
         self.fitness = np.full(len(archive), np.nan)
         self.descriptors = np.full((len(archive), len(problem.descriptors)), np.nan)
         self._done = 0
+        self._held: list[Results] = []
 
     def steps(self, workers: int, executor: Executor | None) -> Generator[None, None, None]:
         """Evaluates the elites, and yields whenever there is progress to show."""
-        solutions, step = (
-            self.search.decoded(self.search.starts),
-            max(_ROWS_AT_ONCE // self.repeats, 1),
-        )
-        held: list[Results] = []  # of the elite under way
+        solutions = self.search.decoded(self.search.starts)
+        step = max(_ROWS_AT_ONCE // self.repeats, 1)
+        add = self._add if self.repeats == 1 else self._add_repeats
         with Interrupts() as interrupts, evaluator(self.problem, workers, executor) as evaluate:
             for first in range(0, len(solutions), step):
                 for piece in evaluate(self._rows(solutions[first : first + step], first)):
                     while len(piece.fitness):
-                        wanted = self.repeats - sum(len(each.fitness) for each in held)
-                        wanted = (
-                            wanted
-                            if self.repeats > 1
-                            else self.search.batch_end() - self.search.evaluations
-                        )
-                        held.append(piece.rows(slice(wanted)))
-                        if self.repeats == 1 or len(piece.fitness) >= wanted:
-                            interrupts.whole(self._record, held)
-                            held = []
-                        piece = piece.rows(slice(wanted, None))
+                        taken = self._wanted()
+                        interrupts.whole(add, piece.rows(slice(taken)))
+                        piece = piece.rows(slice(taken, None))
                     yield
+
+    def _wanted(self) -> int:
+        """The results that would complete the open batch, or with repeats the elite under way."""
+        if self.repeats == 1:
+            return self.search.batch_end() - self.search.evaluations
+        return self.repeats - sum(len(piece.fitness) for piece in self._held)
 
     def _rows(self, solutions: Floats, first: int) -> Floats:
         rows = solutions.repeat(self.repeats, axis=0)
@@ -138,23 +135,27 @@ class Reevaluation:
         seeds = [noise.seed_of(key, first * self.repeats + i) for i in range(len(rows))]
         return np.column_stack([rows, seeds])
 
-    def _record(self, held: list[Results]) -> None:
-        search, results, tally = self.search, held[0], self.search.tally
-        search.breed()
-        if self.repeats > 1:
-            results, count, squares = _mean_of(held)
-            if pool := search.structs.get("noise_"):
-                noise.note_repeats(pool, tally.batch_told, count, squares)
-            tally.evaluations, tally.outside = (
-                tally.evaluations + self.repeats - 1,
-                tally.outside + self.repeats - 1,
-            )
+    def _add_repeats(self, piece: Results) -> None:
+        """Holds them back until the elite has all its evaluations, and then adds their mean."""
+        self._held.append(piece)
+        if self._wanted() > 0:
+            return
+        (means, count, squares), self._held = _mean_of(self._held), []
+        self.search.breed()
+        tally = self.search.tally
+        if pool := self.search.structs.get("noise_"):
+            noise.note_repeats(pool, tally.batch_told, count, squares)
+        tally.evaluations += self.repeats - 1
+        tally.outside += self.repeats - 1
+        self._add(means)
+
+    def _add(self, results: Results) -> None:
         rows, valid = slice(self._done, self._done + len(results.fitness)), results.valid()
         self.fitness[rows][valid], self.descriptors[rows][valid] = (
             results.fitness[valid],
             results.descriptors[valid],
         )
-        search.tell(results)
+        self.search.tell(results)
         self._done = rows.stop
 
     def result(self) -> Result:

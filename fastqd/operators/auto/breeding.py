@@ -20,7 +20,8 @@ from ...compiled.records import Batch, Elites, Tally
 from ...compiled.simd import stack_array
 from ..cma_mae.emitters import emit
 from .emitters import broods, emitter_of
-from .places import near, placed, put_place
+from .parents import fittest, near
+from .places import placed, put_place
 from .state import (
     BLEND,
     CHASER,
@@ -111,7 +112,8 @@ def _from_elites(
         y = near(own, tally, elites, origin, x, _NEAR_AMONG, more)
         length = 0.6 * _bell(stream, _LENGTH)
     elif kind == TRANSFER:
-        y, length = _fit(tally, elites, y, more), 1.5 * rng.uniform(stream, _LENGTH)
+        y = fittest(tally, elites, y, _FITTEST_AMONG, more)
+        length = 1.5 * rng.uniform(stream, _LENGTH)
     parent, mate = elites.genotypes[x], elites.genotypes[y]
     if kind == SPLICE:
         _splice(own, batch, i, parent, mate, stream)
@@ -142,15 +144,6 @@ def _put_random_place(own: Mixture, elites: Elites, place: Floats, stream: int) 
     for j in range(len(place)):
         low, high = placed(own, seen[j, 0], j), placed(own, seen[j, 1], j)
         place[j] = low + (1.2 * rng.uniform(stream, j) - 0.1) * (high - low)
-
-
-@inline
-def _fit(tally: Tally, elites: Elites, slot: int, stream: int) -> int:
-    for turn in range(_FITTEST_AMONG - 1):
-        rival = rng.below(rng.word(stream, turn), tally.elites)
-        if elites.fitness[elites.niches[rival]] > elites.fitness[elites.niches[slot]]:
-            slot = rival
-    return slot
 
 
 @inline

@@ -17,6 +17,7 @@ from ...compiled.records import FAILED, Batch, Elites, Tally
 from ...compiled.rows import copy_row, row_distance_squared
 from ..cma_mae import strategy
 from ..cma_mae.emitters import adapt, anneal, follow
+from .parents import fittest
 from .places import offset, put_place
 from .state import LINE, Mixture, index
 
@@ -25,6 +26,8 @@ _GROWTH = 4.0
 _EARLY_LIFE = 60  # generations of an emitter in the first epoch
 _CHASE = 100  # generations, on average, before the chaser gives up an aim
 _WIDEST = 0.02  # the step with which an emitter starts
+_EARLY_REACH = 0.3  # or, in the first epoch, this share of the distance between two elites
+_EARLY_AMONG = 3  # random elites, from the fittest of which it then starts
 
 
 @inline
@@ -97,4 +100,7 @@ def restart(own: Mixture, tally: Tally, elites: Elites) -> None:
             one, other = rng.below(bits, tally.elites), rng.below(bits >> 32, tally.elites)
             apart = math.sqrt(row_distance_squared(genotypes, one, other) / genotypes.shape[1])
             sigma = min(max(apart, 2 * math.exp(own.log_steps[LINE])), _WIDEST)
+            if not own.epoch[0]:
+                sigma = max(sigma, _EARLY_REACH * apart)
+                one = fittest(tally, elites, one, _EARLY_AMONG, bits)
             strategy.restart(own, e, genotypes[one], sigma)

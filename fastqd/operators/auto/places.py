@@ -4,10 +4,8 @@ import math
 
 import numpy as np
 
-from ...compiled import rng
 from ...compiled.arrays import Floats
 from ...compiled.jit import inline
-from ...compiled.records import Elites, Tally
 from .state import Mixture
 
 _LOW, _FACTOR, _LOG = range(3)
@@ -40,16 +38,3 @@ def offset(own: Mixture, place: Floats, niche: int) -> float:
     for j in range(len(place)):
         total += (place[j] - own.centres[niche, j]) ** 2
     return total
-
-
-@inline
-def near(
-    own: Mixture, tally: Tally, elites: Elites, place: Floats, but: int, among: int, stream: int
-) -> int:
-    """The slot of the nearest of some random elites, other than `but` if there is another."""
-    nearest, least = 0, np.inf
-    for draw in range(among):
-        slot = rng.below(rng.word(stream, draw), tally.elites)
-        distance = offset(own, place, elites.niches[slot]) if slot != but else np.inf
-        nearest, least = slot if distance < least else nearest, min(distance, least)
-    return nearest
