@@ -76,6 +76,19 @@ def test_against_pyribs(label, task, evaluations, goal, side_by_side, report):
     report(f"pyribs: {label}, {evaluations:,} ({each})", theirs / ours, at_least=goal)
 
 
+def test_auto_against_pyribs(side_by_side, report):
+    centroids = centroids_of("arm")
+    run("arm", centroids, 1_000, operator="auto")()
+    rivals.pyribs_run("arm", centroids, 1_000)
+    ours, theirs = side_by_side(
+        run("arm", centroids, 1_000_000, operator="auto"),
+        lambda: rivals.pyribs_run("arm", centroids, 1_000_000),
+        warm=False,
+    )
+    each = f"{ours * 1e3:,.0f} against {theirs * 1e3:,.0f} ns"
+    report(f"pyribs' Iso+LineDD: auto on the arm, 1,000,000 ({each})", theirs / ours, at_least=10)
+
+
 def python_arm(angles):
     return looped_arm.py_func(angles)
 
@@ -133,12 +146,16 @@ def test_cma_mae_against_pyribs(side_by_side, report):
     grid, scores = fastqd.Grid((100, 100)), {}
     run("sphere", grid, 2_000, **options)()
     rivals.pyribs_cma_mae(3)
-    ours, theirs = side_by_side(
+    auto = options | {"operator": "auto"}
+    run("sphere", grid, 2_000, **auto)()
+    ours, mixed, theirs = side_by_side(
         lambda: scores.update(ours=run("sphere", grid, 5_400_000, **options)().archive.qd_score(0)),
+        run("sphere", grid, 5_400_000, **auto),
         lambda: scores.update(theirs=rivals.pyribs_cma_mae(10_000)),
         rounds=1,
         warm=False,
     )
+    report(f"pyribs' CMA-MAE: auto on the sphere ({mixed:.1f} s)", theirs / mixed, at_least=10)
     report(
         f"pyribs: CMA-MAE on the sphere ({ours:.1f} against {theirs:.0f} s)",
         theirs / ours,

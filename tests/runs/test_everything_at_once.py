@@ -2,6 +2,8 @@
 
 import json
 import pickle
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -53,6 +55,17 @@ def test_resuming_is_exact(task, operator, folder):
     assert_same_run(resumed, whole)
     assert_same_run(fastqd.load("run.npz"), whole)
     assert resumed.failures.keys() == {"exception"} and whole.history["infeasible"][-1] > 0
+
+
+@pytest.mark.parametrize(("name", "operator"), [("task", "auto"), ("shaky", "iso_line_dd")])
+def test_a_released_file_opens_whole_and_continues(name, operator, folder):
+    shutil.copy(Path(__file__).parents[1] / f"data/formats/declared/v2-{name}.npz", "run.npz")
+    old, options = fastqd.load("run.npz"), SETTINGS | {"operator": operator}
+    assert old.history["evaluations"][-1] == 333 and old.failures.keys() == {"exception"}
+    assert old.archive.info["note"].tolist() == [f"+{n}" for n in old.archive.table()["ribs"]]
+    resumed = fastqd.evolve(design[name], out="run.npz", resume=True, **options).archive
+    whole = fastqd.evolve(design[name], **options).archive
+    np.testing.assert_allclose(resumed.genotypes, whole.genotypes, atol=1e-5)
 
 
 @both
