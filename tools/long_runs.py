@@ -15,10 +15,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from contestants import operator_named
 from problems import formulas, lander
 
 import fastqd
-from fastqd.operators.auto.state import KINDS
 
 
 @dataclass
@@ -43,22 +43,6 @@ PROBLEMS = {
     "jointed-arm": Problem(formulas.jointed_arm),
     "lander": Problem(lander.steady, fastqd.Grid((50, 50)), 45_000, 150, lander.OFFSET, 1000),
 }
-
-
-def operator_named(name):
-    """One of fastqd's, "cma_me", or auto without one of its kinds of offspring."""
-    if name == "cma_me":
-        return fastqd.operators.CMAMAE(learning_rate=1)
-    if not name.startswith("auto-without-"):
-        return name
-
-    class Reduced(fastqd.operators.Auto):
-        def _variation(self, sizes):
-            part = super()._variation(sizes)
-            part.own.barred |= 1 << KINDS.index(name.removeprefix("auto-without-"))
-            return part
-
-    return Reduced()
 
 
 def niches_of(name, task, folder):

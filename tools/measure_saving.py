@@ -14,6 +14,7 @@ import math
 import warnings
 
 import numpy as np
+from contestants import operator_named
 
 import fastqd
 from fastqd.cli.loading import load_attribute
@@ -71,8 +72,9 @@ def measure(task, operator, evaluations, seeds, longest=64, **options):
         * size
     )
     early = marks[marks < evaluations + size]
+    contestant = operator_named(operator)
     ours = np.median(
-        [curve(task, offset, early, operator=operator, seed=s, **options) for s in seeds], axis=0
+        [curve(task, offset, early, operator=contestant, seed=s, **options) for s in seeds], axis=0
     )
     plain = np.median(
         [curve(task, offset, marks, ours[-1], seed=s, **options) for s in seeds], axis=0
