@@ -20,9 +20,12 @@ from fastqd.tasks.task import describe
 ROWS = 10_000  # so that the cost of a Python call does not count
 
 
-def midway(name, **options):
-    """The search behind a run that has made 100,000 evaluations."""
-    return fastqd.MapElites.resume(fastqd.evolve(name, seed=0, **options))._search
+def midway(name, batch_size=100, **options):
+    """The search behind a run that has bred 100,000 offspring, between two batches."""
+    run = fastqd.evolve(name, evaluations=100_100, batch_size=batch_size, seed=0, **options)
+    search = fastqd.MapElites.resume(run)._search
+    assert search.tally.batch_told == 0, "a batch that is half told would not be bred again"
+    return search
 
 
 def blas_scan(centroids, points):
@@ -58,6 +61,7 @@ def test_insertion(side_by_side, report):
     search = midway("arm", batch_size=ROWS)
     archive = CVTArchive(solution_dim=12, centroids=search.niches.centroids, ranges=bounds)
     solutions = search.ask()
+    assert len(solutions) == ROWS
     results = task.evaluate(solutions)
 
     def ours():
@@ -81,6 +85,7 @@ def test_variation(name, operator, benchmark):
         search.breed()
 
     benchmark.pedantic(breed, rounds=50, warmup_rounds=1)
+    assert search.waiting == 1_000
 
 
 @pytest.mark.parametrize("name", rivals.TASKS)
