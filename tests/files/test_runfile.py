@@ -16,6 +16,7 @@ from support import assert_same_run
 import fastqd
 from fastqd.files import runfile
 from fastqd.operators.names import rebuild
+from fastqd.study.folder import FORMAT as STUDY_FORMAT
 from fastqd.study.folder import load_study
 
 FORMATS = Path(__file__).parents[1] / "data" / "formats"
@@ -76,8 +77,9 @@ def test_released_files_open_whole_and_continue(path):
     )
 
 
-def test_a_released_study_opens_and_grows(folder):
-    shutil.copytree(FORMATS / "study-v1", "study")
+@pytest.mark.parametrize("version", range(1, STUDY_FORMAT + 1))
+def test_a_released_study_opens_and_grows(version, folder):
+    shutil.copytree(FORMATS / f"study-v{version}", "study")
     before = load_study("study").runs
     options = {"niches": 12, "batch_size": 10, "initial": 10, "evaluations": 45, "replicates": 3}
     task, pair = fastqd.tasks.arm(3), ["iso_line_dd", "gc"]
