@@ -4,7 +4,7 @@ from support import small_task
 
 import fastqd
 from fastqd.cli import main
-from fastqd.operators.auto.state import KINDS, SCOUTS, SPLICE
+from fastqd.operators.auto.state import EMITTERS, KINDS, SCOUTS, SPLICE
 
 SHORT = {"operator": "auto", "niches": 100, "evaluations": 5000, "seed": 0}
 
@@ -99,6 +99,34 @@ def test_it_fills_many_descriptors_where_the_default_does_not():
     auto, plain = (fastqd.evolve(task, operator=o, **options) for o in ("auto", "iso_line_dd"))
     assert auto.archive.coverage > 1.25 * plain.archive.coverage
     assert auto.archive.qd_score(0) > 1.25 * plain.archive.qd_score(0)
+
+
+def test_an_early_emitter_lives_for_as_long_as_it_adds_elites():
+    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(10, 10)))[0]
+    axes = np.logspace(0, 3, 10)[:, None] * rotation
+    task = fastqd.Task(
+        lambda x: (np.log(((x @ axes.T) ** 2).sum(axis=1)), x[:, :2]),
+        [(-1, 1)] * 10,
+        [(-1, 1)] * 2,
+        minimize=True,
+        vectorized=True,
+    )
+    ages = []
+    fastqd.evolve(
+        task,
+        **SHORT | {"niches": 1000, "evaluations": 30_000},
+        callback=lambda run: ages.append(run._arrays["variation_generations"].max()),
+    )
+    assert max(ages) > 80
+
+
+@pytest.mark.parametrize(
+    ("genes", "descriptors", "favoured"), [(20, 2, True), (100, 2, False), (20, 4, False)]
+)
+def test_emitters_have_a_head_start_on_small_problems_only(genes, descriptors, favoured):
+    task = fastqd.tasks.sphere(genes, descriptors=descriptors)
+    run = fastqd.evolve(task, **SHORT | {"niches": 1000, "evaluations": 20_000})
+    assert (run._arrays["variation_shares"][EMITTERS] > 0.7) == favoured
 
 
 def test_the_scale_of_fitness_changes_nothing():

@@ -8,73 +8,69 @@ import numpy as np
 import fastqd
 
 
-def ackley(genes=30):
-    """Many local optima in one funnel. Each descriptor is the size of half of the genes."""
+def levy(genes=25):
+    """Many local optima, described by the mean and the spread of the genes."""
 
     @numba.njit
-    def ackley(x):
-        z, half = x - 7, genes // 2
-        funnel = 20 * math.exp(-0.2 * math.sqrt((z**2).mean()))
-        ripples = math.exp(np.cos(2 * math.pi * z).mean())
-        return funnel + ripples, (np.abs(x[:half]).mean(), np.abs(x[half:]).mean())
+    def levy(x):
+        w = (x - 1) / 4
+        return (w**2 * (1 + 10 * np.sin(math.pi * (w + 1) + 1) ** 2)).sum(), (x.mean(), x.std())
 
-    return fastqd.Task(ackley, [(-32, 32)] * genes, [(0, 32)] * 2)
+    return fastqd.Task(levy, [(-10, 10)] * genes, [(-10, 10), (0, 10)], minimize=True)
 
 
-def styblinski_tang(genes=40):
-    """Two basins for each gene, and three descriptors that are products of genes."""
+def cluster(atoms=10):
+    """Atoms joined by Morse's potential, described by their extent along each axis."""
 
     @numba.njit
-    def styblinski_tang(x):
-        return (x**4 - 16 * x**2 + 5 * x).sum() / 2, (x[0] * x[1], x[2] * x[3], x[4] * x[5])
+    def cluster(x):
+        at, energy = x.copy().reshape(atoms, 3), 0.0
+        for i in range(atoms):
+            for j in range(i):
+                pull = math.exp(3 * (1 - math.sqrt(((at[i] - at[j]) ** 2).sum())))
+                energy += pull * (pull - 2)
+        return energy, (at[:, 0].std(), at[:, 1].std(), at[:, 2].std())
 
-    return fastqd.Task(styblinski_tang, [(-5, 5)] * genes, [(-25, 25)] * 3, minimize=True)
-
-
-def ellipsoid(genes=20):
-    """Rotated, with a condition number of a million. Its descriptors are periodic."""
-    rotation = np.linalg.qr(np.random.default_rng(0).normal(size=(genes, genes)))[0]
-    axes = np.logspace(0, 3, genes)[:, None] * rotation
-
-    @numba.njit
-    def ellipsoid(x):
-        cost = math.log1p(((axes * (x - 1)).sum(axis=1) ** 2).sum())
-        return cost, (math.sin(x[0] + x[1]), math.cos(x[2] - x[3]))
-
-    return fastqd.Task(ellipsoid, [(-5, 5)] * genes, [(-1, 1)] * 2, minimize=True)
+    return fastqd.Task(cluster, [(-2, 2)] * (3 * atoms), [(0, 2)] * 3, minimize=True)
 
 
-def knapsack(genes=50):
-    """Up to five of each item, for the most value at each weight and volume."""
-    value, weight, volume = np.random.default_rng(0).random((3, genes))
+def pendulum(steps=60):
+    """The least effort that leaves a pendulum at each angle and speed."""
 
     @numba.njit
-    def knapsack(x):
-        return (value * x).sum(), ((weight * x).sum(), (volume * x).sum())
+    def pendulum(torques):
+        angle = speed = 0.0
+        for torque in torques:
+            speed += 0.1 * (torque - 4 * math.sin(angle) - 0.1 * speed)
+            angle += 0.1 * speed
+        return (torques**2).sum(), (math.tanh(angle / 4), math.tanh(speed / 4))
 
-    sizes = [(0, 5 * weight.sum()), (0, 5 * volume.sum())]
-    return fastqd.Task(knapsack, [fastqd.Integer(0, 5)] * genes, sizes)
+    return fastqd.Task(pendulum, [(-2, 2)] * steps, [(-1, 1)] * 2, minimize=True)
 
 
-def network(hidden=16):
-    """A small neural network that fits a sine, described by its outputs beyond the data."""
-    inputs = np.linspace(-1, 1, 20)
-
-    @numba.njit
-    def output(x, at):
-        total = 0.0
-        for unit in range(hidden):
-            total += x[3 * unit] * math.tanh(x[3 * unit + 1] * at + x[3 * unit + 2])
-        return total
+def portfolio(assets=80):
+    """The least variance for each mix of five sectors."""
+    loadings = np.random.default_rng(0).normal(size=(10, assets))
 
     @numba.njit
-    def network(x):
-        error = 0.0
-        for at in inputs:
-            error += (output(x, at) - math.sin(5 * at)) ** 2
-        return math.log(error), (math.tanh(output(x, -2.0) / 5), math.tanh(output(x, 2.0) / 5))
+    def portfolio(x):
+        held = np.exp(x) / np.exp(x).sum()
+        variance = ((loadings * held).sum(axis=1) ** 2).sum() + (held**2).sum()
+        return math.log(variance), held.reshape(5, -1).sum(axis=1)
 
-    return fastqd.Task(network, [(-4, 4)] * (3 * hidden), [(-1, 1)] * 2, minimize=True)
+    return fastqd.Task(portfolio, [(-3, 3)] * assets, [(0, 1)] * 5, minimize=True)
+
+
+def low_pass(taps=12):
+    """A filter that lets little through above its band, described by two gains within it."""
+    waves = np.exp(-1j * np.r_[0.2, 0.7, np.linspace(1.3, math.pi, 20)][:, None] * np.arange(taps))
+
+    @numba.njit
+    def low_pass(x):
+        gains = np.abs((waves * x).sum(axis=1))
+        return math.log(gains[2:].max() + 1e-9), (gains[0] / taps, gains[1] / taps)
+
+    return fastqd.Task(low_pass, [(-1, 1)] * taps, [(0, 1)] * 2, minimize=True)
 
 
 def wide_bowl(genes=1000):

@@ -23,10 +23,10 @@ from .state import LINE, Mixture, index
 
 _FIRST_EPOCH = 30  # evaluations for each niche
 _GROWTH = 4.0
-_EARLY_LIFE = 60  # generations of an emitter in the first epoch
+_EARLY_LIFE = 60  # generations in the first epoch, after which an idle emitter ends
 _CHASE = 100  # generations, on average, before the chaser gives up an aim
 _WIDEST = 0.02  # the step with which an emitter starts
-_EARLY_REACH = 0.3  # or, in the first epoch, this share of the distance between two elites
+_EARLY_REACH = 0.15  # or, in the first epoch, this share of the distance between two elites
 _EARLY_AMONG = 3  # random elites, from the fittest of which it then starts
 
 
@@ -57,7 +57,8 @@ def learn(own: Mixture, tally: Tally, elites: Elites, batch: Batch) -> None:
             going_on = _chase(own, tally, elites, batch)
         else:
             going_on = adapt(own, e, batch, start, start + own.brood, floor)
-            going_on &= own.epoch[0] > 0 or own.generations[e] <= _EARLY_LIFE
+            if not own.epoch[0] and own.generations[e] > _EARLY_LIFE:
+                going_on &= _adds_an_elite(own, batch, start)
         own.sigmas[e] *= going_on  # with none, it starts afresh when it is next needed
     age = tally.evaluations / (_FIRST_EPOCH * len(own.centres))
     epoch = max(math.ceil(math.log(age) / math.log(_GROWTH)), 0)
@@ -67,6 +68,14 @@ def learn(own: Mixture, tally: Tally, elites: Elites, batch: Batch) -> None:
             own.thresholds[niche] = -np.inf
     rate = min(1.5 / _GROWTH**epoch, 1.0)
     anneal(own.thresholds, floor, rate, batch.niches[:emitted], batch.fitness[:emitted])
+
+
+@inline
+def _adds_an_elite(own: Mixture, batch: Batch, start: int) -> bool:
+    for i in range(start, start + own.brood):
+        if batch.niches[i] != FAILED and batch.fitness[i] > own.before[batch.niches[i]]:
+            return True
+    return False
 
 
 @kernel(allocates=True)
