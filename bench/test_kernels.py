@@ -7,11 +7,11 @@ import pytest
 
 import fastqd
 from fastqd.compiled import linalg, rng
-from fastqd.compiled.records import Batch
 from fastqd.compiled.rows import copy_row
+from fastqd.problem.returns import Results
+from fastqd.problem.task import describe
 from fastqd.search.distances import spread_and_similarity
-from fastqd.tasks.returns import Results
-from fastqd.tasks.task import describe
+from fastqd.state.records import Batch
 
 ROWS = 1000  # so that the cost of a Python call does not count
 RANDOM = np.random.default_rng(0)
@@ -34,7 +34,7 @@ def midway(genes, operator="iso_line_dd"):
     search = fastqd.MapElites.resume(run)._search
     search.tell(Results(*task.evaluate(search.ask())))
     search.breed()
-    return search.state, (search.tally, search.elites, search.batch, 0, ROWS)
+    return search.state, (search.counters, search.elites, search.batch, 0, ROWS)
 
 
 def entry_point(state, name):

@@ -10,12 +10,12 @@ from pykdtree.kdtree import KDTree
 
 import fastqd
 from fastqd.compiled.simd import AVX512
-from fastqd.niches.layout import Niches
+from fastqd.niches.niches import Niches
 from fastqd.operators.base import BY_NAME
+from fastqd.problem.jitted import step_of
+from fastqd.problem.returns import Results
+from fastqd.problem.task import describe
 from fastqd.search import algorithm
-from fastqd.tasks.jitted import step_of
-from fastqd.tasks.returns import Results
-from fastqd.tasks.task import describe
 
 ROWS = 10_000  # so that the cost of a Python call does not count
 
@@ -24,7 +24,7 @@ def midway(name, batch_size=100, **options):
     """The search behind a run that has bred 100,000 offspring, between two batches."""
     run = fastqd.evolve(name, evaluations=100_100, batch_size=batch_size, seed=0, **options)
     search = fastqd.MapElites.resume(run)._search
-    assert search.tally.batch_told == 0, "a batch that is half told would not be bred again"
+    assert search.counters.batch_told == 0, "a batch that is half told would not be bred again"
     return search
 
 
@@ -65,8 +65,8 @@ def test_insertion(side_by_side, report):
     results = task.evaluate(solutions)
 
     def ours():
-        search.elites.fitness[:], search.tally.elites = -np.inf, 0
-        search.tally.batch_rows = ROWS
+        search.elites.fitness[:], search.counters.elites = -np.inf, 0
+        search.counters.batch_rows = ROWS
         search.tell(Results(*results))
 
     ours, theirs = side_by_side(
@@ -81,7 +81,7 @@ def test_variation(name, operator, benchmark):
     search = midway(name, operator=operator, batch_size=1_000)
 
     def breed():
-        search.tally.batch_rows = 0
+        search.counters.batch_rows = 0
         search.breed()
 
     benchmark.pedantic(breed, rounds=50, warmup_rounds=1)

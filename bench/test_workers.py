@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import fastqd
-from fastqd.tasks.task import describe
+from fastqd.problem.task import describe
 from fastqd.workers.evaluation import evaluator
 
 

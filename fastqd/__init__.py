@@ -10,14 +10,14 @@ from . import operators, tasks
 from .ask_tell import MapElites
 from .evolve import evolve
 from .files.centroid_cache import cvt
-from .niches.layout import Grid
+from .niches.niches import Grid
+from .problem.task import Task
+from .problem.variables import Choice, Integer, Real
 from .runs.reevaluation import reevaluate
 from .runs.result import Result, load
 from .search.archive import Archive
 from .study.compare import compare
 from .study.metrics import similarity, spread
-from .tasks.task import Task
-from .tasks.variables import Choice, Integer, Real
 from .version import __version__
 
 if TYPE_CHECKING:

@@ -12,16 +12,16 @@ from . import checks
 from .compiled.arrays import Ints
 from .operators import names
 from .operators.names import OperatorLike
+from .problem.genotypes import element_of, to_genotypes
+from .problem.problem import Constraints, Problem, stated
+from .problem.returns import unpack_many
+from .problem.space import BoundsLike, check_keys
 from .runs import snapshot
 from .runs.advice import advise
-from .runs.concerns import concerns, report
+from .runs.diagnostics import concerns, report
 from .runs.initial import InitialLike
 from .runs.result import Result, load
 from .runs.start import AS_EARLIER, NichesLike, start
-from .tasks.genotypes import element_of, to_genotypes
-from .tasks.problem import Constraints, Problem, stated
-from .tasks.returns import unpack_many
-from .tasks.space import BoundsLike, check_keys
 from .workers.interrupts import Interrupts
 
 

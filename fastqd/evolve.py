@@ -12,14 +12,14 @@ from .files.atomic import exclusive
 from .operators.names import OperatorLike
 from .runs import advice, snapshot
 from .runs.checkpoints import Checkpoints
-from .runs.concerns import concerns, report
+from .runs.diagnostics import concerns, report
 from .runs.drive import drive, stepper
 from .runs.initial import InitialLike
+from .runs.monitor import Monitor
 from .runs.progress import following
 from .runs.result import Result, load
 from .runs.resuming import source_digest
 from .runs.start import NichesLike, start
-from .runs.watch import Watch
 from .search.search import Search
 from .tasks.names import TaskLike, problem_of
 from .workers.evaluation import check_workers
@@ -116,10 +116,10 @@ def evolve(
         checkpoints = target and Checkpoints(target, result)
         advance = stack.enter_context(stepper(search, workers, executor, interrupts))
         show_progress = stack.enter_context(following(search, progress, total))
-        watch = stack.enter_context(Watch(search, advance))
+        monitor = stack.enter_context(Monitor(search, advance))
         try:
             for _ in drive(search, advance, total, marks, by_batch=callback is not None):
-                watch.check(total)
+                monitor.check(total)
                 show_progress()
                 if checkpoints and checkpoints.due():
                     interrupts.whole(checkpoints.save)
@@ -127,7 +127,7 @@ def evolve(
                 if callback and batch_ended and _asks_to_stop(callback, search, settings):
                     break
         except BaseException as error:
-            watch.explain(error)
+            monitor.explain(error)
             if checkpoints and search.evaluations > resumed_at:
                 interrupts.whole(checkpoints.save_last)
                 error.add_note(f"{search.evaluations:,} evaluations are saved in {out}")
@@ -147,9 +147,9 @@ evolve.evolve = evolve  # type: ignore[attr-defined]
 def _asks_to_stop(callback: Callable[[Result], Any], search: Search, settings: Any) -> bool:
     """Copying the archive costs more than a batch, so it is done only on a look or a keep."""
     so_far = Result(settings, lambda: snapshot.capture(search, copy=True))
-    watch = weakref.ref(so_far)
+    reference = weakref.ref(so_far)
     stop = bool(callback(so_far))
     del so_far
-    if kept := watch():
+    if kept := reference():
         kept._arrays  # noqa: B018 (reading it takes the copy)
     return stop

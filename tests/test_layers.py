@@ -9,9 +9,11 @@ import fastqd
 
 PACKAGE = Path(fastqd.__file__).parent
 LAYERS = [
-    {"compiled", "checks", "options", "version", "machine", "bars"},
-    {"operators", "niches", "tasks"},
-    {"search"},
+    {"compiled", "checks", "options", "version", "machine", "progress_bar"},
+    {"state"},
+    {"operators", "niches", "problem"},
+    {"search", "tasks"},
+    {"features"},
     {"workers", "files"},
     {"evolve", "ask_tell", "runs"},
     {"study", "plots"},
@@ -46,8 +48,8 @@ def test_no_module_imports_from_a_higher_layer():
     assert [pair for pair in CROSSINGS if HEIGHT[pair[0]] < HEIGHT[pair[1]]] == []
 
 
-def test_operators_niches_and_tasks_know_nothing_of_each_other():
-    assert [pair for pair in CROSSINGS if len(set(pair) & LAYERS[1]) == 2] == []
+def test_operators_niches_and_problems_know_nothing_of_each_other():
+    assert [pair for pair in CROSSINGS if len(set(pair) & LAYERS[2]) == 2] == []
 
 
 def test_no_imports_run_in_a_circle():

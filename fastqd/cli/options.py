@@ -14,8 +14,8 @@ from .. import checks
 from ..operators import names as operator_names
 from ..operators.base import BY_NAME
 from ..options import Option
+from ..problem.task import Task
 from ..tasks import names as task_names
-from ..tasks.task import Task
 from .loading import load_attribute
 
 _MULTIPLES = {"k": 10**3, "m": 10**6, "g": 10**9}

@@ -18,7 +18,7 @@ from typing import Any
 from ..files import export, runfile
 from ..files.atomic import exclusive, replacing
 from ..runs import changes, snapshot
-from ..runs.concerns import concerns, report
+from ..runs.diagnostics import concerns, report
 from ..runs.progress import following
 from ..runs.reevaluation import Reevaluation
 from ..runs.result import load

@@ -4,7 +4,7 @@ import argparse
 import math
 import warnings
 
-from ..runs.concerns import concerns
+from ..runs.diagnostics import concerns
 from ..runs.result import Result, load
 from ..study.metrics import measure
 from . import options

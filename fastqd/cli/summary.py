@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..operators.names import rebuild, title
-from ..runs.concerns import CAUSES
+from ..runs.diagnostics import CAUSES
 from ..runs.result import Result
 from .streams import aligned
 

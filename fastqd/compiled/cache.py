@@ -7,7 +7,9 @@ that share a folder, can make that index point to other code.
 import contextlib
 import functools
 import hashlib
+import os
 import pickle
+import re
 import sys
 import uuid
 from pathlib import Path
@@ -24,7 +26,7 @@ _FLAGS = (
     "BOUNDSCHECK OPT LOOP_VECTORIZE SLP_VECTORIZE DISABLE_INTEL_SVML DEBUGINFO_DEFAULT DEBUG_NRT "
     "DEBUG_JIT EXTEND_VARIABLE_LIFETIMES LLVM_REFPRUNE_PASS LLVM_REFPRUNE_FLAGS"
 )
-_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(r"^from (\.*)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _DIGEST = 32  # bytes
 
 
@@ -34,10 +36,7 @@ class KernelCache(NullCache):
     def __init__(self, function: Any) -> None:
         self._function = function
         # Now, not later: the source may be upgraded while this process runs.
-        own = Path(function.__code__.co_filename).parent
-        own = next((folder for folder in own.parents if folder.parent == _PACKAGE), own)
-        folders = Path(__file__).parent, own
-        self._source = _digest(*map(_source_digest, folders))
+        self._source = _source_digest(Path(function.__code__.co_filename))
 
     @functools.cached_property
     def _store(self) -> Any:
@@ -83,6 +82,27 @@ def _digest(*parts: Any) -> str:
 
 
 @functools.cache
-def _source_digest(folder: Path) -> str:
-    """A kernel may call any other in its own part of the package, or in this one."""
-    return _digest([path.read_bytes() for path in sorted(folder.rglob("*.py"))])
+def _source_digest(module: Path) -> str:
+    """Of all the code that a kernel in this module could call or be built with."""
+    sources = {module, *Path(__file__).parent.glob("*.py")}
+    unread = [module]
+    while unread:
+        imported = _read(unread.pop())[1] - sources
+        sources |= imported
+        unread += imported
+    return _digest(sorted(_read(source)[0] for source in sources))
+
+
+@functools.cache
+def _read(module: Path) -> tuple[bytes, set[Path]]:
+    """A digest of a module's source, and the neighbouring modules that it imports from."""
+    source, imported = module.read_bytes() if module.is_file() else b"", set()
+    for dots, origin, names in _IMPORT.findall(source.decode(errors="replace")):
+        base = module.parents[max(len(dots) - 1, 0)].joinpath(*origin.split("."))
+        for name in re.findall(r"\w+", names):
+            candidates = base / f"{name}.py", base.with_suffix(".py"), base / "__init__.py"
+            imported.update([path for path in candidates if _exists(path)][:1])
+    return hashlib.sha256(source).digest(), imported
+
+
+_exists = functools.cache(os.path.isfile)

@@ -13,7 +13,6 @@ from . import simd
 from .arrays import Floats
 from .elementary import log32, small_sincos32
 from .jit import inline, kernel
-from .records import Tally
 
 _GAMMA, _MIX_1, _MIX_2 = (
     constant - 2**64 for constant in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
@@ -22,10 +21,6 @@ NORMALS_AT_ONCE = 512
 ROOM = NORMALS_AT_ONCE + 32  # they come in whole blocks
 _PAIRS = 2 * simd.LANES
 _SIGN = -(2**31)
-
-# Every batch has one stream for each purpose.
-PARENTS, MATES, GENES, DRAWS, RESTARTS, ROUNDING, REVISITS = range(7)
-_PURPOSES = 8
 
 
 @inline
@@ -47,11 +42,6 @@ def word(stream: int, position: int) -> int:
     z = (z ^ (z >> np.uint64(30))) * np.uint64(_MIX_1)
     z = (z ^ (z >> np.uint64(27))) * np.uint64(_MIX_2)
     return np.int64(z ^ (z >> np.uint64(31)))  # type: ignore[return-value]
-
-
-@inline
-def batch_stream(tally: Tally, purpose: int) -> int:
-    return word(tally.seed_key, tally.batches * _PURPOSES + purpose)
 
 
 @inline

@@ -11,9 +11,9 @@ import platformdirs
 
 from .. import checks
 from ..checks import Floats
-from ..niches.layout import Niches
+from ..niches.niches import Niches
 from ..niches.tessellation import SLOW, tessellate
-from ..tasks.space import BoundsLike, descriptors_of
+from ..problem.space import BoundsLike, descriptors_of
 from .atomic import exclusive, replacing
 
 _METHOD = 1  # part of the file's name; changes whenever `tessellate` does

@@ -11,8 +11,8 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from ..problem.space import Space
 from ..search.archive import Archive
-from ..tasks.space import Space
 from .atomic import exclusive
 
 # A two-dimensional entry "name" becomes the columns name_0, name_1 and so on.

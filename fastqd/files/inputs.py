@@ -10,9 +10,9 @@ import numpy as np
 
 from .. import checks
 from ..checks import Floats
-from ..tasks.genotypes import to_solutions
-from ..tasks.problem import recorded
-from ..tasks.space import Space
+from ..problem.genotypes import to_solutions
+from ..problem.problem import recorded
+from ..problem.space import Space
 from . import decoding, named_tables, runfile
 from .tables import TextTable
 

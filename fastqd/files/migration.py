@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled.records import REPLACED
-from ..tasks.problem import UNDECLARED
+from ..problem.problem import UNDECLARED
+from ..state.records import REPLACED
 from .schema import TALLY, Arrays, Forms
 
 TALLY_1 = np.dtype(TALLY.descr[:14])

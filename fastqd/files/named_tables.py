@@ -9,8 +9,8 @@ from unicodedata import normalize
 import numpy as np
 
 from ..checks import Floats
-from ..tasks.space import Space
-from ..tasks.variables import Choice
+from ..problem.space import Space
+from ..problem.variables import Choice
 from .export import as_cell
 from .tables import is_units, number_in, numbers_of
 

@@ -69,25 +69,25 @@ def _read(bundle: zipfile.ZipFile, path: Any) -> tuple[dict[str, Any], dict[str,
     settings = _json(bundle, "settings")
     if version == 1:
         settings, journal = settings | migration.SETTINGS, migration.JOURNAL
-        tally = migration.tally_of_format_1(_member(bundle, "tally", migration.TALLY_1, ()))
+        counters = migration.tally_of_format_1(_member(bundle, "tally", migration.TALLY_1, ()))
     else:
-        journal, tally = _json(bundle, "journal"), _member(bundle, "tally", schema.TALLY, ())
+        journal, counters = _json(bundle, "journal"), _member(bundle, "tally", schema.TALLY, ())
     claimed = {name: _header(bundle, name)[1] for name in schema.SIZING}
-    forms = schema.layout(settings, journal, tally, claimed)
-    layout = migration.forms_of_format_1(forms) if version == 1 else forms
-    for name, (dtype, shape) in layout.items():
+    forms = schema.forms_of(settings, journal, counters, claimed)
+    stored = migration.forms_of_format_1(forms) if version == 1 else forms
+    for name, (dtype, shape) in stored.items():
         _expect(bundle, name, dtype, shape)
-    for name in {member.removesuffix(".npy") for member in bundle.namelist()} - layout.keys():
+    for name in {member.removesuffix(".npy") for member in bundle.namelist()} - stored.keys():
         if name.startswith(
             ("selection_", "variation_", "noise_", "rules_", "ranges_", "discrete_")
         ):
             raise ValueError(f"{name!r} does not belong to its settings")
-    size = sum(dtype.itemsize * math.prod(shape) for dtype, shape in layout.values())
+    size = sum(dtype.itemsize * math.prod(shape) for dtype, shape in stored.values())
     checks.memory(size, f"opening {path}")
-    arrays = {name: _member(bundle, name, *form) for name, form in layout.items()}
+    arrays = {name: _member(bundle, name, *form) for name, form in stored.items()}
     if version == 1:
         arrays = migration.from_format_1(arrays, forms)
-    arrays["tally"], arrays["journal"] = tally, np.array(json.dumps(journal))
+    arrays["tally"], arrays["journal"] = counters, np.array(json.dumps(journal))
     schema.check_values(settings, arrays)
     return settings, arrays
 

@@ -5,20 +5,20 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..compiled.records import FAILED, REJECTED, REPLACED, Sizes, Tally
-from ..niches.layout import Grid, Niches
+from ..niches.niches import Grid, Niches
 from ..operators import names
 from ..operators.base import BY_NAME
+from ..problem.info import InfoFormat
+from ..problem.problem import DECLARATION_TYPES, Problem, recorded
 from ..search.blueprint import Blueprint
 from ..search.history import HISTORY_COLUMNS, HISTORY_ROWS
-from ..tasks.info import Layout
-from ..tasks.problem import DECLARATION_TYPES, Problem, recorded
+from ..state.records import FAILED, REJECTED, REPLACED, Counters, Sizes
 
 Shape = tuple[int, ...]
 Forms = dict[str, tuple[np.dtype, Shape]]
 Arrays = dict[str, np.ndarray]
 
-TALLY = np.dtype([(name, type(value)) for name, value in Tally().numbers().items()])
+TALLY = np.dtype([(name, type(value)) for name, value in Counters().numbers().items()])
 
 # The arrays whose own shapes say how large the others are.
 SIZING = "bounds", "descriptor_bounds", "history", "measurements", "starts"
@@ -43,7 +43,7 @@ _SETTINGS: dict[str, Any] = {
 }
 
 
-def layout(settings: Any, journal: Any, tally: Any, claimed: dict[str, Shape]) -> Forms:
+def forms_of(settings: Any, journal: Any, counters: Any, claimed: dict[str, Shape]) -> Forms:
     """The type and shape that each array must have."""
     for key, kind in _SETTINGS.items():
         _require(key in settings and isinstance(settings[key], kind), f"the setting {key!r}")
@@ -54,16 +54,16 @@ def layout(settings: Any, journal: Any, tally: Any, claimed: dict[str, Shape]) -
     b = checks.count(settings["batch_size"], "batch_size", most=checks.MAX_BATCH)
     checks.count(settings["seed"], "seed", least=0)
     _require(settings["grid"] is None or Grid(settings["grid"])._size(d) == k, "the grid's shape")
-    _check_tally(tally, k, b, settings["initial"])
-    _require(lengths["history"] - tally["history_rows"] in (0, 1), "the history's length")
+    _check_tally(counters, k, b, settings["initial"])
+    _require(lengths["history"] - counters["history_rows"] in (0, 1), "the history's length")
     _require(lengths["starts"] in (0, settings["initial"]), "the number of starts")
 
     own = settings["operator_options"] is None
     _require(own or settings["operator"] in BY_NAME, "the operator's name")
     problem = _problem_of(settings, n, d)
-    _check_notes(settings, journal, problem, int(tally["failures"]))
-    sizes = Sizes(n, d, k, b, Layout(journal["info"]).width)
-    counts = Tally(**dict(zip(tally.dtype.names, tally.item(), strict=True)))
+    _check_notes(settings, journal, problem, int(counters["failures"]))
+    sizes = Sizes(n, d, k, b, InfoFormat(journal["info"]).width)
+    counts = Counters(**dict(zip(counters.dtype.names, counters.item(), strict=True)))
     blueprint = Blueprint(problem, names.rebuild(settings), sizes, settings["resample"])
     _require(counts.bar == blueprint.bar, "the count 'bar'")
     columns = len(HISTORY_COLUMNS) + bool(problem.constraints)
@@ -111,8 +111,8 @@ def _check_notes(settings: dict[str, Any], journal: Any, problem: Problem, failu
     _require(all(isinstance(text, str) for text in texts), "a label")
 
 
-def _check_tally(tally: Any, niches: int, batch_size: int, initial: int) -> None:
-    evaluations, rows = tally["evaluations"], tally["batch_rows"]
+def _check_tally(counters: Any, niches: int, batch_size: int, initial: int) -> None:
+    evaluations, rows = counters["evaluations"], counters["batch_rows"]
     for name, least, most in (
         ("initial", max(initial, 0), min(initial, checks.MAX_EVALUATIONS)),
         ("evaluations", 0, checks.MAX_EVALUATIONS),
@@ -121,17 +121,17 @@ def _check_tally(tally: Any, niches: int, batch_size: int, initial: int) -> None
         ("elites", 0, min(niches, evaluations)),
         ("history_rows", 0, HISTORY_ROWS),
         ("history_stride", 1, checks.MAX_EVALUATIONS),
-        ("batch_bred", 0, tally["elites"] > 0),
-        ("batch_aside", 0, 2 * (tally["elites"] > 0) if rows else 2),
+        ("batch_bred", 0, counters["elites"] > 0),
+        ("batch_aside", 0, 2 * (counters["elites"] > 0) if rows else 2),
         ("outside", -checks.MAX_EVALUATIONS, evaluations),
         ("infeasible", 0, evaluations),
-        ("unfit", 0, tally["elites"]),
+        ("unfit", 0, counters["elites"]),
         ("pause", 0, 0),
         ("batch_rows", 0, batch_size),
         ("batch_told", 0, max(rows - 1, 0)),
     ):
-        _require(least <= tally[name] <= most, f"the count {name!r}")
-    _require(not tally["batch_bred"] or rows in (0, batch_size), "the open batch's size")
+        _require(least <= counters[name] <= most, f"the count {name!r}")
+    _require(not counters["batch_bred"] or rows in (0, batch_size), "the open batch's size")
 
 
 def check_values(settings: dict[str, Any], arrays: Arrays) -> None:

@@ -9,11 +9,8 @@ import numpy as np
 from ..compiled.arrays import Floats, Ints
 from ..compiled.indirect import Step, call
 from ..compiled.jit import inline, kernel
-from ..compiled.records import (
-    LOCATE,
-    UNPLACED,
-)
 from ..compiled.structs import Struct, array, step
+from ..state.records import LOCATE, UNPLACED
 
 TINY = 1e-300  # stands in for a logarithmic descriptor that is not above zero
 _FAR = 1e200  # from here on every squared distance is infinite anyway

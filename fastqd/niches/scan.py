@@ -12,18 +12,17 @@ import numpy as np
 from ..compiled import simd
 from ..compiled.arrays import Floats, Ints
 from ..compiled.jit import inline, kernel
-from ..compiled.records import (
-    FAILED,
-    UNPLACED,
-)
 from ..compiled.structs import Struct, array
+from ..state.records import FAILED, UNPLACED
 from .lookup import to_unit
 
 _BLOCK = 4 * simd.LANES  # centroids: two registers
 _QUERIES = 4  # that share each load of a block
 _GROUP = 128  # queries that share each pass over the centroids
 _FLOAT32_SAFE = 1e30
-_SLACK, _BAR, _LEAST = range(3)  # per query: the error bound, the score to beat, the best distance
+_SLACK, _CUTOFF, _LEAST = range(
+    3
+)  # per query: the error bound, the score to beat, the best distance
 
 
 class Scan(Struct):
@@ -54,15 +53,15 @@ def build(unit: Floats, bounds: Floats) -> Scan:
 def locate(index: Scan, descriptors: Floats, niches: Ints) -> None:
     size, dimensions = min(_GROUP, len(niches)), descriptors.shape[1]
     points, queries = np.empty((size, dimensions)), np.empty((size, dimensions), np.float32)
-    bars = np.empty((size, 3))
+    limits = np.empty((size, 3))
     for first in range(0, len(niches), _GROUP):
         last = min(first + _GROUP, len(niches))
-        _scan(index, descriptors[first:last], niches[first:last], points, queries, bars)
+        _scan(index, descriptors[first:last], niches[first:last], points, queries, limits)
 
 
 @kernel
 def _scan(
-    index: Scan, descriptors: Floats, niches: Ints, points: Floats, queries: Any, bars: Floats
+    index: Scan, descriptors: Floats, niches: Ints, points: Floats, queries: Any, limits: Floats
 ) -> None:
     count, dimensions = descriptors.shape
     for i in range(count):
@@ -74,8 +73,8 @@ def _scan(
         scale = (math.sqrt(squares) + index.centre[dimensions]) ** 2
         # Twice the textbook bound of a dot product's error, as two scores are compared.
         slack = (dimensions + 8) * 2.0**-23 * scale + 1 / _FLOAT32_SAFE
-        bars[i, _SLACK] = slack if scale < _FLOAT32_SAFE else np.inf
-        bars[i, _BAR] = bars[i, _LEAST] = np.inf
+        limits[i, _SLACK] = slack if scale < _FLOAT32_SAFE else np.inf
+        limits[i, _CUTOFF] = limits[i, _LEAST] = np.inf
         if niches[i] == UNPLACED:
             niches[i] = 0  # stands if every distance overflows
     for block in range(len(index.rounded)):
@@ -90,21 +89,23 @@ def _scan(
                 score_b = simd.fma(column, queries[b, j], score_b)
                 score_c = simd.fma(column, queries[c, j], score_c)
                 score_d = simd.fma(column, queries[d, j], score_d)
-            beaten = (score_a > bars[a, _BAR]) & (score_b > bars[b, _BAR])
-            if simd.bits(~(beaten & (score_c > bars[c, _BAR]) & (score_d > bars[d, _BAR]))):
+            beaten = (score_a > limits[a, _CUTOFF]) & (score_b > limits[b, _CUTOFF])
+            if simd.bits(
+                ~(beaten & (score_c > limits[c, _CUTOFF]) & (score_d > limits[d, _CUTOFF]))
+            ):
                 for i, scores in ((a, score_a), (b, score_b), (c, score_c), (d, score_d)):
                     if niches[i] != FAILED:
-                        _decide(index, block, scores, points, bars, niches, i)
+                        _decide(index, block, scores, points, limits, niches, i)
 
 
 @inline
 def _decide(
-    index: Scan, block: int, scores: Any, points: Floats, bars: Floats, niches: Ints, i: int
+    index: Scan, block: int, scores: Any, points: Floats, limits: Floats, niches: Ints, i: int
 ) -> None:
-    bar = simd.lowest(scores) + bars[i, _SLACK]
-    if bar < bars[i, _BAR]:
-        bars[i, _BAR] = bar
-    candidates = simd.bits(~(scores > bars[i, _BAR]))  # NaN, from an overflow, is a candidate
+    cutoff = simd.lowest(scores) + limits[i, _SLACK]
+    if cutoff < limits[i, _CUTOFF]:
+        limits[i, _CUTOFF] = cutoff
+    candidates = simd.bits(~(scores > limits[i, _CUTOFF]))  # NaN, from an overflow, is a candidate
     while candidates:
         niche = block * _BLOCK + simd.first_bit(candidates)
         candidates &= candidates - 1
@@ -113,5 +114,5 @@ def _decide(
             for j in range(points.shape[1]):
                 difference = points[i, j] - index.centroids[niche, j]
                 distance += difference * difference
-            if distance < bars[i, _LEAST]:
-                bars[i, _LEAST], niches[i] = distance, niche
+            if distance < limits[i, _LEAST]:
+                limits[i, _LEAST], niches[i] = distance, niche

@@ -8,9 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from .. import machine
-from ..bars import progress_bar
 from ..compiled.arrays import Floats, Ints
-from .layout import Niches
+from ..progress_bar import progress_bar
+from .niches import Niches
 
 SLOW = 200_000  # coordinates, from which placing them takes seconds
 

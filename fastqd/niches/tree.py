@@ -10,10 +10,8 @@ from numba import types
 from ..compiled import simd
 from ..compiled.arrays import INTS, MATRIX, Floats, Ints
 from ..compiled.jit import inline, kernel
-from ..compiled.records import (
-    UNPLACED,
-)
 from ..compiled.structs import Struct, array
+from ..state.records import UNPLACED
 from .lookup import to_unit
 
 LEAF, FAN = 64, 16

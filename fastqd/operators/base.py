@@ -7,9 +7,9 @@ from typing import Any, ClassVar, NamedTuple
 
 from .. import checks
 from ..compiled.arrays import Floats, Ints
-from ..compiled.records import Batch, Elites, Sizes, Tally
 from ..compiled.structs import Struct
 from ..options import Option, kind_of
+from ..state.records import Batch, Counters, Elites, Sizes
 from . import selection
 from .selection import MATES
 
@@ -21,7 +21,7 @@ _TOURNAMENT = 20
 class Context(NamedTuple):
     """What an operator that varies in Python may know of its search."""
 
-    tally: Tally
+    counters: Counters
     elites: Elites
     batch: Batch
     choices: dict[int, int]  # the number of values of each gene that is one

@@ -12,14 +12,11 @@ import numpy as np
 from ..compiled import rng, simd
 from ..compiled.arrays import Floats
 from ..compiled.jit import inline, kernel
-from ..compiled.records import (
-    Batch,
-    Elites,
-    Tally,
-)
 from ..compiled.rng import ROOM
 from ..compiled.rows import clipped, row_distance_squared
 from ..compiled.structs import Struct, array
+from ..state import streams
+from ..state.records import Batch, Counters, Elites
 
 _WIDE = 16 if simd.AVX512 else simd.LANES  # genes at once
 _STEP = 16  # genes: two cache lines
@@ -33,14 +30,16 @@ class Gaussian(Struct):
 
 
 @inline
-def draw(own: Gaussian, tally: Tally, first: int, last: int) -> None:
+def draw(own: Gaussian, counters: Counters, first: int, last: int) -> None:
     """Put one normal number in each offspring's line factor."""
-    rng.fill_normal(rng.batch_stream(tally, rng.DRAWS), own.line, first, last)
+    rng.fill_normal(streams.of_batch(counters, streams.DRAWS), own.line, first, last)
 
 
 @inline
-def step(own: Gaussian, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
-    stream, genes = rng.batch_stream(tally, rng.GENES), batch.genotypes.shape[1]
+def step(
+    own: Gaussian, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    stream, genes = streams.of_batch(counters, streams.GENES), batch.genotypes.shape[1]
     noise, noisy = simd.stack_array(ROOM, np.float32), own.iso_sigma != 0.0
     for i in range(0 if noisy else ROOM):
         noise[i] = 0.0
@@ -61,10 +60,10 @@ def step(own: Gaussian, tally: Tally, elites: Elites, batch: Batch, first: int, 
 
 @kernel
 def step_rows(
-    own: Gaussian, tally: Tally, elites: Elites, batch: Batch, first: int, last: int
+    own: Gaussian, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
     """`step` for Python to call."""
-    step(own, tally, elites, batch, first, last)
+    step(own, counters, elites, batch, first, last)
 
 
 @inline

@@ -8,16 +8,10 @@ from ..compiled import rng
 from ..compiled.arrays import Floats
 from ..compiled.jit import kernel
 from ..compiled.linalg import add_product, cholesky
-from ..compiled.records import (
-    REJECTED,
-    REPLACED,
-    Batch,
-    Elites,
-    Sizes,
-    Tally,
-)
 from ..compiled.rows import copy_row
 from ..compiled.structs import Struct, array, saved
+from ..state import streams
+from ..state.records import REJECTED, REPLACED, Batch, Counters, Elites, Sizes
 from .base import Operator, Part, option
 
 _MOST_GENES = 2000
@@ -59,11 +53,11 @@ class Covariance(Struct):
 
 @kernel
 def vary(
-    own: Covariance, tally: Tally, elites: Elites, batch: Batch, first: int, last: int
+    own: Covariance, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
     genes, alpha = batch.genotypes.shape[1], own.alpha
     noise, offspring = own.noise, batch.genotypes
-    rng.fill_normal(rng.batch_stream(tally, rng.GENES), noise, first * genes, last * genes)
+    rng.fill_normal(streams.of_batch(counters, streams.GENES), noise, first * genes, last * genes)
     offspring[first:last] = 0.0
     add_product(offspring[first:last], noise[first:last], own.factor, True, False)
     for i in range(first, last):
@@ -75,7 +69,7 @@ def vary(
 
 @kernel(allocates=True)
 def learn(
-    own: Covariance, tally: Tally, elites: Elites, batch: Batch, first: int, last: int
+    own: Covariance, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
     """Add the batch's new elites to the sums, take out those that they replaced, and factor."""
     genes = batch.genotypes.shape[1]
@@ -96,9 +90,9 @@ def learn(
         copy_row(batch.genotypes, i, own.counted, slot)
     if count:
         add_product(products, signed[:count].T, changes[:count], False, True)
-        scale = 1 / max(tally.elites - 1, 1)
+        scale = 1 / max(counters.elites - 1, 1)
         for i in range(genes):
-            mean = sums[i] / tally.elites
+            mean = sums[i] / counters.elites
             for j in range(genes):
                 factor[i, j] = (products[i, j] - mean * sums[j]) * scale
         cholesky(factor, _NOISE_FLOOR)

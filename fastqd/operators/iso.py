@@ -1,6 +1,6 @@
 from dataclasses import dataclass
 
-from ..compiled.records import Sizes
+from ..state.records import Sizes
 from .base import Operator, Part, option
 from .gaussian import Gaussian
 from .iso_line_dd import vary

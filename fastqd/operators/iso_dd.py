@@ -1,7 +1,7 @@
 from dataclasses import dataclass
 
 from ..compiled.jit import kernel
-from ..compiled.records import Batch, Elites, Sizes, Tally
+from ..state.records import Batch, Counters, Elites, Sizes
 from . import gaussian
 from .base import Part, TwoParents, option
 from .gaussian import Gaussian
@@ -19,7 +19,9 @@ class IsoDD(TwoParents):
 
 
 @kernel
-def vary(own: Gaussian, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
+def vary(
+    own: Gaussian, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
     for i in range(first, last):
         own.iso[i] = own.iso_sigma * gaussian.parents_distance(elites, batch, i)
-    gaussian.step(own, tally, elites, batch, first, last)
+    gaussian.step(own, counters, elites, batch, first, last)

@@ -1,7 +1,7 @@
 from dataclasses import dataclass
 
 from ..compiled.jit import kernel
-from ..compiled.records import Batch, Elites, Sizes, Tally
+from ..state.records import Batch, Counters, Elites, Sizes
 from . import gaussian
 from .base import Part, TwoParents, option
 from .gaussian import Gaussian
@@ -20,10 +20,12 @@ class IsoLineDD(TwoParents):
 
 
 @kernel
-def vary(own: Gaussian, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
-    gaussian.draw(own, tally, first, last)
+def vary(
+    own: Gaussian, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    gaussian.draw(own, counters, first, last)
     iso, line = own.iso[first:last], own.line[first:last]
     iso_sigma, line_sigma = own.iso_sigma, own.line_sigma
     for i in range(last - first):
         iso[i], line[i] = iso_sigma, line_sigma * line[i]
-    gaussian.step(own, tally, elites, batch, first, last)
+    gaussian.step(own, counters, elites, batch, first, last)

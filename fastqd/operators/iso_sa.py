@@ -3,8 +3,8 @@ from dataclasses import dataclass
 
 from ..compiled.arrays import Floats
 from ..compiled.jit import kernel
-from ..compiled.records import REJECTED, Batch, Elites, Sizes, Tally
 from ..compiled.structs import saved
+from ..state.records import REJECTED, Batch, Counters, Elites, Sizes
 from . import gaussian
 from .base import Operator, Part, option
 from .gaussian import Gaussian
@@ -31,18 +31,22 @@ class Sigmas(Gaussian):
 
 
 @kernel
-def vary(own: Sigmas, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
+def vary(
+    own: Sigmas, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
     tau = (2 * batch.genotypes.shape[1]) ** -0.5
-    gaussian.draw(own, tally, first, last)
+    gaussian.draw(own, counters, first, last)
     for i in range(first, last):
         own.of_offspring[i] = own.of_elites[batch.parents[i]] + tau * own.line[i]
         sigma = own.iso_sigma * math.exp(own.of_offspring[i])
         own.iso[i], own.line[i] = min(sigma, _LARGEST_SIGMA), 0.0
-    gaussian.step(own, tally, elites, batch, first, last)
+    gaussian.step(own, counters, elites, batch, first, last)
 
 
 @kernel
-def inherit(own: Sigmas, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
+def inherit(
+    own: Sigmas, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
     for i in range(first, last):
         if batch.outcomes[i] != REJECTED:
             own.of_elites[elites.slots[batch.niches[i]]] = own.of_offspring[i]

@@ -1,7 +1,7 @@
 from dataclasses import dataclass
 
 from ..compiled.jit import kernel
-from ..compiled.records import Batch, Elites, Sizes, Tally
+from ..state.records import Batch, Counters, Elites, Sizes
 from . import gaussian
 from .base import Part, TwoParents, option
 from .gaussian import Gaussian
@@ -19,9 +19,11 @@ class Line(TwoParents):
 
 
 @kernel
-def vary(own: Gaussian, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
-    gaussian.draw(own, tally, first, last)
+def vary(
+    own: Gaussian, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    gaussian.draw(own, counters, first, last)
     for i in range(first, last):
         distance = gaussian.parents_distance(elites, batch, i)
         own.line[i] *= own.line_sigma / distance if distance else 0.0
-    gaussian.step(own, tally, elites, batch, first, last)
+    gaussian.step(own, counters, elites, batch, first, last)

@@ -8,15 +8,11 @@ import numpy as np
 from ..compiled import rng, simd
 from ..compiled.elementary import exp32, log32
 from ..compiled.jit import inline, kernel
-from ..compiled.records import (
-    Batch,
-    Elites,
-    Sizes,
-    Tally,
-)
 from ..compiled.rows import clipped
 from ..compiled.simd import LANES
 from ..compiled.structs import Struct
+from ..state import streams
+from ..state.records import Batch, Counters, Elites, Sizes
 from .base import Part, TwoParents, option
 
 _GENES = 2 * LANES  # per step; each takes 32 random bits
@@ -59,10 +55,12 @@ def _bounded(parent: Any, mate: Any, u: Any, low_child: Any, eta: float) -> Any:
 
 
 @kernel
-def vary(own: Crossover, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
+def vary(
+    own: Crossover, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
     eta, bounded = own.eta, own.bounded
     genes, pool = batch.genotypes.shape[1], elites.genotypes
-    stream, words_per_row = rng.batch_stream(tally, rng.GENES), -(-genes // 16) * 8
+    stream, words_per_row = streams.of_batch(counters, streams.GENES), -(-genes // 16) * 8
     for i in range(first, last):
         coming = min(i + 2, last - 1)
         for j in range(0, genes, _GENES):

@@ -5,15 +5,11 @@ import numpy as np
 from ..compiled import rng, simd
 from ..compiled.arrays import Floats
 from ..compiled.jit import inline, kernel
-from ..compiled.records import (
-    REJECTED,
-    Batch,
-    Elites,
-    Tally,
-)
 from ..compiled.rows import row_distance_squared
 from ..compiled.simd import LANES
 from ..compiled.structs import Struct, saved
+from ..state import streams
+from ..state.records import REJECTED, Batch, Counters, Elites
 
 MATES = "uniform", "near", "nearest_better"
 ANY_MATE, NEAR, NEAREST_BETTER = range(3)
@@ -29,8 +25,10 @@ class Bias(Struct):
 
 
 @kernel
-def uniform(own: Struct, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
-    stream, size = rng.batch_stream(tally, rng.PARENTS), tally.elites
+def uniform(
+    own: Struct, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    stream, size = streams.of_batch(counters, streams.PARENTS), counters.elites
     parents, mates = batch.parents[first:last], batch.mates[first:last]
     for i in range(len(parents)):
         bits = rng.word(stream, first + i)
@@ -39,10 +37,12 @@ def uniform(own: Struct, tally: Tally, elites: Elites, batch: Batch, first: int,
 
 
 @kernel
-def biased(own: Bias, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
-    for_parents = rng.batch_stream(tally, rng.PARENTS)
-    for_mates = rng.batch_stream(tally, rng.MATES)
-    size = tally.elites
+def biased(
+    own: Bias, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    for_parents = streams.of_batch(counters, streams.PARENTS)
+    for_mates = streams.of_batch(counters, streams.MATES)
+    size = counters.elites
     for i in range(first, last):
         bits, stream = rng.word(for_parents, i), rng.word(for_mates, i)
         parent = rng.below(bits, size)
@@ -79,11 +79,11 @@ def _nearest(
     elites: Elites, size: int, parent: int, draws: int, better: bool, stream: int, fallback: int
 ) -> int:
     """The closest in genotype space of `draws` random elites, or of all if that is no more."""
-    bar = elites.fitness[elites.niches[parent]] if better else -np.inf
+    cutoff = elites.fitness[elites.niches[parent]] if better else -np.inf
     nearest, least = fallback, np.inf
     for draw in range(min(draws, size)):
         other = draw if draws >= size else _other_than(parent, size, rng.word(stream, draw))
-        if other != parent and elites.fitness[elites.niches[other]] > bar:
+        if other != parent and elites.fitness[elites.niches[other]] > cutoff:
             distance = row_distance_squared(elites.genotypes, parent, other)
             if distance < least:
                 nearest, least = other, distance
@@ -92,18 +92,18 @@ def _nearest(
 
 @kernel
 def learn_curiosity(
-    own: Bias, tally: Tally, elites: Elites, batch: Batch, first: int, last: int
+    own: Bias, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
     scores = own.scores
-    if tally.batch_bred:
+    if counters.batch_bred:
         for i in range(first, last):
             scores[batch.parents[i]] += -PENALTY if batch.outcomes[i] == REJECTED else REWARD
     for i in range(first, last):
         if batch.outcomes[i] != REJECTED:  # a newcomer does not inherit its slot's credit
             scores[elites.slots[batch.niches[i]]] = 0.0
-    lowest = highest = simd.splat(scores[0] if tally.elites else 0.0, LANES)
-    for slot in range(0, tally.elites, LANES):
-        values = simd.load_first(scores, slot, LANES, tally.elites - slot)
-        values = simd.select(simd.lane_numbers(LANES) < tally.elites - slot, values, scores[0])
+    lowest = highest = simd.splat(scores[0] if counters.elites else 0.0, LANES)
+    for slot in range(0, counters.elites, LANES):
+        values = simd.load_first(scores, slot, LANES, counters.elites - slot)
+        values = simd.select(simd.lane_numbers(LANES) < counters.elites - slot, values, scores[0])
         lowest, highest = simd.minimum(lowest, values), simd.maximum(highest, values)
     own.score_range[0, 0], own.score_range[0, 1] = simd.lowest(lowest), -simd.lowest(-highest)

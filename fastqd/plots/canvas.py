@@ -15,13 +15,13 @@ from matplotlib.ticker import LogFormatter
 
 from .. import checks
 from ..checks import Floats
-from ..compiled.penalties import worst_but_penalties
 from ..files.atomic import exclusive, replacing
 from ..operators.names import title
+from ..problem.problem import Problem
+from ..problem.space import Space
 from ..runs.result import Result
 from ..search.archive import Archive
-from ..tasks.problem import Problem
-from ..tasks.space import Space
+from ..state.penalties import worst_but_penalties
 
 FORMATS = "png", "svg", "pdf"
 SIZE = 6.4, 5.2  # inches

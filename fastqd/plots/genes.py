@@ -8,15 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from ..checks import Floats
-from ..compiled.records import Sizes
-from ..niches.layout import Grid, Niches
+from ..niches.niches import Grid, Niches
 from ..operators import names
+from ..problem.problem import Problem, stated
+from ..problem.returns import Results
 from ..runs.result import Result
 from ..search.archive import Archive
 from ..search.blueprint import Blueprint
 from ..search.search import Search
-from ..tasks.problem import Problem, stated
-from ..tasks.returns import Results
+from ..state.records import Sizes
 from . import canvas
 
 _MOST_POINTS = 50_000

@@ -55,12 +55,12 @@ def save_heatmap(result: Result, path: str | os.PathLike[str]) -> None:
 
 
 def _edges(archive: Archive, j: int, cells: int) -> Floats:
-    spaced: Any = np.geomspace if archive._layout.logs[j] else np.linspace
+    spaced: Any = np.geomspace if archive._niches.logs[j] else np.linspace
     return spaced(*archive.descriptor_bounds[j], cells + 1)
 
 
 def _describe_axis(ax: Axes, name: str, archive: Archive, j: int) -> None:
-    axis, log = getattr(ax, f"{name}axis"), bool(archive._layout.logs[j])
+    axis, log = getattr(ax, f"{name}axis"), bool(archive._niches.logs[j])
     ax.set(
         **{
             f"{name}scale": "log" if log else "linear",
@@ -96,7 +96,7 @@ def _panel(ax: Axes, archive: Archive, pair: list[int], colours: dict[str, Any])
         fitness = _voronoi_image(archive).transpose(pair)
     else:
         fitness = _best_in_bins(archive, pair)
-    if archive._layout.logs[pair].any():
+    if archive._niches.logs[pair].any():
         edges = (_edges(archive, j, cells) for j, cells in zip(pair, fitness.shape, strict=True))
         ax.pcolormesh(*edges, fitness.T, rasterized=True, **colours)
     else:
@@ -147,7 +147,7 @@ def _voronoi_image(archive: Archive) -> Floats:
 
 def _sample_cells(archive: Archive, side: int) -> Floats:
     middles = (np.arange(side) + 0.5) / side
-    across, up = archive._layout.from_unit(np.column_stack([middles, middles])).T
+    across, up = archive._niches.from_unit(np.column_stack([middles, middles])).T
     points = np.empty((side, side, 2))
     points[..., 0], points[..., 1] = across[:, None], up
     return _in_niches(archive, points.reshape(-1, 2)).reshape(side, side)
@@ -156,7 +156,7 @@ def _sample_cells(archive: Archive, side: int) -> Floats:
 def _in_niches(archive: Archive, points: Floats) -> Floats:
     by_niche = np.full(len(archive.centroids), np.nan)
     by_niche[archive.niches] = canvas.drawable(archive.fitness)
-    return by_niche[archive._layout.find(points)]
+    return by_niche[archive._niches.find(points)]
 
 
 def _best_in_bins(archive: Archive, shown: list[int]) -> Floats:
@@ -168,7 +168,7 @@ def _best_in_bins(archive: Archive, shown: list[int]) -> Floats:
         shape = [min(max(math.isqrt(len(archive.centroids)) // 4, 4), _PIXELS // 2)] * len(shown)
         places = archive.descriptors
     cells, sign = (
-        (archive._layout.to_unit(places)[:, shown].clip(0, 1) * shape).astype(np.int64),
+        (archive._niches.to_unit(places)[:, shown].clip(0, 1) * shape).astype(np.int64),
         archive._problem.sign,
     )
     best = np.full(math.prod(shape), np.nan)

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from ..niches.layout import Niches
+from ..niches.niches import Niches
 from ..search.blueprint import Blueprint
 
 _DEFAULT_NICHES, _DEFAULT_BATCH = 10_000, 100

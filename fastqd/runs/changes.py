@@ -65,7 +65,7 @@ def figures(again: Reevaluation) -> dict[str, Any]:
             }
         if valid.any() and archive.descriptors.shape == again.descriptors.shape:
             old, new = (
-                archive._layout.to_unit(d[valid]) for d in (archive.descriptors, again.descriptors)
+                archive._niches.to_unit(d[valid]) for d in (archive.descriptors, again.descriptors)
             )
             measured["median_shift"] = np.median(np.linalg.norm(old - new, axis=1))
         if valid.any() and np.ptp(before) and np.ptp(after):

@@ -6,9 +6,9 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
 
+from ..problem.jitted import compiles
 from ..search.distances import spread_and_similarity
 from ..search.search import Search
-from ..tasks.jitted import compiles
 from ..workers.evaluation import evaluator, suits_threads
 from ..workers.interrupts import Interrupts
 from .fused import Fused
@@ -52,6 +52,6 @@ def _measure_if_due(search: Search, ahead: list[int]) -> None:
     if ahead and ahead[-1] == search.evaluations:
         ahead.pop()
         metrics = spread_and_similarity(
-            search.elites.genotypes[: search.tally.elites][search.fit_slots()]
+            search.elites.genotypes[: search.counters.elites][search.fit_slots()]
         )
         search.measurements = np.vstack([search.measurements, [*search.summary(), *metrics]])

@@ -7,15 +7,15 @@ from concurrent.futures import Executor
 from ..checks import Floats
 from ..compiled.arrays import aligned
 from ..compiled.indirect import compiled
-from ..search import team
+from ..problem import jitted
+from ..search import threaded_loop
 from ..search.search import Search
-from ..tasks import jitted
 from ..workers.evaluation import InThisThread
 from ..workers.interrupts import Interrupts
 from .stepwise import Stepwise
 
 _SLICE = 0.05  # seconds
-_TEAM_SLICE = 0.2  # threads wait for each other at the end of one
+_THREADED_SLICE = 0.2  # threads wait for each other at the end of one
 _CACHED_GENES = 1600  # so many stay in the fastest cache between stages
 _GROWTH = 64  # of a slice over the last, at most
 
@@ -29,27 +29,30 @@ class Fused:
         self._search, self._pool, self._interrupts = search, pool, interrupts
         self._in_python = Stepwise(search, InThisThread(search.problem), interrupts)
         # Compiled here, where Ctrl-C can still break in.
-        self._run, grain = compiled(team.run, team.ARGUMENTS).entry_point, search.problem.grain
-        self._board = team.Board(threads=threads, grain=grain).allocate({})
+        self._run, grain = (
+            compiled(threaded_loop.run, threaded_loop.ARGUMENTS).entry_point,
+            search.problem.grain,
+        )
+        self._board = threaded_loop.Board(threads=threads, grain=grain).allocate({})
         rows = min(max(_CACHED_GENES // search.sizes.genes, 16), search.sizes.batch)
         self._rooms = [
             aligned(-(-rows // grain) * grain, search.sizes.genes) for _ in range(threads)
         ]
-        self._length = _SLICE if threads == 1 else _TEAM_SLICE
+        self._length = _SLICE if threads == 1 else _THREADED_SLICE
         self._budget = self._smallest = threads * grain
-        self._layout: object = None
+        self._info_format: object = None
 
     def under_way(self) -> list[Floats]:
         return self._in_python.under_way()
 
     def __call__(self, until: int) -> Iterator[None]:
         search = self._search
-        if self._layout is not search.layout:
-            self._layout, search.state.evaluate = (
-                search.layout,
-                jitted.step_of(search.problem, search.layout),
+        if self._info_format is not search.info_format:
+            self._info_format, search.state.evaluate = (
+                search.info_format,
+                jitted.step_of(search.problem, search.info_format),
             )
-        unbound = search.problem.constraints and not search.layout.forms
+        unbound = search.problem.constraints and not search.info_format.forms
         if search.state.evaluate is None or unbound or search.finds_ranges:
             yield from self._in_python(until)  # the first results show what the loop must know
             return
@@ -70,7 +73,7 @@ class Fused:
             yield
             return
         if self._board.unbred:  # the failure may have cut its breeding short
-            search.tally.batch_rows = 0
+            search.counters.batch_rows = 0
         # Compiled code cannot say which solution failed. Python can, and keeps those before it.
         yield from self._in_python(until)
         if not isinstance(failure, search.problem.catch):
@@ -86,14 +89,14 @@ class Fused:
                 other.exception()  # waits
         for other in others:
             other.result()
-        if self._search.tally.pause:
+        if self._search.counters.pause:
             self._search.grow_ranges()
 
     def _work(self, member: int) -> None:
         try:
             self._run(self._search.state, self._board, self._rooms[member], member == 0)
         finally:
-            self._board.counters[team.STOP] = 1
+            self._board.counters[threaded_loop.STOP] = 1
 
 
 def _slice_end(search: Search, wanted: int, until: int) -> int:

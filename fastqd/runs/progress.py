@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Iterator
 
-from ..bars import progress_bar
+from ..progress_bar import progress_bar
 from ..search.search import Search
 
 
@@ -14,8 +14,8 @@ def following(search: Search, wanted: bool | None, total: int) -> Iterator[Calla
 
     def update() -> None:
         elites, best = (
-            search.tally.elites - search.tally.unfit,
-            search.problem.sign * search.tally.max_fitness,
+            search.counters.elites - search.counters.unfit,
+            search.problem.sign * search.counters.max_fitness,
         )
         bar.set_postfix_str(
             f"{elites:,} elites" + f", best {best:.4g}" * bool(elites), refresh=False

@@ -13,14 +13,14 @@ import numpy as np
 from .. import checks
 from ..checks import Floats
 from ..operators import names
+from ..problem.problem import Problem
+from ..problem.returns import Results
 from ..search import noise
 from ..tasks.names import TaskLike, problem_of
-from ..tasks.problem import Problem
-from ..tasks.returns import Results
 from ..workers.evaluation import check_workers, evaluator
 from ..workers.interrupts import Interrupts
 from . import advice, snapshot
-from .concerns import concerns, report
+from .diagnostics import concerns, report
 from .result import Result, load
 from .start import NichesLike, start
 
@@ -131,7 +131,7 @@ class Reevaluation:
         rows = solutions.repeat(self.repeats, axis=0)
         if not self.problem.noisy:
             return rows
-        key = ~self.search.tally.seed_key  # not the seeds of any run, even one with this seed
+        key = ~self.search.counters.seed_key  # not the seeds of any run, even one with this seed
         seeds = [noise.seed_of(key, first * self.repeats + i) for i in range(len(rows))]
         return np.column_stack([rows, seeds])
 
@@ -142,11 +142,11 @@ class Reevaluation:
             return
         (means, count, squares), self._held = _mean_of(self._held), []
         self.search.breed()
-        tally = self.search.tally
+        counters = self.search.counters
         if pool := self.search.structs.get("noise_"):
-            noise.note_repeats(pool, tally.batch_told, count, squares)
-        tally.evaluations += self.repeats - 1
-        tally.outside += self.repeats - 1
+            noise.note_repeats(pool, counters.batch_told, count, squares)
+        counters.evaluations += self.repeats - 1
+        counters.outside += self.repeats - 1
         self._add(means)
 
     def _add(self, results: Results) -> None:

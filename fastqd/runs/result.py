@@ -13,12 +13,12 @@ import numpy as np
 from ..files import runfile
 from ..files.atomic import exclusive
 from ..files.schema import Arrays
-from ..niches.layout import Grid, Niches
+from ..niches.niches import Grid, Niches
+from ..problem.info import InfoFormat
+from ..problem.problem import Problem, recorded
 from ..search.archive import Archive
 from ..search.history import HISTORY_COLUMNS, INFEASIBLE
-from ..tasks.info import Layout
-from ..tasks.problem import Problem, recorded
-from . import concerns
+from . import diagnostics
 
 _COUNTS = "evaluations", "archive_size", "failures", INFEASIBLE
 
@@ -41,10 +41,10 @@ class Result:
         self._settings, self._source = settings, source
 
     def __repr__(self) -> str:
-        tally = self._arrays["tally"]
+        counters = self._arrays["tally"]
         return (
-            f"<Result: {len(self.archive):,} elites after {tally['evaluations']:,} evaluations, "
-            f"{tally['failures']:,} failed>"
+            f"<Result: {len(self.archive):,} elites after {counters['evaluations']:,} evaluations, "
+            f"{counters['failures']:,} failed>"
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -74,12 +74,12 @@ class Result:
 
     @property
     def failures(self) -> dict[str, dict[str, Any]]:
-        return concerns.failures(self._problem, self._arrays)
+        return diagnostics.failures(self._problem, self._arrays)
 
     @functools.cached_property
     def archive(self) -> Archive:
         arrays, shape, problem = self._arrays, self._settings["grid"], self._problem
-        layout = Niches(
+        division = Niches(
             arrays["centroids"],
             arrays["descriptor_bounds"],
             shape and Grid(shape),
@@ -92,10 +92,12 @@ class Result:
         if averaged := "noise_errors" in arrays:
             elites["evaluations"] = arrays["noise_evaluations"][rows].astype(np.int64)
             elites["standard_error"] = arrays["noise_errors"][rows]
-        info = Layout(json.loads(str(arrays["journal"]))["info"]).unpack(
+        info = InfoFormat(json.loads(str(arrays["journal"]))["info"]).unpack(
             arrays["info"][rows], means=averaged
         )
-        return Archive(**elites, bounds=arrays["bounds"], layout=layout, problem=problem, info=info)
+        return Archive(
+            **elites, bounds=arrays["bounds"], division=division, problem=problem, info=info
+        )
 
     @functools.cached_property
     def history(self) -> dict[str, np.ndarray]:

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..files.schema import TALLY, Arrays
+from ..problem.info import InfoFormat
 from ..search.search import Search
-from ..tasks.info import Layout
 
 
 def _views(search: Search) -> Iterator[tuple[str, np.ndarray]]:
     """The filled rows of every array that the search's structs declare as saved."""
-    filled = search.sizes.filled(search.tally)
+    filled = search.sizes.filled(search.counters)
     for prefix, struct in search.structs.items():
         for name, (_, shape) in struct.saved_forms(filled).items():
             yield prefix + name, getattr(struct, name)[: shape[0]]
@@ -21,8 +21,10 @@ def _views(search: Search) -> Iterator[tuple[str, np.ndarray]]:
 def counts(search: Search) -> Arrays:
     """The few small arrays that `concerns` reads."""
     return {
-        "tally": np.array(tuple(search.tally.numbers().values()), TALLY),
-        "journal": np.array(json.dumps({"info": search.layout.forms, "causes": search.causes})),
+        "tally": np.array(tuple(search.counters.numbers().values()), TALLY),
+        "journal": np.array(
+            json.dumps({"info": search.info_format.forms, "causes": search.causes})
+        ),
         "descriptor_bounds": search.niches.bounds,
         "descriptor_range": search.elites.descriptor_range,
         "last_failure": search.elites.last_failure,
@@ -31,12 +33,12 @@ def counts(search: Search) -> Arrays:
 
 def capture(search: Search, *, copy: bool) -> Arrays:
     """Without `copy`, the arrays are views that last only until the search moves on."""
-    history, sign = search.history[: search.tally.history_rows], search.problem.sign
+    history, sign = search.history[: search.counters.history_rows], search.problem.sign
     if search.evaluations > (history[-1, 0] if len(history) else 0):
         history = np.vstack([history, search.summary()])
     changing = dict(_views(search), history=_signed(history, sign))
     scores = search.elites.fitness[changing["niches"]]
-    unfit = scores <= search.tally.bar
+    unfit = scores <= search.counters.bar
     return {
         **counts(search),
         **{name: array.copy() if copy else array for name, array in changing.items()},
@@ -59,19 +61,21 @@ def _signed(history: np.ndarray, sign: int) -> np.ndarray:
 
 def restore(search: Search, arrays: Arrays) -> None:
     """Bring a new search, made with the same settings, to where the arrays left off."""
-    tally, elites, journal = search.tally, search.elites, json.loads(str(arrays["journal"]))
+    counters, elites, journal = search.counters, search.elites, json.loads(str(arrays["journal"]))
     search.causes, sign = journal["causes"], search.problem.sign
     if journal["info"]:
-        search.adopt(Layout(journal["info"]))
-    for name in tally.numbers():
-        setattr(tally, name, arrays["tally"][name].item())
+        search.adopt(InfoFormat(journal["info"]))
+    for name in counters.numbers():
+        setattr(counters, name, arrays["tally"][name].item())
     for name, view in _views(search):
         view[:] = arrays[name]
     scores = sign * arrays["fitness"]
     scores[np.isnan(scores)] = arrays["unfit_scores"]
     elites.fitness[arrays["niches"]], elites.slots[arrays["niches"]] = (
         scores,
-        np.arange(tally.elites),
+        np.arange(counters.elites),
     )
-    search.history[: tally.history_rows] = _signed(arrays["history"][: tally.history_rows], sign)
+    search.history[: counters.history_rows] = _signed(
+        arrays["history"][: counters.history_rows], sign
+    )
     search.measurements = _signed(arrays["measurements"], sign)

@@ -13,18 +13,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..compiled.ahead import compiling
-from ..compiled.records import Sizes
+from ..compiled.precompile import compiling
 from ..files import inputs
 from ..files.centroid_cache import unit_cvt
-from ..niches.layout import Grid, Niches, lookup_kernels
+from ..niches.niches import Grid, Niches, lookup_kernels
 from ..operators import names
 from ..operators.names import OperatorLike
+from ..problem.jitted import compiles
+from ..problem.problem import UNDECLARED, Problem
+from ..problem.space import Space
 from ..search.blueprint import Blueprint
 from ..search.search import Search
-from ..tasks.jitted import compiles
-from ..tasks.problem import UNDECLARED, Problem
-from ..tasks.space import Space
+from ..state.records import Sizes
 from ..version import __version__
 from . import advice, resuming, snapshot
 from .initial import starts_of
@@ -106,9 +106,9 @@ def start(
     advice.on_settings(blueprint)
     lookup = lookup_kernels(count, len(space), isinstance(niches, Grid))
     with compiling([*lookup, *blueprint.kernels()], f"a search with {name}"):
-        layout = _lay_out(count if is_cvt else niches, space, earlier)
+        division = _divide(count if is_cvt else niches, space, earlier)
         compiles(problem)
-    search = Search(blueprint, layout, initial, seed)
+    search = Search(blueprint, division, initial, seed)
     if earlier:
         then = (earlier._arrays[n] for n in ("bounds", "descriptor_bounds", "centroids", "starts"))
         pairs = zip(resuming.shaping_arrays(search).items(), then, strict=True)
@@ -142,7 +142,7 @@ def _as_meant(niches: Any, space: Space) -> Any:
     return niches
 
 
-def _lay_out(niches: Any, space: Space, earlier: Result | None) -> Niches:
+def _divide(niches: Any, space: Space, earlier: Result | None) -> Niches:
     bounds, logs = space.reach, space.logs
     saved = earlier._arrays if earlier and earlier.archive.centroids.shape[1] == len(space) else {}
     # Until its first results, a search knows nothing of the ranges that it must learn.
@@ -155,8 +155,8 @@ def _lay_out(niches: Any, space: Space, earlier: Result | None) -> Niches:
                 "given centroids cannot follow a range that is learned: give a number of "
                 "niches, or a Grid"
             )
-        advice.on_centroids(layout := Niches.around(niches, bounds, logs))
-        return layout
+        advice.on_centroids(division := Niches.around(niches, bounds, logs))
+        return division
     if earlier and saved and earlier.settings["cvt"]:  # another machine's CVT may round apart
         return Niches(saved["centroids"], bounds, None, logs)
     return Niches.stretched(unit_cvt(niches, len(space)), bounds, logs)

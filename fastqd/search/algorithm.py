@@ -9,7 +9,7 @@
         add          it takes that niche if it is empty, or if it is fitter than the elite there
 
 Each step works on the batch's rows from `first` up to `last`. All but `add` only read the archive,
-so rows can go through them in any order. `team` shares them out between threads, and `search`
+so rows can go through them in any order. `threaded_loop` shares them out, and `search`
 takes them through `breed` and `tell` when Python evaluates.
 """
 
@@ -18,14 +18,14 @@ from typing import Any
 from ..compiled.arrays import MATRIX, Floats
 from ..compiled.indirect import Step, call
 from ..compiled.jit import inline, kernel
-from ..compiled.records import EVALUATE, LOCATE, STAGE, Batch, Elites, Tally
 from ..compiled.structs import Struct, step
+from ..state.records import EVALUATE, LOCATE, STAGE, Batch, Counters, Elites
 
 
 class State(Struct):
     """A search, and the kernels that its task, its niches and its operator bring to each step."""
 
-    tally: Tally
+    counters: Counters
     elites: Elites
     batch: Batch
     breeds_whole: int  # whether `revisit` or `snap` need a batch to be bred in one piece
@@ -50,22 +50,22 @@ class State(Struct):
 
 @inline
 def open_batch(state: State) -> None:
-    tally, size = state.tally, len(state.batch.fitness)
-    starts_left = tally.initial - (tally.evaluations - tally.outside)
-    tally.batch_rows = min(starts_left, size) if starts_left > 0 else size
-    tally.batch_bred = starts_left <= 0 and tally.elites > 0
-    tally.batch_aside = 0
+    counters, size = state.counters, len(state.batch.fitness)
+    starts_left = counters.initial - (counters.evaluations - counters.outside)
+    counters.batch_rows = min(starts_left, size) if starts_left > 0 else size
+    counters.batch_bred = starts_left <= 0 and counters.elites > 0
+    counters.batch_aside = 0
 
 
 @inline
 def select(state: State, first: int, last: int) -> None:
-    if state.tally.batch_bred:
+    if state.counters.batch_bred:
         _take(state.select, state, first, last)
 
 
 @inline
 def vary(state: State, first: int, last: int) -> None:
-    _take(state.vary if state.tally.batch_bred else state.sample, state, first, last)
+    _take(state.vary if state.counters.batch_bred else state.sample, state, first, last)
 
 
 @inline
@@ -84,29 +84,29 @@ def locate(state: State, first: int, last: int) -> None:
 
 @inline
 def add(state: State, first: int, last: int) -> None:
-    tally = state.tally
+    counters = state.counters
     _take(state.count, state, first, last)
     _take(state.insert, state, first, last)
-    tally.evaluations, tally.batch_told = tally.evaluations + last - first, last
-    if last == tally.batch_rows:
+    counters.evaluations, counters.batch_told = counters.evaluations + last - first, last
+    if last == counters.batch_rows:
         _take(state.reward, state, 0, last)
         _take(state.learn, state, 0, last)
         _take(state.remember, state, 0, last)
         _take(state.watch, state, 0, last)
-        tally.batches += 1
+        counters.batches += 1
         _take(state.record, state, 0, last)
-        tally.batch_rows = tally.batch_told = 0
+        counters.batch_rows = counters.batch_told = 0
 
 
 @kernel
 def breed(state: State, snap: bool) -> None:
     open_batch(state)
-    _take(state.revisit, state, 0, state.tally.batch_rows)
-    if not state.tally.batch_aside:
-        select(state, 0, state.tally.batch_rows)
-        vary(state, 0, state.tally.batch_rows)
+    _take(state.revisit, state, 0, state.counters.batch_rows)
+    if not state.counters.batch_aside:
+        select(state, 0, state.counters.batch_rows)
+        vary(state, 0, state.counters.batch_rows)
         if snap:
-            _take(state.snap, state, 0, state.tally.batch_rows)
+            _take(state.snap, state, 0, state.counters.batch_rows)
 
 
 @kernel
@@ -117,4 +117,4 @@ def tell(state: State, first: int, last: int) -> None:
 
 @inline
 def _take(stage: Any, state: State, first: int, last: int) -> None:
-    call(stage, state.tally, state.elites, state.batch, first, last)
+    call(stage, state.counters, state.elites, state.batch, first, last)

@@ -7,11 +7,11 @@ import numpy as np
 
 from .. import checks
 from ..compiled.arrays import Floats, Ints
-from ..niches.layout import Grid, Niches
-from ..tasks.genotypes import to_solutions
-from ..tasks.info import Columns
-from ..tasks.problem import Problem
-from ..tasks.space import Space
+from ..niches.niches import Grid, Niches
+from ..problem.genotypes import to_solutions
+from ..problem.info import Columns
+from ..problem.problem import Problem
+from ..problem.space import Space
 from .noise import CAUTION
 
 _CONFIRMED = 8  # evaluations that the best of a noisy run should rest on
@@ -55,13 +55,13 @@ class Archive:
         descriptors: Floats,
         niches: Ints,
         bounds: Floats,
-        layout: Niches,
+        division: Niches,
         problem: Problem | None = None,
         info: Columns | None = None,
         evaluations: Ints | None = None,
         standard_error: Floats | None = None,
     ) -> None:
-        self._problem = problem or Problem(Space(bounds), Space(layout.bounds))
+        self._problem = problem or Problem(Space(bounds), Space(division.bounds))
         self.info = {key: _read_only(column) for key, column in (info or {}).items()}
         if evaluations is None or standard_error is None:
             evaluations, standard_error = (
@@ -74,10 +74,10 @@ class Archive:
         self.descriptors = _read_only(descriptors)
         self.niches = _read_only(niches)
         self.bounds = _read_only(bounds)
-        self.centroids = _read_only(layout.centroids)
-        self.descriptor_bounds = _read_only(layout.bounds)
-        self.grid: Grid | None = layout.grid
-        self._layout = layout
+        self.centroids = _read_only(division.centroids)
+        self.descriptor_bounds = _read_only(division.bounds)
+        self.grid: Grid | None = division.grid
+        self._niches = division
 
     def __len__(self) -> int:
         return len(self.fitness)
@@ -118,12 +118,12 @@ class Archive:
         point = np.atleast_1d(checks.floats(given, "descriptor"))
         if point.shape != (len(space),) or not np.isfinite(point).all():
             raise ValueError(f"descriptor must be {len(space)} finite numbers, got {descriptor!r}")
-        gaps = self._layout.to_unit(self.descriptors) - self._layout.to_unit(point[None])
+        gaps = self._niches.to_unit(self.descriptors) - self._niches.to_unit(point[None])
         return self._lowest((gaps**2).sum(axis=1))
 
     def niche_of(self, descriptors: Any) -> Ints:
         """The niche, filled or not, of each of the descriptors (m, d)."""
-        return self._layout.find(self._problem.descriptors.matrix(descriptors, "descriptors"))
+        return self._niches.find(self._problem.descriptors.matrix(descriptors, "descriptors"))
 
     def table(self) -> Columns:
         """Equally long arrays by name, with a row per elite, as `pandas.DataFrame` takes them."""

@@ -8,14 +8,14 @@ import numpy as np
 from numba import types
 
 from .. import checks
-from ..compiled.ahead import Job
 from ..compiled.indirect import Step
-from ..compiled.records import UNFIT, Batch, Elites, Sizes
+from ..compiled.precompile import Signature
 from ..compiled.structs import Struct
 from ..operators.base import parts_of
-from ..tasks import scaling
-from ..tasks.problem import Problem
-from . import algorithm, discrete, history, insertion, noise, ranges, rules, sampling, team
+from ..problem import scaling
+from ..problem.problem import Problem
+from ..state.records import UNFIT, Batch, Elites, Sizes
+from . import algorithm, discrete, history, insertion, noise, ranges, rules, sampling, threaded_loop
 
 
 class Blueprint:
@@ -105,13 +105,13 @@ class Blueprint:
         )
         checks.count(niches, "niches", most=checks.MAX_NICHES)
 
-    def kernels(self) -> Iterator[Job]:
+    def kernels(self) -> Iterator[Signature]:
         """Those that the search will most likely need, roughly from the slowest to compile."""
         steps, state = self.steps, algorithm.State._numba_type_
         if self.problem.kernel:
             steps = {"evaluate": Step(self.problem.kernel, self.problem.constants)} | steps
         if self.problem.is_jitted:
-            yield team.run, team.ARGUMENTS
+            yield threaded_loop.run, threaded_loop.ARGUMENTS
         for name, step in steps.items():
             if step:
                 yield step.kernel, (step.own._numba_type_, *algorithm.State.arguments_of(name))

@@ -13,10 +13,11 @@ import numpy as np
 from ..compiled import rng
 from ..compiled.arrays import Floats, Ints
 from ..compiled.jit import inline, kernel
-from ..compiled.records import Batch, Elites, Tally
 from ..compiled.structs import Struct, array, saved
-from ..tasks.scaling import scales_of
-from ..tasks.space import Space
+from ..problem.scaling import scales_of
+from ..problem.space import Space
+from ..state import streams
+from ..state.records import Batch, Counters, Elites
 
 _MUTATIONS = 0.5  # per offspring, if all its genes are discrete
 _CROSSOVER = 0.16  # the chance of the mate's choice: how far Iso+LineDD goes towards it on average
@@ -62,18 +63,22 @@ def mutating(own: Lattice) -> Lattice:
 
 
 @kernel
-def snap(own: Lattice, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
-    streams = rng.batch_stream(tally, rng.ROUNDING)
+def snap(
+    own: Lattice, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    of_rows = streams.of_batch(counters, streams.ROUNDING)
     own.in_batch[:] = 0
     for i in range(first, last):
-        child, stream = batch.genotypes[i], rng.word(streams, i)
-        if tally.batch_bred:
+        child, stream = batch.genotypes[i], rng.word(of_rows, i)
+        if counters.batch_bred:
             parents = elites.genotypes[batch.parents[i]], elites.genotypes[batch.mates[i]]
             round_offspring(own, child, parents[0], parents[1], stream)
         else:
             for g in range(len(own.genes)):
                 _put(own.scales[g], child, own.genes[g], _rounded(own, g, child))
-        if own.buckets and not (own.given and tally.evaluations - tally.outside < tally.initial):
+        if own.buckets and not (
+            own.given and counters.evaluations - counters.outside < counters.initial
+        ):
             _make_new(own, child, stream)
 
 
@@ -139,7 +144,7 @@ def _make_new(own: Lattice, child: Floats, stream: int) -> None:
 
 @kernel
 def remember(
-    own: Lattice, tally: Tally, elites: Elites, batch: Batch, first: int, last: int
+    own: Lattice, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
     for i in range(first, last):
         _enter(own.evaluated, _hash(own, batch.genotypes[i]))

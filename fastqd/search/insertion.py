@@ -5,19 +5,10 @@ import numpy as np
 from ..compiled import simd
 from ..compiled.arrays import Floats
 from ..compiled.jit import inline, kernel
-from ..compiled.records import (
-    ADDED,
-    FAILED,
-    REJECTED,
-    REPLACED,
-    UNPLACED,
-    Batch,
-    Elites,
-    Tally,
-)
 from ..compiled.rows import copy_row
 from ..compiled.simd import LANES
 from ..compiled.structs import Struct
+from ..state.records import ADDED, FAILED, REJECTED, REPLACED, UNPLACED, Batch, Counters, Elites
 
 _UNDECIDED = 3  # an outcome, between `screen` and `insert`; REJECTED is 0
 _BLOCK = 64  # rows, one bit each
@@ -27,7 +18,7 @@ _DRIFT_LIMIT = 1e6  # times the rounding unit: the mean stays right to 1e-10
 
 @kernel
 def mark_failures(
-    own: Struct, tally: Tally, elites: Elites, batch: Batch, first: int, last: int
+    own: Struct, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
     """Set `niches` to FAILED where an evaluation holds NaN or infinity, and UNPLACED elsewhere."""
     fitness, descriptors = batch.fitness[first:last], batch.descriptors[first:last]
@@ -50,7 +41,9 @@ def _all_finite(values: Floats) -> bool:
 
 
 @kernel
-def screen(own: Struct, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
+def screen(
+    own: Struct, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
     """Reject the rows that can change nothing, which are most. It only reads the archive."""
     niches, fitness = batch.niches[first:last], batch.fitness[first:last]
     outcomes, descriptors = batch.outcomes[first:last], batch.descriptors[first:last]
@@ -79,7 +72,9 @@ def _all_inside(descriptors: Floats, seen: Floats) -> bool:
 
 
 @kernel
-def insert(own: Struct, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
+def insert(
+    own: Struct, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
     """Offer the screened rows in order. One takes its niche only if it is strictly fitter."""
     for start in range(first, last, _BLOCK):
         waiting = 0
@@ -92,11 +87,11 @@ def insert(own: Struct, tally: Tally, elites: Elites, batch: Batch, first: int, 
             waiting &= waiting - 1
             batch.outcomes[i] = REJECTED
             if batch.niches[i] == FAILED:
-                count_failure(tally, elites, batch, i)
+                count_failure(counters, elites, batch, i)
                 continue
             widen_range(elites, batch, i)
             if batch.fitness[i] > elites.fitness[batch.niches[i]]:
-                batch.outcomes[i] = _place(tally, elites, batch, i)
+                batch.outcomes[i] = _place(counters, elites, batch, i)
 
 
 @inline
@@ -111,8 +106,8 @@ def _fetch_slots(elites: Elites, batch: Batch, start: int, rows: int) -> None:
 
 
 @inline
-def count_failure(tally: Tally, elites: Elites, batch: Batch, i: int) -> None:
-    tally.failures += 1
+def count_failure(counters: Counters, elites: Elites, batch: Batch, i: int) -> None:
+    counters.failures += 1
     copy_row(batch.genotypes, i, elites.last_failure, 0)
 
 
@@ -125,47 +120,52 @@ def widen_range(elites: Elites, batch: Batch, i: int) -> None:
 
 
 @inline
-def _place(tally: Tally, elites: Elites, batch: Batch, i: int) -> int:
+def _place(counters: Counters, elites: Elites, batch: Batch, i: int) -> int:
     niche = batch.niches[i]
     outcome = ADDED if elites.fitness[niche] == -np.inf else REPLACED
     if outcome == ADDED:
-        open_slot(tally, elites, niche)
+        open_slot(counters, elites, niche)
     slot = elites.slots[niche]
     copy_row(batch.genotypes, i, elites.genotypes, slot)
     copy_row(batch.descriptors, i, elites.descriptors, slot)
     for j in range(batch.info.shape[1]):
         elites.info[slot, j] = batch.info[i, j]
-    set_fitness(tally, elites, niche, batch.fitness[i])
+    set_fitness(counters, elites, niche, batch.fitness[i])
     return outcome
 
 
 @inline
-def open_slot(tally: Tally, elites: Elites, niche: int) -> None:
-    elites.slots[niche], elites.niches[tally.elites] = tally.elites, niche
-    tally.elites += 1
+def open_slot(counters: Counters, elites: Elites, niche: int) -> None:
+    elites.slots[niche], elites.niches[counters.elites] = counters.elites, niche
+    counters.elites += 1
 
 
 @inline
-def set_fitness(tally: Tally, elites: Elites, niche: int, fitness: float) -> None:
+def set_fitness(counters: Counters, elites: Elites, niche: int, fitness: float) -> None:
     old, elites.fitness[niche] = elites.fitness[niche], fitness
-    if old > tally.bar:
-        tally.scaled_total -= old * SCALE
-    tally.unfit += int(fitness <= tally.bar) - int(-np.inf < old <= tally.bar)
-    counted = fitness * SCALE if fitness > tally.bar else 0.0
-    tally.scaled_total += counted
-    tally.total_drift += abs(tally.scaled_total) + abs(counted)
-    fell = fitness < old and old == tally.max_fitness  # only a mean of noisy values can
-    tally.max_fitness = max(tally.max_fitness, fitness)
-    if fell or tally.total_drift > _DRIFT_LIMIT * abs(tally.scaled_total):
-        recount(tally, elites)
+    if old > counters.bar:
+        counters.scaled_total -= old * SCALE
+    counters.unfit += int(fitness <= counters.bar) - int(-np.inf < old <= counters.bar)
+    counted = fitness * SCALE if fitness > counters.bar else 0.0
+    counters.scaled_total += counted
+    counters.total_drift += abs(counters.scaled_total) + abs(counted)
+    fell = fitness < old and old == counters.max_fitness  # only a mean of noisy values can
+    counters.max_fitness = max(counters.max_fitness, fitness)
+    if fell or counters.total_drift > _DRIFT_LIMIT * abs(counters.scaled_total):
+        recount(counters, elites)
 
 
 @kernel
-def recount(tally: Tally, elites: Elites) -> None:
+def recount(counters: Counters, elites: Elites) -> None:
     """Sum afresh: a running total forgets small values that stood beside a huge one."""
     total, best, unfit = 0.0, -np.inf, 0
-    for slot in range(tally.elites):
+    for slot in range(counters.elites):
         fitness = elites.fitness[elites.niches[slot]]
-        total += fitness * SCALE if fitness > tally.bar else 0.0
-        best, unfit = max(best, fitness), unfit + (fitness <= tally.bar)
-    tally.scaled_total, tally.total_drift, tally.max_fitness, tally.unfit = total, 0.0, best, unfit
+        total += fitness * SCALE if fitness > counters.bar else 0.0
+        best, unfit = max(best, fitness), unfit + (fitness <= counters.bar)
+    counters.scaled_total, counters.total_drift, counters.max_fitness, counters.unfit = (
+        total,
+        0.0,
+        best,
+        unfit,
+    )

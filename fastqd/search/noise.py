@@ -13,7 +13,10 @@ from ..compiled import rng
 from ..compiled.arrays import Floats, Ints
 from ..compiled.indirect import Step, call
 from ..compiled.jit import inline, kernel
-from ..compiled.records import (
+from ..compiled.rows import copy_row
+from ..compiled.structs import Struct, array, saved, step
+from ..state import streams
+from ..state.records import (
     ADDED,
     FAILED,
     LOCATE,
@@ -24,11 +27,9 @@ from ..compiled.records import (
     UNFIT,
     UNPLACED,
     Batch,
+    Counters,
     Elites,
-    Tally,
 )
-from ..compiled.rows import copy_row
-from ..compiled.structs import Struct, array, saved, step
 from . import insertion
 from .rules import Rules, standing
 
@@ -83,36 +84,38 @@ def seed_of(key: int, number: int) -> int:
 
 @kernel
 def give_seeds(
-    own: Struct, tally: Tally, elites: Elites, batch: Batch, first: int, last: int
+    own: Struct, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
     for i in range(first, last):
-        batch.seeds[i] = seed_of(tally.seed_key, tally.evaluations + i)
+        batch.seeds[i] = seed_of(counters.seed_key, counters.evaluations + i)
 
 
 @kernel
-def revisit(own: Pool, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
+def revisit(
+    own: Pool, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
     """Take the batch for candidates, if it is their turn."""
-    give_seeds(own, tally, elites, batch, first, last)
-    if not tally.batch_bred or own.state[_OWED] < 1:
+    give_seeds(own, counters, elites, batch, first, last)
+    if not counters.batch_bred or own.state[_OWED] < 1:
         return
-    tally.batch_bred, tally.batch_aside = 0, REVISITED
-    stream = rng.batch_stream(tally, rng.REVISITS)
+    counters.batch_bred, counters.batch_aside = 0, REVISITED
+    stream = streams.of_batch(counters, streams.REVISITS)
     for i in range(first, last):
         bits = rng.word(stream, i)
         slot, depth = (
-            _finalist(own, tally, elites, bits)
-            if (tally.evaluations + i) % _FINALS == 0
-            else _doubtful(own, tally, bits)
+            _finalist(own, counters, elites, bits)
+            if (counters.evaluations + i) % _FINALS == 0
+            else _doubtful(own, counters, bits)
         )
         batch.parents[i], own.depths[i] = slot, depth
         copy_row(own.genotypes[slot], depth, batch.genotypes, i)
 
 
 @inline
-def _doubtful(own: Pool, tally: Tally, bits: int) -> tuple[int, int]:
+def _doubtful(own: Pool, counters: Counters, bits: int) -> tuple[int, int]:
     slot = depth = 0
     for attempt in range(8):
-        slot = rng.below(rng.word(bits, attempt), tally.elites)
+        slot = rng.below(rng.word(bits, attempt), counters.elites)
         depth, in_doubt = _contest(own, slot)
         if in_doubt:
             break
@@ -120,11 +123,11 @@ def _doubtful(own: Pool, tally: Tally, bits: int) -> tuple[int, int]:
 
 
 @inline
-def _finalist(own: Pool, tally: Tally, elites: Elites, bits: int) -> tuple[int, int]:
+def _finalist(own: Pool, counters: Counters, elites: Elites, bits: int) -> tuple[int, int]:
     """So that `best()` can rest on many evaluations."""
     slot, highest = 0, -np.inf
     for attempt in range(_FINALISTS):
-        other = rng.below(rng.word(bits, attempt), tally.elites)
+        other = rng.below(rng.word(bits, attempt), counters.elites)
         hope = elites.fitness[elites.niches[other]] + own.errors[other]
         if hope > highest:
             slot, highest = other, hope
@@ -179,47 +182,49 @@ def _leader(heads: Floats) -> int:
 
 
 @kernel
-def insert(own: Pool, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
+def insert(
+    own: Pool, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
     for i in range(first, last):
         batch.outcomes[i] = REJECTED
         if batch.niches[i] == FAILED:
-            insertion.count_failure(tally, elites, batch, i)
+            insertion.count_failure(counters, elites, batch, i)
             continue
         insertion.widen_range(elites, batch, i)
-        if tally.batch_aside != REVISITED:
+        if counters.batch_aside != REVISITED:
             known = own.known[i]
             known[_COUNT], known[_SQUARES] = 1 + own.repeats[i, 0], own.repeats[i, 1]
             known[_MEAN], known[_STANDING] = batch.judged[i, UNCONSTRAINED], batch.fitness[i]
             known[_MISSES] = known[_STRAYS] = own.repeats[i, 0] = own.repeats[i, 1] = 0
-            batch.outcomes[i] = _offer(own, tally, elites, batch, i)
-    if last < tally.batch_rows:
+            batch.outcomes[i] = _offer(own, counters, elites, batch, i)
+    if last < counters.batch_rows:
         return
-    if tally.batch_aside == REVISITED:
-        _update(own, tally, elites, batch)
+    if counters.batch_aside == REVISITED:
+        _update(own, counters, elites, batch)
         own.state[_OWED] -= 1
     elif (
-        tally.elites
-        and not tally.batch_aside
-        and tally.evaluations - tally.outside + last - first >= tally.initial
+        counters.elites
+        and not counters.batch_aside
+        and counters.evaluations - counters.outside + last - first >= counters.initial
     ):
-        share = _need(own, tally) if np.isnan(own.share) else own.share
+        share = _need(own, counters) if np.isnan(own.share) else own.share
         own.state[_OWED] += share / (1 - share)
 
 
 @inline
-def _need(own: Pool, tally: Tally) -> float:
+def _need(own: Pool, counters: Counters) -> float:
     if not own.state[_WEIGHT]:
         return 0.5  # nothing is known of the noise yet
-    stream, doubts = rng.batch_stream(tally, rng.REVISITS), 0
+    stream, doubts = streams.of_batch(counters, streams.REVISITS), 0
     for probe in range(_PROBES):
-        doubts += _contest(own, rng.below(rng.word(stream, probe), tally.elites))[1]
+        doubts += _contest(own, rng.below(rng.word(stream, probe), counters.elites))[1]
     return max(_MOST_SHARE * min(2 * doubts / _PROBES, 1.0), _LEAST_SHARE)
 
 
 @inline
-def _update(own: Pool, tally: Tally, elites: Elites, batch: Batch) -> None:
+def _update(own: Pool, counters: Counters, elites: Elites, batch: Batch) -> None:
     """Add a revisited batch to its candidates, and move those that belong elsewhere."""
-    rows = tally.batch_rows
+    rows = counters.batch_rows
     for i in range(rows):
         slot, depth = batch.parents[i], own.depths[i] & DEPTH - 1
         head, same = own.heads[slot, depth], own.heads[slot, depth, _COUNT] > 0
@@ -252,10 +257,10 @@ def _update(own: Pool, tally: Tally, elites: Elites, batch: Batch) -> None:
             own.known[i, _COUNT] = 0
         if leaves or head[_MISSES] > head[_COUNT]:  # it fails more often than not
             head[_COUNT] = 0
-        _crown(own, tally, elites, slot)
+        _crown(own, counters, elites, slot)
     for i in range(rows):
         if own.known[i, _COUNT]:
-            batch.outcomes[i] = _offer(own, tally, elites, batch, i)
+            batch.outcomes[i] = _offer(own, counters, elites, batch, i)
 
 
 @inline
@@ -282,11 +287,11 @@ def _average(own: Pool, batch: Batch, i: int, slot: int, depth: int) -> None:
 
 
 @inline
-def _offer(own: Pool, tally: Tally, elites: Elites, batch: Batch, i: int) -> int:
+def _offer(own: Pool, counters: Counters, elites: Elites, batch: Batch, i: int) -> int:
     """A row joins its niche in place of the least hopeful candidate, if it has more hope."""
     niche, outcome = batch.niches[i], REJECTED
     if elites.fitness[niche] == -np.inf:
-        insertion.open_slot(tally, elites, niche)
+        insertion.open_slot(counters, elites, niche)
         own.heads[elites.slots[niche]], outcome = 0, ADDED
     slot = elites.slots[niche]
     heads = own.heads[slot]
@@ -307,7 +312,7 @@ def _offer(own: Pool, tally: Tally, elites: Elites, batch: Batch, i: int) -> int
     copy_row(batch.genotypes, i, own.genotypes[slot], weakest)
     copy_row(batch.descriptors, i, own.descriptors[slot], weakest)
     copy_row(batch.info, i, own.info[slot], weakest)
-    leads = _crown(own, tally, elites, slot) == weakest
+    leads = _crown(own, counters, elites, slot) == weakest
     return outcome if outcome == ADDED or not leads else REPLACED
 
 
@@ -329,7 +334,7 @@ def _assess(own: Pool, head: Floats, info: Floats) -> None:
 
 
 @kernel
-def _crown(own: Pool, tally: Tally, elites: Elites, slot: int) -> int:
+def _crown(own: Pool, counters: Counters, elites: Elites, slot: int) -> int:
     """Make the leading candidate the slot's elite. With none, the last stays as a parent only."""
     heads = own.heads[slot]
     for depth in range(DEPTH):
@@ -344,7 +349,7 @@ def _crown(own: Pool, tally: Tally, elites: Elites, slot: int) -> int:
         copy_row(own.descriptors[slot], leader, elites.descriptors, slot)
         copy_row(own.info[slot], leader, elites.info, slot)
     if fitness != elites.fitness[elites.niches[slot]]:
-        insertion.set_fitness(tally, elites, elites.niches[slot], fitness)
+        insertion.set_fitness(counters, elites, elites.niches[slot], fitness)
     return leader
 
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from ..compiled.arrays import Floats, Ints
 from ..compiled.jit import inline, kernel
-from ..compiled.records import FAILED, Batch, Elites, Tally
 from ..compiled.structs import Struct, array, saved
+from ..state.records import FAILED, Batch, Counters, Elites
 from . import insertion
 
 _SLACK = 0.002  # of its width, by which a range may lag
@@ -35,20 +35,22 @@ class Ranges(Struct):
 
 
 @kernel
-def watch(own: Ranges, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
-    own.settled[0] = tally.elites > 0
+def watch(
+    own: Ranges, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    own.settled[0] = counters.elites > 0
     for j in own.learned:
         low, high = own.bounds[j, 0], own.bounds[j, 1]
         width, wild = high - low, False
         reach = width if width > 4 * _POINT * max(abs(low), _POINT) else 1e150
         for i in range(first, last):
             if batch.niches[i] != FAILED:
-                value = own.recent[(tally.evaluations - last + i) % _RECENT, j] = batch.descriptors[
-                    i, j
-                ]
+                value = own.recent[(counters.evaluations - last + i) % _RECENT, j] = (
+                    batch.descriptors[i, j]
+                )
                 if low - reach <= value <= high + reach:
-                    tally.pause |= _note(own, j, 0, value, not tally.batch_aside)
-                    tally.pause |= _note(own, j, 1, value, not tally.batch_aside)
+                    counters.pause |= _note(own, j, 0, value, not counters.batch_aside)
+                    counters.pause |= _note(own, j, 1, value, not counters.batch_aside)
                 else:
                     wild = True
         if wild:
@@ -58,8 +60,8 @@ def watch(own: Ranges, tally: Tally, elites: Elites, batch: Batch, first: int, l
                     seen + (value == value),
                     outside + (value < low - reach or value > high + reach),
                 )
-            tally.pause |= 2 * (outside >= 3 and 3 * outside >= seen)
-        tally.pause |= max(low - own.wanted[j, 0], own.wanted[j, 1] - high) > _SLACK * width
+            counters.pause |= 2 * (outside >= 3 and 3 * outside >= seen)
+        counters.pause |= max(low - own.wanted[j, 0], own.wanted[j, 1] - high) > _SLACK * width
 
 
 @inline
@@ -113,19 +115,19 @@ def _with_wanted(own: Ranges) -> Floats:
     return bounds
 
 
-def clear(tally: Tally, elites: Elites) -> None:
-    elites.fitness[elites.niches[: tally.elites]], tally.elites = -np.inf, 0
-    insertion.recount(tally, elites)
+def clear(counters: Counters, elites: Elites) -> None:
+    elites.fitness[elites.niches[: counters.elites]], counters.elites = -np.inf, 0
+    insertion.recount(counters, elites)
 
 
-def place_again(tally: Tally, structs: Any, niches: Ints, merit: Floats) -> None:
+def place_again(counters: Counters, structs: Any, niches: Ints, merit: Floats) -> None:
     """Move each slot's elite to its new niche. Of those that meet, the one of most merit stays."""
-    elites, count = structs[""], tally.elites
+    elites, count = structs[""], counters.elites
     fitness, order = elites.fitness[elites.niches[:count]], np.argsort(-merit, kind="stable")
     kept = np.sort(order[np.unique(niches[order], return_index=True)[1]])
     elites.fitness[elites.niches[:count]], elites.niches[:count] = -np.inf, niches
     for struct in structs.values():
         struct.keep_slots(kept, count)
     elites.fitness[niches[kept]], elites.slots[niches[kept]] = fitness[kept], np.arange(len(kept))
-    tally.elites = len(kept)
-    insertion.recount(tally, elites)
+    counters.elites = len(kept)
+    insertion.recount(counters, elites)

@@ -10,10 +10,10 @@ import numpy as np
 
 from ..compiled.arrays import Floats, Ints
 from ..compiled.jit import inline, kernel
-from ..compiled.records import EXCESS, FAILED, UNCONSTRAINED, UNFIT, Batch, Elites, Tally
 from ..compiled.structs import Struct, array
-from ..tasks.info import Layout
-from ..tasks.problem import Problem
+from ..problem.info import InfoFormat
+from ..problem.problem import Problem
+from ..state.records import EXCESS, FAILED, UNCONSTRAINED, UNFIT, Batch, Counters, Elites
 from .insertion import mark_failures
 
 
@@ -23,24 +23,26 @@ class Rules(Struct):
     words: Ints = array("constraints", dtype=np.int64)  # of the info
     ends: Floats = array("constraints", 2)
 
-    def bind(self, problem: Problem, layout: Layout) -> None:
+    def bind(self, problem: Problem, info_format: InfoFormat) -> None:
         """A constraint on an array holds for each of its elements."""
         words, ends = [], []
         for key, (low, high) in (problem.constraints or {}).items():
-            if layout.forms.get(key, ["text"])[0] == "text":
+            if info_format.forms.get(key, ["text"])[0] == "text":
                 raise ValueError(
                     f"constraints names {key!r}, but the info has no number under that key; "
-                    f"its keys are {list(layout.forms)}"
+                    f"its keys are {list(info_format.forms)}"
                 )
-            for word in range(layout.width)[layout.words[key]]:
+            for word in range(info_format.width)[info_format.words[key]]:
                 words.append(word)
                 ends.append([-math.inf if low is None else low, math.inf if high is None else high])
         self.words, self.ends = np.array(words, np.int64), np.array(ends, float).reshape(-1, 2)
 
 
 @kernel
-def judge(own: Rules, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
-    mark_failures(own, tally, elites, batch, first, last)
+def judge(
+    own: Rules, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    mark_failures(own, counters, elites, batch, first, last)
     for i in range(first, last):
         fitness = batch.judged[i, UNCONSTRAINED] = own.sign * batch.fitness[i]
         batch.judged[i, EXCESS] = _excess(own, batch.info[i])
@@ -87,6 +89,8 @@ def standing(own: Rules, fitness: float, info: Floats, variances: Floats, doubt:
 
 
 @kernel
-def count(own: Rules, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
+def count(
+    own: Rules, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
     for i in range(first, last):
-        tally.infeasible += batch.niches[i] != FAILED and batch.fitness[i] <= UNFIT
+        counters.infeasible += batch.niches[i] != FAILED and batch.fitness[i] <= UNFIT

@@ -3,13 +3,10 @@
 from ..compiled import rng
 from ..compiled.arrays import Floats
 from ..compiled.jit import kernel
-from ..compiled.records import (
-    Batch,
-    Elites,
-    Tally,
-)
 from ..compiled.rows import copy_row
 from ..compiled.structs import Struct, array
+from ..state import streams
+from ..state.records import Batch, Counters, Elites
 
 
 class Starts(Struct):
@@ -17,11 +14,13 @@ class Starts(Struct):
 
 
 @kernel
-def sample(own: Starts, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
-    made = tally.evaluations - tally.outside
+def sample(
+    own: Starts, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    made = counters.evaluations - counters.outside
     if made < len(own.genotypes):
         for i in range(first, last):
             copy_row(own.genotypes, made + i, batch.genotypes, i)
     else:
-        genes, stream = batch.genotypes.shape[1], rng.batch_stream(tally, rng.GENES)
+        genes, stream = batch.genotypes.shape[1], streams.of_batch(counters, streams.GENES)
         rng.fill_uniform(stream, batch.genotypes, first * genes, last * genes)

@@ -8,12 +8,12 @@ import numpy as np
 from .. import checks
 from ..compiled import rng
 from ..compiled.arrays import Floats
-from ..compiled.records import FAILED, OUTSIDE, UNPLACED, Tally
-from ..niches.layout import Niches
+from ..niches.niches import Niches
 from ..operators.base import Context
-from ..tasks.calling import named
-from ..tasks.info import Layout
-from ..tasks.returns import BadReturn, Results
+from ..problem.calling import named
+from ..problem.info import InfoFormat
+from ..problem.returns import BadReturn, Results
+from ..state.records import FAILED, OUTSIDE, UNPLACED, Counters
 from . import algorithm, discrete, history, noise, ranges
 from .blueprint import Blueprint
 
@@ -38,7 +38,7 @@ class Search:
         self.elites.descriptor_range[:] = np.inf, -np.inf
         self.elites.last_failure[:] = np.nan
         self.starts = np.empty((0, self.sizes.genes)) if isinstance(initial, int) else initial
-        self.tally = Tally(
+        self.counters = Counters(
             seed_key=np.random.SeedSequence(seed).generate_state(2).view(np.int64)[0],
             initial=initial if isinstance(initial, int) else len(initial),
             max_fitness=-np.inf,
@@ -50,12 +50,12 @@ class Search:
             np.empty((history.HISTORY_ROWS, columns)),
             np.empty((0, columns + 2)),
         )
-        self.layout, self._propose = Layout({}), blueprint.in_python
+        self.info_format, self._propose = InfoFormat({}), blueprint.in_python
         self._show_niches = blueprint.divide
         self.causes: dict[str, dict[str, Any]] = {}
         steps["sample"].own.genotypes, steps["record"].own.rows = self.starts, self.history
         self.state = algorithm.State(
-            tally=self.tally, elites=self.elites, batch=self.batch, **steps
+            counters=self.counters, elites=self.elites, batch=self.batch, **steps
         )
         self.state.breeds_whole = "snap" in steps or "revisit" in steps
         if "snap" in steps:
@@ -75,29 +75,29 @@ class Search:
         if self._pool:
             self._pool.locate = niches.lookup
 
-    def adopt(self, layout: Layout) -> None:
+    def adopt(self, info_format: InfoFormat) -> None:
         """Make room for info of this form. The archive must be empty."""
-        self.problem.check_columns(layout.forms)
+        self.problem.check_columns(info_format.forms)
         checks.memory(
-            8 * layout.width * self.sizes.niches * (1 + noise.DEPTH * bool(self._pool)),
+            8 * info_format.width * self.sizes.niches * (1 + noise.DEPTH * bool(self._pool)),
             "the elites' info",
         )
         if "rules_" in self.structs:
-            self.structs["rules_"].bind(self.problem, layout)
-        self.layout, self.sizes = layout, self.sizes._replace(info=layout.width)
+            self.structs["rules_"].bind(self.problem, info_format)
+        self.info_format, self.sizes = info_format, self.sizes._replace(info=info_format.width)
         for struct in self.structs.values():
             struct.resize("info", self.sizes.room())
         if self._pool:
-            self._pool.averaged[:] = layout.numeric()
+            self._pool.averaged[:] = info_format.numeric()
 
     @property
     def evaluations(self) -> int:
-        return self.tally.evaluations
+        return self.counters.evaluations
 
     @property
     def waiting(self) -> int:
         """The number of offspring in the open batch that still need evaluating."""
-        return self.tally.batch_rows - self.tally.batch_told
+        return self.counters.batch_rows - self.counters.batch_told
 
     @property
     def finds_ranges(self) -> bool:
@@ -110,30 +110,30 @@ class Search:
 
     def fit_slots(self) -> np.ndarray:
         """Which slots hold an elite, and not just a parent."""
-        return self.elites.fitness[self.elites.niches[: self.tally.elites]] > self.tally.bar
+        return self.elites.fitness[self.elites.niches[: self.counters.elites]] > self.counters.bar
 
     def summary(self) -> Floats:
         """The history's columns for the search as it stands."""
         row = np.empty(self.history.shape[1])
-        history.summarise.py_func(self.tally, row)
+        history.summarise.py_func(self.counters, row)
         return row
 
     def breed(self) -> None:
         """Open the next batch and fill it with genotypes, unless one is open."""
         if self.waiting:
             return
-        tally = self.tally
+        counters = self.counters
         try:
             in_python = self.breeds_in_python
             algorithm.breed(self.state, not in_python)
-            if tally.batch_bred and self._propose is not None:
+            if counters.batch_bred and self._propose is not None:
                 self._propose(self.structs["variation_"], self._context())
-            elif tally.batch_bred and in_python:
+            elif counters.batch_bred and in_python:
                 self._vary_by_users_function()
-            if in_python and self.state.breeds_whole and not tally.batch_aside:
-                self._take("snap", tally.batch_rows)
+            if in_python and self.state.breeds_whole and not counters.batch_aside:
+                self._take("snap", counters.batch_rows)
         except BaseException:
-            tally.batch_rows = 0
+            counters.batch_rows = 0
             raise
 
     def batch_end(self) -> int:
@@ -144,7 +144,7 @@ class Search:
     def ask(self) -> Floats:
         """The waiting solutions in a new array, for a noisy task with a last column of seeds."""
         self.breed()
-        rows = slice(self.tally.batch_told, self.tally.batch_rows)
+        rows = slice(self.counters.batch_told, self.counters.batch_rows)
         solutions = self.decoded(self.batch.genotypes[rows])
         return (
             np.column_stack([solutions, self.batch.seeds[rows]])
@@ -159,9 +159,9 @@ class Search:
 
     def tell(self, results: Results) -> None:
         """Add the results of the first waiting solutions. An error leaves the search as it was."""
-        batch, first = self.batch, self.tally.batch_told
+        batch, first = self.batch, self.counters.batch_told
         rows = slice(first, first + len(results.fitness))
-        if results.info or self.layout.forms or self.problem.constraints:
+        if results.info or self.info_format.forms or self.problem.constraints:
             self._keep_info(results, rows)
         batch.fitness[rows], batch.descriptors[rows] = results.fitness, results.descriptors
         if self._ranges is not None and self.finds_ranges:
@@ -170,12 +170,12 @@ class Search:
         algorithm.tell(self.state, first, rows.stop)
         if example is not None:
             self.elites.last_failure[:] = example
-        if self.tally.pause:
+        if self.counters.pause:
             self.grow_ranges()
 
     def tell_repaired(self, solutions: Floats, genotypes: Floats, results: Results) -> None:
         """As `tell`, where these were evaluated in place of the waiting solutions."""
-        waiting = self.batch.genotypes[self.tally.batch_told : self.tally.batch_rows]
+        waiting = self.batch.genotypes[self.counters.batch_told : self.counters.batch_rows]
         asked = waiting.copy()
         np.copyto(waiting, genotypes, where=solutions != self.decoded(asked))
         try:
@@ -186,32 +186,39 @@ class Search:
 
     def drop_batch(self) -> None:
         """Forget an open batch of which nothing has been told."""
-        tally = self.tally
-        if not tally.batch_bred and not tally.batch_aside:
-            tally.outside -= tally.batch_rows  # or the same starts would come again
-        tally.batch_rows = 0
+        counters = self.counters
+        if not counters.batch_bred and not counters.batch_aside:
+            counters.outside -= counters.batch_rows  # or the same starts would come again
+        counters.batch_rows = 0
 
     def tell_outside(self, genotypes: Floats, results: Results) -> None:
         """Add solutions that were never asked for. A batch that is open stays so."""
-        tally, batch = self.tally, self.batch
-        if tally.batch_told:
+        counters, batch = self.counters, self.batch
+        if counters.batch_told:
             raise RuntimeError(
                 f"the run stopped within a batch: first tell the {self.waiting} solutions of ask()"
             )
-        kept = tally.batch_rows, tally.batch_bred, tally.batch_aside, batch.genotypes.copy()
+        kept = (
+            counters.batch_rows,
+            counters.batch_bred,
+            counters.batch_aside,
+            batch.genotypes.copy(),
+        )
         try:
             for start in range(0, len(genotypes), self.sizes.batch):
                 rows = slice(start, start + self.sizes.batch)
-                tally.batch_rows, tally.batch_bred, tally.batch_aside = (
+                counters.batch_rows, counters.batch_bred, counters.batch_aside = (
                     len(genotypes[rows]),
                     0,
                     OUTSIDE,
                 )
-                batch.genotypes[: tally.batch_rows] = genotypes[rows]
+                batch.genotypes[: counters.batch_rows] = genotypes[rows]
                 self.tell(results.rows(rows))
-                tally.outside += len(genotypes[rows])
+                counters.outside += len(genotypes[rows])
         finally:
-            tally.batch_rows, tally.batch_bred, tally.batch_aside, batch.genotypes[:] = kept
+            counters.batch_rows, counters.batch_bred, counters.batch_aside, batch.genotypes[:] = (
+                kept
+            )
 
     def _keep_info(self, results: Results, rows: slice) -> None:
         """That of failed evaluations may have any form."""
@@ -219,9 +226,9 @@ class Search:
         if not valid.any():
             return
         try:
-            if not self.tally.elites:
-                self.adopt(Layout.of(results.info or {}))
-            self.layout.pack(results.info or {}, self.batch.info[rows])
+            if not self.counters.elites:
+                self.adopt(InfoFormat.of(results.info or {}))
+            self.info_format.pack(results.info or {}, self.batch.info[rows])
         except ValueError as error:
             culprit = self.ask()[valid.argmax(), None]
             error.add_note(f"while evaluating {named(self.problem, culprit)}")
@@ -239,45 +246,50 @@ class Search:
 
         So the result does not depend on the pieces in which the batch was told.
         """
-        tally, batch = self.tally, self.batch
+        counters, batch = self.counters, self.batch
         valid = np.isfinite(batch.descriptors[:last]).all(axis=1)
         valid &= np.append(batch.niches[:first] != FAILED, np.isfinite(batch.fitness[first:last]))
         if not valid.any():
             return
         bounds = ranges.first_bounds(self._ranges, batch.descriptors[:last][valid])
         self._divide(self.niches.within(bounds, self._ranges.unit))
-        ranges.clear(tally, self.elites)
-        failures, (locate, index) = tally.failures, self.niches.lookup
+        ranges.clear(counters, self.elites)
+        failures, (locate, index) = counters.failures, self.niches.lookup
         batch.niches[:first][valid[:first]] = UNPLACED
         locate(index, batch.descriptors[:first], batch.niches[:first])
         self._take("screen", first)
         self._take("insert", first)
-        tally.failures = failures
+        counters.failures = failures
 
     def grow_ranges(self) -> None:
         """What a paused search waits for."""
-        tally, elites = self.tally, self.elites
+        counters, elites = self.counters, self.elites
         self._divide(
-            self.niches.within(ranges.next_bounds(self._ranges, tally.pause), self._ranges.unit)
+            self.niches.within(ranges.next_bounds(self._ranges, counters.pause), self._ranges.unit)
         )
-        slots = slice(tally.elites)
+        slots = slice(counters.elites)
         merit = elites.fitness[elites.niches[slots]]
         merit = merit - noise.CAUTION * self._pool.errors[slots] if self._pool else merit
-        ranges.place_again(tally, self.structs, self.niches.find(elites.descriptors[slots]), merit)
+        ranges.place_again(
+            counters, self.structs, self.niches.find(elites.descriptors[slots]), merit
+        )
         if self._pool:
-            noise.drop_strays(self._pool, elites, tally.elites, self.niches.find)
-        if tally.history_rows and self.history[tally.history_rows - 1, 0] == tally.evaluations:
-            self.history[tally.history_rows - 1] = self.summary()
-        tally.pause = 0
+            noise.drop_strays(self._pool, elites, counters.elites, self.niches.find)
+        if (
+            counters.history_rows
+            and self.history[counters.history_rows - 1, 0] == counters.evaluations
+        ):
+            self.history[counters.history_rows - 1] = self.summary()
+        counters.pause = 0
 
     def _take(self, name: str, rows: int) -> None:
         if step := vars(self.state).get(name):
-            step.kernel(step.own, self.tally, self.elites, self.batch, 0, rows)
+            step.kernel(step.own, self.counters, self.elites, self.batch, 0, rows)
 
     def _context(self) -> Context:
         niches, lattice = self.niches, self.structs.get("discrete_")
         return Context(
-            self.tally,
+            self.counters,
             self.elites,
             self.batch,
             {j: len(choice.values) for j, choice in self.problem.genes.choices.items()},
@@ -290,7 +302,7 @@ class Search:
 
     def _vary_by_users_function(self) -> None:
         pool, batch = self.elites.genotypes, self.batch
-        key = rng.word(self.tally.seed_key, self.tally.batches) % 2**64
+        key = rng.word(self.counters.seed_key, self.counters.batches) % 2**64
         made = self.operator(pool[batch.parents], pool[batch.mates], np.random.default_rng(key))
         if np.shape(made) != batch.genotypes.shape:
             raise BadReturn(

@@ -8,17 +8,17 @@ from concurrent.futures import Executor
 from typing import Any
 
 from .. import checks
-from ..bars import progress_bar
 from ..operators.base import varies_in_python
 from ..operators.names import OperatorLike
-from ..runs.concerns import report
+from ..progress_bar import progress_bar
+from ..runs.diagnostics import report
 from ..runs.initial import InitialLike
 from ..runs.reevaluation import check_repeats
 from ..runs.start import NichesLike
 from ..tasks.names import TaskLike, problem_of
-from ..workers.crews import hired
 from ..workers.each import run_each
 from ..workers.evaluation import check_workers, suits_threads
+from ..workers.executors import worker_pool
 from ..workers.guard import Guarded
 from ..workers.interrupts import Interrupts
 from . import folder
@@ -143,8 +143,8 @@ def _run_all(
         map(varies_in_python, runner.operators.values())
     )
     job: Any = runner if on_threads or executor is not None else Guarded(runner)
-    with hired(job, workers, executor) as crew:
+    with worker_pool(job, workers, executor) as pool:
         try:
-            run_each(crew, jobs, keep)
+            run_each(pool, jobs, keep)
         finally:
             runner.abandoned = True

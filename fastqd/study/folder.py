@@ -14,9 +14,9 @@ import numpy as np
 
 from ..files.atomic import exclusive, replacing
 from ..files.export import as_cell
+from ..problem.problem import DECLARATION_TYPES
 from ..runs import resuming
 from ..search.history import HISTORY_COLUMNS, INFEASIBLE
-from ..tasks.problem import DECLARATION_TYPES
 from .plan import OPTIONAL, seed_for
 from .replicate import History
 from .results import HYPERVOLUME_METRICS, Study, Table

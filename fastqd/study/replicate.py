@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..runs import snapshot
-from ..runs.concerns import concerns
+from ..runs.diagnostics import concerns
 from ..runs.drive import drive, stepper
+from ..runs.monitor import Monitor
 from ..runs.reevaluation import Reevaluation
 from ..runs.result import Result
-from ..runs.watch import Watch
 from ..workers.interrupts import Interrupts
 from .plan import Plan
 from .statistics import CORRECTED, METRICS
@@ -51,9 +51,9 @@ class Runner:
 
     def _run(self, operator: Any, seed: int) -> Outcome | None:
         search, settings = self.plan.start(operator, seed)
-        with stepper(search, 1, None, Interrupts()) as advance, Watch(search, advance) as watch:
+        with stepper(search, 1, None, Interrupts()) as advance, Monitor(search, advance) as monitor:
             for _ in drive(search, advance, self.plan.evaluations, self.plan.marks):
-                watch.give_up_if_hopeless(self.plan.evaluations)
+                monitor.give_up_if_hopeless(self.plan.evaluations)
                 if self.abandoned:
                     return None
         result = Result(settings, snapshot.capture(search, copy=False))

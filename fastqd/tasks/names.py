@@ -7,8 +7,8 @@ from typing import Any, TypeVar
 
 from .. import checks
 from ..options import Option, kind_of
-from .problem import Problem
-from .task import Task, describe
+from ..problem.problem import Problem
+from ..problem.task import Task, describe
 
 Maker = TypeVar("Maker", bound=Callable[..., Task])
 TaskLike = Task | str | Callable[..., Task]

@@ -9,11 +9,11 @@ from ..compiled import simd
 from ..compiled.arrays import Floats
 from ..compiled.elementary import cosine_of, reduced, sine_of
 from ..compiled.jit import kernel
-from ..compiled.records import Batch
 from ..compiled.simd import LANES
 from ..compiled.structs import Struct
+from ..problem.task import Task, built_in_task
+from ..state.records import Batch
 from .names import built_in
-from .task import Task, built_in_task
 
 _ROWS = 8  # arms at once
 _HEADINGS = 256  # numbers kept on the stack

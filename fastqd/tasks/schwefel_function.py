@@ -4,11 +4,11 @@ from .. import checks
 from ..compiled import simd
 from ..compiled.arrays import Floats
 from ..compiled.jit import kernel
-from ..compiled.records import Batch
 from ..compiled.simd import LANES
 from ..compiled.structs import Struct
+from ..problem.task import Task, built_in_task
+from ..state.records import Batch
 from .names import built_in
-from .task import Task, built_in_task
 
 _ROWS = 8  # solutions at once
 _LABELS = {"fitness": "Minus Schwefel's function", "descriptors": ["First gene", "Second gene"]}

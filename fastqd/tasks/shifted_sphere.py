@@ -4,10 +4,10 @@ from .. import checks
 from ..compiled import simd
 from ..compiled.arrays import Floats
 from ..compiled.jit import kernel
-from ..compiled.records import Batch
 from ..compiled.structs import Struct
+from ..problem.task import Task, built_in_task
+from ..state.records import Batch
 from .names import built_in
-from .task import Task, built_in_task
 
 _SUMS = 8  # on every processor, so that all round alike
 _RANGE = 5.12

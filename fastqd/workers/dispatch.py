@@ -1,4 +1,4 @@
-"""Cuts a batch into chunks for a crew of workers, and puts the results back in order."""
+"""Cuts a batch into chunks for a pool of workers, and puts the results back in order."""
 
 import collections
 import contextlib
@@ -10,12 +10,12 @@ from concurrent.futures import Future
 from typing import NamedTuple
 
 from ..checks import Floats
-from ..tasks.calling import PAUSE
-from ..tasks.problem import Problem
-from ..tasks.returns import Results, failed
-from .crews import Crew, Death
+from ..problem.calling import PAUSE
+from ..problem.problem import Problem
+from ..problem.returns import Results, failed
+from .executors import Death, WorkerPool
 from .guard import FATAL, Guarded
-from .warden import CURSOR, PHASE, RUNNING
+from .supervisor import CURSOR, PHASE, RUNNING
 
 _LONGEST = 0.25  # seconds of work in a chunk: what a death loses, and what progress waits for
 _MEMORY = 0.9  # weight of the past in the estimate of an evaluation's cost
@@ -60,18 +60,18 @@ class _Batch:
 
 
 class Dispatcher:
-    def __init__(self, problem: Problem, crew: Crew) -> None:
-        self._problem, self._crew = problem, crew
+    def __init__(self, problem: Problem, pool: WorkerPool) -> None:
+        self._problem, self._pool = problem, pool
         self._seconds = self._rows = 0.0  # fading sums over recent chunks
 
     def __call__(self, rows: Floats) -> Iterator[Results]:
         """See `evaluation.Evaluate`."""
-        self._crew.abandon()
+        self._pool.abandon()
         batch, due = _Batch(rows), time.monotonic() + PAUSE
         ready: list[Results] = []
         while batch.known < batch.end:
             try:
-                self._crew.look_around()
+                self._pool.look_around()
                 self._hand_out(batch)
                 with contextlib.suppress(queue.Empty):
                     self._take_in(batch, batch.finished.get(timeout=PAUSE))
@@ -87,9 +87,9 @@ class Dispatcher:
             raise batch.error
 
     def under_way(self) -> list[Floats]:
-        job = self._crew.job
+        job = self._pool.job
         if not isinstance(job, Guarded) or not job.processes.busy or self._problem.vectorized:
-            return list(self._crew.busy.values())[: self._crew.width]
+            return list(self._pool.busy.values())[: self._pool.width]
         places = [
             (worker.argument, worker.words[CURSOR])
             for worker in list(job.processes.busy)
@@ -98,7 +98,7 @@ class Dispatcher:
         return [rows[at : at + 1] for rows, at in places if rows is not None]
 
     def _hand_out(self, batch: _Batch) -> None:
-        while self._crew.has_room() and not batch.quarantined:
+        while self._pool.has_room() and not batch.quarantined:
             if batch.again:
                 if batch.again[0].alone and batch.running:
                     return
@@ -111,7 +111,7 @@ class Dispatcher:
                 return
             if chunk.start < batch.end:
                 rows = batch.solutions[chunk.start : chunk.stop]
-                future = self._crew.submit(rows, chunk.with_job)
+                future = self._pool.submit(rows, chunk.with_job)
                 batch.running[future], batch.quarantined = chunk, chunk.alone
                 future.add_done_callback(batch.finished.put)
 
@@ -120,7 +120,7 @@ class Dispatcher:
 
         This is the scheduling rule known as factoring.
         """
-        width, grain, left = self._crew.width, self._problem.grain, batch.end - batch.cut
+        width, grain, left = self._pool.width, self._problem.grain, batch.end - batch.cut
         if self._problem.vectorized:  # its cost may be mostly per call
             return [math.ceil(left / width)] * width
         if not self._seconds:
@@ -128,10 +128,10 @@ class Dispatcher:
         rate = self._rows / self._seconds
         # Chunks are handed out one by one. Many workers need longer ones, so that they do not queue
         # for them, but only up to the length at which handing out and evaluating take equally long.
-        handling = self._crew.handling
+        handling = self._pool.handling
         unhurried = min(2 * width * handling, math.sqrt(left / rate * handling))
         # A few quick failures must not pass for the cost of all evaluations.
-        least = min(max(self._crew.shortest, unhurried) * rate, 2 * self._rows)
+        least = min(max(self._pool.shortest, unhurried) * rate, 2 * self._rows)
         size = min(left / (2 * width), max(_LONGEST * rate, least))
         if size < least:  # too little is left for two more rounds
             if 2 * left < width * least:  # and too little to be worth every worker's while
@@ -141,7 +141,7 @@ class Dispatcher:
 
     def _take_in(self, batch: _Batch, future: Future) -> None:
         chunk, batch.quarantined = batch.running.pop(future), False
-        reply = self._crew.outcome(future)
+        reply = self._pool.outcome(future)
         if chunk.start >= batch.end:
             return
         if reply is None:

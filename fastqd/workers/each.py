@@ -5,25 +5,25 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any
 
-from ..tasks.calling import PAUSE
-from .crews import Crew, Death
+from ..problem.calling import PAUSE
+from .executors import Death, WorkerPool
 from .jobs import Reply
 
 _FATAL = 3  # workers that one argument may take down
 
 
-def run_each(crew: Crew, arguments: Iterable[Any], keep: Callable[[Any, Any], None]) -> None:
+def run_each(pool: WorkerPool, arguments: Iterable[Any], keep: Callable[[Any, Any], None]) -> None:
     """Call `keep(argument, value)`, in this thread, as each ends. An error gives up the others."""
     queue = collections.deque((argument, False, 0) for argument in arguments)
     running: dict[Future, Any] = {}
     try:
         while queue or running:
-            crew.look_around()
-            while queue and crew.has_room():
+            pool.look_around()
+            while queue and pool.has_room():
                 argument, with_job, deaths = queue.popleft()
-                running[crew.submit(argument, with_job)] = argument, deaths
+                running[pool.submit(argument, with_job)] = argument, deaths
             for future in wait(running, PAUSE, FIRST_COMPLETED).done:
-                (argument, deaths), reply = running.pop(future), crew.outcome(future)
+                (argument, deaths), reply = running.pop(future), pool.outcome(future)
                 if isinstance(reply, Reply):
                     if reply.error is not None:
                         raise reply.error

@@ -8,12 +8,12 @@ from typing import Any, Protocol
 
 from .. import checks, machine
 from ..checks import Floats
-from ..tasks import jitted
-from ..tasks.calling import pieces
-from ..tasks.problem import Problem
-from ..tasks.returns import Results
-from .crews import hired, is_dask
+from ..problem import jitted
+from ..problem.calling import pieces
+from ..problem.problem import Problem
+from ..problem.returns import Results
 from .dispatch import Dispatcher
+from .executors import is_dask, worker_pool
 from .guard import GuardedEvaluation
 
 
@@ -49,8 +49,8 @@ def evaluator(problem: Problem, workers: int, executor: Executor | None) -> Iter
     elif executor is None and workers == 1 and not problem.kernel:
         yield InThisThread(problem)
         return
-    with hired(job, workers, executor) as crew:
-        yield Dispatcher(problem, crew)
+    with worker_pool(job, workers, executor) as pool:
+        yield Dispatcher(problem, pool)
 
 
 def suits_threads(problem: Problem) -> bool:

@@ -8,8 +8,8 @@ from concurrent.futures import BrokenExecutor
 from typing import Any
 
 from ..checks import Floats
-from ..tasks.problem import Problem
-from ..tasks.returns import Results, failed
+from ..problem.problem import Problem
+from ..problem.returns import Results, failed
 from . import jobs
 from .processes import Lost, Processes
 

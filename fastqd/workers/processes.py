@@ -19,15 +19,15 @@ from typing import Any
 import psutil
 
 from .. import machine
-from . import warden
-from .warden import CURSOR, PHASE, RUNNING, SHARED_BYTES, WAITING
+from . import supervisor
+from .supervisor import CURSOR, PHASE, RUNNING, SHARED_BYTES, WAITING
 
 _FALSE_STARTS = 3
 _FILES_PER_WORKER = 8
 _LONGEST_LOOK = 0.05  # seconds between looks at an evaluation that has a time limit
-_WATCH = (
+_SUPERVISE = (
     "import json, sys; sys.path[:], sys.argv[:], given = json.loads(sys.argv[1]); "
-    "from fastqd.workers.warden import keep_watch; keep_watch(*given)"
+    "from fastqd.workers.supervisor import supervise; supervise(*given)"
 )
 
 
@@ -38,7 +38,7 @@ class Lost(Exception):
         self.row, self.overran = row, overran
 
 
-class _Warden:
+class _Supervisor:
     def __init__(self, own_folders: bool) -> None:
         self._control, theirs = socket.socketpair()
         with theirs, tempfile.TemporaryFile() as file:
@@ -49,7 +49,7 @@ class _Warden:
             )
             given = json.dumps([list(map(str, sys.path)), sys.argv, [*files, own_folders]])
             self._process = subprocess.Popen(
-                [sys.executable, "-c", _WATCH, given],
+                [sys.executable, "-c", _SUPERVISE, given],
                 stdin=subprocess.DEVNULL,
                 env=os.environ | machine.ONE_THREAD,
                 pass_fds=files,
@@ -57,14 +57,14 @@ class _Warden:
             )
 
     def start(self, connection: Any) -> None:
-        socket.send_fds(self._control, [warden.FORK], [connection.fileno()])
+        socket.send_fds(self._control, [supervisor.FORK], [connection.fileno()])
 
     def end_worker(self) -> None:
-        self._control.send(warden.END)
+        self._control.send(supervisor.END)
 
     def dismiss(self, gently: bool) -> None:
         with contextlib.suppress(OSError):
-            self._control.send(warden.LEAVE * gently)
+            self._control.send(supervisor.LEAVE * gently)
             self._control.shutdown(socket.SHUT_RDWR)
 
     def wait(self) -> None:
@@ -72,7 +72,7 @@ class _Warden:
         self._control.close()
 
 
-class _NoWarden:
+class _NoSupervisor:
     """For Windows. The search itself ends a worker's programs, so `kill` of it leaves them."""
 
     def __init__(self, own_folders: bool) -> None:
@@ -84,7 +84,9 @@ class _NoWarden:
         from loky.backend import get_context
 
         start, arguments = get_context("loky").Process, (connection, self._name)
-        self._process = start(target=warden.serve_unwatched, args=arguments, env=machine.ONE_THREAD)
+        self._process = start(
+            target=supervisor.serve_unsupervised, args=arguments, env=machine.ONE_THREAD
+        )
         self._process.start()
 
     def end_worker(self) -> None:
@@ -95,7 +97,7 @@ class _NoWarden:
 
     def dismiss(self, gently: bool) -> None:
         if self._process:
-            self._process.join(warden.GRACE * gently)
+            self._process.join(supervisor.GRACE * gently)
             self.end_worker()
 
     def wait(self) -> None:
@@ -110,8 +112,8 @@ class Worker:
     """
 
     def __init__(self, own_folders: bool) -> None:
-        self._warden = (_NoWarden if sys.platform == "win32" else _Warden)(own_folders)
-        self.words = memoryview(self._warden.shared).cast("q")
+        self._supervisor = (_NoSupervisor if sys.platform == "win32" else _Supervisor)(own_folders)
+        self.words = memoryview(self._supervisor.shared).cast("q")
         self.argument: Any = None
         self._connection: Any = None
         self._token: str | None = None
@@ -151,7 +153,7 @@ class Worker:
         if self._connection is None:
             self._connection, theirs = Pipe()
             with theirs:
-                self._warden.start(theirs)
+                self._supervisor.start(theirs)
         self._connection.send((token, None if token == self._token else packed, argument))
         self._token = token
 
@@ -174,7 +176,7 @@ class Worker:
 
     def _drop(self) -> None:
         with contextlib.suppress(OSError, EOFError):
-            self._warden.end_worker()
+            self._supervisor.end_worker()
             while True:  # until it is dead, and can no longer move the cursor
                 self._connection.recv_bytes()
         self._connection.close()
@@ -184,10 +186,10 @@ class Worker:
         """A thread that is waiting for it then finds it lost."""
         if gently and self._connection:
             self._connection.close()
-        self._warden.dismiss(gently)
+        self._supervisor.dismiss(gently)
 
     def wait(self) -> None:
-        self._warden.wait()
+        self._supervisor.wait()
 
 
 class Processes:

@@ -184,15 +184,15 @@ def test_damaged_bytes_give_an_error_or_the_same_run(saved, data):
 @given(data=st.data())
 def test_forged_counts_and_settings_are_refused_or_harmless(saved, data):
     arrays = np.load(saved)
-    tally, recorded = arrays["tally"], json.loads(arrays["settings"].item())
+    counters, recorded = arrays["tally"], json.loads(arrays["settings"].item())
     numbers = st.integers(-2, 60) | st.integers(-(2**63), 2**63 - 1)
     if data.draw(st.booleans()):
-        tally[data.draw(st.sampled_from(tally.dtype.names))] = data.draw(numbers)
+        counters[data.draw(st.sampled_from(counters.dtype.names))] = data.draw(numbers)
     else:
         values = numbers | st.sampled_from([None, "iso", True, [3, 4], {}, {"alpha": "x"}, 1.5])
         recorded[data.draw(st.sampled_from(sorted(recorded)))] = data.draw(values)
     try:
-        result = fastqd.load(rewritten(saved, tally=tally, settings=json.dumps(recorded)))
+        result = fastqd.load(rewritten(saved, counters=counters, settings=json.dumps(recorded)))
     except runfile.BadRunFile:
         return
     search = fastqd.MapElites.resume(result)

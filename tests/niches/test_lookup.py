@@ -5,13 +5,13 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from fastqd import Grid
-from fastqd.compiled.records import FAILED, UNPLACED
-from fastqd.niches import scan, strips, tree
-from fastqd.niches.layout import Niches
+from fastqd.niches import nearest_2d, scan, tree
+from fastqd.niches.niches import Niches
+from fastqd.state.records import FAILED, UNPLACED
 
 pytestmark = pytest.mark.kernels
 
-CASES = [(strips, 1), (strips, 2), (tree, 1), (tree, 3), (tree, 6), (tree, 12)]
+CASES = [(nearest_2d, 1), (nearest_2d, 2), (tree, 1), (tree, 3), (tree, 6), (tree, 12)]
 CASES += [(scan, 1), (scan, 3), (scan, 20), (scan, 1000)]
 every_method = pytest.mark.parametrize(("method", "dimensions"), CASES)
 
@@ -67,7 +67,7 @@ def test_equals_brute_force(method, dimensions, layout):
     np.testing.assert_array_equal(locate(method, centroids, points), brute_force(centroids, points))
 
 
-@pytest.mark.parametrize(("method", "dimensions"), [(strips, 1), (strips, 2), (scan, 20)])
+@pytest.mark.parametrize(("method", "dimensions"), [(nearest_2d, 1), (nearest_2d, 2), (scan, 20)])
 def test_near_ties_that_float32_cannot_tell_apart(method, dimensions):
     rng = np.random.default_rng(1)
     centroids = rng.random((2000, dimensions))
@@ -77,7 +77,7 @@ def test_near_ties_that_float32_cannot_tell_apart(method, dimensions):
     np.testing.assert_array_equal(locate(method, centroids, points), brute_force(centroids, points))
 
 
-@pytest.mark.parametrize(("method", "dimensions"), [(strips, 2), (tree, 3), (scan, 3)])
+@pytest.mark.parametrize(("method", "dimensions"), [(nearest_2d, 2), (tree, 3), (scan, 3)])
 @given(data=st.data())
 def test_any_finite_input(method, dimensions, data):
     def matrix(elements):

@@ -3,9 +3,9 @@ import pytest
 from support import small_task
 
 import fastqd
-from fastqd.compiled.records import FAILED
 from fastqd.operators import CMAMAE
 from fastqd.operators.cma_mae import emitters, strategy
+from fastqd.state.records import FAILED
 
 
 def tutorial_update(mean, sigma, p_sigma, p_c, covariance, steps, generation, separable):

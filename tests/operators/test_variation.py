@@ -43,7 +43,7 @@ class Bench:
         self.distance = np.linalg.norm(self.y - self.x, axis=1, keepdims=True)
 
     def stream(self, purpose):
-        return rng.word(self.search.tally.seed_key, self.search.tally.batches * 8 + purpose)
+        return rng.word(self.search.counters.seed_key, self.search.counters.batches * 8 + purpose)
 
     def normals(self, purpose, shape):
         out = np.empty(np.prod(shape))

@@ -13,9 +13,9 @@ from support import assert_same_run, bowl, small_task
 
 import fastqd
 from fastqd import machine
-from fastqd.compiled.records import Sizes
 from fastqd.files.atomic import exclusive
 from fastqd.operators import CMAMAE
+from fastqd.state.records import Sizes
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits and locks")
 

@@ -13,7 +13,7 @@ from soak import soak
 from support import evaluator, small_task
 
 import fastqd
-from fastqd.runs import watch
+from fastqd.runs import monitor
 
 ROWS = np.repeat(np.arange(12)[:, None] / 16, 4, axis=1)
 SMALL = {"niches": fastqd.Grid((4, 4)), "evaluations": 100, "seed": 0}
@@ -76,7 +76,7 @@ def test_where_it_cannot_work_it_says_so_at_once(folder):
 
 @pytest.mark.parametrize("workers", [1, 2])
 def test_without_it_a_slow_evaluation_is_named(workers, monkeypatch, caplog):
-    monkeypatch.setattr(watch, "_LOOK", 0.02)
+    monkeypatch.setattr(monitor, "_LOOK", 0.02)
     starts = np.repeat(np.arange(100)[:, None] / 128, 4, axis=1)
     task = small_task(lambda x: (time.sleep(4 * (x[0] == 0.5)) or 0.0, x[:2]))
     fastqd.evolve(task, workers=workers, initial=starts, **SMALL)

@@ -9,7 +9,7 @@ import time
 import psutil
 import pytest
 
-from fastqd.workers.crews import hired
+from fastqd.workers.executors import worker_pool
 from fastqd.workers.guard import Guarded
 
 STUCK = """
@@ -78,9 +78,9 @@ def test_a_pool_keeps_blas_to_one_thread_and_drops_its_work_on_an_error(caplog):
 
         return [(os.getpid(), {each["num_threads"] for each in threadpoolctl.threadpool_info()})]
 
-    with pytest.raises(KeyError), hired(Guarded(threads), 1, None) as crew:
-        [(pid, counts)] = crew.outcome(crew.submit(0, True)).items
-        crew.submit(100, True)
+    with pytest.raises(KeyError), worker_pool(Guarded(threads), 1, None) as pool:
+        [(pid, counts)] = pool.outcome(pool.submit(0, True)).items
+        pool.submit(100, True)
         raise KeyError
     assert counts <= {1}
     assert not psutil.pid_exists(pid)

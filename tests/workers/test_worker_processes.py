@@ -50,7 +50,7 @@ def test_a_lambda_gives_one_archive_for_any_number_of_workers(workers):
     assert_same_run(
         fastqd.evolve(task, workers=workers, **SETTINGS), fastqd.evolve(task, **SETTINGS)
     )
-    assert not [p for p in psutil.Process().children() if "keep_watch" in str(p.cmdline())]
+    assert not [p for p in psutil.Process().children() if "supervise" in str(p.cmdline())]
 
 
 @pytest.mark.parametrize(

@@ -16,8 +16,9 @@ import numpy as np
 from ...compiled import rng
 from ...compiled.arrays import Floats
 from ...compiled.jit import inline, kernel
-from ...compiled.records import Batch, Elites, Tally
 from ...compiled.simd import stack_array
+from ...state import streams
+from ...state.records import Batch, Counters, Elites
 from ..cma_mae.emitters import emit
 from .emitters import broods, emitter_of
 from .parents import fittest, near
@@ -46,22 +47,29 @@ _KIND, _LENGTH, _NOISE, _IS_BOLD, _IS_SPLICED, _ONE, _OTHER, _MORE = range(8)
 
 
 @kernel
-def vary(own: Mixture, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
+def vary(
+    own: Mixture, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
     genes, emitted = batch.genotypes.shape[1], broods(own) * own.brood
-    rng.fill_normal(rng.batch_stream(tally, rng.GENES), own.noise, first * genes, last * genes)
+    rng.fill_normal(
+        streams.of_batch(counters, streams.GENES), own.noise, first * genes, last * genes
+    )
     for start in range(0, emitted, own.brood):
         e, stop = emitter_of(own, start), min(start + own.brood, last)
         emit(own, e, batch, max(start, first), stop)
         for i in range(max(start, first), stop):
             own.kinds[i] = CHASER if e == own.count - 1 else EMITTERS
-    streams, detour = rng.batch_stream(tally, rng.DRAWS), stack_array(MOST_STEERED, np.float64)
+    of_rows, detour = (
+        streams.of_batch(counters, streams.DRAWS),
+        stack_array(MOST_STEERED, np.float64),
+    )
     for i in range(max(first, emitted), last):
-        stream = rng.word(streams, i)
+        stream = rng.word(of_rows, i)
         own.kinds[i] = kind = _draw_kind(own, stream)
         if kind == SCOUTS:
             _from_scouts(own, batch, i, stream)
         else:
-            _from_elites(own, tally, elites, batch, i, kind, stream, detour[: own.steered])
+            _from_elites(own, counters, elites, batch, i, kind, stream, detour[: own.steered])
 
 
 @inline
@@ -91,7 +99,7 @@ def _from_scouts(own: Mixture, batch: Batch, i: int, stream: int) -> None:
 @inline
 def _from_elites(
     own: Mixture,
-    tally: Tally,
+    counters: Counters,
     elites: Elites,
     batch: Batch,
     i: int,
@@ -103,16 +111,16 @@ def _from_elites(
     x, y, origin, more = batch.parents[i], batch.mates[i], own.origins[i], rng.word(stream, _MORE)
     if kind == STEER:
         _put_random_place(own, elites, detour, rng.word(stream, _ONE))
-        x = near(own, tally, elites, detour, -1, _NEAR_AMONG, more)
+        x = near(own, counters, elites, detour, -1, _NEAR_AMONG, more)
     put_place(own, elites.descriptors[x], origin)
     length = 0.0
     if kind == LINE:
         length = 0.2 * _bell(stream, _LENGTH)
     elif kind == NEIGHBOUR:
-        y = near(own, tally, elites, origin, x, _NEAR_AMONG, more)
+        y = near(own, counters, elites, origin, x, _NEAR_AMONG, more)
         length = 0.6 * _bell(stream, _LENGTH)
     elif kind == TRANSFER:
-        y = fittest(tally, elites, y, _FITTEST_AMONG, more)
+        y = fittest(counters, elites, y, _FITTEST_AMONG, more)
         length = 1.5 * rng.uniform(stream, _LENGTH)
     parent, mate = elites.genotypes[x], elites.genotypes[y]
     if kind == SPLICE:
@@ -125,7 +133,7 @@ def _from_elites(
             back = length * (origin[j] - placed(own, elites.descriptors[y, j], j))
             detour[j] = reach * (detour[j] - origin[j]) if kind == STEER else back
         for turn in range(_BLENDED if kind == BLEND else 0):
-            y = near(own, tally, elites, origin, x, _BLENDED_AMONG, rng.word(more, turn))
+            y = near(own, counters, elites, origin, x, _BLENDED_AMONG, rng.word(more, turn))
             for k in range(len(step)):
                 step[k] += (elites.genotypes[y, k] - parent[k]) * (1 / _BLENDED)
             for j in range(len(detour)):

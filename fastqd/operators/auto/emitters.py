@@ -13,8 +13,9 @@ import numpy as np
 
 from ...compiled import rng
 from ...compiled.jit import inline, kernel
-from ...compiled.records import FAILED, Batch, Elites, Tally
 from ...compiled.rows import copy_row, row_distance_squared
+from ...state import streams
+from ...state.records import FAILED, Batch, Counters, Elites
 from ..cma_mae import strategy
 from ..cma_mae.emitters import adapt, anneal, follow
 from .parents import fittest
@@ -48,19 +49,19 @@ def emitter_of(own: Mixture, row: int) -> int:
 
 
 @kernel(allocates=True)
-def learn(own: Mixture, tally: Tally, elites: Elites, batch: Batch) -> None:
+def learn(own: Mixture, counters: Counters, elites: Elites, batch: Batch) -> None:
     emitted, below = broods(own) * own.brood, 0.3 if own.epoch[0] else 1.0
-    floor = own.worst[0] - below * (tally.max_fitness - own.worst[0])
+    floor = own.worst[0] - below * (counters.max_fitness - own.worst[0])
     for start in range(0, emitted, own.brood):
         e = emitter_of(own, start)
         if e == own.count - 1:
-            going_on = _chase(own, tally, elites, batch)
+            going_on = _chase(own, counters, elites, batch)
         else:
             going_on = adapt(own, e, batch, start, start + own.brood, floor)
             if not own.epoch[0] and own.generations[e] > _EARLY_LIFE:
                 going_on &= _adds_an_elite(own, batch, start)
         own.sigmas[e] *= going_on  # with none, it starts afresh when it is next needed
-    age = tally.evaluations / (_FIRST_EPOCH * len(own.centres))
+    age = counters.evaluations / (_FIRST_EPOCH * len(own.centres))
     epoch = max(math.ceil(math.log(age) / math.log(_GROWTH)), 0)
     if epoch > own.epoch[0]:
         own.epoch[0] = epoch
@@ -79,16 +80,16 @@ def _adds_an_elite(own: Mixture, batch: Batch, start: int) -> bool:
 
 
 @kernel(allocates=True)
-def _chase(own: Mixture, tally: Tally, elites: Elites, batch: Batch) -> bool:
+def _chase(own: Mixture, counters: Counters, elites: Elites, batch: Batch) -> bool:
     e, aim = own.count - 1, index(own.chased[0], len(own.centres))
     place, losses = np.empty(len(own.scales)), np.full(own.brood, np.inf)
     for i in range(own.brood):
         if batch.niches[i] != FAILED:
             put_place(own, batch.descriptors[i], place)
             # An infeasible offspring ranks behind every feasible one.
-            losses[i] = offset(own, place, aim) if batch.fitness[i] > tally.bar else 1e300
+            losses[i] = offset(own, place, aim) if batch.fitness[i] > counters.bar else 1e300
     going_on = follow(own, e, batch, 0, losses)
-    stream = rng.batch_stream(tally, rng.RESTARTS)
+    stream = streams.of_batch(counters, streams.RESTARTS)
     if elites.fitness[aim] > -np.inf or rng.uniform(stream, -1) * _CHASE < 1:
         scout = rng.below(rng.word(stream, -2), own.scouts)
         own.chased[0] = own.aims[scout]
@@ -99,17 +100,17 @@ def _chase(own: Mixture, tally: Tally, elites: Elites, batch: Batch) -> bool:
 
 
 @inline
-def restart(own: Mixture, tally: Tally, elites: Elites) -> None:
+def restart(own: Mixture, counters: Counters, elites: Elites) -> None:
     """Those of the next batch that have ended. Where elites are close, the step is shorter."""
-    stream, genotypes = rng.batch_stream(tally, rng.RESTARTS), elites.genotypes
+    stream, genotypes = streams.of_batch(counters, streams.RESTARTS), elites.genotypes
     for start in range(0, broods(own) * own.brood, own.brood):
         e = emitter_of(own, start)
         if not own.sigmas[e] > 0:
             bits = rng.word(stream, e)
-            one, other = rng.below(bits, tally.elites), rng.below(bits >> 32, tally.elites)
+            one, other = rng.below(bits, counters.elites), rng.below(bits >> 32, counters.elites)
             apart = math.sqrt(row_distance_squared(genotypes, one, other) / genotypes.shape[1])
             sigma = min(max(apart, 2 * math.exp(own.log_steps[LINE])), _WIDEST)
             if not own.epoch[0]:
                 sigma = max(sigma, _EARLY_REACH * apart)
-                one = fittest(tally, elites, one, _EARLY_AMONG, bits)
+                one = fittest(counters, elites, one, _EARLY_AMONG, bits)
             strategy.restart(own, e, genotypes[one], sigma)

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from ...compiled.jit import inline, kernel
-from ...compiled.penalties import worst_but_penalties
-from ...compiled.records import FAILED, UNFIT, Batch, Elites, Tally
+from ...state.penalties import worst_but_penalties
+from ...state.records import FAILED, UNFIT, Batch, Counters, Elites
 from . import emitters, scouts, steering
 from .state import CHASER, EMITTERS, KINDS, RECORD, SCOUTS, SPLICE, Mixture, index
 
@@ -20,35 +20,37 @@ _FEW_DESCRIPTORS = 3
 
 
 @kernel(allocates=True)
-def learn(own: Mixture, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
-    if not tally.elites:
+def learn(
+    own: Mixture, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    if not counters.elites:
         return
     # It takes a pass over the niches, which need not follow every small batch.
-    due = tally.batches % (len(own.before) // (4 * last) + 1) == 0
-    if due or not tally.batch_bred or np.isnan(own.worst[0]):
-        own.worst[0] = worst_but_penalties(elites.fitness, tally.max_fitness)
-    if tally.batch_bred:
+    due = counters.batches % (len(own.before) // (4 * last) + 1) == 0
+    if due or not counters.batch_bred or np.isnan(own.worst[0]):
+        own.worst[0] = worst_but_penalties(elites.fitness, counters.max_fitness)
+    if counters.batch_bred:
         kept = 1 - min(last / _MEMORY, 0.1)
-        _credit(own, tally, batch, kept)
+        _credit(own, counters, batch, kept)
         steering.learn(own, batch, emitters.broods(own) * own.brood, kept)
-        if tally.elites < len(own.before):
-            gain, pull = scouts.learn(own, tally, elites, batch)
+        if counters.elites < len(own.before):
+            gain, pull = scouts.learn(own, counters, elites, batch)
             _adapt_step(own, SCOUTS, gain, pull, 0.9, _SCOUTS_WIDEST)
-        emitters.learn(own, tally, elites, batch)
-        _record(own, tally)
-        _share_out(own, tally, last)
-        emitters.restart(own, tally, elites)
+        emitters.learn(own, counters, elites, batch)
+        _record(own, counters)
+        _share_out(own, counters, last)
+        emitters.restart(own, counters, elites)
     for i in range(last):
         if batch.niches[i] != FAILED:
             own.before[batch.niches[i]] = elites.fitness[batch.niches[i]]
 
 
 @kernel(allocates=True)
-def _credit(own: Mixture, tally: Tally, batch: Batch, kept: float) -> None:
+def _credit(own: Mixture, counters: Counters, batch: Batch, kept: float) -> None:
     """Only fitness above the middle of the elites' range is a gain, in a new niche as in an old."""
     tried, gains, pulls = np.zeros(_KINDS), np.zeros(_KINDS), np.zeros(_KINDS)
-    middle = own.worst[0] / 2 + tally.max_fitness / 2
-    for i in range(tally.batch_rows):
+    middle = own.worst[0] / 2 + counters.max_fitness / 2
+    for i in range(counters.batch_rows):
         kind, niche = index(own.kinds[i], _KINDS), batch.niches[i]
         tried[kind] += 1
         if niche != FAILED and batch.fitness[i] > max(own.before[niche], middle):
@@ -56,12 +58,12 @@ def _credit(own: Mixture, tally: Tally, batch: Batch, kept: float) -> None:
             gain = gain * 2.0**-1000 if middle <= UNFIT else min(gain, 1e290)
             gains[kind] += gain
             pulls[kind] += gain * (own.deviations[i] + _UPWARDS)
-    memory = max(_MEMORY, _SHARES_MEMORY * tally.evaluations)
+    memory = max(_MEMORY, _SHARES_MEMORY * counters.evaluations)
     for kind in range(_KINDS):
         if tried[kind]:
-            weight = min((tally.evaluations - own.judged[kind]) / memory, 0.1)
+            weight = min((counters.evaluations - own.judged[kind]) / memory, 0.1)
             own.yields[kind] += weight * (gains[kind] / tried[kind] - own.yields[kind])
-            own.judged[kind] = tally.evaluations
+            own.judged[kind] = counters.evaluations
         if kind < SPLICE:
             _adapt_step(own, kind, gains[kind], pulls[kind], kept, _WIDEST)
 
@@ -78,15 +80,15 @@ def _adapt_step(
 
 
 @inline
-def _share_out(own: Mixture, tally: Tally, size: int) -> None:
+def _share_out(own: Mixture, counters: Counters, size: int) -> None:
     """In proportion to the square of each kind's yield, plus a weight that it always has."""
     best = total = 0.0
     for kind in range(_KINDS):
-        best = max(best, own.yields[kind] if _takes_part(own, tally, kind) else 0.0)
+        best = max(best, own.yields[kind] if _takes_part(own, counters, kind) else 0.0)
     for kind in range(_KINDS):
         earned = (own.yields[kind] / best) ** 2 if best else 1.0
-        weight = earned + _least_weight(own, tally, kind)
-        own.shares[kind] = weight if _takes_part(own, tally, kind) else 0.0
+        weight = earned + _least_weight(own, counters, kind)
+        own.shares[kind] = weight if _takes_part(own, counters, kind) else 0.0
         total += own.shares[kind]
     for kind in range(_KINDS):
         own.shares[kind] /= total
@@ -95,29 +97,29 @@ def _share_out(own: Mixture, tally: Tally, size: int) -> None:
 
 
 @inline
-def _takes_part(own: Mixture, tally: Tally, kind: int) -> bool:
-    if kind in (SCOUTS, CHASER) and tally.elites == len(own.before):
+def _takes_part(own: Mixture, counters: Counters, kind: int) -> bool:
+    if kind in (SCOUTS, CHASER) and counters.elites == len(own.before):
         return False
     return not own.barred >> kind & 1 and (kind != CHASER or own.epoch[0] > 0)
 
 
 @inline
-def _least_weight(own: Mixture, tally: Tally, kind: int) -> float:
+def _least_weight(own: Mixture, counters: Counters, kind: int) -> float:
     """Beside the 1 that the best yield earns. Three kinds gain late, and so are trusted: the
     scouts while most niches are empty, the emitters once most are filled, and the chaser.
     """
-    filled = tally.elites / len(own.before)
+    filled = counters.elites / len(own.before)
     if kind == SCOUTS:
         return (4.0 if own.epoch[0] else 0.2) * (1 - filled) ** 2 + 0.02
     if kind == EMITTERS:
         # An emitter takes as long to learn with few niches as with many.
-        age = tally.evaluations / max(len(own.before), 10_000)
-        return min(0.8 * age, 6.0) * filled**2 + 0.02 + _head_start(own, tally)
+        age = counters.evaluations / max(len(own.before), 10_000)
+        return min(0.8 * age, 6.0) * filled**2 + 0.02 + _head_start(own, counters)
     return 0.5 if kind == CHASER else 0.02
 
 
 @inline
-def _head_start(own: Mixture, tally: Tally) -> float:
+def _head_start(own: Mixture, counters: Counters) -> float:
     """For first-epoch emitters on a small problem, whose covariance they can learn in that time.
 
     It is whole up to 50 genes and gone at 100. It grows slowly, since a short run ends too soon.
@@ -125,11 +127,11 @@ def _head_start(own: Mixture, tally: Tally) -> float:
     if own.epoch[0] or len(own.scales) > _FEW_DESCRIPTORS:
         return 0.0
     few_genes = min(max(2 - own.means.shape[1] / 50, 0.0), 1.0)
-    return 20 * few_genes * min(tally.evaluations / 20_000, 1.0) ** 2
+    return 20 * few_genes * min(counters.evaluations / 20_000, 1.0) ** 2
 
 
 @inline
-def _record(own: Mixture, tally: Tally) -> None:
+def _record(own: Mixture, counters: Counters) -> None:
     """When the record is full, each two rows become one."""
     record, batches = own.record, own.recorded[0]
     if batches >= RECORD * 2 ** own.recorded[1]:
@@ -141,6 +143,6 @@ def _record(own: Mixture, tally: Tally) -> None:
                     pair = record[2 * row, column] * (column > 0) + record[2 * row + 1, column]
                 record[row, column] = pair
     row = record[index(batches / 2 ** own.recorded[1], RECORD)]
-    own.recorded[0], row[0] = batches + 1, tally.evaluations
-    for i in range(tally.batch_rows):
+    own.recorded[0], row[0] = batches + 1, counters.evaluations
+    for i in range(counters.batch_rows):
         row[1 + index(own.kinds[i], _KINDS)] += 1

@@ -5,29 +5,35 @@ import numpy as np
 from ...compiled import rng
 from ...compiled.arrays import Floats
 from ...compiled.jit import inline
-from ...compiled.records import Elites, Tally
+from ...state.records import Counters, Elites
 from .places import offset
 from .state import Mixture
 
 
 @inline
 def near(
-    own: Mixture, tally: Tally, elites: Elites, place: Floats, but: int, among: int, stream: int
+    own: Mixture,
+    counters: Counters,
+    elites: Elites,
+    place: Floats,
+    but: int,
+    among: int,
+    stream: int,
 ) -> int:
     """The slot of the nearest of some random elites, other than `but` if there is another."""
     nearest, least = 0, np.inf
     for draw in range(among):
-        slot = rng.below(rng.word(stream, draw), tally.elites)
+        slot = rng.below(rng.word(stream, draw), counters.elites)
         distance = offset(own, place, elites.niches[slot]) if slot != but else np.inf
         nearest, least = slot if distance < least else nearest, min(distance, least)
     return nearest
 
 
 @inline
-def fittest(tally: Tally, elites: Elites, slot: int, among: int, stream: int) -> int:
+def fittest(counters: Counters, elites: Elites, slot: int, among: int, stream: int) -> int:
     """The slot of the fittest of so many elites: this one, and random others."""
     for turn in range(among - 1):
-        rival = rng.below(rng.word(stream, turn), tally.elites)
+        rival = rng.below(rng.word(stream, turn), counters.elites)
         if elites.fitness[elites.niches[rival]] > elites.fitness[elites.niches[slot]]:
             slot = rival
     return slot

@@ -9,8 +9,9 @@ import numpy as np
 from ...compiled import rng
 from ...compiled.arrays import Floats
 from ...compiled.jit import inline, kernel
-from ...compiled.records import FAILED, REJECTED, Batch, Elites, Tally
 from ...compiled.rows import copy_row
+from ...state import streams
+from ...state.records import FAILED, REJECTED, Batch, Counters, Elites
 from .places import offset, put_place
 from .state import CHASER, SCOUTS, Mixture, index
 
@@ -20,14 +21,14 @@ _DRAWS = 30  # for an empty niche, before going through them in order
 
 
 @kernel(allocates=True)
-def learn(own: Mixture, tally: Tally, elites: Elites, batch: Batch) -> tuple[float, float]:
+def learn(own: Mixture, counters: Counters, elites: Elites, batch: Batch) -> tuple[float, float]:
     """Returns how much nearer scouts' own offspring came, and that weighted by their deviations."""
-    place, stream = np.empty(len(own.scales)), rng.batch_stream(tally, rng.MATES)
+    place, stream = np.empty(len(own.scales)), streams.of_batch(counters, streams.MATES)
     targets, distances = np.empty_like(own.scout_places), np.empty(own.scouts)
     if not own.scout_offsets[0] >= 0:
-        _start(own, tally, elites, place, stream)
-    waited = (tally.evaluations - tally.batch_rows) // _PATIENCE
-    tired = tally.evaluations // _PATIENCE - waited
+        _start(own, counters, elites, place, stream)
+    waited = (counters.evaluations - counters.batch_rows) // _PATIENCE
+    tired = counters.evaluations // _PATIENCE - waited
     losses = np.zeros(own.scouts)
     for s in range(own.scouts):
         aim = index(own.aims[s], len(own.centres))
@@ -37,9 +38,9 @@ def learn(own: Mixture, tally: Tally, elites: Elites, batch: Batch) -> tuple[flo
             targets[j, s] = own.centres[aim, j]
             losses[s] += (own.scout_places[j, s] - targets[j, s]) ** 2
     gain = pull = 0.0
-    for i in range(tally.batch_rows):
+    for i in range(counters.batch_rows):
         explores = own.kinds[i] == SCOUTS or own.kinds[i] == CHASER
-        usable = batch.niches[i] != FAILED and batch.fitness[i] > tally.bar
+        usable = batch.niches[i] != FAILED and batch.fitness[i] > counters.bar
         if not (usable and (explores or batch.outcomes[i] != REJECTED)):
             continue
         put_place(own, batch.descriptors[i], place)
@@ -59,10 +60,10 @@ def learn(own: Mixture, tally: Tally, elites: Elites, batch: Batch) -> tuple[flo
 
 
 @inline
-def _start(own: Mixture, tally: Tally, elites: Elites, place: Floats, stream: int) -> None:
+def _start(own: Mixture, counters: Counters, elites: Elites, place: Floats, stream: int) -> None:
     """Each aims at its own niche, which is filled, so that it then picks another."""
     for s in range(own.scouts):
-        slot = rng.below(rng.word(stream, -1 - s), tally.elites)
+        slot = rng.below(rng.word(stream, -1 - s), counters.elites)
         put_place(own, elites.descriptors[slot], place)
         _become(own, s, elites.genotypes, slot, place, elites.niches[slot])
         own.aims[s] = elites.niches[slot]

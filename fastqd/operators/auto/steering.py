@@ -5,7 +5,7 @@ import numpy as np
 from ...compiled.arrays import Floats
 from ...compiled.jit import inline, kernel
 from ...compiled.linalg import cholesky
-from ...compiled.records import FAILED, Batch
+from ...state.records import FAILED, Batch
 from .places import placed
 from .state import BLEND, TRANSFER, Mixture
 

@@ -1,7 +1,7 @@
 import math
 from dataclasses import dataclass, replace
 
-from ...compiled.records import Sizes
+from ...state.records import Sizes
 from ..base import Operator, Part, option
 from .emitters import Emitters, learn, vary
 

@@ -10,16 +10,11 @@ import numpy as np
 from ...compiled import rng
 from ...compiled.arrays import Floats, Ints
 from ...compiled.jit import inline, kernel
-from ...compiled.penalties import worst_but_penalties
-from ...compiled.records import (
-    FAILED,
-    REVISITED,
-    Batch,
-    Elites,
-    Tally,
-)
 from ...compiled.rows import copy_row
 from ...compiled.structs import array, saved
+from ...state import streams
+from ...state.penalties import worst_but_penalties
+from ...state.records import FAILED, REVISITED, Batch, Counters, Elites
 from . import strategy
 
 _FLAT = 1e-13  # gains that differ by less than this share of the fitness cannot be ranked
@@ -40,9 +35,11 @@ def _rows_of(own: Emitters, e: int) -> tuple[int, int]:
 
 
 @kernel
-def vary(own: Emitters, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
+def vary(
+    own: Emitters, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
     genes, noise = batch.genotypes.shape[1], own.noise
-    rng.fill_normal(rng.batch_stream(tally, rng.GENES), noise, first * genes, last * genes)
+    rng.fill_normal(streams.of_batch(counters, streams.GENES), noise, first * genes, last * genes)
     for e in range(own.count):
         start, stop = _rows_of(own, e)
         emit(own, e, batch, max(start, first), min(stop, last))
@@ -58,21 +55,25 @@ def emit(own: Emitters, e: int, batch: Batch, first: int, last: int) -> None:
 
 
 @kernel(allocates=True)
-def learn(own: Emitters, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
-    if not tally.elites:
+def learn(
+    own: Emitters, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    if not counters.elites:
         return
     floor = (
-        worst_but_penalties(elites.fitness, tally.max_fitness) if np.isnan(own.floor) else own.floor
+        worst_but_penalties(elites.fitness, counters.max_fitness)
+        if np.isnan(own.floor)
+        else own.floor
     )
-    stream = rng.batch_stream(tally, rng.RESTARTS)
+    stream = streams.of_batch(counters, streams.RESTARTS)
     for e in range(own.count):
-        if tally.batch_aside and own.sigmas[e]:
+        if counters.batch_aside and own.sigmas[e]:
             continue
         start, stop = _rows_of(own, e)
-        if not (tally.batch_bred and adapt(own, e, batch, start, stop, floor)):
-            elite = elites.genotypes[rng.below(rng.word(stream, e), tally.elites)]
+        if not (counters.batch_bred and adapt(own, e, batch, start, stop, floor)):
+            elite = elites.genotypes[rng.below(rng.word(stream, e), counters.elites)]
             strategy.restart(own, e, elite, own.sigma)
-    if tally.batch_aside != REVISITED:
+    if counters.batch_aside != REVISITED:
         anneal(own.thresholds, floor, own.learning_rate, batch.niches[:last], batch.fitness[:last])
 
 

@@ -1,7 +1,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from ...compiled.records import Sizes
+from ...state.records import Sizes
 from ..base import Operator, Part
 from .memory import Memory, accuracy, learn
 from .proposals import propose

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiled.arrays import Floats
-from ...compiled.penalties import worst_but_penalties
-from ...compiled.records import UNFIT
+from ...state.penalties import worst_but_penalties
+from ...state.records import UNFIT
 from ..base import Context
 from .memory import DESCRIPTORS, FITNESS, LIMITS, RECENT, Memory, note_errors
 from .model import Model
@@ -33,7 +33,7 @@ class Beliefs:
         genotypes, fitness = own.genotypes[order], own.fitness[order]
         valid = ~np.isnan(fitness)
         self._limits = None
-        turn = context.tally.batches
+        turn = context.counters.batches
         if own.constrained or not valid.all():
             excess = np.full(len(order), np.median(own.excess[order][valid]))
             excess[valid] = _fenced(own.excess[order][valid].clip(-1e9, 1e9))
@@ -122,10 +122,10 @@ def recent_rows(own: Memory) -> np.ndarray:
 
 def _with_elites(context: Context, chance: np.random.Generator, *recent: Floats) -> list[Floats]:
     """Some older elites take the place of the oldest evaluations: offspring will lie near them."""
-    elites, count = context.elites, context.tally.elites
+    elites, count = context.elites, context.counters.elites
     slots = chance.choice(count, min(count, 2 * _ROWS), replace=False)
     fitness = elites.fitness[elites.niches[slots]]
-    if context.tally.evaluations <= _ROWS:
+    if context.counters.evaluations <= _ROWS:
         return list(recent)
     slots = slots[
         (fitness > UNFIT)

@@ -6,18 +6,18 @@ import numpy as np
 
 from ...compiled.arrays import Floats
 from ...compiled.jit import inline, kernel
-from ...compiled.records import (
+from ...compiled.rows import copy_row
+from ...compiled.structs import Struct, saved
+from ...state.records import (
     EXCESS,
     FAILED,
     REVISITED,
     UNCONSTRAINED,
     UNFIT,
     Batch,
+    Counters,
     Elites,
-    Tally,
 )
-from ...compiled.rows import copy_row
-from ...compiled.structs import Struct, saved
 
 RECENT = 700  # evaluations
 FITNESS, DESCRIPTORS, LIMITS = range(3)  # the models
@@ -57,8 +57,10 @@ class Memory(Struct):
 
 
 @kernel
-def learn(own: Memory, tally: Tally, elites: Elites, batch: Batch, first: int, last: int) -> None:
-    if tally.batch_aside == REVISITED:  # it reaches the models through the elites' means
+def learn(
+    own: Memory, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    if counters.batch_aside == REVISITED:  # it reaches the models through the elites' means
         return
     for i in range(first, last):
         at, failed = int(max(own.count[0], 0)) % RECENT, batch.niches[i] == FAILED
@@ -67,7 +69,7 @@ def learn(own: Memory, tally: Tally, elites: Elites, batch: Batch, first: int, l
         copy_row(batch.descriptors, i, own.descriptors, at)
         fitness = batch.judged[i, UNCONSTRAINED] if own.constrained else batch.fitness[i]
         own.fitness[at], own.excess[at] = np.nan if failed else fitness, batch.judged[i, EXCESS]
-        if tally.batch_bred:
+        if counters.batch_bred:
             _credit(own, batch, i, np.nan if failed else fitness)
 
 

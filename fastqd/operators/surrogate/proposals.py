@@ -7,8 +7,8 @@ import numpy as np
 
 from ...compiled import rng
 from ...compiled.arrays import Floats, Ints
-from ...compiled.penalties import worst_but_penalties
-from ...compiled.records import UNFIT, Batch, Elites, Tally
+from ...state.penalties import worst_but_penalties
+from ...state.records import UNFIT, Batch, Counters, Elites
 from ..base import Context
 from ..gaussian import Gaussian, step_rows
 from .beliefs import FEWEST, Beliefs, recent_rows
@@ -32,7 +32,7 @@ def propose(own: Memory, context: Context) -> None:
     batch, size = context.batch, len(context.batch.genotypes)
     own.before[:] = context.elites.fitness
     if not size <= own.waiting[0] <= own.planned:
-        count = size * max(min(context.tally.evaluations // 50, own.planned) // size, 1)
+        count = size * max(min(context.counters.evaluations // 50, own.planned) // size, 1)
         with (
             _blas().limit(limits=1, user_api="blas"),
             np.errstate(all="ignore"),
@@ -45,9 +45,9 @@ def propose(own: Memory, context: Context) -> None:
 
 
 def _plan(own: Memory, context: Context, count: int) -> None:
-    tally = context.tally
-    chance = np.random.default_rng(rng.word(tally.seed_key, ~tally.batches) % 2**64)
-    pool = context.elites.genotypes[: tally.elites]
+    counters = context.counters
+    chance = np.random.default_rng(rng.word(counters.seed_key, ~counters.batches) % 2**64)
+    pool = context.elites.genotypes[: counters.elites]
     own.queue[:count] = _offspring(
         context, chance, pool, chance.integers(len(pool), size=count), 0.01, 0.2
     )
@@ -94,7 +94,7 @@ def _offspring(
         iso_sigma=1, iso=np.ones(count) * iso, line=line * chance.standard_normal(count)
     )
     stage = (
-        Tally(seed_key=chance.integers(2**63), batch_bred=1),
+        Counters(seed_key=chance.integers(2**63), batch_bred=1),
         Elites(genotypes=pool),
         batch,
         0,
@@ -121,7 +121,9 @@ class _Imagined:
         elites, chance = self._context.elites, self._chance
         real = elites.genotypes[
             chance.choice(
-                self._context.tally.elites, min(self._context.tally.elites, 2 * size), replace=False
+                self._context.counters.elites,
+                min(self._context.counters.elites, 2 * size),
+                replace=False,
             )
         ]
         for generation in range(PLAIN + 1, SOURCES):
@@ -149,7 +151,7 @@ class _Imagined:
         gain = (
             expected.fitness - np.maximum(own.before[niches], own.floor[0])
         ) * expected.survival**3
-        if own.constrained and self._context.tally.max_fitness <= UNFIT:
+        if own.constrained and self._context.counters.max_fitness <= UNFIT:
             gain = (
                 np.ptp(expected.excess)
                 + expected.excess.max() * 1e-9

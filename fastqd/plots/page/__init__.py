@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...files.atomic import exclusive, replacing
-from ...runs.concerns import concerns
+from ...runs.diagnostics import concerns
 from ...runs.result import Result
 from ...search.archive import Archive
 from .. import canvas
@@ -72,7 +72,7 @@ def _elites(archive: Archive) -> dict[str, Any]:
         column["label"] = canvas.descriptor_label(problem, j)
         column["bounds"], column["log"] = (
             archive.descriptor_bounds[j].tolist(),
-            bool(archive._layout.logs[j]),
+            bool(archive._niches.logs[j]),
         )
         column["cells"] = archive.grid.shape[j] if archive.grid else None
     for j, column in enumerate(columns[2 + descriptors :][:genes]):

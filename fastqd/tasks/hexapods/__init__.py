@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
+from ...problem.task import Task, built_in_task, describe
 from ..names import built_in
-from ..task import Task, built_in_task, describe
 from . import dart_episode, episode
 from .controller import GENES
 from .dart_world import import_dartpy

@@ -8,8 +8,8 @@ import numpy as np
 from ...checks import Floats
 from ...compiled import simd
 from ...compiled.jit import inline, kernel
-from ...compiled.records import Batch
 from ...compiled.structs import Struct, array
+from ...state.records import Batch
 from . import robot
 from .contacts import find_contacts
 from .controller import SIGNALS, fill_targets, sample_of

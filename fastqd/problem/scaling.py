@@ -12,12 +12,12 @@ from ..compiled.structs import Struct, array
 from .space import Space
 
 
-class Ranges(Struct):
+class Bounds(Struct):
     lower: Floats = array("genes")  # or one number, if all genes have the same bounds
     upper: Floats = array("genes")
 
 
-class Scales(Ranges):
+class Scales(Bounds):
     """A gene, or its logarithm, is `start + genotype * span`."""
 
     start: Floats = array("genes")
@@ -32,7 +32,7 @@ def is_mixed(genes: Space) -> bool:
 
 def step_for(genes: Space) -> Step:
     return (
-        Step(decode, scales_of(genes)) if is_mixed(genes) else Step(scale, ranges_of(genes.bounds))
+        Step(decode, scales_of(genes)) if is_mixed(genes) else Step(scale, bounds_of(genes.bounds))
     )
 
 
@@ -48,13 +48,13 @@ def scales_of(genes: Space) -> Scales:
     )
 
 
-def ranges_of(bounds: Floats) -> Ranges:
+def bounds_of(bounds: Floats) -> Bounds:
     distinct = bounds[:1] if (bounds == bounds[0]).all() else bounds
-    return Ranges(lower=distinct[:, 0].copy(), upper=distinct[:, 1].copy())
+    return Bounds(lower=distinct[:, 0].copy(), upper=distinct[:, 1].copy())
 
 
 @kernel
-def scale(own: Ranges, genotypes: Floats, solutions: Floats) -> None:
+def scale(own: Bounds, genotypes: Floats, solutions: Floats) -> None:
     """Scale from the unit cube, with the same roundings as `genotypes.to_solutions`."""
     if len(own.lower) == 1:
         floor, ceiling = own.lower[0], own.upper[0]

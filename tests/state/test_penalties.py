@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from fastqd.compiled.penalties import worst_but_penalties
+from fastqd.state.penalties import worst_but_penalties
 
 pytestmark = pytest.mark.kernels
 

@@ -21,23 +21,21 @@ from typing import Any
 from numba.core.registry import cpu_target
 
 from .. import machine
-from ..bars import progress_bar
+from ..progress_bar import progress_bar
 from .jit import announce
 
-Job = tuple[Any, tuple[Any, ...]]  # a kernel, and the types of its arguments
+Signature = tuple[Any, tuple[Any, ...]]  # a kernel, and the types of its arguments
 
 _FEWEST = 4  # kernels that are worth starting helpers for
 _MOST_HELPERS = 6
 _PATIENCE = 100  # tenths of a second in which no helper works: a fork may inherit a held lock
-_SERVE = (
-    "import sys; sys.path[:] = sys.argv[1:]; from fastqd.compiled.ahead import serve; serve(0, 1)"
-)
+_SERVE = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve(0, 1)"
 
 
 @contextlib.contextmanager
-def compiling(jobs: Iterable[Job], subject: str) -> Iterator[None]:
+def compiling(signatures: Iterable[Signature], subject: str) -> Iterator[None]:
     """The block runs while they are compiled, in the order given: put the slowest first."""
-    missing = [job for job in jobs if job[0].awaits_compiling(job[1])]
+    missing = [(kernel, kinds) for kernel, kinds in signatures if kernel.awaits_compiling(kinds)]
     if len(missing) < _FEWEST or not sys.executable or getattr(sys, "frozen", False):
         yield
         return
@@ -46,8 +44,8 @@ def compiling(jobs: Iterable[Job], subject: str) -> Iterator[None]:
 
     def feed(helper: Any) -> None:
         with contextlib.suppress(OSError, ValueError), helper.stdin:
-            for job in queue:
-                helper.stdin.write(pickle.dumps(job))
+            for signature in queue:
+                helper.stdin.write(pickle.dumps(signature))
                 if not helper.stdout.read(1):
                     return
                 if bar is not None:
@@ -91,7 +89,7 @@ class _Fork:
 
     def __init__(self) -> None:
         cpu_target.target_context.refresh()
-        (jobs, feed), (replies, done) = os.pipe(), os.pipe()
+        (signatures, feed), (replies, done) = os.pipe(), os.pipe()
         with warnings.catch_warnings(
             action="ignore"
         ):  # of BLAS's idle threads, which it never uses
@@ -99,12 +97,12 @@ class _Fork:
         if not self.pid:
             try:
                 signal.signal(signal.SIGINT, signal.SIG_IGN)
-                for low, high in (3, jobs), (jobs + 1, done), (done + 1, 2**16):
+                for low, high in (3, signatures), (signatures + 1, done), (done + 1, 2**16):
                     os.closerange(low, high)  # the lock on a run file, for one
-                serve(jobs, done)
+                serve(signatures, done)
             finally:
                 os._exit(0)
-        os.close(jobs)
+        os.close(signatures)
         os.close(done)
         self.stdin, self.stdout = os.fdopen(feed, "wb", 0), os.fdopen(replies, "rb", 0)
 
@@ -133,11 +131,11 @@ def _end(helper: Any) -> None:
     helper.stdout.close()
 
 
-def serve(jobs: int, done: int) -> None:
+def serve(signatures: int, done: int) -> None:
     """A helper's life. It ends with its input, and so with the process that started it."""
     gc.disable()  # it takes a tenth of the time, and there is little to collect
     logging.disable()
-    with contextlib.suppress(EOFError), open(jobs, "rb") as source:
+    with contextlib.suppress(EOFError), open(signatures, "rb") as source:
         while True:
             kernel, arguments = pickle.load(source)
             kernel.compile(arguments)

@@ -12,9 +12,9 @@ from numba.extending import overload
 from ..checks import Floats
 from ..compiled.arrays import INTS, MATRIX, VECTOR, Ints
 from ..compiled.indirect import Step, uses_threads
-from ..compiled.records import EVALUATE, Batch
 from ..compiled.structs import Struct, array
-from .info import Layout
+from ..state.records import EVALUATE, Batch
+from .info import InfoFormat
 from .problem import Problem
 from .returns import Results
 
@@ -25,12 +25,12 @@ class Shapes(Struct):
     lengths: Ints = array("any", dtype=np.int64)
 
 
-def step_of(problem: Problem, layout: Layout | None = None) -> Step | None:
-    """None if only Python can call the function, or put its info into `layout`."""
+def step_of(problem: Problem, info_format: InfoFormat | None = None) -> Step | None:
+    """None if only Python can call the function, or put its info into `info_format`."""
     if problem.kernel:
         return Step(problem.kernel, problem.constants)
     kernel, keys = _wrapped(problem)
-    forms = layout.forms if layout else {}
+    forms = info_format.forms if info_format else {}
     if kernel is None or list(keys) != list(forms):
         return None
     lengths = [length for _, shape in forms.values() for length in (len(shape), *shape)]
@@ -38,7 +38,7 @@ def step_of(problem: Problem, layout: Layout | None = None) -> Step | None:
 
 
 def compiles(problem: Problem) -> bool:
-    """Whether the compiled loop can call the function, once the layout of its info is known."""
+    """Whether the compiled loop can call the function, once the format of its info is known."""
     return bool(problem.kernel or _wrapped(problem)[0])
 
 

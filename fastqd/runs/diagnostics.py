@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..files.schema import Arrays
-from ..tasks.genotypes import beyond, to_solutions
-from ..tasks.problem import Problem
+from ..problem.genotypes import beyond, to_solutions
+from ..problem.problem import Problem
 from .advice import advise
 
 CAUSES = {
@@ -37,11 +37,11 @@ def failures(problem: Problem, arrays: Arrays) -> dict[str, dict[str, Any]]:
 
 def concerns(problem: Problem, arrays: Arrays) -> dict[str, str]:
     """Messages by their kind. `arrays` may be just `snapshot.counts`."""
-    tally, found = arrays["tally"], {}
-    made = int(tally["evaluations"])
-    if made and tally["elites"] == tally["unfit"]:
+    counters, found = arrays["tally"], {}
+    made = int(counters["evaluations"])
+    if made and counters["elites"] == counters["unfit"]:
         why = f"all {made:,} evaluations failed"
-        why = f"none of {made:,} evaluations was feasible" if tally["infeasible"] else why
+        why = f"none of {made:,} evaluations was feasible" if counters["infeasible"] else why
         found["empty"] = f"the archive is empty: {why}"
     for cause, failure in failures(problem, arrays).items():
         if cause != "nan" or problem.options is None:  # a hexapod that falls is no concern
@@ -54,7 +54,7 @@ def concerns(problem: Problem, arrays: Arrays) -> dict[str, str]:
             found[cause] += "".join(
                 f" ({line})" for line in failure["detail"].strip().splitlines()[-1:]
             )
-    if "empty" in found and "nan" in found and not tally["infeasible"]:
+    if "empty" in found and "nan" in found and not counters["infeasible"]:
         found["empty"] += f". {found.pop('nan')}"
     seen, bounds, space = (
         arrays["descriptor_range"],
@@ -63,7 +63,7 @@ def concerns(problem: Problem, arrays: Arrays) -> dict[str, str]:
     )
     outside = beyond(seen.T, bounds + np.outer(space.learned, [-1, 1]) * np.diff(bounds)).any(
         axis=0
-    ) & (tally["elites"] > 0)
+    ) & (counters["elites"] > 0)
     for kind, which, text in (
         ("range", outside & ~space.learned, "descriptors left descriptor_bounds and went"),
         ("wild", outside & space.learned, "a few descriptors lay far from all others and went"),

@@ -6,11 +6,11 @@ hundreds of times as far from the best as the last.
 
 import numpy as np
 
-from . import simd
-from .arrays import Floats
-from .jit import inline, kernel
+from ..compiled import simd
+from ..compiled.arrays import Floats
+from ..compiled.jit import inline, kernel
+from ..compiled.simd import LANES
 from .records import UNFIT
-from .simd import LANES
 
 _GAP = 8  # doublings of the distance
 _OCTAVES = 2048  # of a float64
@@ -19,33 +19,33 @@ _OCTAVES = 2048  # of a float64
 @kernel
 def worst_but_penalties(fitness: Floats, best: float) -> float:
     """Minus infinity is an empty niche. Infeasible values count only if there are no others."""
-    bar = UNFIT if best > UNFIT else -np.inf
-    worst, filled = _lowest_above(fitness, bar)
+    cutoff = UNFIT if best > UNFIT else -np.inf
+    worst, filled = _lowest_above(fitness, cutoff)
     far = filled - _lowest_above(fitness, best - (best - worst) * 2.0**-_GAP)[1]
     if 4 * far >= 3 * filled:  # the usual case, found without a histogram
         return worst
     counts, below = simd.stack_array(_OCTAVES, np.int64), 0
     counts[:] = 0
     for value in fitness:
-        if bar < value < best:
+        if cutoff < value < best:
             counts[np.float64(best - value).view(np.int64) >> 52] += 1
             below += 1
     passed = empty = 0
     for octave in range(_OCTAVES):
         if counts[octave] and empty >= _GAP and 4 * passed >= below:
             reach = np.int64((octave - 1) << 52).view(np.float64)
-            return _lowest_above(fitness, max(best - reach, bar))[0]
+            return _lowest_above(fitness, max(best - reach, cutoff))[0]
         passed, empty = passed + counts[octave], 0 if counts[octave] else empty + 1
     return worst
 
 
 @inline
-def _lowest_above(values: Floats, bar: float) -> tuple[float, float]:
-    """The lowest of the values above `bar`, and their number."""
+def _lowest_above(values: Floats, cutoff: float) -> tuple[float, float]:
+    """The lowest of the values above `cutoff`, and their number."""
     lowest, count = simd.splat(np.inf, LANES), simd.splat(0.0, LANES)
     for i in range(0, len(values), LANES):
         some = simd.load_first(values, i, LANES, len(values) - i)
-        above = (simd.lane_numbers(LANES) < len(values) - i) & (some > bar)
+        above = (simd.lane_numbers(LANES) < len(values) - i) & (some > cutoff)
         lowest = simd.minimum(lowest, simd.select(above, some, np.inf))
         count = simd.select(above, count + 1.0, count)
     return simd.lowest(lowest), simd.total(count)

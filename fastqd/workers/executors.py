@@ -28,7 +28,7 @@ class Death(NamedTuple):
     workers: int
 
 
-class Crew:
+class WorkerPool:
     """Any executor.
 
     Attributes:
@@ -97,7 +97,7 @@ class Crew:
         self.abandon()
 
 
-class DaskCrew(Crew):
+class DaskPool(WorkerPool):
     """Dask retries a lost chunk itself. When it gives up, it may blame a bystander."""
 
     shortest = 0.05
@@ -140,7 +140,7 @@ class DaskCrew(Crew):
         return super()._death(error)
 
 
-class ProcessCrew(Crew):
+class ProcessPool(WorkerPool):
     """Threads that each wait for a process of a guarded job."""
 
     handling = 0.0003
@@ -151,15 +151,15 @@ class ProcessCrew(Crew):
 
 
 @contextlib.contextmanager
-def hired(job: Job, workers: int, executor: Any) -> Iterator[Crew]:
+def worker_pool(job: Job, workers: int, executor: Any) -> Iterator[WorkerPool]:
     """On `executor` if there is one, else on `workers` threads, or processes for a guarded job."""
     with contextlib.ExitStack() as stack:
-        kind = Crew
+        kind = WorkerPool
         if executor is None:
             executor = stack.enter_context(ThreadPoolExecutor(workers, "fastqd"))
-            kind = ProcessCrew if isinstance(job, Guarded) else Crew
+            kind = ProcessPool if isinstance(job, Guarded) else WorkerPool
         elif is_dask(executor):
-            kind, executor = DaskCrew, getattr(executor, "get_executor", lambda: executor)()
+            kind, executor = DaskPool, getattr(executor, "get_executor", lambda: executor)()
         yield stack.enter_context(contextlib.closing(kind(job, executor)))
 
 

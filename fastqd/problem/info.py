@@ -49,7 +49,7 @@ def _encoded(text: Any) -> bytes:
     return text.encode(errors="backslashreplace")
 
 
-class Layout:
+class InfoFormat:
     """`forms` gives each key's kind and shape, as JSON values."""
 
     def __init__(self, forms: Mapping[str, Any]) -> None:
@@ -63,7 +63,7 @@ class Layout:
             self.width += words
 
     @classmethod
-    def of(cls, columns: Columns) -> "Layout":
+    def of(cls, columns: Columns) -> "InfoFormat":
         return cls({key: [_KIND_OF[c.dtype.kind], c.shape[1:]] for key, c in columns.items()})
 
     def numeric(self) -> np.ndarray:

@@ -9,14 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
-from ..compiled.ahead import Job
 from ..compiled.arrays import Floats, Ints
 from ..compiled.indirect import Step
-from ..compiled.records import (
-    LOCATE,
-    UNPLACED,
-)
-from . import lookup, scan, strips, tree
+from ..compiled.precompile import Signature
+from ..state.records import LOCATE, UNPLACED
+from . import lookup, nearest_2d, scan, tree
 
 _FARTHEST_CENTROID = 1e100  # in the unit cube's units; squares must stay finite
 
@@ -140,12 +137,12 @@ class Niches:
 
 def _method_for(count: int, dimensions: int) -> Any:
     if dimensions <= 2:
-        return strips
+        return nearest_2d
     # A tree prunes only while its leaves outnumber the corners of the space.
     return tree if count >= 16 * 2**dimensions else scan
 
 
-def lookup_kernels(count: int, dimensions: int, is_grid: bool) -> list[Job]:
+def lookup_kernels(count: int, dimensions: int, is_grid: bool) -> list[Signature]:
     """What `Niches.lookup` will have to compile."""
     if is_grid:
         return [(lookup.locate_in_grid, (lookup.Cells._numba_type_, *LOCATE))]

@@ -1,6 +1,6 @@
 """The far side of a worker process.
 
-A warden is started once, and forks a worker whenever it is asked to: replacing one takes
+A supervisor is started once, and forks a worker whenever it is asked to: replacing one takes
 milliseconds. It runs none of the user's code, so it can always end the worker and every program
 that this started. It does so when asked, when the worker dies, and when the search does.
 """
@@ -35,8 +35,8 @@ GRACE = 3.0  # seconds for an idle worker to run its exit handlers
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 
 
-def keep_watch(control_file: int, shared_file: int, own_folders: bool) -> None:
-    """Returns in the warden when the search has gone, and in a worker when it has no more jobs."""
+def supervise(control_file: int, shared_file: int, own_folders: bool) -> None:
+    """Returns in the supervisor when the search has gone, and in a worker when it is dismissed."""
     control, worker, folder = socket.socket(fileno=control_file), 0, None
     control.set_inheritable(False)
     shared = mmap.mmap(shared_file, SHARED_BYTES)
@@ -133,7 +133,7 @@ def serve(connection: Any, shared: Any) -> None:
             connection.send(ending)
 
 
-def serve_unwatched(connection: Any, name: str) -> None:
+def serve_unsupervised(connection: Any, name: str) -> None:
     """A worker on Windows, which cannot fork. Its pipe closes when the search has gone."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     serve(connection, mmap.mmap(-1, SHARED_BYTES, name))  # type: ignore[arg-type]

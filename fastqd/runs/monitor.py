@@ -5,10 +5,10 @@ import threading
 import time
 from typing import Any, Self
 
+from ..problem.calling import named
 from ..search.search import Search
-from ..tasks.calling import named
 from . import snapshot
-from .concerns import concerns
+from .diagnostics import concerns
 from .stepwise import Advance
 
 _LOOK = 1.0  # seconds between looks. A shorter run just reports at its end.
@@ -16,7 +16,7 @@ _SLOWER = 10  # times the longest evaluation so far, or times one look, makes on
 _HOPELESS = 200  # evaluations that must all fail for a run to be given up
 
 
-class Watch:
+class Monitor:
     """While open, a thread names any evaluation that takes far longer than the others."""
 
     def __init__(self, search: Search, advance: Advance) -> None:
@@ -57,7 +57,7 @@ class Watch:
     def give_up_if_hopeless(self, total: int) -> None:
         """What failed before a resume may have been mended since."""
         search, (evaluations, not_by_nan) = self._search, self._before
-        if search.tally.elites or not search.causes:
+        if search.counters.elites or not search.causes:
             return
         made = search.evaluations - evaluations
         if self._not_by_nan() > not_by_nan and (made >= _HOPELESS or search.evaluations == total):

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numba import types
 
-from .arrays import INTS, MATRIX, Floats, Ints
-from .structs import Axes, Struct, array, saved
+from ..compiled.arrays import INTS, MATRIX, Floats, Ints
+from ..compiled.structs import Axes, Struct, array, saved
 
 FAILED, UNPLACED = -1, -2  # in place of a niche
 REJECTED, ADDED, REPLACED = range(3)
@@ -18,7 +18,7 @@ UNCONSTRAINED, EXCESS = range(2)
 UNFIT = -(2.0**988)
 
 
-class Tally(Struct):
+class Counters(Struct):
     seed_key: int
     initial: int  # evaluations before breeding starts
     evaluations: int
@@ -58,8 +58,8 @@ class Sizes(NamedTuple):
     def room(self) -> Axes:
         return self._asdict() | {"elites": self.niches, "bred": self.batch, "told": self.batch}
 
-    def filled(self, tally: Tally) -> Axes:
-        rows = {"elites": tally.elites, "bred": tally.batch_rows, "told": tally.batch_told}
+    def filled(self, counters: Counters) -> Axes:
+        rows = {"elites": counters.elites, "bred": counters.batch_rows, "told": counters.batch_told}
         return self._asdict() | rows
 
 
@@ -91,6 +91,6 @@ class Batch(Struct):
 
 
 # What each kind of step takes after its own struct.
-STAGE = Tally, Elites, Batch, types.int64, types.int64  # the batch's rows from `first` to `last`
+STAGE = Counters, Elites, Batch, types.int64, types.int64  # the batch's rows from `first` to `last`
 EVALUATE = MATRIX, Batch, types.int64  # solutions, and the batch's row for the first result
 LOCATE = MATRIX, INTS  # descriptors, niches; only rows whose niche is UNPLACED are looked up

@@ -49,7 +49,7 @@ def run(state: State, board: Board, room: Floats, leader: bool) -> None:
         elif leader and atomics.read(counters, _FINISHED) == ticket:
             if ticket:
                 algorithm.add(state, board.first, board.last)
-            if state.tally.evaluations >= board.until or state.tally.pause:
+            if state.counters.evaluations >= board.until or state.counters.pause:
                 return
             _offer(state, board)
         else:
@@ -71,15 +71,18 @@ def _work(state: State, first: int, last: int, unbred: int, room: Floats) -> Non
 
 @inline
 def _offer(state: State, board: Board) -> None:
-    tally, budget = state.tally, board.until - state.tally.evaluations
-    board.unbred = not (tally.batch_rows or state.breeds_whole) and budget >= len(
+    counters, budget = state.counters, board.until - state.counters.evaluations
+    board.unbred = not (counters.batch_rows or state.breeds_whole) and budget >= len(
         state.batch.fitness
     )
     if board.unbred:
         algorithm.open_batch(state)
-    elif not tally.batch_rows:  # a batch is always bred whole before any of it is added
+    elif not counters.batch_rows:  # a batch is always bred whole before any of it is added
         algorithm.breed(state, True)
-    board.first, board.last = tally.batch_told, min(tally.batch_rows, tally.batch_told + budget)
+    board.first, board.last = (
+        counters.batch_told,
+        min(counters.batch_rows, counters.batch_told + budget),
+    )
     rows, board.chunk = board.last - board.first, _LARGEST_CHUNK
     if board.threads > 1:
         grains = max(rows // (board.threads * _CHUNKS_PER_THREAD * board.grain), 1)

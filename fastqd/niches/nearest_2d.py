@@ -13,10 +13,8 @@ import numpy as np
 from ..compiled import simd
 from ..compiled.arrays import INTS, VECTOR, Floats, Ints
 from ..compiled.jit import inline, kernel
-from ..compiled.records import (
-    UNPLACED,
-)
 from ..compiled.structs import Struct, array
+from ..state.records import UNPLACED
 from . import tree
 from .lookup import held
 
@@ -134,12 +132,12 @@ def locate(index: Strips, descriptors: Floats, niches: Ints) -> None:
             simd.store(distances, i * WINDOW, squares & -WINDOW | numbers)  # they order as floats
         for i in range(0, len(found), 8):
             best, second = simd.two_lowest(distances, i * WINDOW)
-            bar, lane = (
+            cutoff, lane = (
                 simd.fma(simd.reinterpret(best, np.float32), _TAGGED, slack),
                 best & WINDOW - 1,
             )
-            alone = (second > simd.reinterpret(bar, np.int32)) & (lane > 0) & (lane < WINDOW - 1)
-            alone &= bar < simd.load(points, 2 * _BLOCK + i, 8)
+            alone = (second > simd.reinterpret(cutoff, np.int32)) & (lane > 0) & (lane < WINDOW - 1)
+            alone &= cutoff < simd.load(points, 2 * _BLOCK + i, 8)
             simd.store(cells, i, simd.select(alone, simd.load(cells, i, 8) + lane, -1))
         for i in range(len(found)):
             unsure |= cells[i] < 0
