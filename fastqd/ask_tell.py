@@ -2,26 +2,26 @@
 
 import dataclasses
 import os
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import checks
-from .compiled.arrays import Ints
+from .compiled.arrays import Floats, Ints
 from .operators import names
 from .operators.names import OperatorLike
 from .problem.genotypes import element_of, to_genotypes
 from .problem.problem import Constraints, Problem, stated
-from .problem.returns import unpack_many
-from .problem.space import BoundsLike, check_keys
-from .runs import snapshot
-from .runs.advice import advise
-from .runs.diagnostics import concerns, report
+from .problem.returns import Results, unpack_told
+from .problem.space import BoundsLike
+from .runs import diagnostics
+from .runs.diagnostics.results import of_search
 from .runs.initial import InitialLike
+from .runs.matching import tell_by_value
 from .runs.result import Result, load
 from .runs.start import AS_EARLIER, NichesLike, start
+from .search import snapshot
 from .workers.interrupts import Interrupts
 
 
@@ -83,9 +83,10 @@ class MapElites:
 
     def _begin(self, problem: Problem, **arguments: Any) -> None:
         self._search, self._settings = start(problem, **arguments)
-        self._warned: set[str] = set()
-        self._handed: Any = None  # what `ask` last returned, and a copy of it
-        self._passed_over = False  # whether other solutions were told in place of those
+        self._said: set[str] = set()
+        self._asked: Floats | None = None  # the solutions that `ask` last gave
+        self._handed: Any = None  # the same as they were returned, and a copy of that
+        self._passed_over = False  # whether a `tell` has left some of them waiting
 
     def ask(self) -> Any:
         """The next solutions, at most `batch_size`. Until `tell`, always the same ones.
@@ -94,15 +95,18 @@ class MapElites:
         """
         search, genes = self._search, self._search.problem.genes
         if self._passed_over:
-            search.drop_batch()
-        rows = search.ask()[:, : len(genes)]
-        self._handed, self._passed_over = (genes.arguments(rows), genes.arguments(rows)), False
-        return self._handed[0]
+            with Interrupts() as interrupts:
+                interrupts.whole(search.end_batch)
+        asked = search.ask()
+        self._asked = asked[:, :-1] if search.problem.takes_seed else asked
+        handed, self._passed_over = genes.arguments(self._asked), False
+        self._handed = handed, list(map(dict.copy, handed)) if genes.names else self._asked
+        return handed
 
     @property
     def seeds(self) -> Ints:
         """For a noisy task, the seed that `evolve` would give each of the solutions from `ask`."""
-        if not self._search.problem.noisy:
+        if not self._search.problem.takes_seed:
             raise AttributeError("only a search with noisy=True has seeds")
         return self._search.ask()[:, -1].astype(np.int64)
 
@@ -115,54 +119,58 @@ class MapElites:
         list of mappings.
 
         Args:
-            solutions: What was really evaluated. As many as were asked for count as repairs of
-                those. Any other number are added beside the search's own.
+            solutions: What was really evaluated. Those that were asked for are known by their
+                values, so they may come in any order, and in several calls. If there are as many
+                as still wait, the others count as repairs of the rest, in order. If not, the
+                others are added beside the search's own.
         """
-        search, genes = self._search, self._search.problem.genes
-        if solutions is None and not search.waiting:
-            raise RuntimeError("there is nothing to tell: call ask() first, or give solutions")
+        search, space = self._search, self._search.problem.descriptors
         if solutions is not None:
-            solutions = genes.matrix(solutions, "solutions", may_be_one=True)
-            genotypes = to_genotypes(solutions, genes, element_of("solutions", genes))
-        elif self._handed and not np.array_equal(*self._handed) and "changed" not in self._warned:
-            self._warned.add("changed")
-            advise(
+            solutions = search.problem.genes.matrix(solutions, "solutions", may_be_one=True)
+            self._tell_these(
+                solutions, unpack_told(fitness, descriptors, info, len(solutions), space)
+            )
+            return
+        waiting = search.waiting
+        if not waiting:
+            raise RuntimeError("there is nothing to tell: call ask() first, or give solutions")
+        self._notice_changes()
+        if self._passed_over and self._asked is not None and np.size(fitness) == len(self._asked):
+            told = unpack_told(fitness, descriptors, info, len(self._asked), space)
+            self._tell_these(self._asked, told)
+            return
+        results = unpack_told(fitness, descriptors, info, waiting, space)
+        if search.tells_in_one_step(results):
+            search.tell(results)
+        else:
+            with Interrupts() as interrupts:
+                interrupts.whole(search.tell, results)
+        self._passed_over = False
+
+    def _tell_these(self, solutions: Floats, results: Results) -> None:
+        search, genes = self._search, self._search.problem.genes
+        genotypes = to_genotypes(solutions, genes, element_of("solutions", genes))
+        with Interrupts() as interrupts:
+            interrupts.whole(tell_by_value, search, solutions, genotypes, results)
+        self._passed_over = bool(search.waiting)
+
+    def _notice_changes(self) -> None:
+        if self._handed is None or "changed" in self._said:
+            return
+        handed, copy = self._handed
+        try:
+            same = handed == copy if type(handed) is list else handed.tobytes() == copy.tobytes()
+        except ValueError:  # an array has been put into a dict
+            same = False
+        if not same:
+            self._said.add("changed")
+            diagnostics.advise(
                 "the solutions from ask() were changed, but the archive keeps them as they were "
                 "asked. To keep what was really evaluated, pass it to tell() as solutions=."
             )
-        rows = search.waiting if solutions is None else len(solutions)
-        returned = fitness, _as_columns(descriptors, "descriptors"), _as_columns(info, "info")
-        results = unpack_many(returned, rows, search.problem.descriptors)
-        with Interrupts() as interrupts:
-            if rows != search.waiting:
-                interrupts.whole(search.tell_outside, genotypes, results)
-            elif solutions is not None:
-                interrupts.whole(search.tell_repaired, solutions, genotypes, results)
-            else:
-                interrupts.whole(search.tell, results)
-        self._passed_over = bool(search.waiting)
 
     def result(self) -> Result:
         """A copy of the run so far. The search can go on."""
-        found = concerns(self._search.problem, snapshot.counts(self._search))
-        report({kind: message for kind, message in found.items() if kind not in self._warned})
-        self._warned |= found.keys()
+        diagnostics.report(of_search(self._search), self._said)
         settings = self._settings | {"evaluations": self._search.evaluations}
         return Result(settings, snapshot.capture(self._search, copy=True))
-
-
-def _as_columns(rows: Any, name: str) -> Any:
-    """A mapping of lists from a list of mappings. A failed row may have None."""
-    if not isinstance(rows, list | tuple) or hasattr(rows, "_fields"):
-        return rows
-    rows = [row._asdict() if hasattr(row, "_asdict") else row for row in rows]
-    model = next((row for row in rows if isinstance(row, Mapping) and row), None)
-    if model is None:
-        return None if name == "info" else rows
-    blank = {
-        key: value if isinstance(value, str) else np.multiply(value, np.nan)
-        for key, value in model.items()
-    }
-    for i, row in enumerate(rows):
-        check_keys(row or blank, model, f"{name}[{i}]")
-    return {key: [(row or blank)[key] for row in rows] for key in model}

@@ -10,16 +10,18 @@ from typing import Any
 from . import checks
 from .files.atomic import exclusive
 from .operators.names import OperatorLike
-from .runs import advice, snapshot
 from .runs.checkpoints import Checkpoints
-from .runs.diagnostics import concerns, report
+from .runs.diagnostics import report
+from .runs.diagnostics import settings as advice
+from .runs.diagnostics.monitor import Monitor
+from .runs.diagnostics.results import of_search
 from .runs.drive import drive, stepper
 from .runs.initial import InitialLike
-from .runs.monitor import Monitor
 from .runs.progress import following
 from .runs.result import Result, load
 from .runs.resuming import source_digest
 from .runs.start import NichesLike, start
+from .search import snapshot
 from .search.search import Search
 from .tasks.names import TaskLike, problem_of
 from .workers.evaluation import check_workers
@@ -136,7 +138,7 @@ def evolve(
             if checkpoints and search.evaluations > resumed_at:
                 interrupts.whole(checkpoints.save_last)
 
-    report(concerns(problem, snapshot.counts(search)))
+    report(of_search(search), monitor.said)
     return result()
 
 

@@ -17,8 +17,9 @@ from typing import Any
 
 from ..files import export, runfile
 from ..files.atomic import exclusive, replacing
-from ..runs import changes, snapshot
-from ..runs.diagnostics import concerns, report
+from ..runs import changes
+from ..runs.diagnostics import report
+from ..runs.diagnostics.results import of_search
 from ..runs.progress import following
 from ..runs.reevaluation import Reevaluation
 from ..runs.result import load
@@ -76,8 +77,7 @@ def _reevaluate(arguments: argparse.Namespace) -> dict[str, Any]:
         if table:
             with replacing(table) as file:
                 export.write_csv(file, changes.columns(again))
-    found = concerns(again.problem, snapshot.counts(again.search))
-    report({kind: message for kind, message in found.items() if kind != "nan"})  # the figures say
+    report(of_search(again.search), said={"nan"})  # the figures count those
     figures = changes.figures(again) | {"minimize": problem.minimize}
     return {"task": task.name, **figures, "out": str(out), "csv": arguments.csv}
 

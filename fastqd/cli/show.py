@@ -4,7 +4,6 @@ import argparse
 import math
 import warnings
 
-from ..runs.diagnostics import concerns
 from ..runs.result import Result, load
 from ..study.metrics import measure
 from . import options
@@ -22,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     result = load(arguments.run)
     spread, similarity = (None if math.isnan(value) else value for value in _metrics(result))
-    found = concerns(result._problem, result._arrays)
+    found = {kind: notice.text for kind, notice in result._notices.items()}
     summary = summarise(result) | {"spread": spread, "similarity": similarity, "concerns": found}
     print(as_text(summary, arguments.json))
 

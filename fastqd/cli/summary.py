@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..features import KINDS
 from ..operators.names import rebuild, title
-from ..runs.diagnostics import CAUSES
+from ..runs.diagnostics.results import CAUSES
 from ..runs.result import Result
 from .streams import aligned
 
@@ -33,11 +34,8 @@ def summarise(result: Result) -> dict[str, Any]:
         "best_solution": best
         and (best.solution if isinstance(best.solution, dict) else best.solution.tolist()),
         "best_info": best and {key: _plain(value) for key, value in best.info.items()},
-        "best_evaluations": best and int(archive.evaluations[archive.niches == best.niche][0]),
-        "best_standard_error": best
-        and _plain(archive.standard_error[archive.niches == best.niche][0]),
         "descriptor_bounds": archive.descriptor_bounds.tolist(),
-        "infeasible": int(history["infeasible"].max(initial=0)) if "infeasible" in history else 0,
+        **{key: value for kind in KINDS for key, value in kind.figures(result).items()},
         "failures_by_cause": result.failures,
         **_of_the_operator(result),
         "settings": result.settings,
@@ -66,19 +64,17 @@ def as_text(summary: dict[str, Any], as_json: bool) -> str:
     settings = summary["settings"]
     options = ", ".join(f"{k}={v}" for k, v in (settings["task_options"] or {}).items() if v)
     planned = settings["evaluations"] or 0
-    evaluations = f"{summary['evaluations']:,}" + f" of {planned:,}" * (
-        summary["evaluations"] < planned
-    )
-    spoiled = [
-        f"{summary[key]:,} {word}"
-        for key, word in (("failures", "failed"), ("infeasible", "infeasible"))
-        if summary[key]
-    ]
+    evaluations = f"{summary['evaluations']:,}"
+    if summary["evaluations"] < planned:
+        evaluations += f" of {planned:,}"
+    if summary["failures"]:
+        evaluations += f" ({summary['failures']:,} failed)"
+    task = summary["task"] or "(ask and tell)"
     lines = {
-        "task": (summary["task"] or "(ask and tell)") + f" ({options})" * bool(options),
+        "task": f"{task} ({options})" if options else task,
         "operator": title(settings["operator"], settings["operator_options"]),
         "seed": summary["seed"],
-        "evaluations": evaluations + f" ({', '.join(spoiled)})" * bool(spoiled),
+        "evaluations": evaluations,
         "failed": [_failure(*item) for item in summary["failures_by_cause"].items()],
         "elites": "{archive_size:,} in {niches:,} niches ({coverage:.1%})".format(**summary),
     }
@@ -86,6 +82,8 @@ def as_text(summary: dict[str, Any], as_json: bool) -> str:
         lines |= _of_the_elites(summary)
     else:
         lines["elites"] += ": the archive is empty"
+    for kind in KINDS:
+        lines |= kind.summary_lines(summary)
     if model := summary.get("model"):
         shown = ["unknown" if value is None else f"{value:.2f}" for value in model.values()]
         lines["model"] = [
@@ -106,24 +104,13 @@ def as_text(summary: dict[str, Any], as_json: bool) -> str:
 
 def _of_the_elites(summary: dict[str, Any]) -> dict[str, Any]:
     settings, place = summary["settings"], summary["best_descriptor"]
-    declared = settings["descriptors"] or [[None, "plain"]] * len(place)
-    names = [name or f"descriptor {j}" for j, (name, *_) in enumerate(declared)]
-    place = dict(zip(names, place, strict=True)) if declared[0][0] else place
+    names = [name for name, *_ in settings["descriptors"] or ()]
+    place = dict(zip(names, place, strict=True)) if any(names) else place
     best = f"{summary['max_fitness']:.6g} at ({_values(place)})"
-    if (error := summary["best_standard_error"]) is not None:
-        best += (
-            f"; the mean of {summary['best_evaluations']:,}, with a standard error of {error:.2g}"
-        )
-    learned = zip(names, declared, summary["descriptor_bounds"], strict=True)
+    word = "min" if settings["minimize"] else "max"
     return {
-        "learned": [
-            f"{name} from {low:.4g} to {high:.4g}"
-            for name, entry, (low, high) in learned
-            if entry[1] is None
-        ],
         "mean fitness": f"{summary['mean_fitness']:.6g}",
-        ("best" if settings["noisy"] else "min" if settings["minimize"] else "max")
-        + " fitness": best,
+        f"{word if summary['best_standard_error'] is None else 'best'} fitness": best,
         "best solution": _values(summary["best_solution"]) if settings["genes"] else None,
         "its info": _values(summary["best_info"]) or None,
     }
@@ -138,7 +125,7 @@ def _failure(cause: str, failure: dict[str, Any]) -> str:
 def _values(values: Any) -> str:
     pairs = values.items() if isinstance(values, dict) else ((None, value) for value in values)
     texts = [
-        f"{key}=" * (key is not None)
+        ("" if key is None else f"{key}=")
         + (f"{value:.4g}" if isinstance(value, float) else reprlib.repr(value))
         for key, value in pairs
     ]

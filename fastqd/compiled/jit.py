@@ -55,7 +55,7 @@ def kernel(function: Callable[..., Any] | None = None, *, allocates: bool = Fals
 
 
 def inline(function: Callable[..., Any]) -> Any:
-    """Compile a function into the kernels that call it. Python cannot call it."""
+    """Compile a function into the kernels that call it. Python runs it as plain Python."""
     return _callee(function, forceinline=True, _nrt=False)
 
 
@@ -65,6 +65,9 @@ def _callee(function: Callable[..., Any], **options: Any) -> Any:
 
 
 class _Callee(CPUDispatcher):
+    def __call__(self, *arguments: Any) -> Any:
+        return self.py_func(*arguments)
+
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
         """Numba would compile it again for each constant that it is given."""
         return super().get_call_template(tuple(map(types.unliteral, arguments)), keywords)

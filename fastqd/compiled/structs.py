@@ -21,6 +21,8 @@ from .indirect import StepType, StructType, address_of
 
 Axes = Mapping[str, int]
 
+_SAVED_NUMBER = object()
+
 
 class _Array(NamedTuple):
     axes: tuple[str | int, ...]
@@ -39,6 +41,11 @@ def saved(*axes: str | int, dtype: Any = np.float64, fill: float | None = 0) -> 
     return _Array(axes, dtype, fill, True)
 
 
+def saved_number() -> Any:
+    """An `int` or a `float` that run files keep."""
+    return _SAVED_NUMBER
+
+
 def step(*arguments: Any) -> Any:
     """A `Step`, or None for one that is skipped. Its kernel takes its own struct, then these."""
     return StepType(tuple(getattr(kind, "_numba_type_", kind) for kind in arguments))
@@ -50,7 +57,8 @@ class Struct:
     _numba_type_: ClassVar[Any] = StructType("Struct", ())
     _kinds: ClassVar[dict[str, Any]] = {}
     _arrays: ClassVar[dict[str, _Array]] = {}
-    _layout: ClassVar[Any] = ctypes.c_int64
+    _saved_numbers: ClassVar[tuple[str, ...]] = ()
+    _c_struct: ClassVar[Any] = ctypes.c_int64
 
     def __init_subclass__(cls) -> None:
         cls._kinds, cls._arrays = dict(cls._kinds), dict(cls._arrays)
@@ -62,15 +70,17 @@ class Struct:
                 cls._kinds[name] = types.Array(element, len(declared.axes), "C")
             elif kind in (int, float):
                 cls._kinds[name] = types.int64 if kind is int else types.float64
+                if declared is _SAVED_NUMBER:
+                    cls._saved_numbers += (name,)
                 setattr(cls, name, property(operator.attrgetter(f"_memory.{name}")))
             else:
                 cls._kinds[name] = declared or kind._numba_type_
         cls._numba_type_ = StructType(cls.__qualname__, tuple(cls._kinds.items()))
         members = [(name, StructType.c_type(kind)) for name, kind in cls._kinds.items()]
-        cls._layout = type(cls.__name__, (ctypes.Structure,), {"_fields_": members})
+        cls._c_struct = type(cls.__name__, (ctypes.Structure,), {"_fields_": members})
 
     def __init__(self, **fields: Any) -> None:
-        memory = self._layout()
+        memory = self._c_struct()
         vars(self).update(_memory=memory, _address=ctypes.addressof(memory))
         for name, value in fields.items():
             setattr(self, name, value)
@@ -96,7 +106,7 @@ class Struct:
 
     def __getstate__(self) -> dict[str, Any]:
         """Addresses mean nothing in a copy."""
-        return self.numbers() | {name: v for name, v in vars(self).items() if name in self._kinds}
+        return self._all_numbers() | {name: v for name, v in vars(self).items() if name in self._kinds}
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         Struct.__init__(self, **fields)
@@ -105,20 +115,25 @@ class Struct:
     def arguments_of(cls, step: str) -> tuple[Any, ...]:
         return cls._kinds[step].arguments
 
-    def numbers(self) -> dict[str, Any]:
+    def _all_numbers(self) -> dict[str, Any]:
         kinds = self._kinds.items()
         return {name: getattr(self, name) for name, k in kinds if isinstance(k, types.Number)}
 
+    def saved_numbers(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._saved_numbers}
+
     def _shapes(self, sizes: Axes) -> dict[str, tuple[int, ...]]:
-        known: dict[Any, Any] = {**sizes, **self.numbers()}
+        known: dict[Any, Any] = {**sizes, **self._all_numbers()}
         shapes = {
             name: tuple(known.get(axis, axis) for axis in a.axes)
             for name, a in self._arrays.items()
         }
         return {name: shape for name, shape in shapes.items() if str not in map(type, shape)}
 
-    def nbytes(self, sizes: Axes) -> int:
-        return 8 * sum(map(math.prod, self._shapes(sizes).values()))
+    def nbytes(self, sizes: Axes, axis: str | None = None) -> int:
+        """Of all its arrays, or of those that have this axis."""
+        shapes = self._shapes(sizes)
+        return 8 * sum(math.prod(shapes[n]) for n in (self.arrays_along(axis) if axis else shapes))
 
     def allocate(self, sizes: Axes) -> Self:
         """Make the arrays that were not given."""
@@ -133,11 +148,12 @@ class Struct:
     def arrays_along(self, axis: str) -> list[str]:
         return [name for name, declared in self._arrays.items() if axis in declared.axes]
 
-    def resize(self, axis: str, sizes: Axes) -> None:
-        """Start the arrays that have this axis afresh."""
-        for name in self.arrays_along(axis):
-            del vars(self)[name]
+    def resize(self, axis: str, sizes: Axes, sources: np.ndarray | None = None) -> None:
+        """Make anew the arrays whose last axis this is, from those columns of the old or empty."""
+        old = {name: vars(self).pop(name) for name in self.arrays_along(axis)}
         self.allocate(sizes)
+        for name, values in old.items() if sources is not None else ():
+            getattr(self, name)[:] = values[..., sources]
 
     def keep_slots(self, kept: np.ndarray, count: int) -> None:
         """Of `count` elites only these stay, and move up."""
@@ -147,9 +163,12 @@ class Struct:
             rows[len(kept) : count] = 0
 
     def saved_forms(self, sizes: Axes) -> dict[str, tuple[np.dtype, tuple[int, ...]]]:
-        """The type and shape of each array that run files keep."""
+        """The type and shape of each array and number that run files keep."""
         shapes, arrays = self._shapes(sizes), self._arrays.items()
-        return {name: (np.dtype(a.dtype), shapes[name]) for name, a in arrays if a.saved}
+        forms = {name: (np.dtype(a.dtype), shapes[name]) for name, a in arrays if a.saved}
+        return forms | {
+            name: (np.dtype(str(self._kinds[name])), ()) for name in self._saved_numbers
+        }
 
 
 def _fits(value: np.ndarray, declared: _Array) -> bool:

@@ -11,10 +11,12 @@ import numpy as np
 from numpy.lib import format as npy
 
 from .. import checks
-from . import migration, schema
+from ..search.feature import Arrays
+from . import schema
 from .atomic import replacing
+from .migration import format_1, format_2
 
-FORMAT = 2
+FORMAT = 3
 _MARKER = "fastqd_format"
 _LONGEST_TEXT = 400_000_000  # bytes
 _SPARSE = "discrete_evaluated"  # mostly zeros, and so worth compressing
@@ -68,28 +70,40 @@ def _read(bundle: zipfile.ZipFile, path: Any) -> tuple[dict[str, Any], dict[str,
     checks.count(version, "its format version")
     settings = _json(bundle, "settings")
     if version == 1:
-        settings, journal = settings | migration.SETTINGS, migration.JOURNAL
-        counters = migration.tally_of_format_1(_member(bundle, "tally", migration.TALLY_1, ()))
+        settings, journal = settings | format_1.SETTINGS, format_1.JOURNAL
     else:
-        journal, counters = _json(bundle, "journal"), _member(bundle, "tally", schema.TALLY, ())
+        journal = _json(bundle, "journal")
     claimed = {name: _header(bundle, name)[1] for name in schema.SIZING}
-    forms = schema.forms_of(settings, journal, counters, claimed)
-    stored = migration.forms_of_format_1(forms) if version == 1 else forms
-    for name, (dtype, shape) in stored.items():
-        _expect(bundle, name, dtype, shape)
-    for name in {member.removesuffix(".npy") for member in bundle.namelist()} - stored.keys():
-        if name.startswith(
-            ("selection_", "variation_", "noise_", "rules_", "ranges_", "discrete_")
-        ):
-            raise ValueError(f"{name!r} does not belong to its settings")
-    size = sum(dtype.itemsize * math.prod(shape) for dtype, shape in stored.values())
-    checks.memory(size, f"opening {path}")
-    arrays = {name: _member(bundle, name, *form) for name, form in stored.items()}
-    if version == 1:
-        arrays = migration.from_format_1(arrays, forms)
-    arrays["tally"], arrays["journal"] = counters, np.array(json.dumps(journal))
-    schema.check_values(settings, arrays)
+    if version == FORMAT:
+        counts = {name: _member(bundle, name, np.dtype(np.int64), ()) for name in schema.COUNTS}
+        arrays = _members(bundle, schema.forms_of(settings, journal, counts, claimed), path)
+    else:
+        if version == 1:
+            tally = format_1.converted_tally(_member(bundle, "tally", format_1.TALLY, ()))
+        else:
+            tally = _member(bundle, "tally", format_2.TALLY, ())
+        forms = schema.forms_of(settings, journal, format_2.numbers_in(tally), claimed)
+        forms_2 = format_2.forms_of(forms)
+        if version == 1:
+            arrays = format_1.converted(_members(bundle, format_1.forms_of(forms_2), path), forms_2)
+        else:
+            arrays = _members(bundle, forms_2, path)
+        arrays = format_2.converted(arrays, tally, forms)
+    arrays["journal"] = np.array(json.dumps(journal))
+    schema.check_values(settings, journal, arrays)
     return settings, arrays
+
+
+def _members(bundle: zipfile.ZipFile, forms: schema.Forms, path: Any) -> Arrays:
+    """No memory is taken until all are known to have their forms."""
+    for name, (dtype, shape) in forms.items():
+        _expect(bundle, name, dtype, shape)
+    for name in {member.removesuffix(".npy") for member in bundle.namelist()} - forms.keys():
+        if name.startswith(schema.PREFIXES):
+            raise ValueError(f"{name!r} does not belong to its settings")
+    size = sum(dtype.itemsize * math.prod(shape) for dtype, shape in forms.values())
+    checks.memory(size, f"opening {path}")
+    return {name: _member(bundle, name, *form) for name, form in forms.items()}
 
 
 def _json(bundle: zipfile.ZipFile, name: str) -> Any:

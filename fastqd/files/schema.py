@@ -5,23 +5,26 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..features import KINDS, blueprint_for
 from ..niches.niches import Grid, Niches
 from ..operators import names
 from ..operators.base import BY_NAME
 from ..problem.info import InfoFormat
 from ..problem.problem import DECLARATION_TYPES, Problem, recorded
+from ..search import history
 from ..search.blueprint import Blueprint
-from ..search.history import HISTORY_COLUMNS, HISTORY_ROWS
-from ..state.records import FAILED, REJECTED, REPLACED, Counters, Sizes
+from ..search.feature import Arrays
+from ..state import scores
+from ..state.records import BRED, FAILED, NO_PARENT, OUTSIDE, REJECTED, REPEATED, REPLACED, Sizes
 
 Shape = tuple[int, ...]
 Forms = dict[str, tuple[np.dtype, Shape]]
-Arrays = dict[str, np.ndarray]
 
-TALLY = np.dtype([(name, type(value)) for name, value in Counters().numbers().items()])
-
-# The arrays whose own shapes say how large the others are.
+# The arrays whose own shapes say how large the others are, and the numbers that do.
 SIZING = "bounds", "descriptor_bounds", "history", "measurements", "starts"
+COUNTS = "counters_elites", "parents_only", "batch_rows", "batch_told"
+# Of the arrays that only some operators and features have.
+PREFIXES = "selection_", "variation_", *(f"{kind.name}_" for kind in KINDS)
 
 _SETTINGS: dict[str, Any] = {
     "task": str | None,
@@ -43,7 +46,12 @@ _SETTINGS: dict[str, Any] = {
 }
 
 
-def forms_of(settings: Any, journal: Any, counters: Any, claimed: dict[str, Shape]) -> Forms:
+def blueprint_of(settings: dict[str, Any], problem: Problem) -> Blueprint:
+    sizes = len(problem.genes), len(problem.descriptors), settings["niches"], settings["batch_size"]
+    return blueprint_for(problem, names.rebuild(settings), Sizes(*sizes), settings)
+
+
+def forms_of(settings: Any, journal: Any, counts: Any, claimed: dict[str, Shape]) -> Forms:
     """The type and shape that each array must have."""
     for key, kind in _SETTINGS.items():
         _require(key in settings and isinstance(settings[key], kind), f"the setting {key!r}")
@@ -51,37 +59,34 @@ def forms_of(settings: Any, journal: Any, counters: Any, claimed: dict[str, Shap
     n = checks.count(lengths["bounds"], "the number of genes", most=checks.MAX_GENES)
     d = checks.count(lengths["descriptor_bounds"], "descriptors", most=checks.MAX_DESCRIPTORS)
     k = checks.count(settings["niches"], "niches", most=checks.MAX_NICHES)
-    b = checks.count(settings["batch_size"], "batch_size", most=checks.MAX_BATCH)
+    checks.count(settings["batch_size"], "batch_size", most=checks.MAX_BATCH)
+    checks.count(settings["initial"], "initial", least=0, most=checks.MAX_EVALUATIONS)
     checks.count(settings["seed"], "seed", least=0)
     _require(settings["grid"] is None or Grid(settings["grid"])._size(d) == k, "the grid's shape")
-    _check_tally(counters, k, b, settings["initial"])
-    _require(lengths["history"] - counters["history_rows"] in (0, 1), "the history's length")
     _require(lengths["starts"] in (0, settings["initial"]), "the number of starts")
-
     own = settings["operator_options"] is None
     _require(own or settings["operator"] in BY_NAME, "the operator's name")
+
     problem = _problem_of(settings, n, d)
-    _check_notes(settings, journal, problem, int(counters["failures"]))
-    sizes = Sizes(n, d, k, b, InfoFormat(journal["info"]).width)
-    counts = Counters(**dict(zip(counters.dtype.names, counters.item(), strict=True)))
-    blueprint = Blueprint(problem, names.rebuild(settings), sizes, settings["resample"])
-    _require(counts.bar == blueprint.bar, "the count 'bar'")
-    columns = len(HISTORY_COLUMNS) + bool(problem.constraints)
+    _check_notes(settings, journal, problem)
+    blueprint = blueprint_of(settings, problem)
+    elites, parents_only, rows, told = (int(counts[name]) for name in COUNTS)
+    columns = len(blueprint.history_columns)
     floats = {
         "bounds": (n, 2),
         "descriptor_bounds": (d, 2),
         "centroids": (k, d),
-        "fitness": (counts.elites,),
-        "unfit_scores": (counts.unfit,),
+        "fitness": (elites,),
+        "unfit_scores": (parents_only,),
         "history": (lengths["history"], columns),
         "measurements": (lengths["measurements"], columns + 2),
         "starts": (lengths["starts"], n),
     }
     forms: Forms = {name: (np.dtype(np.float64), shape) for name, shape in floats.items()}
+    sizes = blueprint.sizes._replace(info=InfoFormat(journal["info"]).width)
     for prefix, struct in blueprint.structs.items():
-        forms |= {
-            prefix + name: form for name, form in struct.saved_forms(sizes.filled(counts)).items()
-        }
+        saved = struct.saved_forms(sizes.filled(elites, rows, told))
+        forms |= {prefix + name: form for name, form in saved.items()}
     return forms
 
 
@@ -97,79 +102,104 @@ def _problem_of(settings: dict[str, Any], genes: int, descriptors: int) -> Probl
     return problem
 
 
-def _check_notes(settings: dict[str, Any], journal: Any, problem: Problem, failures: int) -> None:
+def _check_notes(settings: dict[str, Any], journal: Any, problem: Problem) -> None:
     if settings["resample"] is not None:
         checks.number(settings["resample"], "resample", least=0, most=0.99 * problem.noisy)
     problem.check_columns(journal["info"])
-    for cause, failure in journal["causes"].items():
-        failures -= checks.count(failure["count"], f"the count of {cause!r}", most=failures)
-        _require(
-            "solution" in failure and isinstance(failure["detail"], str), f"the cause {cause!r}"
-        )
     labels = settings["labels"] or {}
     texts = [labels.get("fitness", ""), labels.get("gene", ""), *labels.get("descriptors", ())]
     _require(all(isinstance(text, str) for text in texts), "a label")
 
 
-def _check_tally(counters: Any, niches: int, batch_size: int, initial: int) -> None:
-    evaluations, rows = counters["evaluations"], counters["batch_rows"]
-    for name, least, most in (
-        ("initial", max(initial, 0), min(initial, checks.MAX_EVALUATIONS)),
-        ("evaluations", 0, checks.MAX_EVALUATIONS),
-        ("failures", 0, evaluations),
-        ("batches", 0, evaluations),
-        ("elites", 0, min(niches, evaluations)),
-        ("history_rows", 0, HISTORY_ROWS),
-        ("history_stride", 1, checks.MAX_EVALUATIONS),
-        ("batch_bred", 0, counters["elites"] > 0),
-        ("batch_aside", 0, 2 * (counters["elites"] > 0) if rows else 2),
-        ("outside", -checks.MAX_EVALUATIONS, evaluations),
-        ("infeasible", 0, evaluations),
-        ("unfit", 0, counters["elites"]),
-        ("pause", 0, 0),
-        ("batch_rows", 0, batch_size),
-        ("batch_told", 0, max(rows - 1, 0)),
-    ):
-        _require(least <= counters[name] <= most, f"the count {name!r}")
-    _require(not counters["batch_bred"] or rows in (0, batch_size), "the open batch's size")
-
-
-def check_values(settings: dict[str, Any], arrays: Arrays) -> None:
+def check_values(settings: dict[str, Any], journal: Any, arrays: Arrays) -> None:
     """Checks of the arrays' contents, once their shapes are right."""
-    niches, elites = arrays["niches"], len(arrays["niches"])
     checks.gene_bounds(arrays["bounds"])
     bounds = checks.descriptor_bounds(arrays["descriptor_bounds"])
     problem = recorded(settings, arrays["bounds"], bounds)
-    space, known = problem.descriptors, ~problem.descriptors.learned
+    space, known = problem.descriptors, ~np.isnan(problem.descriptors.bounds[:, 0])
     same = np.array_equal(problem.bounds, arrays["bounds"])
     _require(same and np.array_equal(space.reach[known], bounds[known]), "a declaration")
     Niches.around(arrays["centroids"], bounds, space.logs)
     if settings["grid"]:  # another machine's `exp` may round apart
         middles = Niches.regular(Grid(settings["grid"]), bounds, space.logs).centroids
         _require(np.allclose(middles, arrays["centroids"], 1e-12 * space.logs.any(), 0), "the grid")
-    unfit, scores = np.isnan(arrays["fitness"]), arrays["unfit_scores"]
-    _require(unfit.sum() == len(scores) and not np.isinf(arrays["fitness"]).any(), "'fitness'")
-    _require((scores <= arrays["tally"]["bar"]).all(), "'unfit_scores'")
+    blueprint = blueprint_of(settings, problem)
+    _check_counts(settings, journal, arrays)
+    _check_elites(blueprint, arrays)
+    _check_batch(settings, arrays)
+    for feature in blueprint.features:
+        if journal["info"]:
+            feature.check_info(InfoFormat(journal["info"]))
+        feature.check(arrays)
+
+
+def _check_counts(settings: dict[str, Any], journal: Any, arrays: Arrays) -> None:
+    evaluations, rows = arrays["counters_evaluations"], arrays["batch_rows"]
     for name, least, most in (
-        ("genotypes", 0, 1),
-        ("starts", 0, 1),
-        ("batch_genotypes", 0, 1),
-        ("niches", 0, settings["niches"] - 1),
-        ("batch_niches", FAILED, settings["niches"] - 1),
-        ("batch_parents", 0, max(elites - 1, 0)),
-        ("batch_outcomes", REJECTED, REPLACED),
+        ("counters_evaluations", 0, checks.MAX_EVALUATIONS),
+        ("counters_trials", 0, 2 * checks.MAX_EVALUATIONS),
+        ("counters_starts", 0, settings["initial"]),
+        ("counters_failures", 0, evaluations),
+        ("counters_batches", 0, evaluations),
+        ("counters_elites", 0, min(settings["niches"], evaluations)),
+        (
+            "history_length",
+            len(arrays["history"]) - 1,
+            min(len(arrays["history"]), history.MOST_ROWS),
+        ),
+        ("history_length", 0, evaluations),
+        ("history_stride", 1, checks.MAX_EVALUATIONS),
+        ("history_counts", 0, evaluations),
+        ("batch_rows", 0, settings["batch_size"]),
+        ("batch_told", 0, max(rows - 1, 0)),
     ):
-        values = arrays[name]
-        _require(not values.size or least <= values.min() <= values.max() <= most, repr(name))
-    for name in "unfit_scores", "descriptors":
-        _require(np.isfinite(arrays[name]).all(), repr(name))
+        _require_within(arrays, name, least, most)
     for name in "history", "measurements":
         counts = arrays[name][:, [0, 1, 4]]
-        _require(((counts >= 0) & (counts <= arrays["tally"]["evaluations"])).all(), repr(name))
-    _require(len(arrays["history"]) or not arrays["tally"]["evaluations"], "'history'")
-    _require(np.bincount(niches).max(initial=0) <= 1, "'niches', with two elites in one,")
+        _require(((counts >= 0) & (counts <= evaluations)).all(), repr(name))
+    _require(len(arrays["history"]) or not evaluations, "'history'")
+    failures = int(arrays["counters_failures"])
+    for cause, failure in journal["causes"].items():
+        failures -= checks.count(failure["count"], f"the count of {cause!r}", most=failures)
+        _require(
+            "solution" in failure and isinstance(failure["detail"], str), f"the cause {cause!r}"
+        )
+
+
+def _check_elites(blueprint: Blueprint, arrays: Arrays) -> None:
+    parents_only, their_scores = np.isnan(arrays["fitness"]), arrays["unfit_scores"]
+    fits = parents_only.sum() == len(their_scores) and not np.isinf(arrays["fitness"]).any()
+    _require(fits, "'fitness'")
+    _require(not scores.is_elite(blueprint.structs[""], their_scores).any(), "'unfit_scores'")
+    for name in "genotypes", "starts":
+        _require_within(arrays, name, 0, 1)
+    _require_within(arrays, "niches", 0, blueprint.sizes.niches - 1)
+    for name in "unfit_scores", "descriptors":
+        _require(np.isfinite(arrays[name]).all(), repr(name))
+    _require(np.bincount(arrays["niches"]).max(initial=0) <= 1, "'niches', with two elites in one,")
+
+
+def _check_batch(settings: dict[str, Any], arrays: Arrays) -> None:
+    _check_offspring(arrays, "")
+    _require_within(arrays, "batch_niches", FAILED, settings["niches"] - 1)
+    _require_within(arrays, "batch_outcomes", REJECTED, REPLACED)
     entered = arrays["batch_niches"][arrays["batch_outcomes"] != REJECTED]
-    _require(np.isin(entered, niches).all(), "'batch_outcomes'")
+    _require(np.isin(entered, arrays["niches"]).all(), "'batch_outcomes'")
+
+
+def _check_offspring(arrays: Arrays, prefix: str) -> None:
+    _require_within(arrays, f"{prefix}batch_genotypes", 0, 1)
+    _require_within(arrays, f"{prefix}batch_origins", 0, OUTSIDE)
+    _require_within(arrays, f"{prefix}batch_numbers", 0, arrays["counters_trials"] - 1)
+    has_parent = np.isin(arrays[f"{prefix}batch_origins"], (BRED, REPEATED))
+    parents = arrays[f"{prefix}batch_parents"][has_parent]
+    in_range = (parents >= NO_PARENT) & (parents < arrays["counters_elites"])
+    _require(in_range.all(), f"'{prefix}batch_parents'")
+
+
+def _require_within(arrays: Arrays, name: str, least: Any, most: Any) -> None:
+    values = arrays[name]
+    _require(not values.size or least <= values.min() <= values.max() <= most, repr(name))
 
 
 def _require(holds: Any, subject: str) -> None:

@@ -24,10 +24,11 @@ class Context(NamedTuple):
     counters: Counters
     elites: Elites
     batch: Batch
+    rows: slice  # of the batch, to be filled
     choices: dict[int, int]  # the number of values of each gene that is one
     to_unit: Callable[[Floats], Floats]  # of descriptors
     niches_of: Callable[[Floats], Ints]  # descriptors in the unit cube
-    round: Callable[..., None]  # takes `records.STAGE`, and rounds and mutates discrete genes
+    rounding: list[Callable[..., None]]  # each takes `records.STAGE`, and makes genotypes valid
 
 
 class Part(NamedTuple):
@@ -36,7 +37,7 @@ class Part(NamedTuple):
     own: Struct
     kernel: Any
     learn: Any = None  # called after every whole batch
-    # For genes that are whole numbers or choices: what `search.discrete` has left to do.
+    # For genes that are whole numbers or choices: what `features.discrete` has left to do.
     inherits: bool = True  # an offspring takes its choices from its parents
     mutates: bool = True  # small steps are rounded at random, and some values are changed outright
     in_python: Callable[[Any, Context], None] | None = None  # fills the batch, in place of a kernel

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from ..compiled.arrays import Floats
 from ..compiled.jit import kernel
 from ..compiled.structs import saved
-from ..state.records import REJECTED, Batch, Counters, Elites, Sizes
+from ..state.records import BRED, REJECTED, REPEATED, Batch, Counters, Elites, Sizes
 from . import gaussian
 from .base import Operator, Part, option
 from .gaussian import Gaussian
@@ -27,7 +27,7 @@ class Sigmas(Gaussian):
     """Logarithms of a sigma over the starting one."""
 
     of_elites: Floats = saved("elites")
-    of_offspring: Floats = saved("bred")
+    of_offspring: Floats = saved("offspring")
 
 
 @kernel
@@ -49,4 +49,7 @@ def inherit(
 ) -> None:
     for i in range(first, last):
         if batch.outcomes[i] != REJECTED:
-            own.of_elites[elites.slots[batch.niches[i]]] = own.of_offspring[i]
+            sigma = own.of_offspring[i] if batch.origins[i] == BRED else 0.0
+            if batch.origins[i] == REPEATED:  # it has moved here from its parent's slot
+                sigma = own.of_elites[batch.parents[i]]
+            own.of_elites[elites.slots[batch.niches[i]]] = sigma

@@ -9,7 +9,7 @@ from ..compiled.rows import row_distance_squared
 from ..compiled.simd import LANES
 from ..compiled.structs import Struct, saved
 from ..state import streams
-from ..state.records import REJECTED, Batch, Counters, Elites
+from ..state.records import BRED, NO_PARENT, REJECTED, Batch, Counters, Elites
 
 MATES = "uniform", "near", "nearest_better"
 ANY_MATE, NEAR, NEAREST_BETTER = range(3)
@@ -95,8 +95,8 @@ def learn_curiosity(
     own: Bias, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
     scores = own.scores
-    if counters.batch_bred:
-        for i in range(first, last):
+    for i in range(first, last):
+        if batch.origins[i] == BRED and batch.parents[i] != NO_PARENT:
             scores[batch.parents[i]] += -PENALTY if batch.outcomes[i] == REJECTED else REWARD
     for i in range(first, last):
         if batch.outcomes[i] != REJECTED:  # a newcomer does not inherit its slot's credit

@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from ..checks import Floats
+from ..features import blueprint_for
 from ..niches.niches import Grid, Niches
 from ..operators import names
 from ..problem.problem import Problem, stated
 from ..problem.returns import Results
 from ..runs.result import Result
 from ..search.archive import Archive
-from ..search.blueprint import Blueprint
 from ..search.search import Search
 from ..state.records import Sizes
 from . import canvas
@@ -95,7 +95,7 @@ def offspring(operator: names.OperatorLike = "iso_line_dd", ax: Axes | None = No
     """The offspring that an operator breeds from one parent, in an archive of two 2-gene elites."""
     operator = names.resolve(operator)
     square = np.array([[0.0, 1.0], [0.0, 1.0]])
-    blueprint = Blueprint(stated(square, square), operator, Sizes(2, 2, 4, _OFFSPRING))
+    blueprint = blueprint_for(stated(square, square), operator, Sizes(2, 2, 4, _OFFSPRING), {})
     search = Search(blueprint, Niches.regular(Grid((2, 2)), square), _PARENTS, 0)
     search.tell(Results(np.zeros(2), search.ask()))
     children = search.ask()[search.batch.parents == 0]

@@ -1,62 +1,153 @@
-"""Info: what else a function returns. Kernels carry it along as a row of float64 words."""
+"""Info: what else a function returns. Kernels carry it along as a row of float64 words.
+
+A column of info is an array of booleans, whole numbers or floats with a row for each evaluation,
+or an array of objects that are texts or None. Among numbers, a missing value is NaN.
+"""
 
 import math
-from collections.abc import Mapping
+import reprlib
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..checks import Floats
+from ..compiled.arrays import Floats, Ints
 from .space import check_keys
 
 Columns = dict[str, np.ndarray]
 
 LONGEST_TEXT = 256  # bytes of UTF-8
-_KINDS = "bool", "int", "float", "text"  # a key's numbers take the widest kind that it has had
-_KIND_OF = {"b": "bool", "i": "int", "u": "int", "f": "float", "U": "text"}
+_LARGEST_WHOLE = 2**53
+_NUMBERS = "bool", "int", "float"  # a key's numbers take the widest kind that it has had
+_KIND_OF = {"b": "bool", "i": "int", "u": "int", "f": "float", "O": "text"}
+_MISSING = "missing"  # the kind of a key that has only ever been None
+_NO_TEXT = np.float64(np.nan).tobytes()  # no text starts with these bytes, which are not UTF-8
+
+_BOOLS = frozenset({bool, np.bool_})
+_WHOLE = _BOOLS | {int, np.int64, np.int32}
+_FLOATS = frozenset({float, np.float64, np.float32})
+_TEXTS = frozenset({str, np.str_, type(None)})
+UNCHANGEABLE = _WHOLE | _FLOATS | _TEXTS  # a function cannot write to these after returning them
 
 
-def as_arrays(info: Any) -> Columns:
-    """Copies of the values of a mapping or a named tuple, each checked by itself."""
+def as_mapping(info: Any) -> Mapping[str, Any]:
     info = info._asdict() if hasattr(info, "_asdict") else info
     if not isinstance(info, Mapping):
-        raise ValueError(f"info must be a mapping or a named tuple, got {info!r}")
-    return {key: _as_array(key, value) for key, value in info.items()}
+        raise ValueError(f"info must be a mapping or a named tuple, got {reprlib.repr(info)}")
+    for key in info:
+        if not isinstance(key, str) or not key.strip():
+            raise ValueError(f"the keys of info must be names, as text; got {key!r}")
+    return info
 
 
-def _as_array(key: Any, value: Any) -> np.ndarray:
-    if not isinstance(key, str) or not key.strip():
-        raise ValueError(f"the keys of info must be names, as text; got {key!r}")
+def checked_value(key: str, value: Any) -> Any:
+    """One evaluation's value as None, a text, or a new array of numbers."""
+    if value is None or value is np.ma.masked:
+        return None
+    if isinstance(value, int) and abs(value) >= _LARGEST_WHOLE:
+        raise _too_large(key)
     try:
         array = checks.floats(value, key).copy() if np.ma.isMaskedArray(value) else np.array(value)
+        if array.dtype.kind == "O" and any(item is None for item in array.flat):
+            array = np.array(array.tolist(), float)
         array = np.array(array.tolist()) if array.dtype.kind in "OT" else array
-        kind = _KIND_OF[array.dtype.kind]
-    except (KeyError, TypeError, ValueError):
+        usable = array.dtype.kind in "biufU"
+    except (TypeError, ValueError):
+        usable = False
+    if not usable:
         raise ValueError(
-            f"info[{key!r}] must be a number, a text or an array, got {value!r}"
-        ) from None
-    if kind == "int" and array.size and np.abs(array.astype(float)).max() >= 2**53:
-        raise ValueError(f"info[{key!r}] is too large a whole number to keep; return it as text")
-    if kind == "text" and any(len(_encoded(text)) > LONGEST_TEXT for text in array.flat):
-        raise ValueError(
-            f"info[{key!r}] is longer than the {LONGEST_TEXT} bytes that a text may have"
+            f"info[{key!r}] must be a number, a text, an array or None, got {reprlib.repr(value)}"
         )
+    if array.dtype.kind != "U":
+        return checked_numbers(key, array)
+    if array.ndim:
+        raise ValueError(f"info[{key!r}] must be one text, or numbers")
+    return _texts(key, [str(array)])[0]
+
+
+def checked_numbers(key: str, array: np.ndarray) -> np.ndarray:
+    may_be_large = array.dtype.kind in "iu" and array.dtype.itemsize == 8 and array.size
+    if may_be_large and max(int(array.max()), -int(array.min())) >= _LARGEST_WHOLE:
+        raise _too_large(key)
     return array
 
 
-def _encoded(text: Any) -> bytes:
-    return text.encode(errors="backslashreplace")
+def column_of(key: str, values: Sequence[Any]) -> np.ndarray:
+    """From each evaluation's value. The usual types are checked all at once."""
+    types = set(map(type, values))
+    if types <= _FLOATS or types <= _BOOLS:
+        return np.fromiter(values, float if types <= _FLOATS else bool, len(values))
+    if types <= _TEXTS:
+        return _texts(key, values)
+    if types <= _WHOLE | _FLOATS:
+        if all(abs(end) < _LARGEST_WHOLE for end in (min(values), max(values))):
+            return np.fromiter(values, np.int64 if types <= _WHOLE else float, len(values))
+    elif types == {np.ndarray} and len({value.shape for value in values}) == 1:
+        stacked = np.array(values)
+        if stacked.dtype.kind in "biuf":
+            return checked_numbers(key, stacked)
+    values = [checked_value(key, value) for value in values]
+    forms: set[Any] = {getattr(value, "shape", "text") for value in values if value is not None}
+    if len(forms) > 1:
+        one, other, *_ = sorted("text" if f == "text" else f"the shape {f}" for f in forms)
+        raise ValueError(f"info[{key!r}] has {one} in one evaluation, and {other} in another")
+    if forms <= {"text"}:
+        return _texts(key, values)
+    blank = np.full(forms.pop(), np.nan)
+    return np.array([blank if value is None else value for value in values])
+
+
+def _texts(key: str, texts: Sequence[str | None]) -> np.ndarray:
+    surely_short = max(map(len, filter(None, texts)), default=0) <= LONGEST_TEXT // 6
+    if not surely_short and max(map(len, map(_encoded, texts))) > LONGEST_TEXT:
+        raise ValueError(
+            f"info[{key!r}] is longer than the {LONGEST_TEXT} bytes that a text may have"
+        )
+    return np.fromiter(texts, object, len(texts))
+
+
+def _too_large(key: str) -> ValueError:
+    return ValueError(f"info[{key!r}] is too large a whole number to keep; return it as text")
+
+
+def _encoded(text: str | None) -> bytes:
+    return _NO_TEXT if text is None else text.encode("utf-8", "backslashreplace")
+
+
+def _form_of(column: np.ndarray) -> list[Any]:
+    if column.dtype.kind == "O" and all(text is None for text in column):
+        return [_MISSING, []]
+    return [_KIND_OF[column.dtype.kind], list(column.shape[1:])]
+
+
+def _joined(key: str, earlier: list[Any], now: list[Any]) -> list[Any]:
+    """The form that holds the values of both."""
+    if _MISSING in (earlier[0], now[0]):
+        kind, shape = now if earlier[0] == _MISSING else earlier
+        return ["float" if kind in _NUMBERS else kind, shape]
+    if earlier[1] != now[1] or (earlier[0] == "text") != (now[0] == "text"):
+        raise ValueError(
+            f"info[{key!r}] was {earlier[0]} of shape {tuple(earlier[1])} in earlier evaluations, "
+            f"and is now {now[0]} of shape {tuple(now[1])}"
+        )
+    is_wider = now[0] != "text" and _NUMBERS.index(now[0]) > _NUMBERS.index(earlier[0])
+    return now if is_wider else earlier
 
 
 class InfoFormat:
-    """`forms` gives each key's kind and shape, as JSON values."""
+    """Where each key lies in a row of words.
+
+    Attributes:
+        forms: Each key's kind and shape, as JSON values.
+        words: Each key's slice of the row.
+    """
 
     def __init__(self, forms: Mapping[str, Any]) -> None:
         self.forms, self.words, self.width = {}, {}, 0
         for key, (kind, shape) in forms.items():
             shape = [checks.count(length, f"the shape of {key!r}", least=0) for length in shape]
-            if kind not in _KINDS or (kind == "text" and shape):
+            if kind not in _NUMBERS and (shape or kind not in ("text", _MISSING)):
                 raise ValueError(f"info[{key!r}] must be one text, or numbers")
             words = LONGEST_TEXT // 8 if kind == "text" else math.prod(shape)
             self.forms[key], self.words[key] = [kind, shape], slice(self.width, self.width + words)
@@ -64,7 +155,24 @@ class InfoFormat:
 
     @classmethod
     def of(cls, columns: Columns) -> "InfoFormat":
-        return cls({key: [_KIND_OF[c.dtype.kind], c.shape[1:]] for key, c in columns.items()})
+        return cls({key: _form_of(column) for key, column in columns.items()})
+
+    def accepting(self, columns: Columns) -> "InfoFormat":
+        """This format if the columns fit it, or else a wider one."""
+        if columns.keys() != self.forms.keys():
+            check_keys(columns, self.forms, "unlike that of earlier evaluations, the info")
+        forms = {key: _form_of(columns[key]) for key in self.forms}
+        if forms != self.forms:
+            forms = {key: _joined(key, self.forms[key], form) for key, form in forms.items()}
+        return self if forms == self.forms else InfoFormat(forms)
+
+    def words_in(self, narrower: "InfoFormat") -> Ints:
+        """For each word, the one that holds its value in a row of the other format."""
+        found = [np.empty(0, np.int64)]
+        for key, words in self.words.items():
+            old = narrower.words[key]
+            found.append(np.resize(np.arange(old.start, old.stop), words.stop - words.start))
+        return np.concatenate(found)
 
     def numeric(self) -> np.ndarray:
         """Which words hold numbers."""
@@ -72,31 +180,27 @@ class InfoFormat:
         return np.repeat([kind != "text" for kind, _ in self.forms.values()], sizes).astype(bool)
 
     def pack(self, columns: Columns, out: Floats) -> None:
-        if columns.keys() != self.forms.keys():
-            check_keys(columns, self.forms, "unlike that of earlier evaluations, the info")
+        """The format must accept the columns."""
         for key, column in columns.items():
-            (was, shape), kind = self.forms[key], _KIND_OF[column.dtype.kind]
-            if list(column.shape[1:]) != shape or (kind == "text") != (was == "text"):
-                raise ValueError(
-                    f"info[{key!r}] was {was} of shape {tuple(shape)} in earlier evaluations, "
-                    f"and is now {kind} of shape {column.shape[1:]}"
-                )
-        for key, column in columns.items():
-            self.forms[key][0] = max(
-                self.forms[key][0], _KIND_OF[column.dtype.kind], key=_KINDS.index
-            )
-            if column.dtype.kind == "U":
+            if self.forms[key][0] == "text":
                 column = np.array(list(map(_encoded, column)), f"S{LONGEST_TEXT}").view(float)
+            elif column.dtype.kind == "O":
+                column = np.full(len(out), np.nan)
             out[:, self.words[key]] = column.reshape(len(out), -1)
 
-    def unpack(self, rows: Floats, *, means: bool = False) -> Columns:
-        """With `means`, whole numbers and booleans are left as floats."""
+    def unpack(self, rows: Floats, *, as_floats: bool = False) -> Columns:
+        """With `as_floats`, whole numbers and booleans are left as floats."""
         columns = {}
         for key, (kind, shape) in self.forms.items():
             words = np.ascontiguousarray(rows[:, self.words[key]])
             if kind == "text":
                 texts = words.view(f"S{LONGEST_TEXT}").ravel().tolist()
-                columns[key] = np.array([text.decode(errors="replace") for text in texts], object)
+                columns[key] = np.fromiter(map(_decoded, texts), object, len(texts))
             else:
-                columns[key] = words.reshape(len(rows), *shape).astype(float if means else kind)
+                dtype = float if as_floats or kind == _MISSING else kind
+                columns[key] = words.reshape(len(rows), *shape).astype(dtype)
         return columns
+
+
+def _decoded(text: bytes) -> str | None:
+    return None if text.startswith(_NO_TEXT) else text.decode(errors="replace")

@@ -1,5 +1,6 @@
 """The plain description of a task, which is all that the inner layers get."""
 
+import functools
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -66,6 +67,22 @@ class Problem:
         """Times this, a fitness is one that the search maximises."""
         return -1 if self.minimize else 1
 
+    @property
+    def takes_seed(self) -> bool:
+        """Whether the function gets a seed. Rows of solutions then have it as a last column."""
+        return self.noisy
+
+    @functools.cached_property
+    def descriptor_names(self) -> tuple[str, ...]:
+        """As they head the columns of a table."""
+        numbered = (f"descriptor_{j}" for j in range(len(self.descriptors)))
+        return self.descriptors.names or tuple(numbered)
+
+    @functools.cached_property
+    def required_info(self) -> tuple[str, ...]:
+        """The keys that the info must have."""
+        return tuple(key for key in self.constraints or () if key not in self.descriptor_names)
+
     def declaration(self) -> dict[str, Any]:
         spaces = {"genes": self.genes.declaration(), "descriptors": self.descriptors.declaration()}
         return {key: spaces.get(key, getattr(self, key)) for key in UNDECLARED}
@@ -113,7 +130,7 @@ def stated(
         _constraints(constraints),
         checks.switch(noisy, "noisy"),
     )
-    problem.check_columns(problem.constraints or ())
+    problem.check_columns(problem.required_info)
     return problem
 
 
@@ -130,7 +147,9 @@ def _constraints(given: Any) -> dict[str, list[float | None]] | None:
     if given is None:
         return None
     if not isinstance(given, Mapping) or not all(isinstance(key, str) for key in given):
-        raise TypeError(f"constraints must map keys of the info to (low, high), got {given!r}")
+        raise TypeError(
+            f"constraints must map descriptors or keys of the info to (low, high), got {given!r}"
+        )
     found = {}
     for key, pair in given.items():
         name = f"constraints[{key!r}]"

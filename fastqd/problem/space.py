@@ -16,6 +16,7 @@ from .variables import Choice, Integer, Real, Variable
 Entry = Variable | tuple[float, float] | Sequence[float] | None
 BoundsLike = ArrayLike | Sequence[Entry] | Mapping[str, Entry]
 
+_FEW_ROWS = 8
 _KINDS = {kind.__name__: kind for kind in (Real, Integer, Choice)}
 
 
@@ -78,8 +79,25 @@ class Space:
         """New copies of solutions (m, n), each in the form that the function takes."""
         if not self.names:
             return rows.copy()
-        columns = (column.tolist() for column in self.columns(rows).values())
-        return [dict(zip(self.names, row, strict=True)) for row in zip(*columns, strict=True)]
+        columns = rows.T.tolist()
+        for j, values in self._whole_genes:
+            whole = rows[:, j].astype(np.int64).tolist()
+            columns[j] = whole if values is None else list(map(values.__getitem__, whole))
+        if len(rows) < _FEW_ROWS:
+            return [dict(zip(self.names, row, strict=True)) for row in zip(*columns, strict=True)]
+        # Filling them by column takes half the time of making each by itself.
+        first = self.names[0]
+        dicts = [{first: value} for value in columns[0]]
+        for name, column in zip(self.names[1:], columns[1:], strict=True):
+            for solution, value in zip(dicts, column, strict=True):
+                solution[name] = value
+        return dicts
+
+    @functools.cached_property
+    def _whole_genes(self) -> list[tuple[int, tuple[Any, ...] | None]]:
+        """Each whole number's or choice's position, and a choice's values."""
+        places = np.flatnonzero(self.discrete).tolist()
+        return [(j, self.choices[j].values if j in self.choices else None) for j in places]
 
     def shown(self, row: Floats) -> Any:
         """One solution as JSON values."""

@@ -52,6 +52,6 @@ def _measure_if_due(search: Search, ahead: list[int]) -> None:
     if ahead and ahead[-1] == search.evaluations:
         ahead.pop()
         metrics = spread_and_similarity(
-            search.elites.genotypes[: search.counters.elites][search.fit_slots()]
+            search.elites.genotypes[: search.counters.elites][search.elite_slots()]
         )
         search.measurements = np.vstack([search.measurements, [*search.summary(), *metrics]])

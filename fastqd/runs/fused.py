@@ -52,11 +52,11 @@ class Fused:
                 search.info_format,
                 jitted.step_of(search.problem, search.info_format),
             )
-        unbound = search.problem.constraints and not search.info_format.forms
-        if search.state.evaluate is None or unbound or search.finds_ranges:
-            yield from self._in_python(until)  # the first results show what the loop must know
+        if search.state.evaluate is None or search.needs_python:
+            # The first results show what the loop must know.
+            yield from self._in_python(min(until, search.batch_end()))
             return
-        if search.breeds_in_python:
+        if search.state.varies_in_python:
             until = min(until, search.batch_end())
         before, started = search.evaluations, time.perf_counter()
         try:
@@ -73,14 +73,14 @@ class Fused:
             yield
             return
         if self._board.unbred:  # the failure may have cut its breeding short
-            search.counters.batch_rows = 0
+            search.undo_breeding()
         # Compiled code cannot say which solution failed. Python can, and keeps those before it.
-        yield from self._in_python(until)
+        yield from self._in_python(min(until, search.batch_end()))
         if not isinstance(failure, search.problem.catch):
             raise failure
 
     def _run_slice(self, until: int) -> None:
-        self._board.counters[:], self._board.until = 0, until
+        self._board.tickets[:], self._board.until = 0, until
         others = [self._pool.submit(self._work, member) for member in range(1, len(self._rooms))]
         try:
             self._work(0)
@@ -89,14 +89,14 @@ class Fused:
                 other.exception()  # waits
         for other in others:
             other.result()
-        if self._search.counters.pause:
-            self._search.grow_ranges()
+        if self._search.batch.pause:
+            self._search.end_pause()
 
     def _work(self, member: int) -> None:
         try:
             self._run(self._search.state, self._board, self._rooms[member], member == 0)
         finally:
-            self._board.counters[threaded_loop.STOP] = 1
+            self._board.tickets[threaded_loop.STOP] = 1
 
 
 def _slice_end(search: Search, wanted: int, until: int) -> int:

@@ -13,13 +13,9 @@ def following(search: Search, wanted: bool | None, total: int) -> Iterator[Calla
     bar = progress_bar(wanted, search.problem.name, min(search.evaluations, total), total, " evals")
 
     def update() -> None:
-        elites, best = (
-            search.counters.elites - search.counters.unfit,
-            search.problem.sign * search.counters.max_fitness,
-        )
-        bar.set_postfix_str(
-            f"{elites:,} elites" + f", best {best:.4g}" * bool(elites), refresh=False
-        )
+        elites = search.counters.elites - search.elites.parents_only
+        best = f", best {search.problem.sign * search.elites.best:.4g}" if elites else ""
+        bar.set_postfix_str(f"{elites:,} elites{best}", refresh=False)
         bar.update(search.evaluations - bar.n)
 
     with contextlib.nullcontext() if bar is None else bar:

@@ -12,15 +12,16 @@ import numpy as np
 
 from .. import checks
 from ..checks import Floats
+from ..features.noise.seeds import seed_of
 from ..operators import names
 from ..problem.problem import Problem
 from ..problem.returns import Results
-from ..search import noise
+from ..search import snapshot
 from ..tasks.names import TaskLike, problem_of
 from ..workers.evaluation import check_workers, evaluator
 from ..workers.interrupts import Interrupts
-from . import advice, snapshot
-from .diagnostics import concerns, report
+from .diagnostics import advise, report
+from .diagnostics.results import of_search
 from .result import Result, load
 from .start import NichesLike, start
 
@@ -49,7 +50,7 @@ def reevaluate(
     again = Reevaluation(earlier, problem, repeats, seed, niches)
     for _ in again.steps(check_workers(workers, executor, problem), executor):
         pass
-    report(concerns(again.problem, snapshot.counts(again.search)))
+    report(of_search(again.search))
     return again.result()
 
 
@@ -129,10 +130,10 @@ class Reevaluation:
 
     def _rows(self, solutions: Floats, first: int) -> Floats:
         rows = solutions.repeat(self.repeats, axis=0)
-        if not self.problem.noisy:
+        if not self.problem.takes_seed:
             return rows
         key = ~self.search.counters.seed_key  # not the seeds of any run, even one with this seed
-        seeds = [noise.seed_of(key, first * self.repeats + i) for i in range(len(rows))]
+        seeds = [seed_of(key, first * self.repeats + i) for i in range(len(rows))]
         return np.column_stack([rows, seeds])
 
     def _add_repeats(self, piece: Results) -> None:
@@ -141,21 +142,19 @@ class Reevaluation:
         if self._wanted() > 0:
             return
         (means, count, squares), self._held = _mean_of(self._held), []
-        self.search.breed()
-        counters = self.search.counters
-        if pool := self.search.structs.get("noise_"):
-            noise.note_repeats(pool, counters.batch_told, count, squares)
-        counters.evaluations += self.repeats - 1
-        counters.outside += self.repeats - 1
-        self._add(means)
+        self.search.tell_mean(means, self.repeats, count, squares)
+        self._note(means)
 
     def _add(self, results: Results) -> None:
+        self.search.tell(results)
+        self._note(results)
+
+    def _note(self, results: Results) -> None:
         rows, valid = slice(self._done, self._done + len(results.fitness)), results.valid()
         self.fitness[rows][valid], self.descriptors[rows][valid] = (
             results.fitness[valid],
             results.descriptors[valid],
         )
-        self.search.tell(results)
         self._done = rows.stop
 
     def result(self) -> Result:
@@ -167,7 +166,7 @@ def _on_the_old_niches(problem: Problem, earlier: Result) -> Problem:
     old, new = earlier.archive._problem.descriptors, problem.descriptors
     bounds = earlier.archive.descriptor_bounds.copy()
     if not np.array_equal(new.reach[~new.learned], bounds[~new.learned]):
-        advice.advise(
+        advise(
             "the task's descriptor_bounds are not the run's, which are kept. "
             "To move the elites to the task's, give niches (--niches)."
         )
@@ -186,9 +185,8 @@ def _mean_of(pieces: list[Results]) -> tuple[Results, int, float]:
     for key in info:
         with contextlib.suppress(KeyError, TypeError, ValueError):
             values = np.concatenate([piece.info[key] for piece in good])  # type: ignore[index]
-            info[key] = (
-                values.mean(axis=0, keepdims=True) if (values != values[0]).any() else values
-            )
+            varies = values.dtype != object and (values != values[0]).any()
+            info[key] = values.mean(axis=0, keepdims=True) if varies else values
         info[key] = info[key][:1]
     means = Results(
         fitness.mean(keepdims=True), descriptors.mean(axis=0, keepdims=True), info or None

@@ -12,15 +12,16 @@ import numpy as np
 
 from ..files import runfile
 from ..files.atomic import exclusive
-from ..files.schema import Arrays
+from ..files.schema import blueprint_of
 from ..niches.niches import Grid, Niches
 from ..problem.info import InfoFormat
 from ..problem.problem import Problem, recorded
 from ..search.archive import Archive
-from ..search.history import HISTORY_COLUMNS, INFEASIBLE
-from . import diagnostics
+from ..search.blueprint import Blueprint
+from ..search.feature import Arrays, Notice
+from .diagnostics.results import failures, notices
 
-_COUNTS = "evaluations", "archive_size", "failures", INFEASIBLE
+_NOT_COUNTS = "mean_fitness", "max_fitness", "spread", "similarity"
 
 
 class Result:
@@ -41,10 +42,9 @@ class Result:
         self._settings, self._source = settings, source
 
     def __repr__(self) -> str:
-        counters = self._arrays["tally"]
+        made, failed = (int(self._arrays[f"counters_{n}"]) for n in ("evaluations", "failures"))
         return (
-            f"<Result: {len(self.archive):,} elites after {counters['evaluations']:,} evaluations, "
-            f"{counters['failures']:,} failed>"
+            f"<Result: {len(self.archive):,} elites after {made:,} evaluations, {failed:,} failed>"
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -72,9 +72,17 @@ class Result:
             labels=settings["labels"],
         )
 
+    @functools.cached_property
+    def _blueprint(self) -> Blueprint:
+        return blueprint_of(self._settings, self._problem)
+
+    @property
+    def _notices(self) -> dict[str, Notice]:
+        return notices(self._problem, self._blueprint.features, self._arrays)
+
     @property
     def failures(self) -> dict[str, dict[str, Any]]:
-        return diagnostics.failures(self._problem, self._arrays)
+        return failures(self._problem, self._arrays)
 
     @functools.cached_property
     def archive(self) -> Archive:
@@ -89,26 +97,29 @@ class Result:
         elites = {
             name: arrays[name][rows] for name in ("genotypes", "fitness", "descriptors", "niches")
         }
-        if averaged := "noise_errors" in arrays:
-            elites["evaluations"] = arrays["noise_evaluations"][rows].astype(np.int64)
-            elites["standard_error"] = arrays["noise_errors"][rows]
+        facts = [feature.elite_facts(arrays, rows) for feature in self._blueprint.features]
         info = InfoFormat(json.loads(str(arrays["journal"]))["info"]).unpack(
-            arrays["info"][rows], means=averaged
+            arrays["info"][rows], as_floats=any(each.averaged for each in facts)
         )
         return Archive(
-            **elites, bounds=arrays["bounds"], division=division, problem=problem, info=info
+            **elites,
+            bounds=arrays["bounds"],
+            division=division,
+            problem=problem,
+            info=info,
+            facts=facts,
         )
 
     @functools.cached_property
     def history(self) -> dict[str, np.ndarray]:
         rows, measured = self._arrays["history"], self._arrays["measurements"]
-        names: tuple[str, ...] = (*HISTORY_COLUMNS, INFEASIBLE)[: rows.shape[1]]
+        names: tuple[str, ...] = self._blueprint.history_columns
         if len(measured):
             names += "spread", "similarity"
             rows = np.vstack([measured, np.pad(rows, [(0, 0), (0, 2)], constant_values=np.nan)])
             rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
         return {
-            name: column.astype(np.int64 if name in _COUNTS else np.float64)
+            name: column.astype(np.float64 if name in _NOT_COUNTS else np.int64)
             for name, column in zip(names, rows.T, strict=True)
         }
 

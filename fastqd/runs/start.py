@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..compiled.precompile import compiling
+from ..features import blueprint_for
 from ..files import inputs
 from ..files.centroid_cache import unit_cvt
 from ..niches.niches import Grid, Niches, lookup_kernels
@@ -22,11 +23,12 @@ from ..operators.names import OperatorLike
 from ..problem.jitted import compiles
 from ..problem.problem import UNDECLARED, Problem
 from ..problem.space import Space
-from ..search.blueprint import Blueprint
+from ..search import snapshot
 from ..search.search import Search
 from ..state.records import Sizes
 from ..version import __version__
-from . import advice, resuming, snapshot
+from . import resuming
+from .diagnostics import settings as advice
 from .initial import starts_of
 from .result import Result
 
@@ -65,10 +67,6 @@ def start(
         count = niches._size(len(space))
     else:
         count = checks.count(niches if is_cvt else len(niches), "niches")
-    blueprint = Blueprint(
-        problem, operator, Sizes(len(bounds), len(space), count, batch_size), resample
-    )
-    blueprint.check_size()
 
     name, options = names.describe(operator)
     settings = {
@@ -89,6 +87,9 @@ def start(
         "source": None,
         "versions": versions(),
     }
+    sizes = Sizes(len(bounds), len(space), count, batch_size)
+    blueprint = blueprint_for(problem, operator, sizes, settings)
+    blueprint.check_size()
     if earlier:
         keys = [
             "task",

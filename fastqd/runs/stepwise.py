@@ -1,5 +1,6 @@
 """Steps a search by ask and tell, for functions that the compiled loop cannot call."""
 
+import time
 from collections.abc import Iterator
 from typing import Protocol
 
@@ -7,6 +8,8 @@ from ..checks import Floats
 from ..search.search import Search
 from ..workers.evaluation import Evaluate
 from ..workers.interrupts import Interrupts
+
+_SLICE = 0.02  # seconds of quick batches between two chances to save and to show progress
 
 
 class Advance(Protocol):
@@ -23,10 +26,15 @@ class Stepwise:
         self.under_way = evaluate.under_way
 
     def __call__(self, until: int) -> Iterator[None]:
-        search = self._search
-        for results in self._evaluate(search.ask()[: until - search.evaluations]):
-            if len(results.fitness):
-                self._interrupts.whole(search.tell, results)
-                yield
-            elif results.cause:  # workers are busy
-                yield
+        search, whole, clock = self._search, self._interrupts.whole, time.monotonic
+        due = clock() + _SLICE
+        while (left := until - search.counters.evaluations) > 0:
+            rows = search.ask()
+            for results in self._evaluate(rows if left >= len(rows) else rows[:left]):
+                if len(results.fitness):
+                    whole(search.tell, results)
+                # There is also a cause, and no row, while workers are busy.
+                if (results.cause or clock() > due) and search.counters.evaluations < until:
+                    yield
+                    due = clock() + _SLICE
+        yield

@@ -6,11 +6,11 @@
         vary         make the offspring from them
         evaluate     its fitness and its descriptor
         locate       the niche whose centroid is nearest
-        add          it takes that niche if it is empty, or if it is fitter than the elite there
+        insert       it takes that niche if it is empty, or if it is fitter than the elite there
+        finish       the operator learns from the batch
 
-Each step works on the batch's rows from `first` up to `last`. All but `add` only read the archive,
-so rows can go through them in any order. `threaded_loop` shares them out, and `search`
-takes them through `breed` and `tell` when Python evaluates.
+This is the only place that has the order of the steps. Each works on the batch's rows from `first`
+up to `last`. All before `insert` only read the archive, so rows can go through them in any order.
 """
 
 from typing import Any
@@ -19,102 +19,154 @@ from ..compiled.arrays import MATRIX, Floats
 from ..compiled.indirect import Step, call
 from ..compiled.jit import inline, kernel
 from ..compiled.structs import Struct, step
-from ..state.records import EVALUATE, LOCATE, STAGE, Batch, Counters, Elites
+from ..state.records import (
+    BRED,
+    EVALUATE,
+    LOCATE,
+    REPEATED,
+    SAMPLED,
+    STAGE,
+    Batch,
+    Counters,
+    Elites,
+)
 
 
 class State(Struct):
-    """A search, and the kernels that its task, its niches and its operator bring to each step."""
+    """A search, and the kernels that its task, niches, operator and features bring to each step."""
 
     counters: Counters
     elites: Elites
     batch: Batch
-    breeds_whole: int  # whether `revisit` or `snap` need a batch to be bred in one piece
-    revisit: Step | None = step(*STAGE)  # noise
+    breeds_whole: int  # whether there is a `prepare` or an `amend`, which take all rows at once
+    varies_in_python: int
+    prepare: Step | None = step(*STAGE)
     sample: Step = step(*STAGE)
-    select: Step | None = step(*STAGE)
+    select: Step = step(*STAGE)
     vary: Step | None = step(*STAGE)
-    snap: Step | None = step(*STAGE)  # whole numbers and choices
+    amend: Step | None = step(*STAGE)
+    adopt: Step | None = step(*STAGE)  # in place of those five, for solutions from outside
     decode: Step = step(MATRIX, MATRIX)  # genotypes, solutions
     evaluate: Step | None = step(*EVALUATE)
-    check: Step = step(*STAGE)
+    score: Step = step(*STAGE)
     locate: Step = step(*LOCATE)
     screen: Step | None = step(*STAGE)
-    count: Step | None = step(*STAGE)  # constraints
+    count: Step | None = step(*STAGE)
     insert: Step = step(*STAGE)
-    reward: Step | None = step(*STAGE)  # selection learns
-    learn: Step | None = step(*STAGE)  # variation learns
-    remember: Step | None = step(*STAGE)  # which discrete solutions were evaluated
-    watch: Step | None = step(*STAGE)  # ranges that are learned
+    learn: Step | None = step(*STAGE)
     record: Step = step(*STAGE)
 
 
 @inline
 def open_batch(state: State) -> None:
-    counters, size = state.counters, len(state.batch.fitness)
-    starts_left = counters.initial - (counters.evaluations - counters.outside)
-    counters.batch_rows = min(starts_left, size) if starts_left > 0 else size
-    counters.batch_bred = starts_left <= 0 and counters.elites > 0
-    counters.batch_aside = 0
+    counters, batch = state.counters, state.batch
+    starts_left, size = counters.initial - counters.starts, len(batch.fitness)
+    batch.rows = min(starts_left, size) if starts_left > 0 else size
+    _open_rows(state, 0, batch.rows)
 
 
 @inline
-def select(state: State, first: int, last: int) -> None:
-    if state.counters.batch_bred:
+def _open_rows(state: State, first: int, last: int) -> None:
+    counters, batch = state.counters, state.batch
+    starting = counters.starts < counters.initial
+    origin = SAMPLED if starting or not counters.elites else BRED
+    origins, numbers, number = batch.origins[first:last], batch.numbers[first:last], counters.trials
+    for i in range(len(origins)):
+        origins[i], numbers[i] = origin, number + i
+    batch.first_start = counters.starts - first
+    counters.starts += last - first if starting else 0
+    counters.trials += last - first
+
+
+@inline
+def _select(state: State, first: int, last: int) -> None:
+    if state.batch.origins[first] == BRED:
         _take(state.select, state, first, last)
 
 
 @inline
-def vary(state: State, first: int, last: int) -> None:
-    _take(state.vary if state.counters.batch_bred else state.sample, state, first, last)
+def _vary(state: State, first: int, last: int) -> None:
+    _take(state.vary if state.batch.origins[first] == BRED else state.sample, state, first, last)
 
 
 @inline
-def evaluate(state: State, first: int, last: int, room: Floats) -> None:
-    batch, solutions = state.batch, room[: last - first]
-    call(state.decode, batch.genotypes[first:last], solutions)
-    call(state.evaluate, solutions, batch, first)
+def _breed(state: State, first: int, last: int) -> None:
+    _take(state.prepare, state, first, last)
+    origin = state.batch.origins[first]
+    if origin != REPEATED:
+        _select(state, first, last)
+        _vary(state, first, last)
+        if not (origin == BRED and state.varies_in_python):  # Python amends after it has varied
+            _take(state.amend, state, first, last)
 
 
 @inline
-def locate(state: State, first: int, last: int) -> None:
-    _take(state.check, state, first, last)  # a failed evaluation has no niche
+def work(state: State, first: int, last: int, unbred: int, room: Floats) -> None:
+    """Take rows as far as `locate`. Only a search that does not breed whole has `unbred` ones."""
+    batch = state.batch
+    if unbred:
+        _select(state, first, last)
+    # A few rows at a time stay in the fastest cache from variation to evaluation.
+    for top in range(first, last, len(room)):
+        bottom = min(top + len(room), last)
+        if unbred:
+            _vary(state, top, bottom)
+        call(state.decode, batch.genotypes[top:bottom], room[: bottom - top])
+        call(state.evaluate, room[: bottom - top], batch, top)
+    _take(state.score, state, first, last)
+    _locate(state, first, last)
+
+
+@inline
+def _locate(state: State, first: int, last: int) -> None:
     call(state.locate, state.batch.descriptors[first:last], state.batch.niches[first:last])
     _take(state.screen, state, first, last)
 
 
 @inline
 def add(state: State, first: int, last: int) -> None:
-    counters = state.counters
     _take(state.count, state, first, last)
     _take(state.insert, state, first, last)
-    counters.evaluations, counters.batch_told = counters.evaluations + last - first, last
-    if last == counters.batch_rows:
-        _take(state.reward, state, 0, last)
-        _take(state.learn, state, 0, last)
-        _take(state.remember, state, 0, last)
-        _take(state.watch, state, 0, last)
-        counters.batches += 1
-        _take(state.record, state, 0, last)
-        counters.batch_rows = counters.batch_told = 0
+    state.counters.evaluations += last - first
+    state.batch.told = last
+    if last == state.batch.rows:
+        _finish(state)
 
 
-@kernel
-def breed(state: State, snap: bool) -> None:
-    open_batch(state)
-    _take(state.revisit, state, 0, state.counters.batch_rows)
-    if not state.counters.batch_aside:
-        select(state, 0, state.counters.batch_rows)
-        vary(state, 0, state.counters.batch_rows)
-        if snap:
-            _take(state.snap, state, 0, state.counters.batch_rows)
-
-
-@kernel
-def tell(state: State, first: int, last: int) -> None:
-    locate(state, first, last)
-    add(state, first, last)
+@inline
+def _finish(state: State) -> None:
+    batch = state.batch
+    _take(state.learn, state, 0, batch.rows)
+    state.counters.batches += 1
+    _take(state.record, state, 0, batch.rows)
+    batch.rows = batch.told = 0
 
 
 @inline
 def _take(stage: Any, state: State, first: int, last: int) -> None:
     call(stage, state.counters, state.elites, state.batch, first, last)
+
+
+# The same steps, for a search whose solutions Python evaluates.
+
+
+@kernel
+def breed_batch(state: State) -> None:
+    open_batch(state)
+    _breed(state, 0, state.batch.rows)
+
+
+@kernel
+def tell(state: State, first: int, last: int, scored: bool) -> None:
+    """With no rows, it finishes a batch that has been cut short."""
+    if not scored:
+        _take(state.score, state, first, last)
+    _locate(state, first, last)
+    add(state, first, last)
+
+
+@kernel
+def insert_again(state: State, first: int, last: int) -> None:
+    """For rows that were added before the niches changed."""
+    _locate(state, first, last)
+    _take(state.insert, state, first, last)

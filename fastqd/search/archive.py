@@ -1,6 +1,7 @@
 """The elites of a run."""
 
 import functools
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,9 +13,7 @@ from ..problem.genotypes import to_solutions
 from ..problem.info import Columns
 from ..problem.problem import Problem
 from ..problem.space import Space
-from .noise import CAUTION
-
-_CONFIRMED = 8  # evaluations that the best of a noisy run should rest on
+from .feature import EliteFacts
 
 
 class _Four(NamedTuple):
@@ -58,17 +57,18 @@ class Archive:
         division: Niches,
         problem: Problem | None = None,
         info: Columns | None = None,
-        evaluations: Ints | None = None,
-        standard_error: Floats | None = None,
+        facts: Sequence[EliteFacts] = (),
     ) -> None:
         self._problem = problem or Problem(Space(bounds), Space(division.bounds))
         self.info = {key: _read_only(column) for key, column in (info or {}).items()}
-        if evaluations is None or standard_error is None:
-            evaluations, standard_error = (
-                np.ones(len(fitness), np.int64),
-                np.full(len(fitness), np.nan),
-            )
-        self.evaluations, self.standard_error = _read_only(evaluations), _read_only(standard_error)
+        self._columns = {name: column for each in facts for name, column in each.columns.items()}
+        merits = [each.merit for each in facts if each.merit is not None]
+        self._merit = merits[-1] if merits else self._problem.sign * fitness
+        count = len(fitness)
+        self.evaluations = _read_only(self._columns.get("evaluations", np.ones(count, np.int64)))
+        self.standard_error = _read_only(
+            self._columns.get("standard_error", np.full(count, np.nan))
+        )
         self.genotypes = _read_only(genotypes)
         self.fitness = _read_only(fitness)
         self.descriptors = _read_only(descriptors)
@@ -103,11 +103,7 @@ class Archive:
 
     def best(self) -> Elite:
         """The fittest elite. For a noisy task, the one whose mean is best once it is doubted."""
-        doubt = CAUTION * np.nan_to_num(self.standard_error)
-        confirmed = self.evaluations >= min(_CONFIRMED, self.evaluations.max(initial=0))
-        return self._lowest(
-            np.where(confirmed | (doubt == 0), doubt - self._problem.sign * self.fitness, np.inf)
-        )
+        return self._lowest(-self._merit)
 
     def nearest(self, descriptor: Any) -> Elite:
         """The elite whose own descriptor is closest, with the bounds scaled to the unit cube."""
@@ -128,19 +124,17 @@ class Archive:
     def table(self) -> Columns:
         """Equally long arrays by name, with a row per elite, as `pandas.DataFrame` takes them."""
         problem, space = self._problem, self._problem.descriptors
-        noise = {"evaluations": self.evaluations, "standard_error": self.standard_error}
         whole = space.discrete & (self.descriptors % 1 == 0).all(axis=0)
-        names = space.names or [f"descriptor_{j}" for j in range(len(space))]
         columns = {
             "niche": self.niches,
             "fitness": self.fitness,
             **{
                 n: self.descriptors[:, j].astype(int if whole[j] else float)
-                for j, n in enumerate(names)
+                for j, n in enumerate(problem.descriptor_names)
             },
             **problem.genes.columns(self.solutions, "solution"),
             **{key: column for key, column in self.info.items() if column.ndim == 1},
-            **(noise if problem.noisy else {}),
+            **self._columns,
         }
         return {name: column.copy() for name, column in columns.items()}
 

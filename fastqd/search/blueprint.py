@@ -1,7 +1,6 @@
 """The steps and structs that a search will have, before any is compiled or allocated."""
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,96 +10,77 @@ from .. import checks
 from ..compiled.indirect import Step
 from ..compiled.precompile import Signature
 from ..compiled.structs import Struct
-from ..operators.base import parts_of
+from ..operators.base import Part, parts_of
 from ..problem import scaling
 from ..problem.problem import Problem
-from ..state.records import UNFIT, Batch, Elites, Sizes
-from . import algorithm, discrete, history, insertion, noise, ranges, rules, sampling, threaded_loop
+from ..state import scores
+from ..state.records import Batch, Counters, Elites, Sizes
+from . import algorithm, chain, history, insertion, sampling, threaded_loop
+from .feature import Feature, Stage
 
 
 class Blueprint:
-    """What a task does not use has no step here, and so costs its runs nothing.
+    """`make_features` is given the sizes and the variation, and returns the run's features.
 
     Attributes:
         structs: Those that run files keep, by the prefix of their arrays there.
         steps: By their names in `algorithm.State`, but for `locate` and `evaluate`.
     """
 
-    def __init__(
-        self, problem: Problem, operator: Any, sizes: Sizes, resample: float | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, operator: Any, sizes: Sizes, make_features: Any) -> None:
+        self.problem, self.operator = problem, operator
         values = sum(len(choice.values) for choice in problem.genes.choices.values())
-        sizes = sizes._replace(choice_values=values, constrained=bool(problem.constraints))
-        self.problem, self.operator, self.sizes = problem, operator, sizes
-        selection, variation = parts_of(operator, sizes, problem.minimize)
-        self.in_python, self.divide = variation.in_python, variation.divide
+        self.sizes = sizes._replace(choice_values=values, constrained=bool(problem.constraints))
+        selection, self.variation = parts_of(operator, self.sizes, problem.minimize)
+        self.features: Sequence[Feature] = make_features(self.sizes, self.variation)
+        added = [name for feature in self.features for name in feature.history_columns]
+        self.history_columns = (*history.COLUMNS, *added)
+        has_parents_only = any(feature.has_parents_only for feature in self.features)
         self.structs: dict[str, Any] = {
-            "": Elites(),
+            "counters_": Counters(),
+            "": Elites(lowest_elite=scores.lowest_elite(has_parents_only), best=-np.inf),
             "batch_": Batch(choices=np.array(list(problem.genes.choices), np.int64)),
+            "history_": history.History(stride=1, added=len(added)),
             "selection_": selection.own,
-            "variation_": variation.own,
+            "variation_": self.variation.own,
+            **{f"{feature.name}_": feature.own for feature in self.features},
         }
-        self.steps: dict[str, Any] = {
-            "vary": variation.kernel and Step(variation.kernel, variation.own),
-            "learn": variation.learn and Step(variation.learn, variation.own),
-            "insert": Step(insertion.insert, Struct()),
-            "screen": Step(insertion.screen, Struct()),
-            "select": Step(selection.kernel, selection.own),
-            "reward": selection.learn and Step(selection.learn, selection.own),
-            "sample": Step(sampling.sample, sampling.Starts()),
-            "decode": scaling.step_for(problem.genes),
-            "check": Step(insertion.mark_failures, Struct()),
-            "record": Step(history.record, history.History()),
-        }
-        resamples = problem.noisy and resample != 0
-        self.bar = UNFIT if problem.constraints or resamples else -math.inf
-        if problem.genes.discrete.any():
-            self._add_lattice(variation.inherits, variation.mutates)
-        if problem.minimize or problem.constraints or resamples:
-            self._add_rules(noise.LARGEST if resamples else -self.bar)
-        if problem.noisy:
-            self._add_noise(resample)
-        if problem.descriptors.learned.any():
-            own = self.structs["ranges_"] = ranges.Ranges(
-                learned=np.flatnonzero(problem.descriptors.learned)
-            )
-            self.steps["watch"] = Step(ranges.watch, own)
+        self.starts = sampling.Starts()
+        self.steps = self._steps(selection, self.variation)
 
-    def _add_lattice(self, inherits: bool, mutates: bool) -> None:
-        own = self.structs["discrete_"] = discrete.lattice_of(
-            self.problem.genes,
-            self.sizes.batch,
-            may_repeat=self.problem.noisy,
-            inherits=inherits,
-            mutates=mutates,
-        )
-        self.steps["snap"] = Step(discrete.snap, own)
-        self.steps["remember"] = Step(discrete.remember, own) if own.buckets else None
+    def _steps(self, selection: Part, variation: Part) -> dict[str, list[Step]]:
+        offered = [feature.steps() for feature in self.features]
 
-    def _add_rules(self, limit: float) -> None:
-        unbound = {"words": np.empty(0, np.int64), "ends": np.empty((0, 2))}
-        own = self.structs["rules_"] = rules.Rules(sign=self.problem.sign, limit=limit, **unbound)
-        self.steps["check"] = Step(rules.judge, own)
-        self.steps["count"] = Step(rules.count, own) if self.problem.constraints else None
+        def of_features(stage: Stage) -> list[Step]:
+            return [steps[stage] for steps in offered if stage in steps]
 
-    def _add_noise(self, resample: float | None) -> None:
-        if resample == 0:
-            self.steps["revisit"] = Step(noise.give_seeds, Struct())
-            return
-        share = math.nan if resample is None else resample
-        own = self.structs["noise_"] = noise.Pool(share=share, rules=self.structs["rules_"])
-        self.steps |= {
-            "revisit": Step(noise.revisit, own),
-            "insert": Step(noise.insert, own),
-            "screen": None,
+        def plain(kernel: Any) -> list[Step]:
+            return [Step(kernel, Struct())]
+
+        learning = [Step(part.learn, part.own) for part in (selection, variation) if part.learn]
+        return {
+            "vary": [Step(variation.kernel, variation.own)] if variation.kernel else [],
+            "learn": [*of_features("settle"), *learning, *of_features("review")],
+            "insert": of_features("insert") or plain(insertion.insert),
+            "screen": [] if of_features("insert") else plain(insertion.screen),
+            "select": [Step(selection.kernel, selection.own)],
+            "sample": [Step(sampling.sample, self.starts)],
+            "decode": [scaling.step_for(self.problem.genes)],
+            "score": plain(insertion.mark_failures) + of_features("score"),
+            "record": [Step(history.record, self.structs["history_"])],
+            "prepare": of_features("prepare"),
+            "amend": of_features("amend"),
+            "adopt": of_features("adopt"),
+            "count": of_features("count"),
         }
 
     def check_size(self) -> None:
         """Refuse a search that cannot fit in memory."""
         genes, descriptors, niches, batch = self.sizes[:4]
         state = sum(struct.nbytes(self.sizes.room()) for struct in self.structs.values())
+        index, solutions = 8 * niches * (5 * descriptors + 7), 8 * batch * genes
         checks.memory(
-            state + 8 * (niches * (5 * descriptors + 7) + batch * genes),  # index and solutions
+            state + index + solutions,
             f"a run with {niches:,} niches, {genes:,} genes and a batch_size of {batch:,}",
         )
         checks.count(niches, "niches", most=checks.MAX_NICHES)
@@ -109,12 +89,14 @@ class Blueprint:
         """Those that the search will most likely need, roughly from the slowest to compile."""
         steps, state = self.steps, algorithm.State._numba_type_
         if self.problem.kernel:
-            steps = {"evaluate": Step(self.problem.kernel, self.problem.constants)} | steps
+            steps = {"evaluate": [Step(self.problem.kernel, self.problem.constants)]} | steps
         if self.problem.is_jitted:
             yield threaded_loop.run, threaded_loop.ARGUMENTS
-        for name, step in steps.items():
-            if step:
+        for name, several in steps.items():
+            for step in several:
                 yield step.kernel, (step.own._numba_type_, *algorithm.State.arguments_of(name))
-        if not self.problem.is_jitted:
-            yield algorithm.tell, (state, types.int64, types.int64)
-            yield algorithm.breed, (state, types.boolean)
+        if any(len(several) > 1 for several in steps.values()):
+            yield chain.follow, (chain.Link._numba_type_, *chain.Link.arguments_of("head"))
+        if not self.problem.kernel:  # a user's compiled function may start in Python too
+            yield algorithm.tell, (state, types.int64, types.int64, types.boolean)
+            yield algorithm.breed_batch, (state,)

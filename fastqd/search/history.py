@@ -2,31 +2,35 @@
 
 import numpy as np
 
-from ..compiled.arrays import Floats
+from ..compiled.arrays import Floats, Ints
 from ..compiled.jit import inline, kernel
 from ..compiled.rows import copy_row
-from ..compiled.structs import Struct, array
+from ..compiled.structs import Struct, array, saved, saved_number
 from ..state.records import Batch, Counters, Elites
 from .insertion import SCALE
 
-HISTORY_COLUMNS = ("evaluations", "archive_size", "mean_fitness", "max_fitness", "failures")
-INFEASIBLE = "infeasible"  # one more column, in a run with constraints
-HISTORY_ROWS = 2**17
+COLUMNS = ("evaluations", "archive_size", "mean_fitness", "max_fitness", "failures")
+MOST_ROWS = 2**17
+_FIRST_ADDED = len(COLUMNS)
 
 
 class History(Struct):
+    length: int = saved_number()
+    stride: int = saved_number()  # batches per row
+    added: int  # columns that features add
+    counts: Ints = saved("added", dtype=np.int64)  # which the features keep up to date
     rows: Floats = array("rows", "columns")
 
 
 @inline
-def summarise(counters: Counters, row: Floats) -> None:
-    """Write the HISTORY_COLUMNS of the search as it stands. It also works as plain Python."""
-    count = counters.elites - counters.unfit
+def summarise(own: History, counters: Counters, elites: Elites, row: Floats) -> None:
+    """Write the columns for the search as it stands."""
+    count = counters.elites - elites.parents_only
     row[0], row[1] = counters.evaluations, count
-    row[2] = counters.scaled_total / count / SCALE if count else np.nan
-    row[3], row[4] = counters.max_fitness if count else np.nan, counters.failures
-    if len(row) > 5:
-        row[5] = counters.infeasible
+    row[2] = elites.scaled_total / count / SCALE if count else np.nan
+    row[3], row[4] = elites.best if count else np.nan, counters.failures
+    for k in range(own.added):
+        row[_FIRST_ADDED + k] = own.counts[k]
 
 
 @kernel
@@ -34,14 +38,13 @@ def record(
     own: History, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
     """Record a finished batch. A full history keeps every second row from then on."""
-    history = own.rows
-    if counters.batches % counters.history_stride:
+    if counters.batches % own.stride:
         return
-    if counters.history_rows < len(history):
-        summarise(counters, history[counters.history_rows])
-        counters.history_rows += 1
+    if own.length < len(own.rows):
+        summarise(own, counters, elites, own.rows[own.length])
+        own.length += 1
     else:
-        counters.history_rows //= 2
-        counters.history_stride *= 2
-        for row in range(counters.history_rows):
-            copy_row(history, 2 * row + 1, history, row)
+        own.length //= 2
+        own.stride *= 2
+        for row in range(own.length):
+            copy_row(own.rows, 2 * row + 1, own.rows, row)

@@ -8,6 +8,7 @@ from ..compiled.jit import inline, kernel
 from ..compiled.rows import copy_row
 from ..compiled.simd import LANES
 from ..compiled.structs import Struct
+from ..state import scores
 from ..state.records import ADDED, FAILED, REJECTED, REPLACED, UNPLACED, Batch, Counters, Elites
 
 _UNDECIDED = 3  # an outcome, between `screen` and `insert`; REJECTED is 0
@@ -130,7 +131,7 @@ def _place(counters: Counters, elites: Elites, batch: Batch, i: int) -> int:
     copy_row(batch.descriptors, i, elites.descriptors, slot)
     for j in range(batch.info.shape[1]):
         elites.info[slot, j] = batch.info[i, j]
-    set_fitness(counters, elites, niche, batch.fitness[i])
+    set_score(counters, elites, niche, batch.fitness[i])
     return outcome
 
 
@@ -141,31 +142,29 @@ def open_slot(counters: Counters, elites: Elites, niche: int) -> None:
 
 
 @inline
-def set_fitness(counters: Counters, elites: Elites, niche: int, fitness: float) -> None:
-    old, elites.fitness[niche] = elites.fitness[niche], fitness
-    if old > counters.bar:
-        counters.scaled_total -= old * SCALE
-    counters.unfit += int(fitness <= counters.bar) - int(-np.inf < old <= counters.bar)
-    counted = fitness * SCALE if fitness > counters.bar else 0.0
-    counters.scaled_total += counted
-    counters.total_drift += abs(counters.scaled_total) + abs(counted)
-    fell = fitness < old and old == counters.max_fitness  # only a mean of noisy values can
-    counters.max_fitness = max(counters.max_fitness, fitness)
-    if fell or counters.total_drift > _DRIFT_LIMIT * abs(counters.scaled_total):
+def set_score(counters: Counters, elites: Elites, niche: int, score: float) -> None:
+    old, elites.fitness[niche] = elites.fitness[niche], score
+    if scores.is_elite(elites, old):
+        elites.scaled_total -= old * SCALE
+    elif old > -np.inf:
+        elites.parents_only -= 1
+    counted = score * SCALE if scores.is_elite(elites, score) else 0.0
+    elites.parents_only += not scores.is_elite(elites, score)
+    elites.scaled_total += counted
+    elites.total_drift += abs(elites.scaled_total) + abs(counted)
+    best_fell = score < old and old == elites.best
+    elites.best = max(elites.best, score)
+    if best_fell or elites.total_drift > _DRIFT_LIMIT * abs(elites.scaled_total):
         recount(counters, elites)
 
 
 @kernel
 def recount(counters: Counters, elites: Elites) -> None:
     """Sum afresh: a running total forgets small values that stood beside a huge one."""
-    total, best, unfit = 0.0, -np.inf, 0
+    total, best, parents_only = 0.0, -np.inf, 0
     for slot in range(counters.elites):
-        fitness = elites.fitness[elites.niches[slot]]
-        total += fitness * SCALE if fitness > counters.bar else 0.0
-        best, unfit = max(best, fitness), unfit + (fitness <= counters.bar)
-    counters.scaled_total, counters.total_drift, counters.max_fitness, counters.unfit = (
-        total,
-        0.0,
-        best,
-        unfit,
-    )
+        score = elites.fitness[elites.niches[slot]]
+        total += score * SCALE if scores.is_elite(elites, score) else 0.0
+        best, parents_only = max(best, score), parents_only + (not scores.is_elite(elites, score))
+    elites.scaled_total, elites.total_drift = total, 0.0
+    elites.best, elites.parents_only = best, parents_only

@@ -17,10 +17,9 @@ class Starts(Struct):
 def sample(
     own: Starts, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
-    made = counters.evaluations - counters.outside
-    if made < len(own.genotypes):
+    if batch.first_start + first < len(own.genotypes):
         for i in range(first, last):
-            copy_row(own.genotypes, made + i, batch.genotypes, i)
+            copy_row(own.genotypes, batch.first_start + i, batch.genotypes, i)
     else:
         genes, stream = batch.genotypes.shape[1], streams.of_batch(counters, streams.GENES)
         rng.fill_uniform(stream, batch.genotypes, first * genes, last * genes)

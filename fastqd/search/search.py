@@ -1,21 +1,23 @@
 """One search: its state put together, and the algorithm's steps as Python takes them."""
 
-import functools
 from typing import Any
 
 import numpy as np
 
 from .. import checks
-from ..compiled import rng
-from ..compiled.arrays import Floats
+from ..compiled.arrays import Floats, Ints
 from ..niches.niches import Niches
-from ..operators.base import Context
 from ..problem.calling import named
 from ..problem.info import InfoFormat
-from ..problem.returns import BadReturn, Results
-from ..state.records import FAILED, OUTSIDE, UNPLACED, Counters
-from . import algorithm, discrete, history, noise, ranges
+from ..problem.returns import Results
+from ..state import scores
+from ..state.records import BRED, NO_PARENT, OUTSIDE
+from . import algorithm, history, python_variation
 from .blueprint import Blueprint
+from .chain import chained
+from .offspring import Offspring, OffspringRows
+
+_WAITING = -1  # the key of the open batch's offspring among those that are put aside
 
 
 class Search:
@@ -23,72 +25,81 @@ class Search:
 
     Attributes:
         causes: Of failures, but for NaN: each one's "count", first "solution" and "detail".
+        put_aside: Offspring that are out of the batch for now.
     """
 
     def __init__(
         self, blueprint: Blueprint, niches: Niches, initial: int | Floats, seed: int
     ) -> None:
-        self.problem, self.operator, self.sizes = (
-            blueprint.problem,
-            blueprint.operator,
-            blueprint.sizes,
-        )
-        self.structs = {k: s.allocate(self.sizes.room()) for k, s in blueprint.structs.items()}
-        self.elites, self.batch, steps = self.structs[""], self.structs["batch_"], blueprint.steps
+        self.problem, self.operator = blueprint.problem, blueprint.operator
+        self.sizes, self.variation = blueprint.sizes, blueprint.variation
+        self.features, self.structs = blueprint.features, blueprint.structs
+        self.history_columns = blueprint.history_columns
+        self._pauses = any(feature.pauses for feature in self.features)
+        for struct in self.structs.values():
+            struct.allocate(self.sizes.room())
+        self.counters, self.elites = self.structs["counters_"], self.structs[""]
+        self.batch, self.history = self.structs["batch_"], self.structs["history_"]
+
+        self.starts = np.empty((0, self.sizes.genes)) if isinstance(initial, int) else initial
+        blueprint.starts.genotypes = self.starts
+        self.counters.initial = initial if isinstance(initial, int) else len(initial)
+        self.counters.seed_key = np.random.SeedSequence(seed).generate_state(2).view(np.int64)[0]
         self.elites.descriptor_range[:] = np.inf, -np.inf
         self.elites.last_failure[:] = np.nan
-        self.starts = np.empty((0, self.sizes.genes)) if isinstance(initial, int) else initial
-        self.counters = Counters(
-            seed_key=np.random.SeedSequence(seed).generate_state(2).view(np.int64)[0],
-            initial=initial if isinstance(initial, int) else len(initial),
-            max_fitness=-np.inf,
-            history_stride=1,
-            bar=blueprint.bar,
-        )
-        columns = len(history.HISTORY_COLUMNS) + bool(self.problem.constraints)
-        self.history, self.measurements = (
-            np.empty((history.HISTORY_ROWS, columns)),
-            np.empty((0, columns + 2)),
-        )
-        self.info_format, self._propose = InfoFormat({}), blueprint.in_python
-        self._show_niches = blueprint.divide
+        self.history.rows = np.empty((history.MOST_ROWS, len(self.history_columns)))
+        self.measurements = np.empty((0, len(self.history_columns) + 2))
+        self.info_format = InfoFormat({})
         self.causes: dict[str, dict[str, Any]] = {}
-        steps["sample"].own.genotypes, steps["record"].own.rows = self.starts, self.history
+        self.offspring = OffspringRows(self.structs)
+        self.put_aside: dict[int, Offspring] = {}
+
+        steps = blueprint.steps
         self.state = algorithm.State(
-            counters=self.counters, elites=self.elites, batch=self.batch, **steps
+            counters=self.counters,
+            elites=self.elites,
+            batch=self.batch,
+            breeds_whole=bool(steps["prepare"] or steps["amend"]),
+            varies_in_python=not steps["vary"],
+            **{name: chained(several) for name, several in steps.items()},
         )
-        self.state.breeds_whole = "snap" in steps or "revisit" in steps
-        if "snap" in steps:
-            steps["snap"].own.given = len(self.starts) > 0
-        self._ranges: Any = self.structs.get("ranges_")
-        self._pool: Any = self.structs.get("noise_")
-        if self._ranges and not niches.grid:
-            self._ranges.unit[:] = niches.unit
-        self._divide(niches)
+        self.set_niches(niches)
+        self.start_features()
 
-    def _divide(self, niches: Niches) -> None:
+    def start_features(self) -> None:
+        counts = self.history.counts
+        for feature in self.features:
+            own, counts = np.split(counts, [len(feature.history_columns)])
+            feature.start(self, own)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """In a copy, views have become arrays of their own."""
+        vars(self).update(state)
+        self.start_features()
+
+    def set_niches(self, niches: Niches) -> None:
         self.niches, self.state.locate = niches, niches.lookup
-        if self._show_niches:
-            self._show_niches(self.structs["variation_"], niches.unit, niches.ends, niches.logs)
-        if self._ranges:
-            self._ranges.bounds = niches.bounds
-        if self._pool:
-            self._pool.locate = niches.lookup
+        if self.variation.divide:
+            self.variation.divide(self.variation.own, niches.unit, niches.ends, niches.logs)
+        for feature in self.features:
+            feature.on_niches(self)
 
-    def adopt(self, info_format: InfoFormat) -> None:
-        """Make room for info of this form. The archive must be empty."""
+    def set_info_format(self, info_format: InfoFormat, *, keep: bool = False) -> None:
+        """With `keep` it is a wider form of the present one, and the info is carried over."""
         self.problem.check_columns(info_format.forms)
-        checks.memory(
-            8 * info_format.width * self.sizes.niches * (1 + noise.DEPTH * bool(self._pool)),
-            "the elites' info",
-        )
-        if "rules_" in self.structs:
-            self.structs["rules_"].bind(self.problem, info_format)
-        self.info_format, self.sizes = info_format, self.sizes._replace(info=info_format.width)
-        for struct in self.structs.values():
-            struct.resize("info", self.sizes.room())
-        if self._pool:
-            self._pool.averaged[:] = info_format.numeric()
+        for feature in self.features:
+            feature.check_info(info_format)
+        if info_format.width != self.info_format.width or not keep:
+            sizes = self.sizes._replace(info=info_format.width)
+            needed = sum(struct.nbytes(sizes.room(), "info") for struct in self.structs.values())
+            checks.memory(needed, "the elites' info")
+            words = info_format.words_in(self.info_format) if keep else None
+            for struct in self.structs.values():
+                struct.resize("info", sizes.room(), words)
+            self.sizes = sizes
+        self.info_format = info_format
+        for feature in self.features:
+            feature.on_info(info_format)
 
     @property
     def evaluations(self) -> int:
@@ -97,44 +108,50 @@ class Search:
     @property
     def waiting(self) -> int:
         """The number of offspring in the open batch that still need evaluating."""
-        return self.counters.batch_rows - self.counters.batch_told
+        return self.batch.rows - self.batch.told
 
     @property
-    def finds_ranges(self) -> bool:
-        """Whether its results must go through `tell`, as the first ranges are still to be found."""
-        return self._ranges is not None and not self._ranges.settled[0]
+    def needs_python(self) -> bool:
+        """Whether the next results must go through `tell`, for what they show of the function."""
+        unknown_info = bool(self.problem.required_info) and not self.info_format.forms
+        return unknown_info or any(feature.previews for feature in self.features)
 
-    @property
-    def breeds_in_python(self) -> bool:
-        return callable(self.operator) or self._propose is not None
-
-    def fit_slots(self) -> np.ndarray:
+    def elite_slots(self) -> np.ndarray:
         """Which slots hold an elite, and not just a parent."""
-        return self.elites.fitness[self.elites.niches[: self.counters.elites]] > self.counters.bar
+        filled = self.elites.niches[: self.counters.elites]
+        return scores.is_elite(self.elites, self.elites.fitness[filled])
 
     def summary(self) -> Floats:
         """The history's columns for the search as it stands."""
-        row = np.empty(self.history.shape[1])
-        history.summarise.py_func(self.counters, row)
+        row = np.empty(len(self.history_columns))
+        history.summarise(self.history, self.counters, self.elites, row)
         return row
+
+    def take_step(self, name: str, first: int, last: int) -> None:
+        if step := getattr(self.state, name):
+            step.kernel(step.own, self.counters, self.elites, self.batch, first, last)
+
+    # Handing solutions out.
 
     def breed(self) -> None:
         """Open the next batch and fill it with genotypes, unless one is open."""
-        if self.waiting:
+        batch = self.batch
+        if batch.rows:
             return
-        counters = self.counters
         try:
-            in_python = self.breeds_in_python
-            algorithm.breed(self.state, not in_python)
-            if counters.batch_bred and self._propose is not None:
-                self._propose(self.structs["variation_"], self._context())
-            elif counters.batch_bred and in_python:
-                self._vary_by_users_function()
-            if in_python and self.state.breeds_whole and not counters.batch_aside:
-                self._take("snap", counters.batch_rows)
+            algorithm.breed_batch(self.state)
+            if self.state.varies_in_python and batch.origins[0] == BRED:
+                python_variation.vary(self, 0, batch.rows)
         except BaseException:
-            counters.batch_rows = 0
+            self.undo_breeding()
             raise
+
+    def undo_breeding(self) -> None:
+        """As if the batch had never been opened. None of it may have been told."""
+        if self.batch.rows:
+            self.counters.starts = self.batch.first_start
+            self.counters.trials -= self.batch.rows
+            self.batch.rows = 0
 
     def batch_end(self) -> int:
         """The evaluations at which the open batch ends. One is bred if none is open."""
@@ -142,171 +159,147 @@ class Search:
         return self.evaluations + self.waiting
 
     def ask(self) -> Floats:
-        """The waiting solutions in a new array, for a noisy task with a last column of seeds."""
+        """The waiting solutions in a new array, with a last column of seeds if they need one."""
         self.breed()
-        rows = slice(self.counters.batch_told, self.counters.batch_rows)
+        return self.solutions(slice(self.batch.told, self.batch.rows))
+
+    def solutions(self, rows: slice) -> Floats:
         solutions = self.decoded(self.batch.genotypes[rows])
-        return (
-            np.column_stack([solutions, self.batch.seeds[rows]])
-            if self.problem.noisy
-            else solutions
-        )
+        if self.problem.takes_seed:
+            return np.column_stack([solutions, self.batch.seeds[rows]])
+        return solutions
 
     def decoded(self, genotypes: Floats) -> Floats:
-        solutions, (decode, own) = np.empty_like(genotypes), self.state.decode
+        solutions, (decode, own) = np.empty(genotypes.shape), self.state.decode
         decode(own, genotypes, solutions)
         return solutions
 
+    # Taking results in. An error leaves the search as it was.
+
+    def tells_in_one_step(self, results: Results) -> bool:
+        """Whether a signal that cuts `tell` short finds these results all added, or none."""
+        return not (results.info or results.cause or self._pauses or self.info_format.forms)
+
     def tell(self, results: Results) -> None:
-        """Add the results of the first waiting solutions. An error leaves the search as it was."""
-        batch, first = self.batch, self.counters.batch_told
-        rows = slice(first, first + len(results.fitness))
-        if results.info or self.info_format.forms or self.problem.constraints:
-            self._keep_info(results, rows)
-        batch.fitness[rows], batch.descriptors[rows] = results.fitness, results.descriptors
-        if self._ranges is not None and self.finds_ranges:
-            self._find_ranges(first, rows.stop)
-        example = self._note_cause(results) if results.cause else None
-        algorithm.tell(self.state, first, rows.stop)
-        if example is not None:
-            self.elites.last_failure[:] = example
-        if self.counters.pause:
-            self.grow_ranges()
+        """Add the results of the first waiting solutions."""
+        batch = self.batch
+        first = batch.told
+        last = first + len(results.fitness)
+        if results.info or self.info_format.forms or self.problem.required_info:
+            self._store_info(results, first, last)
+        batch.fitness[first:last] = results.fitness
+        batch.descriptors[first:last] = results.descriptors
+        scored = False
+        for feature in self.features:
+            if feature.previews:
+                if not scored:
+                    self.take_step("score", first, last)
+                scored = True
+                feature.preview(self, first, last)
+        if results.cause:
+            self._tell_failures(results, first, last, scored)
+        else:
+            algorithm.tell(self.state, first, last, scored)
+        if batch.pause:
+            self.end_pause()
 
-    def tell_repaired(self, solutions: Floats, genotypes: Floats, results: Results) -> None:
-        """As `tell`, where these were evaluated in place of the waiting solutions."""
-        waiting = self.batch.genotypes[self.counters.batch_told : self.counters.batch_rows]
-        asked = waiting.copy()
-        np.copyto(waiting, genotypes, where=solutions != self.decoded(asked))
+    def tell_mean(self, results: Results, evaluations: int, count: int, squares: float) -> None:
+        """As `tell` for one row, which is the mean of `count` out of so many evaluations."""
+        self.breed()
+        for feature in self.features:
+            feature.expect_mean(self.batch.told, count, squares)
+        self.counters.evaluations += evaluations - 1
+        self.tell(results)
+
+    def tell_chosen(self, chosen: Ints, results: Results, solutions: Any = None) -> None:
+        """As `tell`, for these of the waiting offspring, counted from the first that waits.
+
+        `solutions` is a pair of what was really evaluated in their place, and its genotypes.
+        """
+        batch, first = self.batch, self.batch.told
+        last, waiting = first + len(chosen), self.offspring.take(slice(batch.told, batch.rows))
+        order = np.concatenate([chosen, np.delete(np.arange(self.waiting), chosen)])
+        self.offspring.put({name: rows[order] for name, rows in waiting.items()}, first)
+        if solutions is not None:
+            asked = batch.genotypes[first:last]
+            np.copyto(asked, solutions[1], where=solutions[0] != self.decoded(asked))
         try:
-            self.tell(results)
+            self.check_info(results, first)
         except ValueError:
-            waiting[:] = asked
+            self.offspring.put(waiting, first)
             raise
-
-    def drop_batch(self) -> None:
-        """Forget an open batch of which nothing has been told."""
-        counters = self.counters
-        if not counters.batch_bred and not counters.batch_aside:
-            counters.outside -= counters.batch_rows  # or the same starts would come again
-        counters.batch_rows = 0
+        if solutions is not None:
+            self.take_step("adopt", first, last)
+        self.tell(results)
 
     def tell_outside(self, genotypes: Floats, results: Results) -> None:
-        """Add solutions that were never asked for. A batch that is open stays so."""
-        counters, batch = self.counters, self.batch
-        if counters.batch_told:
-            raise RuntimeError(
-                f"the run stopped within a batch: first tell the {self.waiting} solutions of ask()"
-            )
-        kept = (
-            counters.batch_rows,
-            counters.batch_bred,
-            counters.batch_aside,
-            batch.genotypes.copy(),
-        )
+        """Add solutions that were never asked for. Offspring that wait go on waiting."""
+        batch, counters = self.batch, self.counters
+        self.check_info(results, genotypes)
+        waiting = self.put_aside[_WAITING] = self.offspring.take(slice(batch.told, batch.rows))
         try:
+            self.end_batch()
             for start in range(0, len(genotypes), self.sizes.batch):
                 rows = slice(start, start + self.sizes.batch)
-                counters.batch_rows, counters.batch_bred, counters.batch_aside = (
-                    len(genotypes[rows]),
-                    0,
-                    OUTSIDE,
-                )
-                batch.genotypes[: counters.batch_rows] = genotypes[rows]
+                batch.rows = count = len(genotypes[rows])
+                batch.genotypes[:count], batch.origins[:count] = genotypes[rows], OUTSIDE
+                batch.numbers[:count] = counters.trials + np.arange(count)
+                batch.parents[:count] = NO_PARENT
+                counters.trials += count
+                self.take_step("adopt", 0, count)
                 self.tell(results.rows(rows))
-                counters.outside += len(genotypes[rows])
         finally:
-            counters.batch_rows, counters.batch_bred, counters.batch_aside, batch.genotypes[:] = (
-                kept
-            )
+            del self.put_aside[_WAITING]
+            self.offspring.put(waiting, 0)
+            batch.rows = len(waiting["batch_numbers"])
 
-    def _keep_info(self, results: Results, rows: slice) -> None:
-        """That of failed evaluations may have any form."""
-        valid = results.valid()
-        if not valid.any():
-            return
+    def end_batch(self) -> None:
+        """Finish the open batch with the results that it has, and forget the rest of it."""
+        batch = self.batch
+        batch.rows = batch.told
+        if batch.rows:
+            algorithm.tell(self.state, batch.rows, batch.rows, True)
+        if batch.pause:
+            self.end_pause()
+
+    def end_pause(self) -> None:
+        for feature in self.features:
+            feature.on_pause(self)
+        self.batch.pause = 0
+
+    def check_info(self, results: Results, where: int | Floats) -> bool:
+        """Make room for this info, unless all rows failed. `where` is their row, or genotypes."""
+        info, known = results.info or {}, self.info_format
+        if not (info or results.valid().any()):
+            return False
         try:
-            if not self.counters.elites:
-                self.adopt(InfoFormat.of(results.info or {}))
-            self.info_format.pack(results.info or {}, self.batch.info[rows])
+            if self.counters.elites:
+                if (wider := known.accepting(info)) is not known:
+                    self.set_info_format(wider, keep=True)
+            elif info or known.forms or self.problem.required_info:
+                self.set_info_format(InfoFormat.of(info))
         except ValueError as error:
-            culprit = self.ask()[valid.argmax(), None]
+            if not (valid := results.valid()).any():
+                return False
+            culprit = self._rows_for_message(where, int(valid.argmax()))
             error.add_note(f"while evaluating {named(self.problem, culprit)}")
             raise
+        return True
 
-    def _note_cause(self, results: Results) -> Floats:
-        """Returns the example of a NaN, which this failure must not replace."""
-        solution = self.problem.genes.shown(self.ask()[0, : self.sizes.genes])
-        first = {"count": 0, "solution": solution, "detail": results.detail}
-        self.causes.setdefault(str(results.cause), first)["count"] += len(results.fitness)
-        return self.elites.last_failure.copy()
+    def _rows_for_message(self, where: int | Floats, offset: int) -> Floats:
+        if isinstance(where, int):
+            return self.solutions(slice(where + offset, where + offset + 1))
+        return self.decoded(where[offset : offset + 1])
 
-    def _find_ranges(self, first: int, last: int) -> None:
-        """Fit the ranges to the batch so far, and add its earlier rows afresh.
+    def _store_info(self, results: Results, first: int, last: int) -> None:
+        if self.check_info(results, first):
+            self.info_format.pack(results.info or {}, self.batch.info[first:last])
 
-        So the result does not depend on the pieces in which the batch was told.
-        """
-        counters, batch = self.counters, self.batch
-        valid = np.isfinite(batch.descriptors[:last]).all(axis=1)
-        valid &= np.append(batch.niches[:first] != FAILED, np.isfinite(batch.fitness[first:last]))
-        if not valid.any():
-            return
-        bounds = ranges.first_bounds(self._ranges, batch.descriptors[:last][valid])
-        self._divide(self.niches.within(bounds, self._ranges.unit))
-        ranges.clear(counters, self.elites)
-        failures, (locate, index) = counters.failures, self.niches.lookup
-        batch.niches[:first][valid[:first]] = UNPLACED
-        locate(index, batch.descriptors[:first], batch.niches[:first])
-        self._take("screen", first)
-        self._take("insert", first)
-        counters.failures = failures
-
-    def grow_ranges(self) -> None:
-        """What a paused search waits for."""
-        counters, elites = self.counters, self.elites
-        self._divide(
-            self.niches.within(ranges.next_bounds(self._ranges, counters.pause), self._ranges.unit)
-        )
-        slots = slice(counters.elites)
-        merit = elites.fitness[elites.niches[slots]]
-        merit = merit - noise.CAUTION * self._pool.errors[slots] if self._pool else merit
-        ranges.place_again(
-            counters, self.structs, self.niches.find(elites.descriptors[slots]), merit
-        )
-        if self._pool:
-            noise.drop_strays(self._pool, elites, counters.elites, self.niches.find)
-        if (
-            counters.history_rows
-            and self.history[counters.history_rows - 1, 0] == counters.evaluations
-        ):
-            self.history[counters.history_rows - 1] = self.summary()
-        counters.pause = 0
-
-    def _take(self, name: str, rows: int) -> None:
-        if step := vars(self.state).get(name):
-            step.kernel(step.own, self.counters, self.elites, self.batch, 0, rows)
-
-    def _context(self) -> Context:
-        niches, lattice = self.niches, self.structs.get("discrete_")
-        return Context(
-            self.counters,
-            self.elites,
-            self.batch,
-            {j: len(choice.values) for j, choice in self.problem.genes.choices.items()},
-            niches.to_unit,
-            lambda unit: niches.find(niches.from_unit(unit.clip(-1, 2))),
-            functools.partial(discrete.snap, discrete.mutating(lattice))
-            if lattice
-            else lambda *_: None,
-        )
-
-    def _vary_by_users_function(self) -> None:
-        pool, batch = self.elites.genotypes, self.batch
-        key = rng.word(self.counters.seed_key, self.counters.batches) % 2**64
-        made = self.operator(pool[batch.parents], pool[batch.mates], np.random.default_rng(key))
-        if np.shape(made) != batch.genotypes.shape:
-            raise BadReturn(
-                f"the operator must return offspring of shape {batch.genotypes.shape}, "
-                f"got {'None' if made is None else np.shape(made)}"
-            )
-        np.clip(checks.matrix(made, "the operator's offspring"), 0, 1, out=batch.genotypes)
+    def _tell_failures(self, results: Results, first: int, last: int, scored: bool) -> None:
+        """They have a cause and an example of their own, so the example of a NaN stays."""
+        solution = self.decoded(self.batch.genotypes[first : first + 1])[0]
+        example = {"solution": self.problem.genes.shown(solution), "detail": results.detail}
+        self.causes.setdefault(str(results.cause), {"count": 0} | example)["count"] += last - first
+        last_nan = self.elites.last_failure.copy()
+        algorithm.tell(self.state, first, last, scored)
+        self.elites.last_failure[:] = last_nan

@@ -14,7 +14,7 @@ from ..compiled.structs import Struct, array
 from . import algorithm
 from .algorithm import State
 
-# Counters that different threads write lie on different cache lines.
+# Numbers that different threads write lie on different cache lines.
 _OFFERED, STOP, _CLAIMED, _FINISHED = 0, 1, 16, 32
 _CHUNKS_PER_THREAD = 16
 _LARGEST_CHUNK = 512  # rows
@@ -29,7 +29,7 @@ class Board(Struct):
     chunk: int
     first_ticket: int
     unbred: int  # whether they have yet to be bred
-    counters: Ints = array(48, dtype=np.int64)
+    tickets: Ints = array(48, dtype=np.int64)
 
 
 ARGUMENTS = State._numba_type_, Board._numba_type_, MATRIX, types.boolean
@@ -38,18 +38,19 @@ ARGUMENTS = State._numba_type_, Board._numba_type_, MATRIX, types.boolean
 @kernel
 def run(state: State, board: Board, room: Floats, leader: bool) -> None:
     """`room` is this thread's own, for solutions. Its rows are a multiple of the grain."""
-    counters = board.counters
-    while not atomics.read(counters, STOP):
-        ticket = atomics.read(counters, _CLAIMED)
-        if ticket < atomics.read(counters, _OFFERED):
-            if atomics.replace(counters, _CLAIMED, ticket, ticket + 1):
+    tickets = board.tickets
+    while not atomics.read(tickets, STOP):
+        ticket = atomics.read(tickets, _CLAIMED)
+        if ticket < atomics.read(tickets, _OFFERED):
+            if atomics.replace(tickets, _CLAIMED, ticket, ticket + 1):
                 first = board.first + (ticket - board.first_ticket) * board.chunk
-                _work(state, first, min(first + board.chunk, board.last), board.unbred, room)
-                atomics.add(counters, _FINISHED, 1)
-        elif leader and atomics.read(counters, _FINISHED) == ticket:
+                last = min(first + board.chunk, board.last)
+                algorithm.work(state, first, last, board.unbred, room)
+                atomics.add(tickets, _FINISHED, 1)
+        elif leader and atomics.read(tickets, _FINISHED) == ticket:
             if ticket:
                 algorithm.add(state, board.first, board.last)
-            if state.counters.evaluations >= board.until or state.counters.pause:
+            if state.counters.evaluations >= board.until or state.batch.pause:
                 return
             _offer(state, board)
         else:
@@ -57,35 +58,17 @@ def run(state: State, board: Board, room: Floats, leader: bool) -> None:
 
 
 @inline
-def _work(state: State, first: int, last: int, unbred: int, room: Floats) -> None:
-    if unbred:
-        algorithm.select(state, first, last)
-    # A few rows at a time stay in the fastest cache from variation to evaluation.
-    for top in range(first, last, len(room)):
-        bottom = min(top + len(room), last)
-        if unbred:
-            algorithm.vary(state, top, bottom)
-        algorithm.evaluate(state, top, bottom, room)
-    algorithm.locate(state, first, last)
-
-
-@inline
 def _offer(state: State, board: Board) -> None:
-    counters, budget = state.counters, board.until - state.counters.evaluations
-    board.unbred = not (counters.batch_rows or state.breeds_whole) and budget >= len(
-        state.batch.fitness
-    )
+    batch, budget = state.batch, board.until - state.counters.evaluations
+    board.unbred = not (batch.rows or state.breeds_whole) and budget >= len(batch.fitness)
     if board.unbred:
         algorithm.open_batch(state)
-    elif not counters.batch_rows:  # a batch is always bred whole before any of it is added
-        algorithm.breed(state, True)
-    board.first, board.last = (
-        counters.batch_told,
-        min(counters.batch_rows, counters.batch_told + budget),
-    )
+    elif not batch.rows:  # a batch is always bred whole before any of it is added
+        algorithm.breed_batch(state)
+    board.first, board.last = batch.told, min(batch.rows, batch.told + budget)
     rows, board.chunk = board.last - board.first, _LARGEST_CHUNK
     if board.threads > 1:
         grains = max(rows // (board.threads * _CHUNKS_PER_THREAD * board.grain), 1)
         board.chunk = min(board.chunk, grains * board.grain)
-    board.first_ticket = board.counters[_OFFERED]
-    atomics.add(board.counters, _OFFERED, -(-rows // board.chunk))
+    board.first_ticket = board.tickets[_OFFERED]
+    atomics.add(board.tickets, _OFFERED, -(-rows // board.chunk))

@@ -1,7 +1,7 @@
 """Telling penalties, such as -1e6 for a design that is not allowed, from fitness that is poor.
 
-They lie beyond a gap: going down from the best, with a quarter of all values passed, the next is
-hundreds of times as far from the best as the last.
+Going down from the best, penalties begin at the first fitness that lies over 256 times as far from
+it as the one before, once a quarter of all values have been passed.
 """
 
 import numpy as np
@@ -10,7 +10,7 @@ from ..compiled import simd
 from ..compiled.arrays import Floats
 from ..compiled.jit import inline, kernel
 from ..compiled.simd import LANES
-from .records import UNFIT
+from . import scores
 
 _GAP = 8  # doublings of the distance
 _OCTAVES = 2048  # of a float64
@@ -19,7 +19,7 @@ _OCTAVES = 2048  # of a float64
 @kernel
 def worst_but_penalties(fitness: Floats, best: float) -> float:
     """Minus infinity is an empty niche. Infeasible values count only if there are no others."""
-    cutoff = UNFIT if best > UNFIT else -np.inf
+    cutoff = scores.floor_beside(best)
     worst, filled = _lowest_above(fitness, cutoff)
     far = filled - _lowest_above(fitness, best - (best - worst) * 2.0**-_GAP)[1]
     if 4 * far >= 3 * filled:  # the usual case, found without a histogram

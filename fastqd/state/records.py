@@ -1,4 +1,4 @@
-"""What the search shows to the kernels of operators, tasks and lookups, and their signatures."""
+"""What the search shows to the kernels of operators, features, tasks and lookups."""
 
 from typing import NamedTuple
 
@@ -6,45 +6,33 @@ import numpy as np
 from numba import types
 
 from ..compiled.arrays import INTS, MATRIX, Floats, Ints
-from ..compiled.structs import Axes, Struct, array, saved
+from ..compiled.structs import Axes, Struct, array, saved, saved_number
 
 FAILED, UNPLACED = -1, -2  # in place of a niche
-REJECTED, ADDED, REPLACED = range(3)
-REVISITED, OUTSIDE = 1, 2  # batches that are set aside from breeding: known or a user's solutions
-# The columns of `Batch.judged`: fitness as it is maximised, feasible or not; and the largest share
-# by which a constraint is broken, which is negative if all have room.
-UNCONSTRAINED, EXCESS = range(2)
-# A solution that is not feasible has a fitness below this, the lower the larger its violation.
-UNFIT = -(2.0**988)
+NO_PARENT = -1  # in place of a slot
+REJECTED, ADDED, REPLACED = range(3)  # outcomes
+# Origins: a start, an operator's offspring, a solution evaluated again, one that the user brought.
+SAMPLED, BRED, REPEATED, OUTSIDE = range(4)
 
 
 class Counters(Struct):
-    seed_key: int
-    initial: int  # evaluations before breeding starts
-    evaluations: int
-    failures: int
-    batches: int  # completed
-    elites: int
-    scaled_total: float  # of the elites' fitness
-    total_drift: float  # bounds the rounding error in that total
-    max_fitness: float
-    history_rows: int
-    history_stride: int  # batches per row
-    batch_rows: int  # of the open batch, or 0 between batches
-    batch_told: int  # rows of it already inserted
-    batch_bred: int  # 0 if it is sampled or given
-    batch_aside: int  # 0, REVISITED or OUTSIDE
-    outside: int  # evaluations that do not count towards `initial`
-    infeasible: int  # evaluations
-    unfit: int  # slots that hold a parent but no elite, as their fitness is not above `bar`
-    bar: float  # UNFIT, or minus infinity in a search where all is feasible
-    pause: int  # set by a step that needs Python before the next batch
+    """Only the search changes them."""
+
+    seed_key: int = saved_number()
+    salt: int  # varies the random numbers of an offspring that is bred by itself; else 0
+    initial: int  # the number of starts that come before breeding
+    starts: int = saved_number()  # handed out so far
+    trials: int = saved_number()  # solutions that have been given a number
+    evaluations: int = saved_number()
+    failures: int = saved_number()
+    batches: int = saved_number()  # finished
+    elites: int = saved_number()  # filled slots, also those that hold only a parent
 
 
 class Sizes(NamedTuple):
-    """With "elites", "bred" and "told", these name the axes of a struct's arrays.
+    """With "elites", "offspring" and "results", these name the axes of a struct's arrays.
 
-    Those three have room for every niche or offspring, but only their filled rows are saved.
+    Those three have room for every niche or row of a batch, but only their filled rows are saved.
     """
 
     genes: int
@@ -56,15 +44,17 @@ class Sizes(NamedTuple):
     constrained: bool = False
 
     def room(self) -> Axes:
-        return self._asdict() | {"elites": self.niches, "bred": self.batch, "told": self.batch}
+        return self.filled(self.niches, self.batch, self.batch)
 
-    def filled(self, counters: Counters) -> Axes:
-        rows = {"elites": counters.elites, "bred": counters.batch_rows, "told": counters.batch_told}
-        return self._asdict() | rows
+    def filled(self, elites: int, offspring: int, results: int) -> Axes:
+        return self._asdict() | {"elites": elites, "offspring": offspring, "results": results}
 
 
 class Elites(Struct):
-    """Elites fill slots 0, 1, 2, ... and stay there, so that selection is one random index."""
+    """Elites fill slots 0, 1, 2, ... and stay there, so that selection is one random index.
+
+    `fitness` holds scores, which `scores.py` explains.
+    """
 
     genotypes: Floats = saved("elites", "genes", fill=None)  # in the unit cube
     descriptors: Floats = saved("elites", "descriptors")
@@ -74,19 +64,39 @@ class Elites(Struct):
     descriptor_range: Floats = saved("descriptors", 2)  # of all evaluations that did not fail
     info: Floats = saved("elites", "info")
     last_failure: Floats = saved(1, "genes")
+    lowest_elite: float  # a slot whose score is not above this holds a parent but no elite
+    parents_only: int = saved_number()  # such slots
+    best: float = saved_number()  # the highest score
+    scaled_total: float = saved_number()  # of the elites' scores
+    total_drift: float = saved_number()  # bounds the rounding error in that total
 
 
 class Batch(Struct):
-    parents: Ints = saved("bred", dtype=np.int64)  # slots
+    """The open batch. Rows up to `told` have their results, and the others up to `rows` wait.
+
+    An offspring is its row of every array, in any struct, whose first axis is "offspring". That is
+    all that its operator needs in order to learn from it, so it can be moved or put aside.
+    """
+
+    rows: int = saved_number()  # 0 between batches
+    told: int = saved_number()
+    first_start: int  # which of the starts belongs in row 0
+    pause: int  # set by a step that needs Python before the next batch
+    numbers: Ints = saved("offspring", dtype=np.int64)  # of the trials
+    origins: Ints = saved("offspring", dtype=np.int64)
+    parents: Ints = saved("offspring", dtype=np.int64)  # slots, of rows that are BRED or REPEATED
+    genotypes: Floats = saved("offspring", "genes")
+    seeds: Ints = saved("offspring", dtype=np.int64)  # for a function that takes one
     mates: Ints = array("batch", dtype=np.int64)
-    genotypes: Floats = saved("bred", "genes")
-    fitness: Floats = saved("told")
-    descriptors: Floats = saved("told", "descriptors")
-    niches: Ints = saved("told", dtype=np.int64)  # or FAILED
-    outcomes: Ints = saved("told", dtype=np.int64)  # REJECTED, ADDED or REPLACED
-    info: Floats = saved("told", "info")
-    judged: Floats = saved("told", 2)  # set only for a task with constraints, `minimize` or noise
-    seeds: Ints = saved("bred", dtype=np.int64)  # of a noisy task
+    fitness: Floats = saved("results")  # scores
+    descriptors: Floats = saved("results", "descriptors")
+    niches: Ints = saved("results", dtype=np.int64)  # or FAILED
+    outcomes: Ints = saved("results", dtype=np.int64)
+    info: Floats = saved("results", "info")
+    # Set only where a score may be other than the fitness: that fitness, as it is maximised, and
+    # how far the solution is from feasible, which is negative if it has room to spare.
+    raw_fitness: Floats = saved("results")
+    excess: Floats = saved("results")
     choices: Ints = array("choice genes", dtype=np.int64)  # the genes whose values have no order
 
 

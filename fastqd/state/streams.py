@@ -4,10 +4,10 @@ from ..compiled.jit import inline
 from ..compiled.rng import word
 from .records import Counters
 
-PARENTS, MATES, GENES, DRAWS, RESTARTS, ROUNDING, REVISITS = range(7)
+PARENTS, MATES, GENES, DRAWS, RESTARTS, ROUNDING, REPEATS = range(7)
 _PURPOSES = 8
 
 
 @inline
 def of_batch(counters: Counters, purpose: int) -> int:
-    return word(counters.seed_key, counters.batches * _PURPOSES + purpose)
+    return word(counters.seed_key ^ counters.salt, counters.batches * _PURPOSES + purpose)

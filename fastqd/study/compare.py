@@ -15,6 +15,7 @@ from ..runs.diagnostics import report
 from ..runs.initial import InitialLike
 from ..runs.reevaluation import check_repeats
 from ..runs.start import NichesLike
+from ..search.feature import Notice
 from ..tasks.names import TaskLike, problem_of
 from ..workers.each import run_each
 from ..workers.evaluation import check_workers, suits_threads
@@ -101,14 +102,14 @@ def compare(
         planned = replicates * len(contestants)
         interrupts = stack.enter_context(Interrupts())
         bar = progress_bar(progress, problem.name, planned - len(jobs), planned, " runs")
-        concerns: dict[str, str] = {}
+        notices: dict[str, Notice] = {}
 
         def keep(job: Replicate, outcome: Outcome) -> None:
             if place:
                 interrupts.whole(folder.write_history, place, job.seed, outcome.history)
             histories[job.label][job.number] = outcome.history
-            for kind, message in outcome.concerns.items():
-                concerns.setdefault(kind, f"in {job}, {message}")
+            for kind, notice in outcome.notices.items():
+                notices.setdefault(kind, notice._replace(text=f"in {job}, {notice.text}"))
             if bar is not None:
                 bar.update()
 
@@ -127,7 +128,7 @@ def compare(
         if place:
             folder.write_tables(place, study)
 
-    report(concerns)
+    report(notices)
     return study
 
 

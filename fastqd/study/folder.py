@@ -12,11 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from ..features import history_columns
 from ..files.atomic import exclusive, replacing
 from ..files.export import as_cell
 from ..problem.problem import DECLARATION_TYPES
 from ..runs import resuming
-from ..search.history import HISTORY_COLUMNS, INFEASIBLE
+from ..search.history import COLUMNS
 from .plan import OPTIONAL, seed_for
 from .replicate import History
 from .results import HYPERVOLUME_METRICS, Study, Table
@@ -163,10 +164,8 @@ def _history_path(folder: Path, seed: int) -> Path:
 def _read_history(path: Path, settings: dict[str, Any]) -> History | None:
     try:
         records = np.load(path, mmap_mode="r", allow_pickle=False)
-        names = HISTORY_COLUMNS + HYPERVOLUME_METRICS * bool(settings["metrics_at"])
-        names += (INFEASIBLE,) * bool(settings["constraints"]) + CORRECTED * bool(
-            settings["repeats"]
-        )
+        names = COLUMNS + HYPERVOLUME_METRICS * bool(settings["metrics_at"])
+        names += history_columns(settings) + CORRECTED * bool(settings["repeats"])
         history = {name: np.array(records[name]) for name in names}
         numeric = all(each.ndim == 1 and each.dtype.kind in "if" for each in history.values())
         evaluations = history["evaluations"]

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runs import snapshot
-from ..runs.diagnostics import concerns
+from ..runs.diagnostics.monitor import Monitor
+from ..runs.diagnostics.results import of_search
 from ..runs.drive import drive, stepper
-from ..runs.monitor import Monitor
 from ..runs.reevaluation import Reevaluation
 from ..runs.result import Result
+from ..search import snapshot
+from ..search.feature import Notice
 from ..workers.interrupts import Interrupts
 from .plan import Plan
 from .statistics import CORRECTED, METRICS
@@ -22,7 +23,7 @@ _MOST_ROWS = 10_000
 
 class Outcome(NamedTuple):
     history: History
-    concerns: dict[str, str]
+    notices: dict[str, Notice]
 
 
 class Replicate(NamedTuple):
@@ -60,7 +61,7 @@ class Runner:
         history = _thinned(result.history)
         if self.plan.repeats:
             history |= self._corrected(result, seed, len(history["evaluations"]))
-        return Outcome(history, concerns(search.problem, snapshot.counts(search)))
+        return Outcome(history, of_search(search))
 
     def _corrected(self, result: Result, seed: int, rows: int) -> History:
         """The final values after evaluating the elites again, in every row."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import Floats
+from ..features import history_columns
 from . import report, statistics
 from .plan import OPTIONAL, seed_for
 from .replicate import History
@@ -40,7 +41,7 @@ class Study:
     @functools.cached_property
     def runs(self) -> Table:
         """One row per replicate: its seed, with which `evolve` repeats it, and how it ended."""
-        counts = "failures", *["infeasible"] * bool(self.settings["constraints"])
+        counts = "failures", *history_columns(self.settings)
         columns = {name: self._judged(name) for name in METRICS} | {name: name for name in counts}
         columns |= {f"stored_{name}": name for name in METRICS if self.settings["repeats"]}
         return _table(

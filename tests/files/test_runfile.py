@@ -184,15 +184,16 @@ def test_damaged_bytes_give_an_error_or_the_same_run(saved, data):
 @given(data=st.data())
 def test_forged_counts_and_settings_are_refused_or_harmless(saved, data):
     arrays = np.load(saved)
-    counters, recorded = arrays["tally"], json.loads(arrays["settings"].item())
+    counts = {name: a for name, a in arrays.items() if a.shape == () and a.dtype == np.int64}
+    recorded = json.loads(arrays["settings"].item())
     numbers = st.integers(-2, 60) | st.integers(-(2**63), 2**63 - 1)
     if data.draw(st.booleans()):
-        counters[data.draw(st.sampled_from(counters.dtype.names))] = data.draw(numbers)
+        counts[data.draw(st.sampled_from(sorted(counts)))] = np.int64(data.draw(numbers))
     else:
         values = numbers | st.sampled_from([None, "iso", True, [3, 4], {}, {"alpha": "x"}, 1.5])
         recorded[data.draw(st.sampled_from(sorted(recorded)))] = data.draw(values)
     try:
-        result = fastqd.load(rewritten(saved, counters=counters, settings=json.dumps(recorded)))
+        result = fastqd.load(rewritten(saved, **counts, settings=json.dumps(recorded)))
     except runfile.BadRunFile:
         return
     search = fastqd.MapElites.resume(result)

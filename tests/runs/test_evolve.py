@@ -107,7 +107,7 @@ def test_history_has_one_row_per_batch():
 def test_a_long_history_is_thinned_evenly(monkeypatch):
     options = {"niches": 200, "evaluations": 1_003, "batch_size": 10, "seed": 0}
     full = pd.DataFrame(fastqd.evolve("arm", **options).history).set_index("evaluations")
-    monkeypatch.setattr(history, "HISTORY_ROWS", 16)
+    monkeypatch.setattr(history, "MOST_ROWS", 16)
     thin = pd.DataFrame(fastqd.evolve("arm", **options).history).set_index("evaluations")
     pd.testing.assert_frame_equal(thin, full.loc[[*range(80, 1000, 80), 1003]])
 

@@ -32,7 +32,7 @@ def test_a_resumed_run_equals_an_uninterrupted_one(operator, folder):
 
 @pytest.mark.parametrize("niches", [fastqd.Grid((9, 7)), np.random.default_rng(0).random((30, 2))])
 def test_resuming_with_given_starts_and_a_thinned_history(niches, folder, monkeypatch):
-    monkeypatch.setattr(history, "HISTORY_ROWS", 8)
+    monkeypatch.setattr(history, "MOST_ROWS", 8)
     starts = np.random.default_rng(1).uniform(-1, 1, (45, 4))
     options = {"niches": niches, "initial": starts, "batch_size": 10}
     for evaluations in 15, 95, 333, 700:

@@ -13,7 +13,7 @@ from soak import soak
 from support import evaluator, small_task
 
 import fastqd
-from fastqd.runs import monitor
+from fastqd.runs.diagnostics import monitor
 
 ROWS = np.repeat(np.arange(12)[:, None] / 16, 4, axis=1)
 SMALL = {"niches": fastqd.Grid((4, 4)), "evaluations": 100, "seed": 0}

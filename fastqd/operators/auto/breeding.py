@@ -41,7 +41,7 @@ _BOLD, _BOLDEST = 0.05, math.log(0.3)  # this share of the noise has any size up
 _NEAR_AMONG, _FITTEST_AMONG = 8, 4  # random elites
 _BLENDED, _BLENDED_AMONG = 6, 16
 _SCOUTS_SPLICED = 0.75
-_MATES_CHOICE = 0.16  # the chance of it, as in `search.discrete`
+_MATES_CHOICE = 0.16  # the chance of it, as in `features.discrete`
 # Positions in an offspring's stream of random numbers.
 _KIND, _LENGTH, _NOISE, _IS_BOLD, _IS_SPLICED, _ONE, _OTHER, _MORE = range(8)
 
@@ -66,6 +66,7 @@ def vary(
     for i in range(max(first, emitted), last):
         stream = rng.word(of_rows, i)
         own.kinds[i] = kind = _draw_kind(own, stream)
+        own.emitters[i] = -1
         if kind == SCOUTS:
             _from_scouts(own, batch, i, stream)
         else:

@@ -12,15 +12,16 @@ import math
 import numpy as np
 
 from ...compiled import rng
+from ...compiled.arrays import Ints
 from ...compiled.jit import inline, kernel
 from ...compiled.rows import copy_row, row_distance_squared
-from ...state import streams
-from ...state.records import FAILED, Batch, Counters, Elites
+from ...state import scores, streams
+from ...state.records import BRED, FAILED, Batch, Counters, Elites
 from ..cma_mae import strategy
-from ..cma_mae.emitters import adapt, anneal, follow
+from ..cma_mae.emitters import adapt, anneal, follow, offspring_of
 from .parents import fittest
 from .places import offset, put_place
-from .state import LINE, Mixture, index
+from .state import LINE, Mixture, index, is_emitted
 
 _FIRST_EPOCH = 30  # evaluations for each niche
 _GROWTH = 4.0
@@ -50,16 +51,18 @@ def emitter_of(own: Mixture, row: int) -> int:
 
 @kernel(allocates=True)
 def learn(own: Mixture, counters: Counters, elites: Elites, batch: Batch) -> None:
-    emitted, below = broods(own) * own.brood, 0.3 if own.epoch[0] else 1.0
-    floor = own.worst[0] - below * (counters.max_fitness - own.worst[0])
-    for start in range(0, emitted, own.brood):
-        e = emitter_of(own, start)
+    below = 0.3 if own.epoch[0] else 1.0
+    floor = own.worst[0] - below * (elites.best - own.worst[0])
+    for e in range(own.count):
+        rows = offspring_of(own, e, batch)
+        if 2 * len(rows) < own.brood or not own.sigmas[e] > 0:
+            continue
         if e == own.count - 1:
-            going_on = _chase(own, counters, elites, batch)
+            going_on = _chase(own, counters, elites, batch, rows)
         else:
-            going_on = adapt(own, e, batch, start, start + own.brood, floor)
+            going_on = adapt(own, e, batch, rows, floor)
             if not own.epoch[0] and own.generations[e] > _EARLY_LIFE:
-                going_on &= _adds_an_elite(own, batch, start)
+                going_on &= _adds_an_elite(own, batch, rows)
         own.sigmas[e] *= going_on  # with none, it starts afresh when it is next needed
     age = counters.evaluations / (_FIRST_EPOCH * len(own.centres))
     epoch = max(math.ceil(math.log(age) / math.log(_GROWTH)), 0)
@@ -68,27 +71,30 @@ def learn(own: Mixture, counters: Counters, elites: Elites, batch: Batch) -> Non
         for niche in range(len(own.thresholds)):
             own.thresholds[niche] = -np.inf
     rate = min(1.5 / _GROWTH**epoch, 1.0)
-    anneal(own.thresholds, floor, rate, batch.niches[:emitted], batch.fitness[:emitted])
+    for i in range(batch.rows):
+        if batch.origins[i] == BRED and is_emitted(own, i):
+            anneal(own.thresholds, floor, rate, batch.niches[i], batch.fitness[i])
 
 
 @inline
-def _adds_an_elite(own: Mixture, batch: Batch, start: int) -> bool:
-    for i in range(start, start + own.brood):
+def _adds_an_elite(own: Mixture, batch: Batch, rows: Ints) -> bool:
+    for i in rows:
         if batch.niches[i] != FAILED and batch.fitness[i] > own.before[batch.niches[i]]:
             return True
     return False
 
 
 @kernel(allocates=True)
-def _chase(own: Mixture, counters: Counters, elites: Elites, batch: Batch) -> bool:
+def _chase(own: Mixture, counters: Counters, elites: Elites, batch: Batch, rows: Ints) -> bool:
     e, aim = own.count - 1, index(own.chased[0], len(own.centres))
-    place, losses = np.empty(len(own.scales)), np.full(own.brood, np.inf)
-    for i in range(own.brood):
+    place, losses = np.empty(len(own.scales)), np.full(len(rows), np.inf)
+    for k, i in enumerate(rows):
         if batch.niches[i] != FAILED:
             put_place(own, batch.descriptors[i], place)
             # An infeasible offspring ranks behind every feasible one.
-            losses[i] = offset(own, place, aim) if batch.fitness[i] > counters.bar else 1e300
-    going_on = follow(own, e, batch, 0, losses)
+            feasible = scores.is_elite(elites, batch.fitness[i])
+            losses[k] = offset(own, place, aim) if feasible else 1e300
+    going_on = follow(own, e, batch, rows, losses)
     stream = streams.of_batch(counters, streams.RESTARTS)
     if elites.fitness[aim] > -np.inf or rng.uniform(stream, -1) * _CHASE < 1:
         scout = rng.below(rng.word(stream, -2), own.scouts)

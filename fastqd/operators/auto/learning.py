@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from ...compiled.jit import inline, kernel
+from ...state import scores
 from ...state.penalties import worst_but_penalties
-from ...state.records import FAILED, UNFIT, Batch, Counters, Elites
+from ...state.records import BRED, FAILED, Batch, Counters, Elites
 from . import emitters, scouts, steering
 from .state import CHASER, EMITTERS, KINDS, RECORD, SCOUTS, SPLICE, Mixture, index
 
@@ -25,20 +26,23 @@ def learn(
 ) -> None:
     if not counters.elites:
         return
+    bred = 0
+    for origin in batch.origins[:last]:
+        bred += origin == BRED
     # It takes a pass over the niches, which need not follow every small batch.
     due = counters.batches % (len(own.before) // (4 * last) + 1) == 0
-    if due or not counters.batch_bred or np.isnan(own.worst[0]):
-        own.worst[0] = worst_but_penalties(elites.fitness, counters.max_fitness)
-    if counters.batch_bred:
-        kept = 1 - min(last / _MEMORY, 0.1)
-        _credit(own, counters, batch, kept)
-        steering.learn(own, batch, emitters.broods(own) * own.brood, kept)
+    if due or not bred or np.isnan(own.worst[0]):
+        own.worst[0] = worst_but_penalties(elites.fitness, elites.best)
+    if bred:
+        kept = 1 - min(bred / _MEMORY, 0.1)
+        _credit(own, counters, elites, batch, kept)
+        steering.learn(own, batch, kept)
         if counters.elites < len(own.before):
             gain, pull = scouts.learn(own, counters, elites, batch)
             _adapt_step(own, SCOUTS, gain, pull, 0.9, _SCOUTS_WIDEST)
         emitters.learn(own, counters, elites, batch)
-        _record(own, counters)
-        _share_out(own, counters, last)
+        _record(own, counters, batch)
+        _share_out(own, counters, len(batch.fitness))
         emitters.restart(own, counters, elites)
     for i in range(last):
         if batch.niches[i] != FAILED:
@@ -46,16 +50,17 @@ def learn(
 
 
 @kernel(allocates=True)
-def _credit(own: Mixture, counters: Counters, batch: Batch, kept: float) -> None:
+def _credit(own: Mixture, counters: Counters, elites: Elites, batch: Batch, kept: float) -> None:
     """Only fitness above the middle of the elites' range is a gain, in a new niche as in an old."""
     tried, gains, pulls = np.zeros(_KINDS), np.zeros(_KINDS), np.zeros(_KINDS)
-    middle = own.worst[0] / 2 + counters.max_fitness / 2
-    for i in range(counters.batch_rows):
+    middle = own.worst[0] / 2 + elites.best / 2
+    for i in range(batch.rows):
+        if batch.origins[i] != BRED:
+            continue
         kind, niche = index(own.kinds[i], _KINDS), batch.niches[i]
         tried[kind] += 1
         if niche != FAILED and batch.fitness[i] > max(own.before[niche], middle):
-            gain = batch.fitness[i] - max(own.before[niche], middle)
-            gain = gain * 2.0**-1000 if middle <= UNFIT else min(gain, 1e290)
+            gain = scores.gain(batch.fitness[i], max(own.before[niche], middle), middle)
             gains[kind] += gain
             pulls[kind] += gain * (own.deviations[i] + _UPWARDS)
     memory = max(_MEMORY, _SHARES_MEMORY * counters.evaluations)
@@ -131,7 +136,7 @@ def _head_start(own: Mixture, counters: Counters) -> float:
 
 
 @inline
-def _record(own: Mixture, counters: Counters) -> None:
+def _record(own: Mixture, counters: Counters, batch: Batch) -> None:
     """When the record is full, each two rows become one."""
     record, batches = own.record, own.recorded[0]
     if batches >= RECORD * 2 ** own.recorded[1]:
@@ -144,5 +149,5 @@ def _record(own: Mixture, counters: Counters) -> None:
                 record[row, column] = pair
     row = record[index(batches / 2 ** own.recorded[1], RECORD)]
     own.recorded[0], row[0] = batches + 1, counters.evaluations
-    for i in range(counters.batch_rows):
-        row[1 + index(own.kinds[i], _KINDS)] += 1
+    for i in range(batch.rows):
+        row[1 + index(own.kinds[i], _KINDS)] += batch.origins[i] == BRED

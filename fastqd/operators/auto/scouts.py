@@ -10,8 +10,8 @@ from ...compiled import rng
 from ...compiled.arrays import Floats
 from ...compiled.jit import inline, kernel
 from ...compiled.rows import copy_row
-from ...state import streams
-from ...state.records import FAILED, REJECTED, Batch, Counters, Elites
+from ...state import scores, streams
+from ...state.records import BRED, FAILED, REJECTED, Batch, Counters, Elites
 from .places import offset, put_place
 from .state import CHASER, SCOUTS, Mixture, index
 
@@ -27,7 +27,7 @@ def learn(own: Mixture, counters: Counters, elites: Elites, batch: Batch) -> tup
     targets, distances = np.empty_like(own.scout_places), np.empty(own.scouts)
     if not own.scout_offsets[0] >= 0:
         _start(own, counters, elites, place, stream)
-    waited = (counters.evaluations - counters.batch_rows) // _PATIENCE
+    waited = (counters.evaluations - batch.rows) // _PATIENCE
     tired = counters.evaluations // _PATIENCE - waited
     losses = np.zeros(own.scouts)
     for s in range(own.scouts):
@@ -38,10 +38,12 @@ def learn(own: Mixture, counters: Counters, elites: Elites, batch: Batch) -> tup
             targets[j, s] = own.centres[aim, j]
             losses[s] += (own.scout_places[j, s] - targets[j, s]) ** 2
     gain = pull = 0.0
-    for i in range(counters.batch_rows):
+    for i in range(batch.rows):
         explores = own.kinds[i] == SCOUTS or own.kinds[i] == CHASER
-        usable = batch.niches[i] != FAILED and batch.fitness[i] > counters.bar
-        if not (usable and (explores or batch.outcomes[i] != REJECTED)):
+        usable = batch.niches[i] != FAILED and scores.is_elite(elites, batch.fitness[i])
+        if not (
+            batch.origins[i] == BRED and usable and (explores or batch.outcomes[i] != REJECTED)
+        ):
             continue
         put_place(own, batch.descriptors[i], place)
         _put_distances(targets, place, distances)

@@ -44,14 +44,19 @@ class Mixture(Emitters):
     epoch: Floats = saved(1)  # how often their thresholds have started afresh
     due: Floats = saved(2)  # broods of emitters and of the chaser; the whole ones are bred next
     chased: Floats = saved(1)  # a niche
-    # Of the open batch.
-    kinds: Floats = saved("bred")
-    deviations: Floats = saved("bred")  # from the logarithm of the kind's step
-    sent: Floats = saved("bred")  # the scout that is the parent
-    origins: Floats = saved("bred", "descriptors")  # the parents' places
+    # What an offspring carries.
+    kinds: Floats = saved("offspring")
+    deviations: Floats = saved("offspring")  # from the logarithm of the kind's step
+    sent: Floats = saved("offspring")  # the scout that is the parent
+    origins: Floats = saved("offspring", "descriptors")  # the parents' places
     # The evaluations so far, and the offspring of each kind since the row before.
     record: Floats = saved(RECORD, 1 + len(KINDS))
     recorded: Floats = saved(2)  # batches, and the logarithm of the batches in a row
+
+
+@inline
+def is_emitted(own: Mixture, row: int) -> bool:
+    return own.kinds[row] == EMITTERS or own.kinds[row] == CHASER
 
 
 @inline

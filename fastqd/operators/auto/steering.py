@@ -5,22 +5,26 @@ import numpy as np
 from ...compiled.arrays import Floats
 from ...compiled.jit import inline, kernel
 from ...compiled.linalg import cholesky
-from ...state.records import FAILED, Batch
+from ...state.records import BRED, FAILED, Batch
 from .places import placed
-from .state import BLEND, TRANSFER, Mixture
+from .state import BLEND, TRANSFER, Mixture, is_emitted
 
 _MOST_ROWS = 128  # of a batch
 
 
 @kernel(allocates=True)
-def learn(own: Mixture, batch: Batch, first: int, kept: float) -> None:
+def learn(own: Mixture, batch: Batch, kept: float) -> None:
     """Least squares, in which a long step counts no more than a short one."""
     size, genes = own.cross.shape
     change = np.empty(size)
     for j in range(size):
         _scale(own.moments[j], kept**0.25)
         _scale(own.cross[j], kept**0.25)
-    for i in range(first, min(len(own.kinds), first + _MOST_ROWS) if size else 0):
+    taken = 0
+    for i in range(batch.rows if size else 0):
+        if batch.origins[i] != BRED or is_emitted(own, i) or taken == _MOST_ROWS:
+            continue
+        taken += 1
         # Offspring that were steered back would teach that their steps change nothing.
         if batch.niches[i] == FAILED or own.kinds[i] == TRANSFER or own.kinds[i] == BLEND:
             continue

@@ -14,7 +14,7 @@ from ...compiled.rows import copy_row
 from ...compiled.structs import array, saved
 from ...state import streams
 from ...state.penalties import worst_but_penalties
-from ...state.records import FAILED, REVISITED, Batch, Counters, Elites
+from ...state.records import BRED, FAILED, REPEATED, SAMPLED, Batch, Counters, Elites
 from . import strategy
 
 _FLAT = 1e-13  # gains that differ by less than this share of the fitness cannot be ranked
@@ -25,7 +25,10 @@ class Emitters(strategy.Strategies):
     learning_rate: float
     floor: float  # NaN to follow the worst elite
     thresholds: Floats = saved("niches", fill=-np.inf)
-    steps: Floats = saved("bred", "genes")  # not clipped
+    # What an offspring carries: its step, not clipped; its emitter; and that one's generation.
+    steps: Floats = saved("offspring", "genes")
+    emitters: Floats = saved("offspring")
+    ages: Floats = saved("offspring")
     noise: Floats = array("batch", "genes")
 
 
@@ -50,6 +53,8 @@ def emit(own: Emitters, e: int, batch: Batch, first: int, last: int) -> None:
     """From the noise that is in these rows."""
     rows = slice(first, last)
     strategy.sample(own, e, own.noise[rows], own.steps[rows], batch.genotypes[rows])
+    for i in range(first, last):
+        own.emitters[i], own.ages[i] = e, own.generations[e]
     for j in batch.choices:  # they have no order to take a step along
         batch.genotypes[rows, j] = own.means[e, j]
 
@@ -60,61 +65,72 @@ def learn(
 ) -> None:
     if not counters.elites:
         return
-    floor = (
-        worst_but_penalties(elites.fitness, counters.max_fitness)
-        if np.isnan(own.floor)
-        else own.floor
-    )
+    floor = worst_but_penalties(elites.fitness, elites.best) if np.isnan(own.floor) else own.floor
     stream = streams.of_batch(counters, streams.RESTARTS)
+    bred = sampled = False
+    for origin in batch.origins[:last]:
+        bred, sampled = bred or origin == BRED, sampled or origin == SAMPLED
     for e in range(own.count):
-        if counters.batch_aside and own.sigmas[e]:
-            continue
-        start, stop = _rows_of(own, e)
-        if not (counters.batch_bred and adapt(own, e, batch, start, stop, floor)):
+        (start, stop), rows = _rows_of(own, e), offspring_of(own, e, batch)
+        going_on = own.sigmas[e] > 0 and (bred or not sampled)  # each new start gives a new choice
+        if going_on and 2 * len(rows) >= stop - start:
+            going_on = adapt(own, e, batch, rows, floor)
+        if not going_on:
             elite = elites.genotypes[rng.below(rng.word(stream, e), counters.elites)]
             strategy.restart(own, e, elite, own.sigma)
-    if counters.batch_aside != REVISITED:
-        anneal(own.thresholds, floor, own.learning_rate, batch.niches[:last], batch.fitness[:last])
-
-
-@kernel
-def anneal(thresholds: Floats, floor: float, rate: float, niches: Ints, fitness: Floats) -> None:
-    for i in range(len(niches)):
-        if niches[i] != FAILED:
-            old = max(floor, thresholds[niches[i]])
-            if fitness[i] > old:
-                new = fitness[i] if rate == 1 else (1 - rate) * old + rate * fitness[i]
-                thresholds[niches[i]] = new
+    for i in range(last):
+        if batch.origins[i] != REPEATED:
+            anneal(own.thresholds, floor, own.learning_rate, batch.niches[i], batch.fitness[i])
 
 
 @kernel(allocates=True)
-def adapt(own: Emitters, e: int, batch: Batch, start: int, stop: int, floor: float) -> bool:
+def offspring_of(own: Emitters, e: int, batch: Batch) -> Ints:
+    """The rows of a whole batch that an emitter has made since it last started afresh."""
+    rows, count = np.empty(batch.rows, np.int64), 0
+    for i in range(batch.rows):
+        if own.emitters[i] == e and batch.origins[i] == BRED and own.ages[i] <= own.generations[e]:
+            rows[count], count = i, count + 1
+    return rows[:count]
+
+
+@inline
+def anneal(thresholds: Floats, floor: float, rate: float, niche: int, fitness: float) -> None:
+    if niche != FAILED:
+        old = max(floor, thresholds[niche])
+        if fitness > old:
+            thresholds[niche] = fitness if rate == 1 else (1 - rate) * old + rate * fitness
+
+
+@kernel(allocates=True)
+def adapt(own: Emitters, e: int, batch: Batch, rows: Ints, floor: float) -> bool:
     """Rank an emitter's offspring by their gain and learn from them; False asks for a restart."""
-    fitness, niches = batch.fitness[start:stop], batch.niches[start:stop]
-    losses = np.full(len(fitness), np.inf)
+    losses = np.full(len(rows), np.inf)
     least, most, size = np.inf, -np.inf, 0.0
-    for i in range(len(fitness)):
-        if niches[i] != FAILED:
-            threshold = max(floor, own.thresholds[niches[i]])
-            losses[i] = threshold - fitness[i]
-            least, most = min(least, losses[i]), max(most, losses[i])
-            size = max(size, abs(fitness[i]))
+    for k, i in enumerate(rows):
+        if batch.niches[i] != FAILED:
+            threshold = max(floor, own.thresholds[batch.niches[i]])
+            losses[k] = threshold - batch.fitness[i]
+            least, most = min(least, losses[k]), max(most, losses[k])
+            size = max(size, abs(batch.fitness[i]))
     if least == np.inf or most - least <= _FLAT * size:
         return False
-    return follow(own, e, batch, start, losses)
+    return follow(own, e, batch, rows, losses)
 
 
 @kernel(allocates=True)
-def follow(own: Emitters, e: int, batch: Batch, start: int, losses: Floats) -> bool:
-    """Move an emitter towards those of its offspring that have the least losses."""
-    order = _ranking(losses, batch.fitness[start : start + len(losses)])
-    best_steps = np.empty((len(losses) // 2, own.steps.shape[1]))
+def follow(own: Emitters, e: int, batch: Batch, rows: Ints, losses: Floats) -> bool:
+    """Move an emitter towards those of two or more offspring that have the least losses."""
+    fitness = np.empty(len(rows))
+    for k, i in enumerate(rows):
+        fitness[k] = batch.fitness[i]
+    order = _ranking(losses, fitness)
+    best_steps, best = np.empty((len(rows) // 2, own.steps.shape[1])), rows[order[0]]
     for rank in range(len(best_steps)):
-        copy_row(own.steps, start + order[rank], best_steps, rank)
-    moved = _changed_genes(own, e, batch, start + order[0])
+        copy_row(own.steps, rows[order[rank]], best_steps, rank)
+    moved = _changed_genes(own, e, batch, best)
     going_on = strategy.update(own, e, best_steps)
     for j in range(len(moved)):
-        own.means[e, j] = batch.genotypes[start + order[0], j] if moved[j] else own.means[e, j]
+        own.means[e, j] = batch.genotypes[best, j] if moved[j] else own.means[e, j]
     return going_on
 
 
@@ -125,7 +141,8 @@ def _changed_genes(own: Emitters, e: int, batch: Batch, row: int) -> Any:
     The mean follows its best offspring there, or it would freeze on one whole number or choice.
     """
     moved, sigma = np.zeros(own.means.shape[1], np.bool_), own.sigmas[e]
-    for j in range(len(moved)):
+    is_current = own.ages[row] == own.generations[e]  # or it was drawn about another mean
+    for j in range(len(moved) if is_current else 0):
         drawn = min(max(own.means[e, j] + sigma * own.steps[row, j], 0.0), 1.0)
         spread = sigma * np.sqrt(own.covariances[e, min(j, own.rows - 1), j])
         moved[j] = abs(batch.genotypes[row, j] - drawn) > 2 * spread + 1e-12

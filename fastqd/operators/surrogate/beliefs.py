@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...compiled.arrays import Floats
+from ...state import scores
 from ...state.penalties import worst_but_penalties
-from ...state.records import UNFIT
 from ..base import Context
 from .memory import DESCRIPTORS, FITNESS, LIMITS, RECENT, Memory, note_errors
 from .model import Model
@@ -128,7 +128,7 @@ def _with_elites(context: Context, chance: np.random.Generator, *recent: Floats)
     if context.counters.evaluations <= _ROWS:
         return list(recent)
     slots = slots[
-        (fitness > UNFIT)
+        scores.is_feasible(fitness)
         & ~np.isin(elites.genotypes[slots].sum(axis=1), recent[0][-_NEWEST:].sum(axis=1))
     ][: _ROWS - _NEWEST]
     older = elites.genotypes[slots], elites.fitness[elites.niches[slots]], elites.descriptors[slots]

@@ -8,16 +8,8 @@ from ...compiled.arrays import Floats
 from ...compiled.jit import inline, kernel
 from ...compiled.rows import copy_row
 from ...compiled.structs import Struct, saved
-from ...state.records import (
-    EXCESS,
-    FAILED,
-    REVISITED,
-    UNCONSTRAINED,
-    UNFIT,
-    Batch,
-    Counters,
-    Elites,
-)
+from ...state import scores
+from ...state.records import BRED, FAILED, REPEATED, Batch, Counters, Elites
 
 RECENT = 700  # evaluations
 FITNESS, DESCRIPTORS, LIMITS = range(3)  # the models
@@ -53,30 +45,31 @@ class Memory(Struct):
     waiting: Floats = saved(1)
     queue: Floats = saved("planned", "genes")
     queue_notes: Floats = saved("planned", 3)
-    notes: Floats = saved("bred", 3)
+    notes: Floats = saved("offspring", 3)
 
 
 @kernel
 def learn(
     own: Memory, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
-    if counters.batch_aside == REVISITED:  # it reaches the models through the elites' means
-        return
     for i in range(first, last):
+        if batch.origins[i] == REPEATED:  # it reaches the models through the elites' means
+            continue
         at, failed = int(max(own.count[0], 0)) % RECENT, batch.niches[i] == FAILED
         own.count[0] += 1
         copy_row(batch.genotypes, i, own.genotypes, at)
         copy_row(batch.descriptors, i, own.descriptors, at)
-        fitness = batch.judged[i, UNCONSTRAINED] if own.constrained else batch.fitness[i]
-        own.fitness[at], own.excess[at] = np.nan if failed else fitness, batch.judged[i, EXCESS]
-        if counters.batch_bred:
+        fitness = batch.raw_fitness[i] if own.constrained else batch.fitness[i]
+        own.fitness[at], own.excess[at] = np.nan if failed else fitness, batch.excess[i]
+        if batch.origins[i] == BRED:
             _credit(own, batch, i, np.nan if failed else fitness)
 
 
 @inline
 def _credit(own: Memory, batch: Batch, i: int, fitness: float) -> None:
     notes, niche, gain = own.notes[i], batch.niches[i], 0.0
-    if niche != FAILED and batch.fitness[i] > max(own.before[niche], UNFIT):
+    is_elite = niche != FAILED and scores.is_feasible(batch.fitness[i])
+    if is_elite and batch.fitness[i] > own.before[niche]:
         gain = max(fitness - max(own.before[niche], own.floor[0]), 0.0)
         own.before[niche], own.misses[niche] = fitness, 0
     for source in range(SOURCES):

@@ -7,8 +7,9 @@ import numpy as np
 
 from ...compiled import rng
 from ...compiled.arrays import Floats, Ints
+from ...state import scores
 from ...state.penalties import worst_but_penalties
-from ...state.records import UNFIT, Batch, Counters, Elites
+from ...state.records import BRED, Batch, Counters, Elites
 from ..base import Context
 from ..gaussian import Gaussian, step_rows
 from .beliefs import FEWEST, Beliefs, recent_rows
@@ -29,7 +30,7 @@ def _blas() -> Any:
 
 def propose(own: Memory, context: Context) -> None:
     """Fill the open batch. Small batches of a longer run share one fit of the models."""
-    batch, size = context.batch, len(context.batch.genotypes)
+    batch, size = context.batch, context.rows.stop - context.rows.start
     own.before[:] = context.elites.fitness
     if not size <= own.waiting[0] <= own.planned:
         count = size * max(min(context.counters.evaluations // 50, own.planned) // size, 1)
@@ -40,13 +41,15 @@ def propose(own: Memory, context: Context) -> None:
             _plan(own, context, count)
         own.waiting[0] = count
     rows = slice(int(own.waiting[0]) - size, int(own.waiting[0]))
-    batch.genotypes[:], own.notes[:] = own.queue[rows], own.queue_notes[rows]
+    batch.genotypes[context.rows], own.notes[context.rows] = own.queue[rows], own.queue_notes[rows]
     own.waiting[0] -= size
 
 
 def _plan(own: Memory, context: Context, count: int) -> None:
     counters = context.counters
-    chance = np.random.default_rng(rng.word(counters.seed_key, ~counters.batches) % 2**64)
+    chance = np.random.default_rng(
+        rng.word(counters.seed_key ^ counters.salt, ~counters.batches) % 2**64
+    )
     pool = context.elites.genotypes[: counters.elites]
     own.queue[:count] = _offspring(
         context, chance, pool, chance.integers(len(pool), size=count), 0.01, 0.2
@@ -90,11 +93,12 @@ def _offspring(
     count = len(parents)
     mates = chance.integers(len(pool), size=count)
     batch = Batch(parents=parents, mates=mates, genotypes=np.empty((count, pool.shape[1])))
+    batch.origins = np.full(count, BRED)
     factors = Gaussian(
         iso_sigma=1, iso=np.ones(count) * iso, line=line * chance.standard_normal(count)
     )
     stage = (
-        Counters(seed_key=chance.integers(2**63), batch_bred=1),
+        Counters(seed_key=chance.integers(2**63)),
         Elites(genotypes=pool),
         batch,
         0,
@@ -102,7 +106,8 @@ def _offspring(
     )
     step_rows(factors, *stage)
     np.clip(batch.genotypes + shift, 0, 1, out=batch.genotypes)
-    context.round(*stage)
+    for rounding in context.rounding:
+        rounding(*stage)
     return batch.genotypes
 
 
@@ -151,7 +156,7 @@ class _Imagined:
         gain = (
             expected.fitness - np.maximum(own.before[niches], own.floor[0])
         ) * expected.survival**3
-        if own.constrained and self._context.counters.max_fitness <= UNFIT:
+        if own.constrained and not scores.is_feasible(self._context.elites.best):
             gain = (
                 np.ptp(expected.excess)
                 + expected.excess.max() * 1e-9

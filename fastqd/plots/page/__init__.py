@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from ...files.atomic import exclusive, replacing
-from ...runs.diagnostics import concerns
 from ...runs.result import Result
 from ...search.archive import Archive
 from .. import canvas
@@ -116,6 +115,6 @@ def _about(run: Result | Archive) -> dict[str, Any]:
             key: value if isinstance(value, str) else json.dumps(value)[:2000]
             for key, value in shown.items()
         },
-        "concerns": list(concerns(run._problem, run._arrays).values()),
+        "concerns": [notice.text for notice in run._notices.values()],
         "progress": {name: np.ma.masked_invalid(history[name][rows]).tolist() for name in names},
     }

@@ -1,15 +1,14 @@
 """Telling the user of trouble while a run goes on."""
 
-import logging
 import threading
 import time
 from typing import Any, Self
 
-from ..problem.calling import named
-from ..search.search import Search
-from . import snapshot
-from .diagnostics import concerns
-from .stepwise import Advance
+from ...problem.calling import named
+from ...search.search import Search
+from ..stepwise import Advance
+from . import advise, report
+from .results import CAUSES, of_search
 
 _LOOK = 1.0  # seconds between looks. A shorter run just reports at its end.
 _SLOWER = 10  # times the longest evaluation so far, or times one look, makes one suspect
@@ -17,12 +16,17 @@ _HOPELESS = 200  # evaluations that must all fail for a run to be given up
 
 
 class Monitor:
-    """While open, a thread names any evaluation that takes far longer than the others."""
+    """While open, a thread names any evaluation that takes far longer than the others.
+
+    Attributes:
+        said: The kinds of notice that need not be given again at the end.
+    """
 
     def __init__(self, search: Search, advance: Advance) -> None:
         self._search, self._advance, self._over = search, advance, threading.Event()
         self._thread = threading.Thread(target=self._look_for_slow_ones, daemon=True)
-        self._due, self._told = time.monotonic() + _LOOK, {"empty"}
+        self._due, self._said_so_far = time.monotonic() + _LOOK, {"empty"}
+        self.said: set[str] = set()
         self._before = search.evaluations, self._not_by_nan()
         self._started: dict[bytes, tuple[float, Any]] = {}
 
@@ -46,10 +50,12 @@ class Monitor:
         self.give_up_if_hopeless(total)
         if time.monotonic() > self._due:
             self._due = time.monotonic() + _LOOK
-            for kind, message in concerns(search.problem, snapshot.counts(search)).items():
-                if kind not in self._told:
-                    self._told.add(kind)
-                    logging.getLogger("fastqd").warning("so far, %s", message)
+            for kind, notice in of_search(search).items():
+                if kind not in (*CAUSES, "empty"):
+                    report({kind: notice}, self.said)
+                elif kind not in self._said_so_far:  # the end gives the final count
+                    self._said_so_far.add(kind)
+                    advise(f"so far, {notice.text}")
 
     def _not_by_nan(self) -> int:
         return sum(self._search.causes.get(c, {}).get("count", 0) for c in ("exception", "timeout"))
@@ -94,9 +100,7 @@ class Monitor:
             for key, (since, rows) in running.items():
                 if now - since > patience and key not in named_already:
                     named_already.add(key)
-                    logging.getLogger("fastqd").warning(
-                        "evaluating %s has taken %.0f s so far. If it may never end, give a "
-                        "timeout.",
-                        named(self._search.problem, rows),
-                        now - since,
+                    advise(
+                        f"evaluating {named(self._search.problem, rows)} has taken "
+                        f"{now - since:.0f} s so far. If it may never end, give a timeout."
                     )

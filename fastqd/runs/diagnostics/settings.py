@@ -1,20 +1,15 @@
 """Notices about arguments that are allowed, but are probably not what was meant."""
 
-import logging
 import math
 
 import numpy as np
 
-from ..niches.niches import Niches
-from ..search.blueprint import Blueprint
+from ...niches.niches import Niches
+from ...search.blueprint import Blueprint
+from . import advise
 
 _DEFAULT_NICHES, _DEFAULT_BATCH = 10_000, 100
 _FEWEST_BATCHES = 10
-
-
-def advise(message: str) -> None:
-    """Not as a warning: it changes nothing, and some programs make warnings into errors."""
-    logging.getLogger("fastqd").warning("%s", message)
 
 
 def on_settings(blueprint: Blueprint) -> None:

@@ -5,45 +5,50 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..files.schema import TALLY, Arrays
 from ..problem.info import InfoFormat
-from ..search.search import Search
+from .feature import Arrays
+from .search import Search
 
 
 def _views(search: Search) -> Iterator[tuple[str, np.ndarray]]:
     """The filled rows of every array that the search's structs declare as saved."""
-    filled = search.sizes.filled(search.counters)
+    filled = search.sizes.filled(search.counters.elites, search.batch.rows, search.batch.told)
     for prefix, struct in search.structs.items():
         for name, (_, shape) in struct.saved_forms(filled).items():
-            yield prefix + name, getattr(struct, name)[: shape[0]]
+            if shape:
+                yield prefix + name, getattr(struct, name)[: shape[0]]
 
 
-def counts(search: Search) -> Arrays:
-    """The few small arrays that `concerns` reads."""
+def _numbers(search: Search) -> Arrays:
     return {
-        "tally": np.array(tuple(search.counters.numbers().values()), TALLY),
-        "journal": np.array(
-            json.dumps({"info": search.info_format.forms, "causes": search.causes})
-        ),
+        prefix + name: np.array(value)
+        for prefix, struct in search.structs.items()
+        for name, value in struct.saved_numbers().items()
+    }
+
+
+def glance(search: Search) -> Arrays:
+    """What notices are made from. It takes no copy and no pass over the elites."""
+    journal = {"info": search.info_format.forms, "causes": search.causes}
+    return {
+        **_numbers(search),
+        **dict(_views(search)),
+        "journal": np.array(json.dumps(journal)),
         "descriptor_bounds": search.niches.bounds,
-        "descriptor_range": search.elites.descriptor_range,
-        "last_failure": search.elites.last_failure,
     }
 
 
 def capture(search: Search, *, copy: bool) -> Arrays:
     """Without `copy`, the arrays are views that last only until the search moves on."""
-    history, sign = search.history[: search.counters.history_rows], search.problem.sign
+    history, sign = search.history.rows[: search.history.length], search.problem.sign
     if search.evaluations > (history[-1, 0] if len(history) else 0):
         history = np.vstack([history, search.summary()])
-    changing = dict(_views(search), history=_signed(history, sign))
-    scores = search.elites.fitness[changing["niches"]]
-    unfit = scores <= search.counters.bar
+    changing = glance(search) | {"history": _signed(history, sign)}
+    scores, is_elite = search.elites.fitness[changing["niches"]], search.elite_slots()
     return {
-        **counts(search),
         **{name: array.copy() if copy else array for name, array in changing.items()},
-        "fitness": np.where(unfit, np.nan, sign * scores),
-        "unfit_scores": scores[unfit],
+        "fitness": np.where(is_elite, sign * scores, np.nan),
+        "unfit_scores": scores[~is_elite],
         "measurements": _signed(search.measurements, sign),
         "bounds": search.problem.bounds,
         "centroids": search.niches.centroids,
@@ -61,21 +66,19 @@ def _signed(history: np.ndarray, sign: int) -> np.ndarray:
 
 def restore(search: Search, arrays: Arrays) -> None:
     """Bring a new search, made with the same settings, to where the arrays left off."""
-    counters, elites, journal = search.counters, search.elites, json.loads(str(arrays["journal"]))
-    search.causes, sign = journal["causes"], search.problem.sign
+    elites, journal, sign = search.elites, json.loads(str(arrays["journal"])), search.problem.sign
+    search.causes = journal["causes"]
     if journal["info"]:
-        search.adopt(InfoFormat(journal["info"]))
-    for name in counters.numbers():
-        setattr(counters, name, arrays["tally"][name].item())
+        search.set_info_format(InfoFormat(journal["info"]))
+    for prefix, struct in search.structs.items():
+        for name in struct.saved_numbers():
+            setattr(struct, name, arrays[prefix + name].item())
     for name, view in _views(search):
         view[:] = arrays[name]
     scores = sign * arrays["fitness"]
     scores[np.isnan(scores)] = arrays["unfit_scores"]
-    elites.fitness[arrays["niches"]], elites.slots[arrays["niches"]] = (
-        scores,
-        np.arange(counters.elites),
-    )
-    search.history[: counters.history_rows] = _signed(
-        arrays["history"][: counters.history_rows], sign
-    )
+    elites.fitness[arrays["niches"]] = scores
+    elites.slots[arrays["niches"]] = np.arange(search.counters.elites)
+    length = search.history.length
+    search.history.rows[:length] = _signed(arrays["history"][:length], sign)
     search.measurements = _signed(arrays["measurements"], sign)

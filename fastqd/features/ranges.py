@@ -11,10 +11,14 @@ from typing import Any
 import numpy as np
 
 from ..compiled.arrays import Floats, Ints
+from ..compiled.indirect import Step
 from ..compiled.jit import inline, kernel
 from ..compiled.structs import Struct, array, saved
-from ..state.records import FAILED, Batch, Counters, Elites
-from . import insertion
+from ..problem.genotypes import beyond
+from ..problem.problem import Problem
+from ..search import moving
+from ..search.feature import Arrays, Feature, Notice, Stage, ranges_text
+from ..state.records import BRED, FAILED, SAMPLED, Batch, Counters, Elites
 
 _SLACK = 0.002  # of its width, by which a range may lag
 _STEPS = 15  # at least so many rounding steps make a range: fewer would waste niches
@@ -24,6 +28,7 @@ _POINT = 1e-9  # the relative width of a range in which one value has been seen
 
 
 class Ranges(Struct):
+    common_outliers: int  # whether wild values have become common, so that they count
     learned: Ints = array("learned descriptors", dtype=np.int64)
     bounds: Floats = array("descriptors", 2)  # of the niches
     # The centroids in the unit cube, so that stretching them again and again adds no rounding.
@@ -34,40 +39,89 @@ class Ranges(Struct):
     settled: Floats = saved(1)  # 1 once a whole batch has shown the ranges
 
 
+class LearnedRanges(Feature):
+    name = "ranges"
+    pauses = True
+
+    def __init__(self, problem: Problem) -> None:
+        self._space = problem.descriptors
+        self.own = Ranges(learned=np.flatnonzero(self._space.learned))
+
+    def steps(self) -> dict[Stage, Step]:
+        return {"review": Step(observe, self.own)}
+
+    @property
+    def previews(self) -> bool:  # type: ignore[override]
+        return not self.own.settled[0]
+
+    def on_niches(self, search: Any) -> None:
+        if "bounds" not in vars(self.own) and not search.niches.grid:
+            self.own.unit[:] = search.niches.unit
+        self.own.bounds = search.niches.bounds
+
+    def preview(self, search: Any, first: int, last: int) -> None:
+        """Fit the ranges to the batch so far, so that it matters not in what pieces it is told."""
+        descriptors = search.batch.descriptors[:last][search.batch.niches[:last] != FAILED]
+        if len(descriptors):
+            bounds = first_bounds(self.own, descriptors)
+            moving.start_again(search, search.niches.within(bounds, self.own.unit))
+
+    def on_pause(self, search: Any) -> None:
+        """Widen the learned ranges, and move the elites to their new niches."""
+        moving.move_elites(search, search.niches.within(next_bounds(self.own), self.own.unit))
+
+    def notices(self, arrays: Arrays) -> dict[str, Notice]:
+        seen, bounds = arrays["descriptor_range"], arrays["descriptor_bounds"]
+        wild = beyond(seen.T, bounds + np.diff(bounds) * [-1, 1]).any(axis=0) & self._space.learned
+        if not (wild.any() and arrays["counters_elites"]):
+            return {}
+        text = "a few descriptors lay far from all others and went to the nearest niche"
+        return {"wild": Notice(f"{text}: {ranges_text(self._space, wild, arrays)}", False)}
+
+    @staticmethod
+    def summary_lines(summary: dict[str, Any]) -> dict[str, Any]:
+        declared, lines = summary["settings"]["descriptors"] or (), []
+        for j, (name, kind, *_) in enumerate(declared if summary["archive_size"] else ()):
+            if kind is None:
+                low, high = summary["descriptor_bounds"][j]
+                lines.append(f"{name or f'descriptor {j}'} from {low:.4g} to {high:.4g}")
+        return {"learned": lines}
+
+
 @kernel
-def watch(
+def observe(
     own: Ranges, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
+    """Note the batch's extremes, and pause the search if a range has to grow."""
     own.settled[0] = counters.elites > 0
     for j in own.learned:
         low, high = own.bounds[j, 0], own.bounds[j, 1]
         width, wild = high - low, False
         reach = width if width > 4 * _POINT * max(abs(low), _POINT) else 1e150
         for i in range(first, last):
-            if batch.niches[i] != FAILED:
-                value = own.recent[(counters.evaluations - last + i) % _RECENT, j] = (
-                    batch.descriptors[i, j]
-                )
-                if low - reach <= value <= high + reach:
-                    counters.pause |= _note(own, j, 0, value, not counters.batch_aside)
-                    counters.pause |= _note(own, j, 1, value, not counters.batch_aside)
-                else:
-                    wild = True
+            if batch.niches[i] == FAILED:
+                continue
+            value, is_new = batch.descriptors[i, j], batch.origins[i] in (SAMPLED, BRED)
+            own.recent[(counters.evaluations - last + i) % _RECENT, j] = value
+            if low - reach <= value <= high + reach:
+                batch.pause |= _note(own, j, 0, value, is_new)
+                batch.pause |= _note(own, j, 1, value, is_new)
+            else:
+                wild = True
         if wild:
             seen = outside = 0
             for value in own.recent[:, j]:
-                seen, outside = (
-                    seen + (value == value),
-                    outside + (value < low - reach or value > high + reach),
-                )
-            counters.pause |= 2 * (outside >= 3 and 3 * outside >= seen)
-        counters.pause |= max(low - own.wanted[j, 0], own.wanted[j, 1] - high) > _SLACK * width
+                seen += not np.isnan(value)
+                outside += value < low - reach or value > high + reach
+            own.common_outliers |= outside >= 3 and 3 * outside >= seen
+        lag = max(low - own.wanted[j, 0], own.wanted[j, 1] - high)
+        batch.pause |= own.common_outliers or lag > _SLACK * width
 
 
 @inline
-def _note(own: Ranges, j: int, end: int, value: float, bred: bool) -> bool:
+def _note(own: Ranges, j: int, end: int, value: float, is_new: bool) -> bool:
     """Whether the value shows that an end of the range is a hard limit."""
-    if value == own.wanted[j, end] and bred:
+    if value == own.wanted[j, end] and is_new:
         own.recurrences[j, end] += 1
         return own.recurrences[j, end] == _HARD and value != own.bounds[j, end]
     if value > own.wanted[j, 1] if end else value < own.wanted[j, 0]:
@@ -90,10 +144,11 @@ def first_bounds(own: Ranges, descriptors: Floats) -> Floats:
     return _with_wanted(own)
 
 
-def next_bounds(own: Ranges, pause: int) -> Floats:
-    for j in own.learned if pause > 1 else ():
+def next_bounds(own: Ranges) -> Floats:
+    for j in own.learned if own.common_outliers else ():
         low, high = fitted(own.recent[:, j])
         own.wanted[j] = min(own.wanted[j, 0], low), max(own.wanted[j, 1], high)
+    own.common_outliers = False
     return _with_wanted(own)
 
 
@@ -113,21 +168,3 @@ def _with_wanted(own: Ranges) -> Floats:
                 own.recurrences[j] < _HARD, [round(n * step, -power) for n in ends], bounds[j]
             )
     return bounds
-
-
-def clear(counters: Counters, elites: Elites) -> None:
-    elites.fitness[elites.niches[: counters.elites]], counters.elites = -np.inf, 0
-    insertion.recount(counters, elites)
-
-
-def place_again(counters: Counters, structs: Any, niches: Ints, merit: Floats) -> None:
-    """Move each slot's elite to its new niche. Of those that meet, the one of most merit stays."""
-    elites, count = structs[""], counters.elites
-    fitness, order = elites.fitness[elites.niches[:count]], np.argsort(-merit, kind="stable")
-    kept = np.sort(order[np.unique(niches[order], return_index=True)[1]])
-    elites.fitness[elites.niches[:count]], elites.niches[:count] = -np.inf, niches
-    for struct in structs.values():
-        struct.keep_slots(kept, count)
-    elites.fitness[niches[kept]], elites.slots[niches[kept]] = fitness[kept], np.arange(len(kept))
-    counters.elites = len(kept)
-    insertion.recount(counters, elites)

@@ -1,15 +1,17 @@
-"""From run files of format 1, which kept an operator's state by position in one flat array."""
+"""Format 1 kept an operator's state by position in one flat array."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from ..problem.problem import UNDECLARED
-from ..state.records import REPLACED
-from .schema import TALLY, Arrays, Forms
+from ...problem.problem import UNDECLARED
+from ...search.feature import Arrays
+from ...state.records import REPLACED
+from ..schema import Forms
+from . import format_2
 
-TALLY_1 = np.dtype(TALLY.descr[:14])
+TALLY = np.dtype(format_2.TALLY.descr[:14])
 SETTINGS = UNDECLARED | {"resample": None, "labels": None, "source": None}
 JOURNAL: dict[str, Any] = {"info": {}, "causes": {}}
 
@@ -29,14 +31,14 @@ _RENAMED = {
 }
 
 
-def tally_of_format_1(old: np.ndarray) -> np.ndarray:
-    new = np.zeros((), TALLY)
-    new[list(TALLY_1.names or ())], new["bar"] = old, -np.inf
+def converted_tally(old: np.ndarray) -> np.ndarray:
+    new = np.zeros((), format_2.TALLY)
+    new[list(TALLY.names or ())], new["bar"] = old, -np.inf
     return new
 
 
-def forms_of_format_1(forms: Forms) -> Forms:
-    """What a file of format 1 holds, for a run that has these forms today."""
+def forms_of(forms: Forms) -> Forms:
+    """What a file of format 1 holds, for a run that has these forms in format 2."""
     old = {
         n: form
         for n, form in forms.items()
@@ -50,7 +52,7 @@ def forms_of_format_1(forms: Forms) -> Forms:
     return old
 
 
-def from_format_1(old: Arrays, forms: Forms) -> Arrays:
+def converted(old: Arrays, forms: Forms) -> Arrays:
     new: dict[str, Any] = {name: old.get(_RENAMED.get(name, name)) for name in forms}
     new |= {name: np.full(forms[name][1], fill, forms[name][0]) for name, fill in _ADDED.items()}
     memory = old["operator_memory"]

@@ -7,17 +7,21 @@ changed outright now and then, since converged elites no longer differ in it.
 
 import copy
 import math
+from typing import Any
 
 import numpy as np
 
 from ..compiled import rng
 from ..compiled.arrays import Floats, Ints
+from ..compiled.indirect import Step
 from ..compiled.jit import inline, kernel
 from ..compiled.structs import Struct, array, saved
+from ..operators.base import Part
+from ..problem.problem import Problem
 from ..problem.scaling import scales_of
-from ..problem.space import Space
+from ..search.feature import Feature, Stage
 from ..state import streams
-from ..state.records import Batch, Counters, Elites
+from ..state.records import BRED, Batch, Counters, Elites, Sizes
 
 _MUTATIONS = 0.5  # per offspring, if all its genes are discrete
 _CROSSOVER = 0.16  # the chance of the mate's choice: how far Iso+LineDD goes towards it on average
@@ -39,27 +43,36 @@ class Lattice(Struct):
     in_batch: Ints = array("batch_buckets", dtype=np.int64)
 
 
-def lattice_of(genes: Space, batch_size: int, *, may_repeat: bool, **flags: bool) -> Lattice:
-    """With a real gene that can vary, solutions hardly ever repeat."""
-    scales, places = scales_of(genes), np.flatnonzero(genes.discrete)
-    is_choice = np.isin(np.arange(len(genes)), list(genes.choices))
-    table = np.column_stack([*genes.bounds.T, scales.start, scales.span, genes.logs, is_choice])
-    bits = math.ceil(np.log2(np.diff(genes.bounds[places]) + 1).sum()) + 1
-    avoids = not may_repeat and not scales.span[~genes.discrete].any()
-    return Lattice(
-        buckets=min(2 ** min(bits, 62), _MOST_BUCKETS) * avoids,
-        batch_buckets=2 ** batch_size.bit_length() * 2 * avoids,
-        genes=places,
-        scales=table[places],
-        **flags,
-    )
+class DiscreteGenes(Feature):
+    name = "discrete"
 
+    def __init__(self, problem: Problem, sizes: Sizes, variation: Part) -> None:
+        genes = problem.genes
+        scales, places = scales_of(genes), np.flatnonzero(genes.discrete)
+        is_choice = np.isin(np.arange(len(genes)), list(genes.choices))
+        table = np.column_stack([*genes.bounds.T, scales.start, scales.span, genes.logs, is_choice])
+        bits = math.ceil(np.log2(np.diff(genes.bounds[places]) + 1).sum()) + 1
+        avoids = not problem.noisy and not scales.span[~genes.discrete].any()
+        self.own = Lattice(
+            buckets=min(2 ** min(bits, 62), _MOST_BUCKETS) * avoids,
+            batch_buckets=2 ** sizes.batch.bit_length() * 2 * avoids,
+            genes=places,
+            scales=table[places],
+            inherits=variation.inherits,
+            mutates=variation.mutates,
+        )
 
-def mutating(own: Lattice) -> Lattice:
-    """The same tables, for offspring that have had none of this done to them yet."""
-    other = copy.copy(own)
-    other.inherits = other.mutates = True
-    return other
+    def steps(self) -> dict[Stage, Step]:
+        remembering: Any = {"review": Step(remember, self.own)} if self.own.buckets else {}
+        return {"amend": Step(snap, self.own), **remembering}
+
+    def start(self, search: Any, counts: Ints) -> None:
+        self.own.given = len(search.starts)
+
+    def rounding(self) -> Step:
+        other = copy.copy(self.own)
+        other.inherits = other.mutates = True
+        return Step(snap, other)
 
 
 @kernel
@@ -70,15 +83,13 @@ def snap(
     own.in_batch[:] = 0
     for i in range(first, last):
         child, stream = batch.genotypes[i], rng.word(of_rows, i)
-        if counters.batch_bred:
+        if batch.origins[i] == BRED:
             parents = elites.genotypes[batch.parents[i]], elites.genotypes[batch.mates[i]]
             round_offspring(own, child, parents[0], parents[1], stream)
         else:
             for g in range(len(own.genes)):
                 _put(own.scales[g], child, own.genes[g], _rounded(own, g, child))
-        if own.buckets and not (
-            own.given and counters.evaluations - counters.outside < counters.initial
-        ):
+        if own.buckets and (batch.origins[i] == BRED or batch.first_start + i >= own.given):
             _make_new(own, child, stream)
 
 

@@ -1,0 +1,176 @@
+"""`constraints`: a solution that breaks one may hold a slot and breed, but is no elite.
+
+Its score lies below that of every feasible solution, in the order of its violation.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..compiled.arrays import Floats, Ints
+from ..compiled.indirect import Step
+from ..compiled.jit import inline, kernel
+from ..compiled.structs import Struct, array, saved
+from ..problem.genotypes import to_solutions
+from ..problem.info import InfoFormat
+from ..problem.problem import Problem
+from ..search.feature import Arrays, Feature, Notice, Stage
+from ..state import scores
+from ..state.records import FAILED, Batch, Counters, Elites
+
+_LOW, _HIGH = range(2)
+
+
+class Limits(Struct):
+    """A limit holds one number between two ends. A constraint on an array has one for each."""
+
+    declared: int  # constraints
+    # For each limit: a word of the info or, if it is negative, minus one minus a descriptor.
+    sources: Ints = array("limits", dtype=np.int64)
+    ends: Floats = array("limits", 2)
+    owners: Ints = array("limits", dtype=np.int64)  # the constraint of each, in rising order
+    infeasible: Ints = array("the history's count", dtype=np.int64)
+    # To say why nothing is feasible, and kept up to date only until something is.
+    broken: Ints = saved("declared", dtype=np.int64)  # evaluations that broke each constraint
+    nearest_score: Floats = saved(1, fill=-np.inf)
+    nearest_genotype: Floats = saved(1, "genes")
+    nearest_values: Floats = saved("declared")  # NaN where it kept the constraint
+
+
+def no_limits() -> Limits:
+    return Limits(sources=np.empty(0, np.int64), ends=np.empty((0, 2)))
+
+
+class Constraints(Feature):
+    name = "constraints"
+    history_columns = ("infeasible",)
+    has_parents_only = True
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._declared = problem, problem.constraints or {}
+        self.own = no_limits()
+        self.own.declared = len(self._declared)
+
+    def steps(self) -> dict[Stage, Step]:
+        return {"score": Step(judge, self.own), "count": Step(count, self.own)}
+
+    def start(self, search: Any, counts: Ints) -> None:
+        self.own.infeasible = counts
+        if not self._problem.required_info:
+            self.on_info(InfoFormat({}))
+
+    def check_info(self, info_format: InfoFormat) -> None:
+        for key in self._problem.required_info:
+            if info_format.forms.get(key, ["text"])[0] == "text":
+                raise ValueError(
+                    f"constraints names {key!r}, but that is no descriptor, and the info has no "
+                    f"number under that key; its keys are {list(info_format.forms)}"
+                )
+
+    def on_info(self, info_format: InfoFormat) -> None:
+        sources, ends, owners = [], [], []
+        for owner, (key, (low, high)) in enumerate(self._declared.items()):
+            if key in self._problem.required_info:
+                places = list(range(info_format.width)[info_format.words[key]])
+            else:
+                places = [-1 - self._problem.descriptor_names.index(key)]
+            pair = [-math.inf if low is None else low, math.inf if high is None else high]
+            sources += places
+            ends += [pair] * len(places)
+            owners += [owner] * len(places)
+        self.own.sources, self.own.owners = np.array(sources, np.int64), np.array(owners, np.int64)
+        self.own.ends = np.array(ends, float).reshape(-1, 2)
+
+    def notices(self, arrays: Arrays) -> dict[str, Notice]:
+        made, broken = int(arrays["counters_evaluations"]), arrays["constraints_broken"]
+        infeasible = int(arrays["history_counts"][0])
+        if arrays["counters_elites"] > arrays["parents_only"] or not infeasible:
+            return {}
+        text = f"the archive is empty: none of {made:,} evaluations was feasible"
+        if broken.any() and arrays["constraints_nearest_score"][0] > -np.inf:
+            keys, genes = list(self._declared), self._problem.genes
+            worst = keys[broken.argmax()]
+            values = zip(keys, arrays["constraints_nearest_values"].tolist(), strict=True)
+            missed = [f"{key!r} was {value:.6g}" for key, value in values if not math.isnan(value)]
+            solution = to_solutions(arrays["constraints_nearest_genotype"].clip(0, 1), genes)[0]
+            text += (
+                f". The constraint broken most often, {broken.max():,} times, is {worst!r}: "
+                f"{tuple(self._declared[worst])}. The nearest miss is {genes.shown(solution)}, "
+                f"where {' and '.join(missed[:3])}"
+            )
+        return {"empty": Notice(text)}
+
+    @staticmethod
+    def figures(result: Any) -> dict[str, Any]:
+        return {"infeasible": int(np.max(result.history.get("infeasible", 0), initial=0))}
+
+    @staticmethod
+    def summary_lines(summary: dict[str, Any]) -> dict[str, Any]:
+        count = summary["infeasible"]
+        return {"infeasible": f"{count:,} evaluations broke a constraint" if count else None}
+
+
+@kernel
+def judge(
+    own: Limits, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    for i in range(first, last):
+        fitness, info, descriptor = batch.fitness[i], batch.info[i], batch.descriptors[i]
+        violation, excess = 0.0, -np.inf
+        for limit in range(len(own.sources)):
+            value = value_of(own, limit, info, descriptor)
+            low, high = own.ends[limit, _LOW], own.ends[limit, _HIGH]
+            violation += violation_of(value, low, high)
+            excess = max(excess, (low - value) / _unit(low), (value - high) / _unit(high))
+        batch.raw_fitness[i], batch.excess[i] = fitness, excess if len(own.sources) else 0.0
+        batch.fitness[i] = fitness if violation == 0 else scores.infeasible(violation)
+        if np.isnan(violation) or abs(fitness) >= scores.LARGEST_FITNESS:
+            batch.niches[i] = FAILED
+
+
+@inline
+def value_of(own: Limits, limit: int, info: Floats, descriptor: Floats) -> float:
+    source = own.sources[limit]
+    return info[source] if source >= 0 else descriptor[-1 - source]
+
+
+@inline
+def violation_of(value: float, low: float, high: float) -> float:
+    """As a share of the end that it breaks, unless that is 0. It is NaN if the value is."""
+    if low <= value <= high:
+        return 0.0
+    end = low if value < low else high
+    return abs(value - end) / _unit(end)
+
+
+@inline
+def _unit(end: float) -> float:
+    return abs(end) if 0 < abs(end) < np.inf else 1.0
+
+
+@kernel
+def count(
+    own: Limits, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    for i in range(first, last):
+        if batch.niches[i] != FAILED and not scores.is_feasible(batch.fitness[i]):
+            own.infeasible[0] += 1
+            if counters.elites == elites.parents_only:
+                _note_miss(own, batch, i)
+
+
+@inline
+def _note_miss(own: Limits, batch: Batch, i: int) -> None:
+    is_nearest, counted = batch.fitness[i] > own.nearest_score[0], -1
+    if is_nearest:
+        own.nearest_score[0] = batch.fitness[i]
+        for j in range(batch.genotypes.shape[1]):
+            own.nearest_genotype[0, j] = batch.genotypes[i, j]
+        own.nearest_values[:] = np.nan
+    for limit in range(len(own.sources)):
+        value, owner = value_of(own, limit, batch.info[i], batch.descriptors[i]), own.owners[limit]
+        if owner != counted and violation_of(value, own.ends[limit, _LOW], own.ends[limit, _HIGH]):
+            own.broken[owner] += 1
+            own.nearest_values[owner] = value if is_nearest else own.nearest_values[owner]
+            counted = owner

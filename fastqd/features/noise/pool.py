@@ -1,0 +1,72 @@
+"""The candidates of each niche, and what is known of them."""
+
+import numpy as np
+
+from ...compiled.arrays import Floats, Ints
+from ...compiled.indirect import Step
+from ...compiled.jit import inline
+from ...compiled.structs import Struct, array, saved, step
+from ...state.records import LOCATE
+from ..constraints import Limits
+
+DEPTH = 4  # candidates in a niche
+CAUTION = 2.3  # standard errors, by which a mean is doubted
+
+# The columns of a candidate's statistics.
+COUNT = 0  # its evaluations that did not fail; 0 where there is no candidate
+MEAN, SQUARES = 1, 2  # of its fitness, and the squared deviations from that mean
+FAILURES = 3
+SCORE = 4  # of its means
+UPDATED = 5  # 1 while a batch's new evaluations of it are being taken in
+ERROR = 6  # the standard error of its mean
+STRAYS = 7  # evaluations that landed in another niche
+CAUTIOUS_SCORE = 8  # with all doubt taken off
+STATISTICS = 9
+
+# `Pool.totals`: fading sums over the whole run's repeated evaluations, which count them, their
+# squared deviations, those that strayed and those that failed. Then the batches owed to candidates.
+WEIGHT, VARIANCE, ALL_STRAYS, ALL_FAILURES, OWED = range(5)
+
+_SCEPTICISM = 3.0  # evaluations after which half of a candidate's lead is believed
+
+
+class Pool(Struct):
+    share: float  # of evaluations that go to candidates; NaN to follow the need
+    limits: Limits
+    locate: Step = step(*LOCATE)
+    averaged: Ints = array("info", dtype=np.int64)  # 0 for words that are no numbers
+    statistics: Floats = saved("elites", DEPTH, STATISTICS)
+    genotypes: Floats = saved("elites", DEPTH, "genes")
+    descriptors: Floats = saved("elites", DEPTH, "descriptors")  # means
+    info: Floats = saved("elites", DEPTH, "info")  # means
+    evaluations: Floats = saved("elites")  # of each slot's leader
+    errors: Floats = saved("elites")
+    totals: Floats = saved(5)
+    info_variances: Floats = saved("info")  # as fading sums too
+    depths: Ints = saved("offspring", dtype=np.int64)  # with `batch.parents`, whom a row repeats
+    newcomers: Floats = array("batch", STATISTICS)  # of the rows that are offered to a niche
+    repeats: Floats = array("batch", 2)  # a row's further evaluations, and their squares
+
+
+@inline
+def leader_of(candidates: Floats) -> int:
+    leader, best = 0, -np.inf
+    for depth in range(DEPTH):
+        value = candidates[depth, CAUTIOUS_SCORE]
+        if candidates[depth, COUNT] and value > best:
+            leader, best = depth, value
+    return leader
+
+
+@inline
+def promise(candidate: Floats, leader: Floats) -> float:
+    """The score that a candidate will likely prove to have. Most are much like their leader."""
+    trust = candidate[COUNT] / (candidate[COUNT] + _SCEPTICISM)
+    return (1 - trust) * leader[SCORE] + trust * candidate[SCORE]
+
+
+@inline
+def straying(own: Pool, candidate: Floats) -> float:
+    """The share of its evaluations that land outside its niche. At first, that of the whole run."""
+    usual = own.totals[ALL_STRAYS] / max(own.totals[WEIGHT], 1.0)
+    return (candidate[STRAYS] + 2 * usual) / (candidate[COUNT] + 1)

@@ -1,0 +1,90 @@
+"""Format 2 kept all numbers in one record, and knew an offspring only by its row in the batch."""
+
+from typing import Any
+
+import numpy as np
+
+from ...operators.auto.state import CHASER, EMITTERS
+from ...search.feature import Arrays
+from ...state.records import BRED, NO_PARENT, REPEATED, SAMPLED
+from ..schema import Forms
+
+_FLOATS = "scaled_total", "total_drift", "max_fitness", "bar"
+_FIELDS = (
+    "seed_key initial evaluations failures batches elites scaled_total total_drift max_fitness "
+    "history_rows history_stride batch_rows batch_told batch_bred batch_aside outside infeasible "
+    "unfit bar pause"
+)
+TALLY = np.dtype([(name, float if name in _FLOATS else int) for name in _FIELDS.split()])
+
+_FROM_TALLY = {
+    "counters_seed_key": "seed_key",
+    "counters_evaluations": "evaluations",
+    "counters_failures": "failures",
+    "counters_batches": "batches",
+    "counters_elites": "elites",
+    "scaled_total": "scaled_total",
+    "total_drift": "total_drift",
+    "best": "max_fitness",
+    "parents_only": "unfit",
+    "history_length": "history_rows",
+    "history_stride": "history_stride",
+    "batch_rows": "batch_rows",
+    "batch_told": "batch_told",
+}
+_RENAMED = {"noise_statistics": "noise_heads", "noise_totals": "noise_state"}
+_DERIVED = (
+    *("counters_starts", "counters_trials", "history_counts", "batch_numbers", "batch_origins"),
+    *("batch_raw_fitness", "batch_excess", "variation_emitters", "variation_ages"),
+)
+# Arrays that it lacked, and what they hold in a new run.
+_ADDED = {
+    "constraints_broken": 0,
+    "constraints_nearest_score": -np.inf,
+    "constraints_nearest_genotype": 0,
+    "constraints_nearest_values": 0,
+}
+
+
+def numbers_in(tally: np.ndarray) -> Arrays:
+    return {name: np.array(tally[field]) for name, field in _FROM_TALLY.items()}
+
+
+def forms_of(forms: Forms) -> Forms:
+    """What a file of format 2 holds, beside its tally, for a run that has these forms today."""
+    lacking = {*_FROM_TALLY, *_DERIVED, *_ADDED}
+    old = {_RENAMED.get(name, name): form for name, form in forms.items() if name not in lacking}
+    return old | {"batch_judged": (np.dtype(np.float64), (*forms["batch_fitness"][1], 2))}
+
+
+def converted(old: Arrays, tally: np.ndarray, forms: Forms) -> Arrays:
+    new: dict[str, Any] = {name: old.get(_RENAMED.get(name, name)) for name in forms}
+    new |= numbers_in(tally)
+    for name in _ADDED.keys() & forms.keys():
+        new[name] = np.full(forms[name][1], _ADDED[name], forms[name][0])
+
+    rows, before = int(tally["batch_rows"]), int(tally["evaluations"]) - int(tally["batch_told"])
+    origin = REPEATED if tally["batch_aside"] == 1 else BRED if tally["batch_bred"] else SAMPLED
+    starts = before - int(tally["outside"]) + rows
+    new["counters_starts"] = np.array(min(starts, int(tally["initial"])), np.int64)
+    new["counters_trials"] = np.array(before + rows, np.int64)
+    new["history_counts"] = np.full(forms["history_counts"][1], tally["infeasible"])
+    new["batch_numbers"], new["batch_origins"] = before + np.arange(rows), np.full(rows, origin)
+    new["batch_raw_fitness"], new["batch_excess"] = old["batch_judged"].T.copy()
+    # It did not renumber the parents of an open batch when a learned range moved their slots.
+    new["batch_parents"][new["batch_parents"] >= tally["elites"]] = NO_PARENT
+    if "variation_emitters" in forms:
+        emitters = _emitters(old, rows)
+        new["variation_emitters"] = emitters.astype(float)
+        new["variation_ages"] = np.append(old["variation_generations"], 0.0)[emitters]
+    return new
+
+
+def _emitters(old: Arrays, rows: int) -> np.ndarray:
+    """That made each row of the open batch, or -1. Each had a block of rows."""
+    count = len(old["variation_generations"])
+    if "variation_kinds" not in old:
+        return np.searchsorted(np.arange(1, count + 1) * rows // count, np.arange(rows), "right")
+    kinds, brood = old["variation_kinds"], max(min(36, rows // 2), 1)
+    numbered = ((np.cumsum(kinds == EMITTERS) - 1) // brood).clip(max=count - 1)
+    return np.select([kinds == EMITTERS, kinds == CHASER], [numbered, count - 1], -1)

@@ -1,0 +1,70 @@
+"""Notices about a run's evaluations."""
+
+import json
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from ...problem.genotypes import beyond, to_solutions
+from ...problem.problem import Problem
+from ...search import snapshot
+from ...search.feature import Arrays, Feature, Notice, ranges_text
+from ...search.search import Search
+
+CAUSES = {
+    "nan": "failed with a NaN or infinite result",
+    "exception": "raised an exception",
+    "timeout": "ran out of time",
+    "dead_worker": "killed a worker",
+}
+_ASKED_FOR = "exception", "timeout"  # by `catch` and `timeout`, and so no cause for a warning
+
+
+def failures(problem: Problem, arrays: Arrays) -> dict[str, dict[str, Any]]:
+    """By cause: a "count", and one example's "solution" and "detail"."""
+    found = json.loads(str(arrays["journal"]))["causes"]
+    if nans := int(arrays["counters_failures"]) - sum(each["count"] for each in found.values()):
+        example, shown = arrays["last_failure"], None
+        if not np.isnan(example).any():  # as it is in a file from before examples were kept
+            shown = problem.genes.shown(to_solutions(example, problem.genes)[0])
+        found["nan"] = {"count": nans, "solution": shown, "detail": ""}
+    return {cause: found[cause] for cause in CAUSES if cause in found}
+
+
+def of_search(search: Search) -> dict[str, Notice]:
+    return notices(search.problem, search.features, snapshot.glance(search))
+
+
+def notices(problem: Problem, features: Sequence[Feature], arrays: Arrays) -> dict[str, Notice]:
+    """By their kind. `arrays` may be just a `snapshot.glance`."""
+    made, found = int(arrays["counters_evaluations"]), {}
+    for cause, failure in failures(problem, arrays).items():
+        if cause != "nan" or problem.options is None:  # a hexapod that falls is no concern
+            found[cause] = Notice(_failure_text(cause, failure, made), cause not in _ASKED_FOR)
+    if made and not arrays["counters_elites"]:
+        text = f"the archive is empty: all {made:,} evaluations failed"
+        found = {
+            "empty": Notice(f"{text}. {found.pop('nan').text}" if "nan" in found else text)
+        } | found
+    elif made and arrays["counters_elites"] == arrays["parents_only"]:
+        found = {"empty": Notice("the archive is empty: no solution has held its niche")} | found
+
+    space = problem.descriptors
+    outside = beyond(arrays["descriptor_range"].T, arrays["descriptor_bounds"]).any(axis=0)
+    outside &= ~np.isnan(space.bounds[:, 0]) & (arrays["counters_elites"] > 0)
+    if outside.any():
+        text = "descriptors left descriptor_bounds and went to the nearest niche"
+        found["range"] = Notice(f"{text}: {ranges_text(space, outside, arrays)}")
+    for feature in features:
+        found |= feature.notices(arrays)
+    return found
+
+
+def _failure_text(cause: str, failure: dict[str, Any], made: int) -> str:
+    text = f"{failure['count']:,} of {made:,} evaluations {CAUSES[cause]}, and were not stored"
+    if failure["solution"] is not None:
+        text += f"; for example {failure['solution']}"
+    if detail := failure["detail"].strip():
+        text += f" ({detail.splitlines()[-1]})"
+    return text

@@ -1,0 +1,46 @@
+"""Finding the waiting offspring among solutions that a user tells."""
+
+import collections
+
+import numpy as np
+
+from ..compiled.arrays import Floats, Ints
+from ..problem.returns import Results
+from ..search.search import Search
+
+_UNMATCHED = -1
+
+
+def tell_by_value(search: Search, solutions: Floats, genotypes: Floats, results: Results) -> None:
+    """Tell the rows that wait, in the order in which they were asked, and then the others."""
+    waiting = search.decoded(search.batch.genotypes[search.batch.told : search.batch.rows])
+    matches = _matches(solutions, waiting)
+    if len(solutions) == len(waiting):  # the rest are repairs
+        matches[matches == _UNMATCHED] = np.delete(np.arange(len(waiting)), matches[matches >= 0])
+    order = np.argsort(matches, kind="stable")
+    others, asked = np.split(order, [np.count_nonzero(matches == _UNMATCHED)])
+    search.check_info(results, genotypes)  # so that an error leaves none of them added
+    if len(asked):
+        evaluated = solutions[asked], genotypes[asked]
+        search.tell_chosen(matches[asked], results.rows(asked), evaluated)
+    if len(others):
+        search.tell_outside(genotypes[others], results.rows(others))
+
+
+def _matches(told: Floats, waiting: Floats) -> Ints:
+    """For each told row, a waiting one of its own that is equal, if only in single precision."""
+    matches = np.full(len(told), _UNMATCHED)
+    if told.shape == waiting.shape:
+        in_place = (told == waiting).all(axis=1)
+        matches[in_place] = np.flatnonzero(in_place)
+    for precision in np.float64, np.float32:
+        with np.errstate(over="ignore"):  # adding zero makes minus zero plus zero
+            told_keys, waiting_keys = told.astype(precision) + 0, waiting.astype(precision) + 0
+        free = collections.defaultdict(collections.deque)  # type: ignore[var-annotated]
+        for row in np.delete(np.arange(len(waiting)), matches[matches >= 0]):
+            free[waiting_keys[row].tobytes()].append(row)
+        for row in np.flatnonzero(matches == _UNMATCHED):
+            is_exact = (told_keys[row] == told[row]).all()  # or it has not been through float32
+            if is_exact and (equal := free.get(told_keys[row].tobytes())):
+                matches[row] = equal.popleft()
+    return matches

@@ -1,0 +1,71 @@
+"""Scores: one number that ranks the solutions of a niche, whether or not they may be elites.
+
+The score of an ordinary solution is its fitness, as it is maximised. Some solutions may hold a slot
+and breed, but are no elites. Their scores lie far below any fitness, so that selection and
+insertion only ever compare numbers. This module alone knows where. From the top:
+
+    an elite            its fitness
+    unproven            an elite of a function that often fails, with too few successes as yet
+    in doubt            feasible on average, but not yet on evidence; by what evidence lacks
+    infeasible          by the size of the violation
+    VACANT              a slot whose solutions have all moved away
+    minus infinity      an empty niche
+
+An unproven score only ranks the candidates of a noisy niche, and never stands in the archive.
+"""
+
+import numpy as np
+
+from ..compiled.jit import inline
+from .records import Elites
+
+LARGEST_FITNESS = 2.0**988  # in size, where a search has such scores
+VACANT = -np.finfo(float).max
+_HIGHEST_INFEASIBLE = -LARGEST_FITNESS
+
+
+def lowest_elite(has_parents_only: bool) -> float:
+    """For `Elites.lowest_elite`. A search with no such scores can take any finite fitness."""
+    return _HIGHEST_INFEASIBLE if has_parents_only else -np.inf
+
+
+@inline
+def is_elite(elites: Elites, score: float) -> bool:
+    return score > elites.lowest_elite
+
+
+@inline
+def is_feasible(score: float) -> bool:
+    return score > _HIGHEST_INFEASIBLE
+
+
+@inline
+def floor_beside(best: float) -> float:
+    """Scores above this are of the same sort as the best, so their differences mean something."""
+    return _HIGHEST_INFEASIBLE if is_feasible(best) else -np.inf
+
+
+@inline
+def infeasible(violation: float) -> float:
+    """The score for a violation above zero. NaN stays."""
+    violation = 1e300 if violation > 1e300 else violation
+    for _ in range(6):  # the 64th root of any float64 lies between 2**-17 and 2**16
+        violation = np.sqrt(violation)
+    return _HIGHEST_INFEASIBLE * 2.0**18 * violation
+
+
+@inline
+def in_doubt(score: float) -> float:
+    """Lifts an infeasible score above all others of its sort."""
+    return score if is_feasible(score) else score * 2.0**-34
+
+
+@inline
+def unproven(successes: float) -> float:
+    return _HIGHEST_INFEASIBLE * 2.0**-40 / max(successes, 1)
+
+
+@inline
+def gain(score: float, before: float, reference: float) -> float:
+    """How far a score beats another of the reference's sort, in a size that can be summed."""
+    return min(score - before, 1e290) if is_feasible(reference) else (score - before) * 2.0**-1000
