@@ -9,6 +9,7 @@ from numba.extending import intrinsic
 from pykdtree.kdtree import KDTree
 
 import fastqd
+from fastqd.compiled.indirect import call
 from fastqd.compiled.simd import AVX512
 from fastqd.niches.niches import Niches
 from fastqd.operators.base import BY_NAME
@@ -24,7 +25,7 @@ def midway(name, batch_size=100, **options):
     """The search behind a run that has bred 100,000 offspring, between two batches."""
     run = fastqd.evolve(name, evaluations=100_100, batch_size=batch_size, seed=0, **options)
     search = fastqd.MapElites.resume(run)._search
-    assert search.counters.batch_told == 0, "a batch that is half told would not be bred again"
+    assert search.batch.told == 0, "a batch that is half told would not be bred again"
     return search
 
 
@@ -66,7 +67,7 @@ def test_insertion(side_by_side, report):
 
     def ours():
         search.elites.fitness[:], search.counters.elites = -np.inf, 0
-        search.counters.batch_rows = ROWS
+        search.batch.rows = ROWS
         search.tell(Results(*results))
 
     ours, theirs = side_by_side(
@@ -81,8 +82,8 @@ def test_variation(name, operator, benchmark):
     search = midway(name, operator=operator, batch_size=1_000)
 
     def breed():
-        search.counters.batch_rows = 0
-        search.breed()
+        search.undo_breeding()
+        search.ask()
 
     benchmark.pedantic(breed, rounds=50, warmup_rounds=1)
     assert search.waiting == 1_000
@@ -114,11 +115,13 @@ def timed_batches(state, ticks, room):
     """The algorithm's own steps, with a clock between them."""
     for _ in range(9_000):
         start = clock()
-        algorithm.breed(state, True)
+        algorithm.breed_batch(state)
         bred = clock()
-        algorithm.evaluate(state, 0, 100, room)
+        call(state.decode, state.batch.genotypes, room)
+        call(state.evaluate, room, state.batch, 0)
         evaluated = clock()
-        algorithm.locate(state, 0, 100)
+        algorithm._take(state.score, state, 0, 100)
+        algorithm._locate(state, 0, 100)
         located = clock()
         algorithm.add(state, 0, 100)
         ticks[0], ticks[1] = ticks[0] + bred - start, ticks[1] + evaluated - bred

@@ -134,7 +134,8 @@ class MapElites:
         waiting = search.waiting
         if not waiting:
             raise RuntimeError("there is nothing to tell: call ask() first, or give solutions")
-        self._notice_changes()
+        if self._handed is not None:
+            self._notice_changes()
         if self._passed_over and self._asked is not None and np.size(fitness) == len(self._asked):
             told = unpack_told(fitness, descriptors, info, len(self._asked), space)
             self._tell_these(self._asked, told)
@@ -155,14 +156,12 @@ class MapElites:
         self._passed_over = bool(search.waiting)
 
     def _notice_changes(self) -> None:
-        if self._handed is None or "changed" in self._said:
-            return
         handed, copy = self._handed
         try:
             same = handed == copy if type(handed) is list else handed.tobytes() == copy.tobytes()
         except ValueError:  # an array has been put into a dict
             same = False
-        if not same:
+        if not same and "changed" not in self._said:
             self._said.add("changed")
             diagnostics.advise(
                 "the solutions from ask() were changed, but the archive keeps them as they were "

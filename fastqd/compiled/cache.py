@@ -26,7 +26,9 @@ _FLAGS = (
     "BOUNDSCHECK OPT LOOP_VECTORIZE SLP_VECTORIZE DISABLE_INTEL_SVML DEBUGINFO_DEFAULT DEBUG_NRT "
     "DEBUG_JIT EXTEND_VARIABLE_LIFETIMES LLVM_REFPRUNE_PASS LLVM_REFPRUNE_FLAGS"
 )
-_IMPORT = re.compile(r"^from (\.*)([\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_IMPORT = re.compile(r"\nfrom (\.*)([\w.]*) import (\([^)]*\)|.*)")
+_MACHINERY = list(map(str, Path(__file__).parent.glob("*.py")))
+_exists = functools.cache(os.path.isfile)
 _DIGEST = 32  # bytes
 
 
@@ -36,7 +38,7 @@ class KernelCache(NullCache):
     def __init__(self, function: Any) -> None:
         self._function = function
         # Now, not later: the source may be upgraded while this process runs.
-        self._source = _source_digest(Path(function.__code__.co_filename))
+        self._source = _source_digest(function.__code__.co_filename)
 
     @functools.cached_property
     def _store(self) -> Any:
@@ -82,27 +84,28 @@ def _digest(*parts: Any) -> str:
 
 
 @functools.cache
-def _source_digest(module: Path) -> str:
+def _source_digest(module: str) -> str:
     """Of all the code that a kernel in this module could call or be built with."""
-    sources = {module, *Path(__file__).parent.glob("*.py")}
-    unread = [module]
+    sources, unread = {module, *_MACHINERY}, [module]
     while unread:
         imported = _read(unread.pop())[1] - sources
         sources |= imported
         unread += imported
-    return _digest(sorted(_read(source)[0] for source in sources))
+    return hashlib.sha256(b"".join(sorted(_read(each)[0] for each in sources))).hexdigest()[:20]
 
 
 @functools.cache
-def _read(module: Path) -> tuple[bytes, set[Path]]:
+def _read(module: str) -> tuple[bytes, set[str]]:
     """A digest of a module's source, and the neighbouring modules that it imports from."""
-    source, imported = module.read_bytes() if module.is_file() else b"", set()
-    for dots, origin, names in _IMPORT.findall(source.decode(errors="replace")):
-        base = module.parents[max(len(dots) - 1, 0)].joinpath(*origin.split("."))
-        for name in re.findall(r"\w+", names):
-            candidates = base / f"{name}.py", base.with_suffix(".py"), base / "__init__.py"
-            imported.update([path for path in candidates if _exists(path)][:1])
+    source, imported = Path(module).read_bytes() if _exists(module) else b"", set()
+    for dots, origin, names in _IMPORT.findall("\n" + source.decode(errors="replace")):
+        folder = module
+        for _ in dots or ".":
+            folder = os.path.dirname(folder)
+        base = os.path.join(folder, *filter(None, origin.split(".")))
+        if origin and _exists(f"{base}.py"):
+            imported.add(f"{base}.py")
+        elif _exists(package := os.path.join(base, "__init__.py")):
+            modules = (os.path.join(base, f"{name}.py") for name in re.findall(r"\w+", names))
+            imported.update(each if _exists(each) else package for each in modules)
     return hashlib.sha256(source).digest(), imported
-
-
-_exists = functools.cache(os.path.isfile)

@@ -5,6 +5,7 @@ Numba's own `FunctionType` and `structref` take 0.1 ms per argument, or count re
 """
 
 import ctypes
+import functools
 from typing import Any, NamedTuple
 
 from llvmlite import ir
@@ -123,6 +124,19 @@ def compiled(kernel: Any, arguments: tuple[Any, ...]) -> Any:
     if arguments not in kernel.overloads:
         kernel.compile(arguments)
     return kernel.overloads[arguments]
+
+
+class Direct:
+    """A kernel that Python calls often. `call` skips Numba's look at the arguments' types, which
+    takes microseconds, so they must be exactly these.
+    """
+
+    def __init__(self, kernel: Any, *arguments: Any) -> None:
+        self.signature = kernel, tuple(getattr(kind, "_numba_type_", kind) for kind in arguments)
+
+    @functools.cached_property
+    def call(self) -> Any:
+        return compiled(*self.signature).entry_point
 
 
 def uses_threads(function: Any) -> bool:

@@ -106,7 +106,9 @@ class Struct:
 
     def __getstate__(self) -> dict[str, Any]:
         """Addresses mean nothing in a copy."""
-        return self._all_numbers() | {name: v for name, v in vars(self).items() if name in self._kinds}
+        return self._all_numbers() | {
+            name: v for name, v in vars(self).items() if name in self._kinds
+        }
 
     def __setstate__(self, fields: dict[str, Any]) -> None:
         Struct.__init__(self, **fields)

@@ -25,15 +25,20 @@ def pieces(problem: Problem, rows: Floats, cursor: Any = None) -> Iterator[Resul
     Before it raises, it yields what it has for the rows ahead of the cause. `cursor[0]` is kept at
     the row under way, for others to watch.
     """
-    if not problem.vectorized:
-        yield from _one_by_one(problem, rows, [0] if cursor is None else cursor)
-        return
-    genes, solutions = problem.genes, rows[:, : len(problem.genes)]
-    seeds = [rows[:, -1].astype(np.int64)] if problem.takes_seed else []
+    if problem.vectorized:
+        return _all_at_once(problem, rows)
+    return _one_by_one(problem, rows, [0] if cursor is None else cursor)
+
+
+def _all_at_once(problem: Problem, rows: Floats) -> Iterator[Results]:
+    genes, function = problem.genes, problem.function
+    solutions = rows[:, :-1] if problem.takes_seed else rows
+    argument = genes.columns(solutions) if genes.names else solutions.copy()
     try:
-        returned = problem.function(
-            genes.columns(solutions) if genes.names else solutions.copy(), *seeds
-        )
+        if problem.takes_seed:
+            returned = function(argument, rows[:, -1].astype(np.int64))
+        else:
+            returned = function(argument)
     except BaseException as error:
         failure = _caught(problem, error, rows)
     else:
@@ -43,7 +48,7 @@ def pieces(problem: Problem, rows: Floats, cursor: Any = None) -> Iterator[Resul
         yield failure
         return
     for i in range(len(rows)):  # only those that raise by themselves have failed
-        yield from pieces(problem, rows[i : i + 1])
+        yield from map(Results.copy, pieces(problem, rows[i : i + 1]))
 
 
 def _one_by_one(problem: Problem, rows: Floats, cursor: Any) -> Iterator[Results]:

@@ -67,7 +67,7 @@ class Problem:
         """Times this, a fitness is one that the search maximises."""
         return -1 if self.minimize else 1
 
-    @property
+    @functools.cached_property
     def takes_seed(self) -> bool:
         """Whether the function gets a seed. Rows of solutions then have it as a last column."""
         return self.noisy

@@ -36,6 +36,10 @@ class Results(NamedTuple):
         valid, finite = np.isfinite(self.fitness), np.isfinite(self.descriptors)
         return valid if np.count_nonzero(finite) == finite.size else valid & finite.all(axis=1)
 
+    def copy(self) -> "Results":
+        """For keeping while the function is called again, as it may reuse its arrays."""
+        return self.rows(np.arange(len(self.fitness)))
+
     def rows(self, rows: Any) -> "Results":
         info = self.info and {key: column[rows] for key, column in self.info.items()}
         return Results(self.fitness[rows], self.descriptors[rows], info, self.cause, self.detail)
@@ -63,7 +67,19 @@ def unpack_one(returned: Any, space: Space) -> tuple[list[float], dict[str, Any]
 
 def unpack_many(returned: Any, rows: int, space: Space) -> Results:
     """From a vectorised function. The arrays may be the caller's own."""
-    width, pair = len(space), _arrays(returned, space)
+    width = len(space.bounds)
+    if type(returned) is tuple and (
+        len(returned) == 2 or (len(returned) == 3 and returned[2] is None)
+    ):
+        fitness, descriptors = returned[0], returned[1]
+        if (
+            type(fitness) is type(descriptors) is np.ndarray
+            and fitness.dtype is descriptors.dtype is _FLOAT64
+            and fitness.shape == (rows,)
+            and descriptors.shape == (rows, width)
+        ):
+            return Results(fitness, descriptors)  # the usual case, without a single call
+    pair = _arrays(returned, space)
     if pair and _fits(pair[0], rows, 1) and _fits(pair[1], rows, width):
         results = Results(pair[0].reshape(rows), pair[1].reshape(rows, width))
         if len(returned) < 3 or returned[2] is None:

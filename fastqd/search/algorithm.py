@@ -15,8 +15,10 @@ up to `last`. All before `insert` only read the archive, so rows can go through 
 
 from typing import Any
 
+from numba import types
+
 from ..compiled.arrays import MATRIX, Floats
-from ..compiled.indirect import Step, call
+from ..compiled.indirect import Direct, Step, call
 from ..compiled.jit import inline, kernel
 from ..compiled.structs import Struct, step
 from ..state.records import (
@@ -157,12 +159,38 @@ def breed_batch(state: State) -> None:
 
 
 @kernel
-def tell(state: State, first: int, last: int, scored: bool) -> None:
-    """With no rows, it finishes a batch that has been cut short."""
+def _ask(state: State, solutions: Floats) -> int:
+    """Write the waiting solutions into room for a whole batch, and return their number."""
+    batch = state.batch
+    if not batch.rows:
+        breed_batch(state)
+    call(
+        state.decode, batch.genotypes[batch.told : batch.rows], solutions[: batch.rows - batch.told]
+    )
+    return batch.rows - batch.told
+
+
+@kernel
+def _tell(state: State, fitness: Floats, descriptors: Floats, scored: bool) -> None:
+    """Add the next rows, whose results are in the batch already if they have been `scored`.
+
+    With no rows, it finishes a batch that has been cut short.
+    """
+    batch = state.batch
+    first, last = batch.told, batch.told + len(fitness)
     if not scored:
+        for i in range(len(fitness)):
+            batch.fitness[first + i] = fitness[i]
+        for j in range(batch.descriptors.shape[1]):
+            for i in range(len(fitness)):
+                batch.descriptors[first + i, j] = descriptors[i, j]
         _take(state.score, state, first, last)
     _locate(state, first, last)
     add(state, first, last)
+
+
+ask = Direct(_ask, State, MATRIX)
+tell = Direct(_tell, State, types.float64[:], types.float64[:, :], types.boolean)
 
 
 @kernel

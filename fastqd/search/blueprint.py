@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
-from numba import types
 
 from .. import checks
 from ..compiled.indirect import Step
@@ -87,7 +86,7 @@ class Blueprint:
 
     def kernels(self) -> Iterator[Signature]:
         """Those that the search will most likely need, roughly from the slowest to compile."""
-        steps, state = self.steps, algorithm.State._numba_type_
+        steps = self.steps
         if self.problem.kernel:
             steps = {"evaluate": [Step(self.problem.kernel, self.problem.constants)]} | steps
         if self.problem.is_jitted:
@@ -98,5 +97,5 @@ class Blueprint:
         if any(len(several) > 1 for several in steps.values()):
             yield chain.follow, (chain.Link._numba_type_, *chain.Link.arguments_of("head"))
         if not self.problem.kernel:  # a user's compiled function may start in Python too
-            yield algorithm.tell, (state, types.int64, types.int64, types.boolean)
-            yield algorithm.breed_batch, (state,)
+            yield algorithm.tell.signature
+            yield algorithm.ask.signature

@@ -53,7 +53,7 @@ class Feature:
         history_columns: Counts that it keeps in the array that `start` is given.
         has_parents_only: Whether it gives some solutions a score that is no elite's.
         pauses: Whether a step of it may set `batch.pause`.
-        previews: Whether `preview` must see the next results, so that no kernel may add them.
+        previews: Whether `preview` must see the next results. Only one that pauses may ask that.
     """
 
     name: ClassVar[str]

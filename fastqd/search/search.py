@@ -54,13 +54,14 @@ class Search:
         self.offspring = OffspringRows(self.structs)
         self.put_aside: dict[int, Offspring] = {}
 
-        steps = blueprint.steps
+        steps, self._batch_shape = blueprint.steps, self.batch.genotypes.shape
+        self._varies_in_python = not steps["vary"]
         self.state = algorithm.State(
             counters=self.counters,
             elites=self.elites,
             batch=self.batch,
             breeds_whole=bool(steps["prepare"] or steps["amend"]),
-            varies_in_python=not steps["vary"],
+            varies_in_python=self._varies_in_python,
             **{name: chained(several) for name, several in steps.items()},
         )
         self.set_niches(niches)
@@ -139,8 +140,8 @@ class Search:
         if batch.rows:
             return
         try:
-            algorithm.breed_batch(self.state)
-            if self.state.varies_in_python and batch.origins[0] == BRED:
+            algorithm.ask.call(self.state, np.empty(self._batch_shape))
+            if self._varies_in_python and batch.origins[0] == BRED:
                 python_variation.vary(self, 0, batch.rows)
         except BaseException:
             self.undo_breeding()
@@ -160,8 +161,14 @@ class Search:
 
     def ask(self) -> Floats:
         """The waiting solutions in a new array, with a last column of seeds if they need one."""
-        self.breed()
-        return self.solutions(slice(self.batch.told, self.batch.rows))
+        if self._varies_in_python:
+            self.breed()
+        solutions = np.empty(self._batch_shape)
+        count = algorithm.ask.call(self.state, solutions)
+        if self.problem.takes_seed:
+            seeds = self.batch.seeds[self.batch.told : self.batch.rows]
+            return np.column_stack([solutions[:count], seeds])
+        return solutions if count == len(solutions) else solutions[:count]
 
     def solutions(self, rows: slice) -> Floats:
         solutions = self.decoded(self.batch.genotypes[rows])
@@ -182,24 +189,19 @@ class Search:
 
     def tell(self, results: Results) -> None:
         """Add the results of the first waiting solutions."""
-        batch = self.batch
-        first = batch.told
-        last = first + len(results.fitness)
-        if results.info or self.info_format.forms or self.problem.required_info:
-            self._store_info(results, first, last)
-        batch.fitness[first:last] = results.fitness
-        batch.descriptors[first:last] = results.descriptors
-        scored = False
-        for feature in self.features:
-            if feature.previews:
-                if not scored:
-                    self.take_step("score", first, last)
-                scored = True
-                feature.preview(self, first, last)
-        if results.cause:
-            self._tell_failures(results, first, last, scored)
+        fitness, descriptors, info, cause, _ = results
+        batch, scored = self.batch, False
+        if len(fitness) > batch.rows - batch.told or len(fitness) != len(descriptors):
+            raise ValueError(f"{len(fitness)} results were told, but {self.waiting} solutions wait")
+        if info or self.info_format.forms or self.problem.required_info:
+            self._store_info(results)
+        if self._pauses and any(feature.previews for feature in self.features):
+            self._preview(results)
+            scored = True
+        if cause:
+            self._tell_failures(results, scored)
         else:
-            algorithm.tell(self.state, first, last, scored)
+            algorithm.tell.call(self.state, fitness, descriptors, scored)
         if batch.pause:
             self.end_pause()
 
@@ -258,7 +260,7 @@ class Search:
         batch = self.batch
         batch.rows = batch.told
         if batch.rows:
-            algorithm.tell(self.state, batch.rows, batch.rows, True)
+            algorithm.tell.call(self.state, batch.fitness[:0], batch.descriptors[:0], True)
         if batch.pause:
             self.end_pause()
 
@@ -291,15 +293,26 @@ class Search:
             return self.solutions(slice(where + offset, where + offset + 1))
         return self.decoded(where[offset : offset + 1])
 
-    def _store_info(self, results: Results, first: int, last: int) -> None:
+    def _store_info(self, results: Results) -> None:
+        first = self.batch.told
         if self.check_info(results, first):
-            self.info_format.pack(results.info or {}, self.batch.info[first:last])
+            rows = self.batch.info[first : first + len(results.fitness)]
+            self.info_format.pack(results.info or {}, rows)
 
-    def _tell_failures(self, results: Results, first: int, last: int, scored: bool) -> None:
+    def _preview(self, results: Results) -> None:
+        batch, first, last = self.batch, self.batch.told, self.batch.told + len(results.fitness)
+        batch.fitness[first:last], batch.descriptors[first:last] = results[:2]
+        self.take_step("score", first, last)
+        for feature in self.features:
+            if feature.previews:
+                feature.preview(self, first, last)
+
+    def _tell_failures(self, results: Results, scored: bool) -> None:
         """They have a cause and an example of their own, so the example of a NaN stays."""
-        solution = self.decoded(self.batch.genotypes[first : first + 1])[0]
+        solution = self.decoded(self.batch.genotypes[self.batch.told, None])[0]
         example = {"solution": self.problem.genes.shown(solution), "detail": results.detail}
-        self.causes.setdefault(str(results.cause), {"count": 0} | example)["count"] += last - first
+        cause = self.causes.setdefault(str(results.cause), {"count": 0} | example)
+        cause["count"] += len(results.fitness)
         last_nan = self.elites.last_failure.copy()
-        algorithm.tell(self.state, first, last, scored)
+        algorithm.tell.call(self.state, results.fitness, results.descriptors, scored)
         self.elites.last_failure[:] = last_nan

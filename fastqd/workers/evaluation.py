@@ -64,7 +64,8 @@ def _chunk(problem: Problem, rows: Floats, cursor: Any) -> Iterator[Results]:
             return iter([jitted.evaluate_compiled(problem, rows)])
         except Exception:
             pass  # the evaluation in Python names the cause
-    return (piece for piece in pieces(problem, rows, cursor) if len(piece.fitness))
+    found = pieces(problem, rows, cursor)
+    return map(Results.copy, found) if problem.vectorized else found
 
 
 def check_workers(workers: Any, executor: Any, problem: Problem, *, all_cores: bool = False) -> int:
