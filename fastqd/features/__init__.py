@@ -11,19 +11,23 @@ from . import noise
 from .constraints import Constraints
 from .discrete import DiscreteGenes
 from .minimize import Minimize
+from .novelty import Novelty
 from .ranges import LearnedRanges
 
-KINDS = DiscreteGenes, Minimize, Constraints, LearnedRanges, noise.Noise
+KINDS = DiscreteGenes, Novelty, Minimize, Constraints, LearnedRanges, noise.Noise
 
 
 def blueprint_for(problem: Problem, operator: Any, sizes: Sizes, settings: Any) -> Blueprint:
     """The search for a problem, with the features that it and the run's settings ask for."""
 
-    def features(sizes: Sizes, variation: Part) -> list[Feature]:
+    def features(variation: Part) -> list[Feature]:
         """In the order in which their steps are taken."""
         constraints = Constraints(problem) if problem.constraints else None
+        is_discrete = problem.genes.discrete.any()
+        may_repeat = is_discrete or variation.seeks_optima
         wanted = [
-            problem.genes.discrete.any() and DiscreteGenes(problem, sizes, variation),
+            is_discrete and DiscreteGenes(problem.genes, variation),
+            may_repeat and not problem.noisy and Novelty(problem.genes, variation),
             problem.minimize and Minimize(),
             constraints,
             problem.noisy and noise.for_task(problem, settings["resample"], constraints),

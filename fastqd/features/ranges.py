@@ -1,11 +1,10 @@
 """Descriptor ranges that are learned: from the first batch, and then as the search reaches out.
 
 A range grows to any value that is no farther from it than it is wide. Farther values are wild, and
-go to the nearest niche, unless they become common. Its ends are round numbers, so that it moves
-seldom, except at an extreme that keeps recurring, which is taken for a hard limit.
+go to the nearest niche, unless they become common. Its ends are values that were seen, and every
+rule is in shares of its width, so that no niche depends on a descriptor's unit or offset.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -21,10 +20,10 @@ from ..search.feature import Arrays, Feature, Notice, Stage, ranges_text
 from ..state.records import BRED, FAILED, SAMPLED, Batch, Counters, Elites
 
 _SLACK = 0.002  # of its width, by which a range may lag
-_STEPS = 15  # at least so many rounding steps make a range: fewer would waste niches
-_HARD = 3  # times that an extreme must recur
+_HARD = 3  # times that an extreme must recur to be a hard limit, which a range reaches exactly
 _RECENT = 128  # evaluations, of which a third must be wild to count
-_POINT = 1e-9  # the relative width of a range in which one value has been seen
+_RESOLUTION = 2.0**-40  # of its ends' size: values in a narrower range differ only by rounding
+_NARROWEST = 1e-200
 
 
 class Ranges(Struct):
@@ -97,7 +96,7 @@ def observe(
     for j in own.learned:
         low, high = own.bounds[j, 0], own.bounds[j, 1]
         width, wild = high - low, False
-        reach = width if width > 4 * _POINT * max(abs(low), _POINT) else 1e150
+        reach = width if width > 2 * _least_width(low) else 1e150
         for i in range(first, last):
             if batch.niches[i] == FAILED:
                 continue
@@ -135,7 +134,7 @@ def fitted(values: Floats) -> tuple[float, float]:
     trimmed = max(len(values) // 10, int(len(values) > 4))
     low, high = values[trimmed], values[-1 - trimmed]
     values = values[(low - 3 * (high - low) <= values) & (values <= high + 3 * (high - low))]
-    return values[0], max(values[-1], values[0] + _POINT * max(abs(values[0]), _POINT))
+    return values[0], max(values[-1], values[0] + _least_width(values[0]))
 
 
 def first_bounds(own: Ranges, descriptors: Floats) -> Floats:
@@ -154,17 +153,10 @@ def next_bounds(own: Ranges) -> Floats:
 
 def _with_wanted(own: Ranges) -> Floats:
     bounds = own.bounds.copy()
-    for j in own.learned:
-        low, high = bounds[j] = own.wanted[j]
-        if high - low > 2 * _POINT * max(abs(low), _POINT):
-            power = math.floor(math.log10((high - low) / _STEPS))
-            step = max(
-                k * 10.0**power
-                for k in (1, 2, 5)
-                if k == 1 or k * 10.0**power * _STEPS <= high - low
-            )
-            ends = math.floor(low / step + _SLACK), math.ceil(high / step - _SLACK)
-            bounds[j] = np.where(
-                own.recurrences[j] < _HARD, [round(n * step, -power) for n in ends], bounds[j]
-            )
+    bounds[own.learned] = own.wanted[own.learned]
     return bounds
+
+
+@inline
+def _least_width(end: float) -> float:
+    return max(_RESOLUTION * abs(end), _NARROWEST)

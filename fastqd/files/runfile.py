@@ -19,7 +19,7 @@ from .migration import format_1, format_2
 FORMAT = 3
 _MARKER = "fastqd_format"
 _LONGEST_TEXT = 400_000_000  # bytes
-_SPARSE = "discrete_evaluated"  # mostly zeros, and so worth compressing
+_SPARSE = "novelty_table"  # mostly zeros, and so worth compressing
 _HEADER_READERS = {(1, 0): npy.read_array_header_1_0, (2, 0): npy.read_array_header_2_0}
 
 
@@ -74,21 +74,22 @@ def _read(bundle: zipfile.ZipFile, path: Any) -> tuple[dict[str, Any], dict[str,
     else:
         journal = _json(bundle, "journal")
     claimed = {name: _header(bundle, name)[1] for name in schema.SIZING}
+    blueprint = schema.stand_in(settings, journal, claimed)
     if version == FORMAT:
         counts = {name: _member(bundle, name, np.dtype(np.int64), ()) for name in schema.COUNTS}
-        arrays = _members(bundle, schema.forms_of(settings, journal, counts, claimed), path)
+        arrays = _members(bundle, schema.forms_of(blueprint, journal, counts, claimed), path)
     else:
         if version == 1:
             tally = format_1.converted_tally(_member(bundle, "tally", format_1.TALLY, ()))
         else:
             tally = _member(bundle, "tally", format_2.TALLY, ())
-        forms = schema.forms_of(settings, journal, format_2.numbers_in(tally), claimed)
-        forms_2 = format_2.forms_of(forms)
+        forms = schema.forms_of(blueprint, journal, format_2.numbers_in(tally), claimed)
+        forms_2 = format_2.forms_of(forms, blueprint)
         if version == 1:
             arrays = format_1.converted(_members(bundle, format_1.forms_of(forms_2), path), forms_2)
         else:
             arrays = _members(bundle, forms_2, path)
-        arrays = format_2.converted(arrays, tally, forms)
+        arrays = format_2.converted(arrays, tally, forms, blueprint)
     arrays["journal"] = np.array(json.dumps(journal))
     schema.check_values(settings, journal, arrays)
     return settings, arrays

@@ -51,8 +51,8 @@ def blueprint_of(settings: dict[str, Any], problem: Problem) -> Blueprint:
     return blueprint_for(problem, names.rebuild(settings), Sizes(*sizes), settings)
 
 
-def forms_of(settings: Any, journal: Any, counts: Any, claimed: dict[str, Shape]) -> Forms:
-    """The type and shape that each array must have."""
+def stand_in(settings: Any, journal: Any, claimed: dict[str, Shape]) -> Blueprint:
+    """Checks the settings, and gives a search of the right sizes, before any array is read."""
     for key, kind in _SETTINGS.items():
         _require(key in settings and isinstance(settings[key], kind), f"the setting {key!r}")
     lengths = {name: shape[0] if shape else -1 for name, shape in claimed.items()}
@@ -69,7 +69,13 @@ def forms_of(settings: Any, journal: Any, counts: Any, claimed: dict[str, Shape]
 
     problem = _problem_of(settings, n, d)
     _check_notes(settings, journal, problem)
-    blueprint = blueprint_of(settings, problem)
+    return blueprint_of(settings, problem)
+
+
+def forms_of(blueprint: Blueprint, journal: Any, counts: Any, claimed: dict[str, Shape]) -> Forms:
+    """The type and shape that each array must have."""
+    n, d, k = blueprint.sizes[:3]
+    lengths = {name: shape[0] if shape else -1 for name, shape in claimed.items()}
     elites, parents_only, rows, told = (int(counts[name]) for name in COUNTS)
     columns = len(blueprint.history_columns)
     floats = {

@@ -15,6 +15,7 @@ from .selection import MATES
 
 BY_NAME: dict[str, type["Operator"]] = {}
 
+MOST_FOR_COVARIANCE = 5000  # genes: beyond, one batch keeps a run deaf to signals for too long
 _TOURNAMENT = 20
 
 
@@ -40,10 +41,16 @@ class Part(NamedTuple):
     # For genes that are whole numbers or choices: what `features.discrete` has left to do.
     inherits: bool = True  # an offspring takes its choices from its parents
     mutates: bool = True  # small steps are rounded at random, and some values are changed outright
+    seeks_optima: bool = False  # so that even with real genes it may make one solution twice
     in_python: Callable[[Any, Context], None] | None = None  # fills the batch, in place of a kernel
     # Takes `own`, the centroids in the unit cube, and each descriptor's ends and whether it is
     # logarithmic (as its ends then are). It is called whenever the niches are set or move.
     divide: Callable[..., None] | None = None
+
+    @property
+    def is_users(self) -> bool:
+        """Whether a user's function varies."""
+        return self.kernel is None and self.in_python is None
 
 
 def option(default: Any, help: str, **limits: Any) -> Any:
@@ -79,6 +86,10 @@ class Operator:
     def _advice(self, sizes: Sizes) -> str | None:
         return None
 
+    def _refusal(self, sizes: Sizes) -> str | None:
+        """Why no new run may start. Saved ones still open and go on."""
+        return None
+
     def _report(self, state: dict[str, Any]) -> dict[str, Any]:
         """Figures for a run's summary, from the saved arrays of its variation."""
         return {}
@@ -92,7 +103,7 @@ class Operator:
 
     def _variation(self, sizes: Sizes) -> Part:
         """Nothing here, as for a user's function, which varies in Python."""
-        return Part(Struct(), None)
+        return Part(Struct(), None, inherits=False, mutates=False)
 
 
 _CHECKS = {float: checks.number, int: checks.count, str: checks.choice, bool: checks.switch}

@@ -12,7 +12,7 @@ from ..compiled.rows import copy_row
 from ..compiled.structs import Struct, array, saved
 from ..state import streams
 from ..state.records import REJECTED, REPLACED, Batch, Counters, Elites, Sizes
-from .base import Operator, Part, option
+from .base import MOST_FOR_COVARIANCE, Operator, Part, option
 
 _MOST_GENES = 2000
 _CENTRE = 0.5  # sums are taken about it, which keeps them small
@@ -31,6 +31,14 @@ class GC(Operator):
             f"with {sizes.genes:,} genes, GC's covariance takes seconds or more for each batch"
         )
         return message if sizes.genes > _MOST_GENES else None
+
+    def _refusal(self, sizes: Sizes) -> str | None:
+        if sizes.genes <= MOST_FOR_COVARIANCE:
+            return None
+        return (
+            f"gc takes at most {MOST_FOR_COVARIANCE:,} genes, as its covariance would take minutes "
+            f"for each batch; got {sizes.genes:,}. Use iso_line_dd."
+        )
 
     def _variation(self, sizes: Sizes) -> Part:
         return Part(Covariance(alpha=self.alpha), vary, learn)

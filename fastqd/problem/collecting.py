@@ -18,6 +18,8 @@ from .info import UNCHANGEABLE
 from .returns import PLAIN, Results, is_failure, unpack_one, with_info
 from .space import Space
 
+_MOST_HELD = 10_000  # numbers in the info of a row that may wait for others
+
 Flatten = Callable[[Any], tuple[Any, ...]]
 
 
@@ -67,6 +69,9 @@ class Collector:
             yield from self.take()
         self.flatten, self._keys = flatten, keys
         self.values += row
+        if sum(value.size for value in row if type(value) is np.ndarray) > _MOST_HELD:
+            self.flatten = _no_form  # so that the search can refuse it before memory runs out
+            yield from self.take()
 
     def skip(self) -> None:
         """Count a row that gave no return."""

@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import inspect
+import reprlib
 import tokenize
 from collections.abc import Iterable
 from typing import Any
@@ -20,6 +21,20 @@ def shaping_arrays(search: Search) -> dict[str, np.ndarray]:
         "niches (the centroids)": search.niches.centroids,
         "initial (the solutions)": search.starts,
     }
+
+
+def changed_arrays(search: Search, saved: dict[str, np.ndarray]) -> list[str]:
+    found = []
+    names = "bounds", "descriptor_bounds", "centroids", "starts"
+    for (label, now), name in zip(shaping_arrays(search).items(), names, strict=True):
+        then = saved[name]
+        if name.endswith("bounds") and now.shape == then.shape and (now != then).any():
+            j = (now != then).any(axis=1).argmax()
+            old, new = tuple(then[j].tolist()), tuple(now[j].tolist())
+            found.append(f"{name} changed: {name}[{j}] was {old}, and is now {new}")
+        elif not np.array_equal(now, then):
+            found.append(f"{label} changed")
+    return found
 
 
 def differences(now: dict[str, Any], then: dict[str, Any], keys: Iterable[str]) -> list[str]:
@@ -42,10 +57,24 @@ def differences(now: dict[str, Any], then: dict[str, Any], keys: Iterable[str]) 
 
 
 def _first_difference(key: str, now: list[Any] | None, then: list[Any] | None) -> str:
-    for new, old in zip(now or (), then or (), strict=False):
+    for j, (new, old) in enumerate(zip(now or (), then or (), strict=False)):
         if new != old:
-            return f"one of the {key} was {old}, and is now {new}"
+            subject = f"the {key.removesuffix('s')} {j if old[0] is None else old[0]!r}"
+            if new[0] != old[0]:
+                return f"{subject} is now called {new[0]!r}"
+            return f"{subject} was {_declared(old)}, and is now {_declared(new)}"
     return f"the names, kinds or number of the {key} changed"
+
+
+def _declared(entry: list[Any]) -> str:
+    """Much as the user wrote it."""
+    _, kind, *arguments = entry
+    shown = [
+        reprlib.repr(each) if each is not True else "log=True"
+        for each in arguments
+        if each is not False
+    ]
+    return f"{kind}({', '.join(shown)})" if kind else "None"
 
 
 def source_digest(function: Any) -> str | None:
@@ -62,7 +91,8 @@ def source_digest(function: Any) -> str | None:
 
 def refuse(kind: str, changes: list[str]) -> None:
     if changes:
+        carry = " To carry its results over, give it as known= (--known)." if kind == "run" else ""
         raise ValueError(
             f"cannot resume the saved {kind}: {'; '.join(changes)}. "
-            "Use its settings, or save under another name."
+            f"Use its settings, or save under another name.{carry}"
         )

@@ -19,6 +19,7 @@ from ..files import inputs
 from ..files.centroid_cache import unit_cvt
 from ..niches.niches import Grid, Niches, lookup_kernels
 from ..operators import names
+from ..operators.base import Operator
 from ..operators.names import OperatorLike
 from ..problem.jitted import compiles
 from ..problem.problem import UNDECLARED, Problem
@@ -90,6 +91,8 @@ def start(
     sizes = Sizes(len(bounds), len(space), count, batch_size)
     blueprint = blueprint_for(problem, operator, sizes, settings)
     blueprint.check_size()
+    if not earlier and isinstance(operator, Operator) and (reason := operator._refusal(sizes)):
+        raise ValueError(reason)
     if earlier:
         keys = [
             "task",
@@ -111,10 +114,7 @@ def start(
         compiles(problem)
     search = Search(blueprint, division, initial, seed)
     if earlier:
-        then = (earlier._arrays[n] for n in ("bounds", "descriptor_bounds", "centroids", "starts"))
-        pairs = zip(resuming.shaping_arrays(search).items(), then, strict=True)
-        changed = [name for (name, new), old in pairs if not np.array_equal(new, old)]
-        resuming.refuse("run", [f"{name} changed" for name in changed])
+        resuming.refuse("run", resuming.changed_arrays(search, earlier._arrays))
         snapshot.restore(search, earlier._arrays)
     return search, settings
 

@@ -19,7 +19,7 @@ from .feature import Feature, Stage
 
 
 class Blueprint:
-    """`make_features` is given the sizes and the variation, and returns the run's features.
+    """`make_features` is given the operator's variation, and returns the run's features.
 
     Attributes:
         structs: Those that run files keep, by the prefix of their arrays there.
@@ -31,7 +31,7 @@ class Blueprint:
         values = sum(len(choice.values) for choice in problem.genes.choices.values())
         self.sizes = sizes._replace(choice_values=values, constrained=bool(problem.constraints))
         selection, self.variation = parts_of(operator, self.sizes, problem.minimize)
-        self.features: Sequence[Feature] = make_features(self.sizes, self.variation)
+        self.features: Sequence[Feature] = make_features(self.variation)
         added = [name for feature in self.features for name in feature.history_columns]
         self.history_columns = (*history.COLUMNS, *added)
         has_parents_only = any(feature.has_parents_only for feature in self.features)

@@ -84,6 +84,10 @@ class Feature:
     def on_info(self, info_format: InfoFormat) -> None:
         """The info has taken this format."""
 
+    def unwanted(self, first: int, last: int) -> Ints:
+        """Of these rows from a user's operator, those for which it should be asked again."""
+        return np.empty(0, np.int64)
+
     def preview(self, search: Any, first: int, last: int) -> None:
         """These rows have been scored, and are about to be added."""
 

@@ -7,17 +7,35 @@ import numpy as np
 
 from .. import checks
 from ..compiled import rng
+from ..compiled.arrays import Ints
 from ..operators.base import Context
 from ..problem.returns import BadReturn
+
+_ATTEMPTS = 50
 
 
 def vary(search: Any, first: int, last: int) -> None:
     """Fill these rows of the open batch, whose parents have been selected, and amend them."""
     if search.variation.in_python:
         search.variation.in_python(search.variation.own, _context(search, first, last))
-    else:
-        _by_users_function(search, slice(first, last))
+        search.take_step("amend", first, last)
+        return
+    batch, counters = search.batch, search.counters
+    key = rng.word(counters.seed_key ^ counters.salt, counters.batches)
+    generator, rows = np.random.default_rng(key % 2**64), np.arange(first, last)
+    _by_users_function(search, rows, generator)
     search.take_step("amend", first, last)
+    # Its offspring may keep rules that only it knows, so none is mutated: it is asked again.
+    for _ in range(_ATTEMPTS):
+        rows = np.unique([row for each in search.features for row in each.unwanted(first, last)])
+        if not len(rows):
+            break
+        batch.parents[rows], batch.mates[rows] = generator.integers(
+            counters.elites, size=(2, len(rows))
+        )
+        _by_users_function(search, rows, generator)
+        for row in rows.tolist():
+            search.take_step("amend", row, row + 1)
 
 
 def _context(search: Any, first: int, last: int) -> Context:
@@ -34,15 +52,12 @@ def _context(search: Any, first: int, last: int) -> Context:
     )
 
 
-def _by_users_function(search: Any, rows: slice) -> None:
-    pool, batch, counters = search.elites.genotypes, search.batch, search.counters
-    generator = np.random.default_rng(
-        rng.word(counters.seed_key ^ counters.salt, counters.batches) % 2**64
-    )
+def _by_users_function(search: Any, rows: Ints, generator: np.random.Generator) -> None:
+    pool, batch = search.elites.genotypes, search.batch
     made = search.operator(pool[batch.parents[rows]], pool[batch.mates[rows]], generator)
-    if np.shape(made) != batch.genotypes[rows].shape:
+    if np.shape(made) != (shape := (len(rows), pool.shape[1])):
         raise BadReturn(
-            f"the operator must return offspring of shape {batch.genotypes[rows].shape}, "
+            f"the operator must return offspring of shape {shape}, "
             f"got {'None' if made is None else np.shape(made)}"
         )
-    np.clip(checks.matrix(made, "the operator's offspring"), 0, 1, out=batch.genotypes[rows])
+    batch.genotypes[rows] = checks.matrix(made, "the operator's offspring").clip(0, 1)

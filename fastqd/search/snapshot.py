@@ -34,7 +34,9 @@ def glance(search: Search) -> Arrays:
         **_numbers(search),
         **dict(_views(search)),
         "journal": np.array(json.dumps(journal)),
+        "history": search.history.rows[: search.history.length],
         "descriptor_bounds": search.niches.bounds,
+        "centroids": search.niches.centroids,
     }
 
 
@@ -46,12 +48,14 @@ def capture(search: Search, *, copy: bool) -> Arrays:
     changing = glance(search) | {"history": _signed(history, sign)}
     scores, is_elite = search.elites.fitness[changing["niches"]], search.elite_slots()
     return {
-        **{name: array.copy() if copy else array for name, array in changing.items()},
+        **{
+            name: array.copy() if copy and name != "centroids" else array
+            for name, array in changing.items()
+        },
         "fitness": np.where(is_elite, sign * scores, np.nan),
         "unfit_scores": scores[~is_elite],
         "measurements": _signed(search.measurements, sign),
         "bounds": search.problem.bounds,
-        "centroids": search.niches.centroids,
         "starts": search.starts,
     }
 

@@ -24,6 +24,7 @@ class Counters(Struct):
     starts: int = saved_number()  # handed out so far
     trials: int = saved_number()  # solutions that have been given a number
     evaluations: int = saved_number()
+    known: int = saved_number()  # results that the run was given, and did not pay for
     failures: int = saved_number()
     batches: int = saved_number()  # finished
     elites: int = saved_number()  # filled slots, also those that hold only a parent

@@ -9,7 +9,7 @@ import contextlib
 import ctypes
 import mmap
 import os
-import select
+import selectors
 import shutil
 import signal
 import socket
@@ -43,9 +43,11 @@ def supervise(control_file: int, shared_file: int, own_folders: bool) -> None:
     os.close(shared_file)
     _prctl(_PR_SET_CHILD_SUBREAPER, 1)  # orphans stay its descendants, where they can be found
     signal.signal(signal.SIGTERM, lambda *_: None)  # a job's end signals all; the search decides
+    waiting = selectors.PollSelector()  # `select` fails on a file whose number is above 1,023
+    waiting.register(control, selectors.EVENT_READ)
     while True:
         order, files = END, [0]
-        if select.select([control], [], [], 0.1 if worker else None)[0]:
+        if waiting.select(0.1 if worker else None):
             order = b""
             with contextlib.suppress(OSError):
                 order, files, _, _ = socket.recv_fds(control, 1, 1)

@@ -1,10 +1,16 @@
 """Format 2 kept all numbers in one record, and knew an offspring only by its row in the batch."""
 
+import math
 from typing import Any
 
 import numpy as np
 
+from ...compiled.arrays import Floats, Ints
+from ...compiled.jit import kernel
+from ...features import novelty
 from ...operators.auto.state import CHASER, EMITTERS
+from ...problem.problem import Problem
+from ...search.blueprint import Blueprint
 from ...search.feature import Arrays
 from ...state.records import BRED, NO_PARENT, REPEATED, SAMPLED
 from ..schema import Forms
@@ -39,6 +45,10 @@ _DERIVED = (
 )
 # Arrays that it lacked, and what they hold in a new run.
 _ADDED = {
+    "counters_known": 0,
+    "discrete_unchanged": -1,
+    "novelty_count": 0,
+    "novelty_table": 0,
     "constraints_broken": 0,
     "constraints_nearest_score": -np.inf,
     "constraints_nearest_genotype": 0,
@@ -50,14 +60,16 @@ def numbers_in(tally: np.ndarray) -> Arrays:
     return {name: np.array(tally[field]) for name, field in _FROM_TALLY.items()}
 
 
-def forms_of(forms: Forms) -> Forms:
+def forms_of(forms: Forms, blueprint: Blueprint) -> Forms:
     """What a file of format 2 holds, beside its tally, for a run that has these forms today."""
     lacking = {*_FROM_TALLY, *_DERIVED, *_ADDED}
     old = {_RENAMED.get(name, name): form for name, form in forms.items() if name not in lacking}
+    if blueprint.problem.genes.discrete.any():
+        old["discrete_evaluated"] = np.dtype(np.int64), (_fingerprint_words(blueprint.problem),)
     return old | {"batch_judged": (np.dtype(np.float64), (*forms["batch_fitness"][1], 2))}
 
 
-def converted(old: Arrays, tally: np.ndarray, forms: Forms) -> Arrays:
+def converted(old: Arrays, tally: np.ndarray, forms: Forms, blueprint: Blueprint) -> Arrays:
     new: dict[str, Any] = {name: old.get(_RENAMED.get(name, name)) for name in forms}
     new |= numbers_in(tally)
     for name in _ADDED.keys() & forms.keys():
@@ -77,7 +89,36 @@ def converted(old: Arrays, tally: np.ndarray, forms: Forms) -> Arrays:
         emitters = _emitters(old, rows)
         new["variation_emitters"] = emitters.astype(float)
         new["variation_ages"] = np.append(old["variation_generations"], 0.0)[emitters]
+    if len(old.get("discrete_evaluated", ())):
+        new |= _seen(old["discrete_evaluated"], blueprint)
     return new
+
+
+def _fingerprint_words(problem: Problem) -> int:
+    """It avoided repeats only where no real gene could vary."""
+    genes = problem.genes
+    if problem.noisy or np.diff(genes.bounds[~genes.discrete]).any():
+        return 0
+    return min(2 ** min(math.ceil(np.log2(np.diff(genes.bounds) + 1).sum()) + 1, 62), 2**20)
+
+
+def _seen(fingerprints: Ints, blueprint: Blueprint) -> Arrays:
+    """A small space now has a bit for each solution. A large one has the same table as then."""
+    seen = blueprint.structs["novelty_"]
+    if not seen.size:
+        return {"novelty_table": fingerprints}
+    seen.table = np.zeros(seen.words, np.int64)
+    _recall(seen, fingerprints, np.zeros(blueprint.sizes.genes))
+    return {"novelty_table": seen.table, "novelty_count": np.array(seen.count)}
+
+
+@kernel
+def _recall(seen: novelty.Seen, fingerprints: Ints, genotype: Floats) -> None:
+    for number in range(seen.size):
+        novelty.put_solution(seen, number, genotype)
+        key = novelty.hash_of(seen, genotype)
+        if novelty.has_fingerprint(fingerprints[key & len(fingerprints) - 1], key):
+            novelty.enter(seen, number)
 
 
 def _emitters(old: Arrays, rows: int) -> np.ndarray:

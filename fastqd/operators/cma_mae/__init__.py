@@ -2,7 +2,7 @@ import math
 from dataclasses import dataclass, replace
 
 from ...state.records import Sizes
-from ..base import Operator, Part, option
+from ..base import MOST_FOR_COVARIANCE, Operator, Part, option
 from .emitters import Emitters, learn, vary
 
 _OFFSPRING_PER_EMITTER = 36
@@ -38,6 +38,10 @@ class CMAMAE(Operator):
     def _advice(self, sizes: Sizes) -> str | None:
         slow = not self.separable and sizes.genes > _MOST_FOR_FULL
         return _TOO_SLOW.format(sizes.genes) if slow else None
+
+    def _refusal(self, sizes: Sizes) -> str | None:
+        too_slow = not self.separable and sizes.genes > MOST_FOR_COVARIANCE
+        return _TOO_SLOW.format(sizes.genes) if too_slow else None
 
     def _mirrored(self) -> "CMAMAE":
         floor = self.threshold_floor

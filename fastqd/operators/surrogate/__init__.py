@@ -27,7 +27,9 @@ class Surrogate(Operator):
             if size > most:
                 raise ValueError(f"the surrogate takes at most {most:,} {what}; got {size:,}")
         own = Memory(features=features, constrained=sizes.constrained, planned=max(sizes.batch, 16))
-        return Part(own, None, learn, inherits=False, mutates=False, in_python=propose)
+        return Part(
+            own, None, learn, inherits=False, mutates=False, seeks_optima=True, in_python=propose
+        )
 
     def _report(self, state: dict[str, Any]) -> dict[str, Any]:
         return {"model": accuracy(state["errors"], state["returns"])}

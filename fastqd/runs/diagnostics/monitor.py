@@ -68,9 +68,11 @@ class Monitor:
         made = search.evaluations - evaluations
         if self._not_by_nan() > not_by_nan and (made >= _HOPELESS or search.evaluations == total):
             first = search.causes.get("exception") or search.causes["timeout"]
-            why = (
-                first["detail"].rstrip()
-                or f"It took over the timeout of {search.problem.timeout} s."
+            why = first["detail"].rstrip() or (
+                f"It took over the timeout of {search.problem.timeout} s. If the function sets "
+                "something up on its first use, such as a simulator, that counts against the "
+                "limit, and starts over in the worker that replaces one that is ended. Then raise "
+                "timeout above that time, or do the set-up when the function's module is imported."
             )
             raise RuntimeError(
                 f"all {made:,} evaluations failed. The first was of {first['solution']}:\n{why}"

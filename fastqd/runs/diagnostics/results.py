@@ -18,6 +18,7 @@ CAUSES = {
     "timeout": "ran out of time",
     "dead_worker": "killed a worker",
 }
+_FEWEST_TO_STALL, _FEWEST_BATCHES = 200, 10
 _ASKED_FOR = "exception", "timeout"  # by `catch` and `timeout`, and so no cause for a warning
 
 
@@ -56,9 +57,30 @@ def notices(problem: Problem, features: Sequence[Feature], arrays: Arrays) -> di
     if outside.any():
         text = "descriptors left descriptor_bounds and went to the nearest niche"
         found["range"] = Notice(f"{text}: {ranges_text(space, outside, arrays)}")
+    if text := _stall_text(arrays):
+        found["stalled"] = Notice(text, False)
     for feature in features:
         found |= feature.notices(arrays)
     return found
+
+
+def _stall_text(arrays: Arrays) -> str | None:
+    """If nothing has entered a nearly empty archive for most of the run."""
+    history, made = arrays["history"], int(arrays["counters_evaluations"])
+    if made < _FEWEST_TO_STALL or len(history) < _FEWEST_BATCHES:
+        return None
+    early, last = (
+        history[np.searchsorted(history[:, 0], made // 5).clip(max=len(history) - 2)],
+        history[-1],
+    )
+    elites, niches = int(last[1]), len(arrays["centroids"])
+    if not 0 < 2 * elites < niches or (early[1:3] != last[1:3]).any():
+        return None
+    return (
+        f"the search has stalled: nothing has entered the archive for {made - int(early[0]):,} "
+        f"evaluations, and only {elites:,} of {niches:,} niches are filled. If more can be "
+        "reached, try more random starts (initial), larger steps (operator='iso'), or more niches."
+    )
 
 
 def _failure_text(cause: str, failure: dict[str, Any], made: int) -> str:
