@@ -11,6 +11,7 @@ import numpy as np
 
 from ..compiled.arrays import Floats
 from .info import Columns
+from .jitted import for_python
 from .problem import Problem
 from .returns import PLAIN, Results, failed, unpack_many, unpack_one
 
@@ -31,10 +32,9 @@ def pieces(problem: Problem, rows: Floats, cursor: Any = None) -> Iterator[Resul
         return
     genes, solutions = problem.genes, rows[:, : len(problem.genes)]
     seeds = [rows[:, -1].astype(np.int64)] if problem.noisy else []
+    function = for_python(problem)
     try:
-        returned = problem.function(
-            genes.columns(solutions) if genes.names else solutions.copy(), *seeds
-        )
+        returned = function(genes.columns(solutions) if genes.names else solutions.copy(), *seeds)
     except BaseException as error:
         failure = _caught(problem, error, rows)
     else:
@@ -49,7 +49,7 @@ def pieces(problem: Problem, rows: Floats, cursor: Any = None) -> Iterator[Resul
 
 def _one_by_one(problem: Problem, rows: Floats, cursor: Any) -> Iterator[Results]:
     """This loop is all that fastqd adds to a call, so the usual returns never meet NumPy."""
-    width, function, clock = len(problem.descriptors), problem.function, time.monotonic
+    width, function, clock = len(problem.descriptors), for_python(problem), time.monotonic
     arguments = problem.genes.arguments(rows[:, : len(problem.genes)])
     seeds = rows[:, -1].astype(np.int64).tolist() if problem.noisy else None
     piece = _Piece(width)

@@ -6,13 +6,12 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numba.extending import is_jitted
 from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Floats
 from .calling import pieces
-from .jitted import evaluate_compiled
+from .jitted import check_genes, evaluate_compiled
 from .problem import Constraints, Problem, stated
 from .returns import failed
 from .space import BoundsLike
@@ -26,7 +25,8 @@ class Task:
             info)` with a mapping of whatever else should be kept. Plain Python or `@njit`. A
             fitness or descriptor that is NaN or infinite marks a failed evaluation.
         bounds: For each gene a (low, high) pair, a `Real`, an `Integer` or a `Choice`. With a
-            list the function takes an array (n,), and with a mapping a dict.
+            list the function takes an array (n,), and with a mapping a dict, or under `@njit` a
+            record that is read in the same way.
         descriptor_bounds: The same for descriptors, where None has a range learned.
         vectorized: `function` takes solutions (m, n) or a dict of arrays, and returns fitness
             (m,) and descriptors (m, d).
@@ -56,8 +56,7 @@ class Task:
             raise TypeError(f"name must be text, got {name!r}")
         self.function = function
         self._problem = stated(bounds, descriptor_bounds, minimize, constraints, noisy)
-        if self._problem.genes.names and is_jitted(function):
-            raise TypeError("an @njit function cannot take a dict: give bounds as a list")
+        check_genes(function, self._problem.genes)
         self.vectorized = bool(vectorized)
         self.name = name or checks.name_of(function)
 

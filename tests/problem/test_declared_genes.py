@@ -185,7 +185,7 @@ def test_usual_spellings_of_pairs(spell):
         (lambda: Task(abs, {"fitness": (0, 1)}, [(0, 1)]), "'fitness' names both"),
         (lambda: Task(abs, {"a": (0, 1)}, {"a": (0, 1)}), "'a' names both"),
         (lambda: Task(abs, {"descriptor_0": (0, 1)}, [(0, 1)]), "names both"),
-        (lambda: Task(numba.njit(lambda x: x), {"a": (0, 1)}, [(0, 1)]), "as a list"),
+        (lambda: Task(numba.njit(lambda x: x), {"a": Choice([1, None])}, [(0, 1)]), "one type"),
         (lambda: small_task(constraints={"g": 0}), r"constraints\['g'\]"),
         (lambda: small_task(constraints={"g": (2, 1)}), "low end"),
         (lambda: fastqd.MapElites(GENES, [(0, 1)], initial={"rate": 1}), "lacks 'trees'"),

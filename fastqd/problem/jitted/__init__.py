@@ -1,0 +1,6 @@
+"""Calling a user's `@njit` function, from the compiled loop and from Python."""
+
+from .function import check_genes, for_python
+from .steps import compiles, evaluate_compiled, is_parallel, step_of
+
+__all__ = ["check_genes", "compiles", "evaluate_compiled", "for_python", "is_parallel", "step_of"]

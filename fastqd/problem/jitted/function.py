@@ -1,0 +1,154 @@
+"""A user's `@njit` function, compiled once for a task, for the compiled loop and Python alike."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba import typed, types
+from numba.core.errors import NumbaError, UnsupportedBytecodeError
+from numba.extending import is_jitted
+
+from ...compiled.arrays import INTS, MATRIX, VECTOR
+from ...compiled.indirect import compiled
+from ..problem import Problem
+from ..space import Space
+from .call import caller_of, result_type
+from .dict_displays import Keys, without_dicts
+from .genes import Layout, layout_of
+
+# Numba raises KeyError for a name that a record lacks.
+CANNOT_COMPILE = NumbaError, UnsupportedBytecodeError, TypeError, NotImplementedError, KeyError
+
+
+class Function:
+    """Attributes:
+    keys: Of the descriptor and the info, where `call` gives the values of a dict as a tuple.
+    call: For compiled code. It takes the solution and, if the task is noisy, the seed.
+    parts: The types in the tuple that `call` gives, where they are not None. Empty if it gives no
+        tuple.
+    """
+
+    def __init__(self, function: Any, layout: Layout | None, vectorized: bool, noisy: bool) -> None:
+        self.layout, self.vectorized, self.noisy = layout, vectorized, noisy
+        solution = MATRIX if vectorized else VECTOR
+        if layout:
+            record = numba.from_dtype(layout.dtype)
+            solution = record[::1] if vectorized else record
+        arguments = (solution, INTS if vectorized else types.int64)[: 1 + noisy]
+        self.dispatcher, code, keys = _compile(function, arguments)
+        returned = code.signature.return_type
+        self.keys = keys | {
+            at: kind.fields
+            for at, kind in enumerate(_parts(returned))
+            if isinstance(kind, types.LiteralStrKeyDict)
+        }
+        self.parts = _parts(result_type(code))
+        self.call = call = caller_of(code)
+        as_it_is = result_type(code) == returned
+        self._from_python = self.dispatcher if as_it_is else numba.njit(lambda *args: call(*args))
+
+    def for_python(self) -> Callable[..., Any]:
+        has_dicts = self.keys or any(isinstance(kind, types.DictType) for kind in self.parts)
+        return self._like_plain if self.layout or has_dicts else self._from_python
+
+    def _like_plain(self, solution: Any, *seed: Any) -> Any:
+        returned = self._from_python(self._records(solution) if self.layout else solution, *seed)
+        if not isinstance(returned, tuple):
+            return returned
+        return tuple(_as_dict(part, self.keys.get(at)) for at, part in enumerate(returned))
+
+    def _records(self, genes: dict[str, Any]) -> Any:
+        assert self.layout
+        dtype: Any = self.layout.dtype
+        if not self.vectorized:
+            return np.array([tuple(genes[name] for name in dtype.names)], dtype)[0]
+        records = np.empty(len(genes[dtype.names[0]]), dtype)
+        for name in dtype.names:
+            records[name] = genes[name]
+        return records
+
+
+def check_genes(function: Any, genes: Space) -> None:
+    """Refuse genes that cannot be handed to this function."""
+    if _is_compiled(function):
+        layout_of(genes)
+
+
+def for_python(problem: Problem) -> Callable[..., Any]:
+    """The problem's function, taking and returning what a plain Python function would."""
+    function = function_of(problem)
+    return function.for_python() if function else problem.function
+
+
+def function_of(problem: Problem) -> Function | None:
+    """None unless it is a user's `@njit` function."""
+    if not _is_compiled(problem.function):
+        return None
+    return _for_genes(problem.function, problem.genes, problem.vectorized, problem.noisy)
+
+
+def _is_compiled(function: Any) -> bool:
+    return is_jitted(function) and not function.targetoptions.get("forceobj")
+
+
+_for_layout = functools.lru_cache(maxsize=16)(Function)
+
+
+@functools.lru_cache(maxsize=16)  # Python asks for every batch, and a layout takes time to make
+def _for_genes(function: Any, genes: Space, vectorized: bool, noisy: bool) -> Function:
+    layout = layout_of(genes)
+    try:
+        return _for_layout(function, layout, vectorized, noisy)
+    except CANNOT_COMPILE as error:
+        raise TypeError(_refusal(function, layout, vectorized, noisy, error)) from None
+
+
+def _refusal(function: Any, layout: Layout | None, vectorized: bool, noisy: bool, why: Any) -> str:
+    given = f"an array of floats {'(m, n)' if vectorized else '(n,)'}"
+    advice = "Change what Numba names below, or remove @njit."
+    if layout:
+        fields: Any = layout.dtype.fields
+        given = f"a {'structured array' if vectorized else 'record'} of the genes {list(fields)}"
+        advice = f"It is not a dict: read a gene as p[{next(iter(fields))!r}]. {advice}"
+        if vectorized and any(dtype.kind == "U" for dtype, _ in fields.values()):
+            advice = f"Numba compares texts only one at a time, so loop over the rows. {advice}"
+    if isinstance(why, KeyError):
+        why = f"It finds no {why}."
+    if noisy:
+        given += " and the seeds" if vectorized else " and a seed"
+    return f"Numba cannot compile {function.__name__!r}, which is given {given}. {advice}\n\n{why}"
+
+
+def _compile(function: Any, arguments: tuple[Any, ...]) -> tuple[Any, Any, Keys]:
+    """The dispatcher to call, its compiled code, and the keys that were taken out of it."""
+    copy, keys = without_dicts(function)
+    if keys:
+        try:
+            return copy, _code_for(copy, arguments), keys
+        except CANNOT_COMPILE:
+            pass  # the function may compile as it was written, or else gives the truer message
+    return function, _code_for(function, arguments), {}
+
+
+def _code_for(function: Any, arguments: tuple[Any, ...]) -> Any:
+    _, arguments = function.fold_argument_types(arguments, {})  # adds those with defaults
+    if function._can_compile:
+        return compiled(function, tuple(arguments))
+    signatures = function.nopython_signatures
+    signature = function.typingctx.resolve_overload(function, signatures, arguments, {})
+    if signature is None:
+        raise TypeError(f"None of its signatures takes {arguments}.")
+    return function.overloads[signature.args]
+
+
+def _parts(returned: Any) -> list[Any]:
+    kinds = returned if isinstance(returned, types.BaseTuple) else ()
+    return [kind.type if isinstance(kind, types.Optional) else kind for kind in kinds]
+
+
+def _as_dict(part: Any, keys: tuple[str, ...] | None) -> Any:
+    if keys is not None and part is not None:
+        return dict(zip(keys, part, strict=True))
+    return dict(part.items()) if isinstance(part, typed.Dict) else part

@@ -1,0 +1,177 @@
+"""A task as the step that the compiled loop calls, also from a user's `@njit` function."""
+
+import functools
+import math
+from typing import Any
+
+import numba
+import numpy as np
+from numba import types
+from numba.extending import register_jitable
+
+from ...checks import Floats
+from ...compiled import pipeline
+from ...compiled.indirect import Step, uses_threads
+from ...compiled.structs import Struct
+from ...state.records import EVALUATE, Batch
+from ..info import InfoFormat
+from ..problem import Problem
+from ..returns import Results
+from ..space import Space
+from .dict_displays import DESCRIPTOR, INFO
+from .function import CANNOT_COMPILE, Function, function_of
+from .genes import record_maker
+from .writing import INLINED, NUMBERS, Places, kind_of, places_of, write_mapping, write_sequence
+
+
+class Targets(Struct):
+    descriptors: Places
+    info: Places
+
+
+def step_of(problem: Problem, info_format: InfoFormat | None = None) -> Step | None:
+    """None if only Python can call the function, or put its info into `info_format`."""
+    if problem.kernel:
+        return Step(problem.kernel, problem.constants)
+    function = function_of(problem)
+    if function is None or (kernel := _kernel(function)) is None:
+        return None
+    descriptors = _descriptor_places(function, problem.descriptors)
+    info = _info_places(function, info_format or InfoFormat({}))
+    if descriptors is None or info is None:
+        return None
+    return Step(kernel, Targets(descriptors=descriptors, info=info))
+
+
+def compiles(problem: Problem) -> bool:
+    """Whether the compiled loop can call the function, once the format of its info is known."""
+    function = function_of(problem)
+    return bool(problem.kernel or (function and _kernel(function)))
+
+
+def is_parallel(problem: Problem) -> bool:
+    """Whether the function, or one that it calls, starts Numba's own threads."""
+    function = function_of(problem)
+    return function is not None and uses_threads(function.dispatcher)
+
+
+def evaluate_compiled(problem: Problem, rows: Floats) -> Results:
+    """For a task that has a step and no info. `rows` are as for `calling.pieces`."""
+    step: Any = step_of(problem)
+    results = Results(np.empty(len(rows)), np.empty((len(rows), len(problem.descriptors))))
+    batch = Batch(fitness=results.fitness, descriptors=results.descriptors)
+    if problem.noisy:
+        batch.seeds = rows[:, -1].astype(np.int64)
+    step.kernel(
+        step.own, rows if problem.kernel else rows[:, : len(problem.genes)].copy(), batch, 0
+    )
+    return results
+
+
+def _part(function: Function, position: int) -> Any:
+    return function.parts[position] if position < len(function.parts) else types.none
+
+
+def _kinds(function: Function, position: int, expected: Any) -> dict[str, Any] | None:
+    """The kind of each value of a returned mapping, in its order. None if it is not a mapping.
+
+    A typed dict is taken to have the `expected` keys, and the kernel checks each time that it does.
+    """
+    part, keys = _part(function, position), function.keys.get(position)
+    if isinstance(part, types.DictType):
+        return dict.fromkeys(expected, kind_of(part.value_type))
+    if position == INFO and isinstance(part, types.BaseNamedTuple):
+        keys = part.fields
+    return None if keys is None else dict(zip(keys, map(kind_of, part), strict=True))
+
+
+def _descriptor_places(function: Function, space: Space) -> Places | None:
+    names = space.names or ()
+    kinds = _kinds(function, DESCRIPTOR, names)
+    if kinds is None:
+        return places_of([])
+    if not names or set(kinds) != set(names) or not set(kinds.values()) <= set(NUMBERS):
+        return None
+    return places_of([(name, names.index(name), ()) for name in kinds])
+
+
+def _info_places(function: Function, info_format: InfoFormat) -> Places | None:
+    forms = info_format.forms
+    kinds = _kinds(function, INFO, forms) or {}
+    unseen = not forms and isinstance(_part(function, INFO), types.DictType)
+    if unseen or set(kinds) != set(forms):
+        return None
+    if not all(_holds(forms[key][0], kind) for key, kind in kinds.items()):
+        return None
+    return places_of([(key, info_format.words[key].start, forms[key][1]) for key in kinds])
+
+
+def _holds(kept: str, given: str | None) -> bool:
+    """They differ if a run is resumed with a function that was edited."""
+    return kept == given or (kept in NUMBERS and given in NUMBERS[: NUMBERS.index(kept)])
+
+
+@functools.lru_cache(maxsize=16)
+def _kernel(function: Function) -> Any:
+    """None if the function returns what only Python can sort out."""
+    if len(function.parts) not in (2, 3):
+        return None
+    if _part(function, INFO) != types.none and _kinds(function, INFO, ()) is None:
+        return None
+    signature = Targets._numba_type_, *(getattr(kind, "_numba_type_", kind) for kind in EVALUATE)
+    options = {"nogil": True, "no_cfunc_wrapper": True, "pipeline_class": pipeline.Whole}
+    try:
+        return numba.njit([signature], **options)(_loop(function))
+    except CANNOT_COMPILE:
+        return None
+
+
+def _loop(function: Function) -> Any:
+    call, noisy, layout = function.call, function.noisy, function.layout
+    named, has_info = layout is not None, _part(function, INFO) != types.none
+    dtype, record_of = (layout.dtype, record_maker(layout)) if layout else (None, None)
+    is_mapping = _kinds(function, DESCRIPTOR, ()) is not None
+    write_descriptor = write_mapping if is_mapping else write_sequence
+
+    @register_jitable(**INLINED)
+    def write(own: Targets, fitness: Any, returned: Any, part: Any, batch: Batch, row: int) -> None:
+        """As in Python, the rest of what a failed evaluation returns may have any form."""
+        batch.fitness[row], descriptor = fitness, batch.descriptors[row]
+        if math.isfinite(batch.fitness[row]):
+            write_descriptor(returned[DESCRIPTOR], own.descriptors, descriptor, part)
+        else:
+            for j in range(len(descriptor)):
+                descriptor[j] = math.nan
+        if has_info:  # noqa: SIM102 (Numba drops a branch only if its whole test is constant)
+            if _all_finite(descriptor):
+                write_mapping(returned[INFO], own.info, batch.info[row], part)
+
+    def one_by_one(own: Targets, solutions: Floats, batch: Batch, first: int) -> None:
+        for i in range(len(solutions)):
+            given = record_of(solutions[i]) if named else solutions[i]
+            returned = call(given, batch.seeds[first + i]) if noisy else call(given)
+            write(own, returned[0], returned, None, batch, first + i)
+
+    def all_at_once(own: Targets, solutions: Floats, batch: Batch, first: int) -> None:
+        count = len(solutions)
+        if named:
+            given = np.empty(count, dtype)
+            for i in range(count):
+                given[i] = record_of(solutions[i])
+        else:
+            given = solutions
+        returned = call(given, batch.seeds[first : first + count].copy()) if noisy else call(given)
+        if len(returned[0]) != count:
+            raise ValueError("wrong number of rows")
+        for i in range(count):
+            write(own, returned[0][i], returned, (i, count), batch, first + i)
+
+    return all_at_once if function.vectorized else one_by_one
+
+
+@register_jitable(**INLINED)
+def _all_finite(values: Floats) -> bool:
+    finite = True
+    for j in range(len(values)):
+        finite &= math.isfinite(values[j])
+    return finite
