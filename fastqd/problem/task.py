@@ -56,8 +56,8 @@ class Task:
             raise TypeError(f"name must be text, got {name!r}")
         self.function = function
         self._problem = stated(bounds, descriptor_bounds, minimize, constraints, noisy)
-        check_genes(function, self._problem.genes)
         self.vectorized = bool(vectorized)
+        check_genes(function, self._problem.genes, self.vectorized)
         self.name = name or checks.name_of(function)
 
     # Kernels trust these shapes, so they cannot be reassigned.

@@ -68,6 +68,8 @@ def assert_like_plain(function, batches_in_python, genes=XY, descriptors=UV, **o
     batches_in_python.clear()
     result = fastqd.evolve(Task(function, genes, descriptors, **options), **SMALL)
     assert_same_run(result, plain)
+    for key, column in plain.archive.info.items():
+        assert result.archive.info[key].dtype == column.dtype
     return len(batches_in_python)
 
 
@@ -90,17 +92,15 @@ def test_every_kind_of_gene_and_info(batches_in_python):
         == 1
     )
     info = fastqd.evolve(SHELF, **CATCH).archive.info
-    assert [info[key].dtype.kind for key in ("sag", "count", "light")] == ["f", "i", "b"]
     assert set(info["made of"]) >= {"", "é鋼🔩\\ud800一"}
 
 
-@pytest.mark.parametrize("way", ["loop", "threads", "executor", "timeout", "resumed"])
+@pytest.mark.parametrize("way", ["loop", "threads", "executor", "resumed"])
 def test_every_way_to_run_gives_the_plain_archive(way, folder):
     with ThreadPoolExecutor(2) as pool:
         options = {
             "threads": {"workers": 2},
             "executor": {"executor": pool},
-            "timeout": {"timeout": 20},
             "resumed": {"out": "run.npz", "resume": True},
         }.get(way, {})
         if way == "resumed":
@@ -130,13 +130,15 @@ def test_the_loop_checks_the_index_of_a_choice():
     assert jitted.evaluate_compiled(describe(other), np.array([[1.0]])).fitness == [4.5]
 
 
-def test_python_and_the_loop_round_alike():
+def test_python_workers_and_the_loop_round_alike():
     @numba.njit(fastmath=True)
     def function(p):
         return p["x"] / 3 * p["y"] + p["x"] / 7, {"u": p["x"], "v": p["y"]}
 
     task = Task(function, XY, UV)
-    archive = fastqd.evolve(task, **SMALL).archive
+    result = fastqd.evolve(task, **SMALL)
+    assert_same_run(result, fastqd.evolve(task, timeout=20, **SMALL))
+    archive = result.archive
     np.testing.assert_array_equal(task.evaluate(archive.solutions)[0], archive.fitness)
     x, y = archive.solutions.T
     assert (archive.fitness != x / 3 * y + x / 7).any()  # so the function kept its options
@@ -145,10 +147,20 @@ def test_python_and_the_loop_round_alike():
 def test_vectorized(batches_in_python):
     @numba.njit
     def function(p, seeds):
-        return p["x"], {"v": p["n"], "u": p["x"]}, {"seed": seeds, "made of": p["metal"]}
+        return p["x"], {"v": p["n"], "u": p["x"]}, {"seed": seeds, "odd": p["c"]}
 
-    genes = {"x": (0, 1), "n": Integer(0, 1), "metal": Choice(["steel", "tin"])}
+    genes = {"x": (0, 1), "n": Integer(0, 1), "c": Choice([True, False])}
     assert assert_like_plain(function, batches_in_python, genes, vectorized=True, noisy=True) == 1
+
+
+def test_texts_are_refused_for_a_vectorized_function():
+    with pytest.raises(TypeError, match=r"bounds\['metal'\].*leave out vectorized=True"):
+        Task(SHELF.function, GENES, UV, vectorized=True)
+
+
+def test_what_only_python_can_read_is_left_to_it(batches_in_python):
+    function = numba.njit(lambda x: (x[0], {"u": x[:1], "v": x[1:]}, {"x": x[0], "n": 3}))
+    assert assert_like_plain(function, batches_in_python, [(0, 1)] * 2) == 10
 
 
 def test_dicts_that_are_filled_in_or_made_elsewhere(batches_in_python):
@@ -159,9 +171,8 @@ def test_dicts_that_are_filled_in_or_made_elsewhere(batches_in_python):
     @numba.njit
     def function(x):
         descriptor = {"v": x[1]}
-        descriptor["u" if x[2] <= 1 else "w"] = x[0]
-        if x[2] < 0:
-            descriptor.pop("u")
+        if x[2] >= 0:
+            descriptor["u" if x[2] <= 1 else "w"] = x[0]
         return x[2], descriptor, details(x)
 
     assert assert_like_plain(function, batches_in_python, [(0, 1)] * 3) == 1

@@ -70,10 +70,10 @@ class Function:
         return records
 
 
-def check_genes(function: Any, genes: Space) -> None:
+def check_genes(function: Any, genes: Space, vectorized: bool) -> None:
     """Refuse genes that cannot be handed to this function."""
     if _is_compiled(function):
-        layout_of(genes)
+        layout_of(genes, vectorized)
 
 
 def for_python(problem: Problem) -> Callable[..., Any]:
@@ -98,7 +98,7 @@ _for_layout = functools.lru_cache(maxsize=16)(Function)
 
 @functools.lru_cache(maxsize=16)  # Python asks for every batch, and a layout takes time to make
 def _for_genes(function: Any, genes: Space, vectorized: bool, noisy: bool) -> Function:
-    layout = layout_of(genes)
+    layout = layout_of(genes, vectorized)
     try:
         return _for_layout(function, layout, vectorized, noisy)
     except CANNOT_COMPILE as error:
@@ -109,11 +109,9 @@ def _refusal(function: Any, layout: Layout | None, vectorized: bool, noisy: bool
     given = f"an array of floats {'(m, n)' if vectorized else '(n,)'}"
     advice = "Change what Numba names below, or remove @njit."
     if layout:
-        fields: Any = layout.dtype.fields
+        fields: Any = layout.dtype.names
         given = f"a {'structured array' if vectorized else 'record'} of the genes {list(fields)}"
-        advice = f"It is not a dict: read a gene as p[{next(iter(fields))!r}]. {advice}"
-        if vectorized and any(dtype.kind == "U" for dtype, _ in fields.values()):
-            advice = f"Numba compares texts only one at a time, so loop over the rows. {advice}"
+        advice = f"It is not a dict: read a gene as p[{fields[0]!r}]. {advice}"
     if isinstance(why, KeyError):
         why = f"It finds no {why}."
     if noisy:

@@ -18,11 +18,18 @@ class Layout(NamedTuple):
     choices: tuple[bytes | None, ...]  # for each gene that is a choice, the array of its values
 
 
-def layout_of(genes: Space) -> Layout | None:
+def layout_of(genes: Space, vectorized: bool) -> Layout | None:
     """None if the genes have no names, so that the function takes an array of floats."""
     if not genes.names:
         return None
     tables = {j: _table(choice.values, genes.label(j)) for j, choice in genes.choices.items()}
+    texts = [j for j, table in tables.items() if table.dtype.kind == "U"]
+    if vectorized and texts:  # Numba compiles `texts == "steel"`, but always to False
+        raise TypeError(
+            f"bounds[{genes.label(texts[0])}] is a Choice of texts, and Numba cannot compare an "
+            "array of texts. Write the @njit function for one solution and leave out "
+            "vectorized=True, or choose among numbers."
+        )
     fields = [
         (name, tables[j].dtype if j in tables else np.int64 if genes.discrete[j] else np.float64)
         for j, name in enumerate(genes.names)

@@ -7,10 +7,9 @@ from typing import Any
 import numba
 import numpy as np
 from numba import types
-from numba.extending import register_jitable
+from numba.extending import intrinsic, register_jitable
 
 from ...checks import Floats
-from ...compiled import pipeline
 from ...compiled.indirect import Step, uses_threads
 from ...compiled.structs import Struct
 from ...state.records import EVALUATE, Batch
@@ -72,41 +71,50 @@ def _part(function: Function, position: int) -> Any:
     return function.parts[position] if position < len(function.parts) else types.none
 
 
-def _kinds(function: Function, position: int, expected: Any) -> dict[str, Any] | None:
-    """The kind of each value of a returned mapping, in its order. None if it is not a mapping.
+def _values(function: Function, position: int, expected: Any) -> dict[str, Any] | None:
+    """The type of each value of a returned mapping, in its order. None if it is not a mapping.
 
     A typed dict is taken to have the `expected` keys, and the kernel checks each time that it does.
     """
     part, keys = _part(function, position), function.keys.get(position)
     if isinstance(part, types.DictType):
-        return dict.fromkeys(expected, kind_of(part.value_type))
+        return dict.fromkeys(expected, part.value_type)
     if position == INFO and isinstance(part, types.BaseNamedTuple):
         keys = part.fields
-    return None if keys is None else dict(zip(keys, map(kind_of, part), strict=True))
+    return None if keys is None else dict(zip(keys, part, strict=True))
 
 
 def _descriptor_places(function: Function, space: Space) -> Places | None:
     names = space.names or ()
-    kinds = _kinds(function, DESCRIPTOR, names)
-    if kinds is None:
+    values = _values(function, DESCRIPTOR, names)
+    if values is None:
         return places_of([])
-    if not names or set(kinds) != set(names) or not set(kinds.values()) <= set(NUMBERS):
+    if not names or set(values) != set(names):
         return None
-    return places_of([(name, names.index(name), ()) for name in kinds])
+    if not all(_is_number(value, function.vectorized) for value in values.values()):
+        return None
+    return places_of([(name, names.index(name), ()) for name in values])
+
+
+def _is_number(value: Any, vectorized: bool) -> bool:
+    """Or with `vectorized`, a number for each row. Python also takes an array of one."""
+    if vectorized:
+        value = getattr(value, "dtype", None) if getattr(value, "ndim", 1) == 1 else None
+    return isinstance(value, types.Integer | types.Float | types.Boolean)
 
 
 def _info_places(function: Function, info_format: InfoFormat) -> Places | None:
     forms = info_format.forms
-    kinds = _kinds(function, INFO, forms) or {}
+    values = _values(function, INFO, forms) or {}
     unseen = not forms and isinstance(_part(function, INFO), types.DictType)
-    if unseen or set(kinds) != set(forms):
+    if unseen or set(values) != set(forms):
         return None
-    if not all(_holds(forms[key][0], kind) for key, kind in kinds.items()):
+    if not all(_holds(forms[key][0], kind_of(value)) for key, value in values.items()):
         return None
-    return places_of([(key, info_format.words[key].start, forms[key][1]) for key in kinds])
+    return places_of([(key, info_format.words[key].start, forms[key][1]) for key in values])
 
 
-def _holds(kept: str, given: str | None) -> bool:
+def _holds(kept: Any, given: str | None) -> bool:
     """They differ if a run is resumed with a function that was edited."""
     return kept == given or (kept in NUMBERS and given in NUMBERS[: NUMBERS.index(kept)])
 
@@ -116,12 +124,11 @@ def _kernel(function: Function) -> Any:
     """None if the function returns what only Python can sort out."""
     if len(function.parts) not in (2, 3):
         return None
-    if _part(function, INFO) != types.none and _kinds(function, INFO, ()) is None:
+    if _part(function, INFO) != types.none and _values(function, INFO, ()) is None:
         return None
     signature = Targets._numba_type_, *(getattr(kind, "_numba_type_", kind) for kind in EVALUATE)
-    options = {"nogil": True, "no_cfunc_wrapper": True, "pipeline_class": pipeline.Whole}
     try:
-        return numba.njit([signature], **options)(_loop(function))
+        return numba.njit([signature], nogil=True, no_cfunc_wrapper=True)(_loop(function))
     except CANNOT_COMPILE:
         return None
 
@@ -129,8 +136,9 @@ def _kernel(function: Function) -> Any:
 def _loop(function: Function) -> Any:
     call, noisy, layout = function.call, function.noisy, function.layout
     named, has_info = layout is not None, _part(function, INFO) != types.none
-    dtype, record_of = (layout.dtype, record_maker(layout)) if layout else (None, None)
-    is_mapping = _kinds(function, DESCRIPTOR, ()) is not None
+    dtype = layout.dtype if layout else None
+    record_of: Any = record_maker(layout) if layout else None
+    is_mapping = _values(function, DESCRIPTOR, ()) is not None
     write_descriptor = write_mapping if is_mapping else write_sequence
 
     @register_jitable(**INLINED)
@@ -147,8 +155,9 @@ def _loop(function: Function) -> Any:
                 write_mapping(returned[INFO], own.info, batch.info[row], part)
 
     def one_by_one(own: Targets, solutions: Floats, batch: Batch, first: int) -> None:
-        for i in range(len(solutions)):
-            given = record_of(solutions[i]) if named else solutions[i]
+        rows = _uncounted(solutions)
+        for i in range(len(rows)):
+            given = record_of(rows[i]) if named else rows[i]
             returned = call(given, batch.seeds[first + i]) if noisy else call(given)
             write(own, returned[0], returned, None, batch, first + i)
 
@@ -175,3 +184,15 @@ def _all_finite(values: Floats) -> bool:
     for j in range(len(values)):
         finite &= math.isfinite(values[j])
     return finite
+
+
+@intrinsic
+def _uncounted(_: Any, array: Any) -> Any:
+    """The same array, whose views count no references. The caller keeps it alive."""
+
+    def emit(context: Any, builder: Any, _: Any, given: Any) -> Any:
+        view = context.make_array(array)(context, builder, given[0])
+        view.meminfo = view.meminfo.type(None)
+        return view._getvalue()
+
+    return array(array), emit

@@ -188,7 +188,7 @@ def _encode(text: str, out: Any) -> None:
     """As `text.encode(errors="backslashreplace")`, which Numba lacks."""
     end = 0
     for i in range(len(text)):
-        point = np.int64(_get_code_point(text, i))
+        point = int(_get_code_point(text, i))
         size = 1 + (point >= 0x80) + (point >= 0x800) + (point >= 0x10000)
         if 0xD800 <= point < 0xE000:  # half a surrogate pair, which UTF-8 cannot hold
             size = 6
