@@ -10,6 +10,7 @@ import numpy as np
 
 from ..compiled.arrays import Floats
 from .collecting import Collector, Unreadable
+from .jitted import for_python
 from .problem import Problem
 from .returns import Results, failed, unpack_many
 
@@ -31,7 +32,7 @@ def pieces(problem: Problem, rows: Floats, cursor: Any = None) -> Iterator[Resul
 
 
 def _all_at_once(problem: Problem, rows: Floats) -> Iterator[Results]:
-    genes, function = problem.genes, problem.function
+    genes, function = problem.genes, for_python(problem)
     solutions = rows[:, :-1] if problem.takes_seed else rows
     argument = genes.columns(solutions) if genes.names else solutions.copy()
     try:
@@ -53,7 +54,7 @@ def _all_at_once(problem: Problem, rows: Floats) -> Iterator[Results]:
 
 def _one_by_one(problem: Problem, rows: Floats, cursor: Any) -> Iterator[Results]:
     """This loop is all that fastqd adds to each call. The rest is done for many rows at once."""
-    function, clock = problem.function, time.monotonic
+    function, clock = for_python(problem), time.monotonic
     arguments = problem.genes.arguments(rows[:, : len(problem.genes)])
     seeds = rows[:, -1].astype(np.int64).tolist() if problem.takes_seed else None
     collected = Collector(problem.descriptors)
