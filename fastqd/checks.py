@@ -6,7 +6,7 @@ import math
 import numbers
 import re
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,20 +20,46 @@ SeedLike = int | np.random.SeedSequence | np.random.Generator | np.random.Random
 
 MAX_NICHES = 100_000_000
 MAX_GENES = 10_000_000
+MAX_CHOICES = 1_000_000
 MAX_DESCRIPTORS = 10_000
 MAX_BATCH = 100_000_000
 MAX_EVALUATIONS = 10**15
 MAX_WORKERS = 4096
 
 
+_SHORT = reprlib.Repr()
+_SHORT.maxstring = _SHORT.maxother = 80
+
+
 class TooLarge(ValueError):
     """A job cannot fit in this machine's memory."""
+
+
+def short(value: Any) -> str:
+    """Its `repr` for a message, without the middle of a long text or the end of a long list."""
+    return _SHORT.repr(value)
+
+
+def few(items: Iterable[Any], show: Callable[[Any], str] = short, *, most: int = 6) -> str:
+    """The first items for a message, such as "'a', 'b' and 9,998 more"."""
+    items = list(items)
+    text = ", ".join(map(show, items[:most]))
+    return f"{text} and {len(items) - most:,} more" if len(items) > most else text
+
+
+def brief(solution: Any) -> str:
+    """A solution from `Space.shown` for a message. One of up to ten genes is given whole."""
+    if isinstance(solution, Mapping):
+        return (
+            "{" + few(solution, lambda key: f"{short(key)}: {short(solution[key])}", most=10) + "}"
+        )
+    return f"[{few(solution, most=10)}]" if isinstance(solution, list) else short(solution)
 
 
 def count(value: Any, name: str, *, least: int = 1, most: float = math.inf) -> int:
     """A whole number, which may be written as a float such as 1e5."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a whole number, got {value!r}")
+        raise TypeError(f"{name} must be a whole number, got {short(value)}")
     if not isinstance(value, numbers.Integral) and not float(value).is_integer():
         raise ValueError(f"{name} must be a whole number, got {value!r}")
     whole = int(value)  # type: ignore[call-overload]
@@ -47,8 +73,11 @@ def count(value: Any, name: str, *, least: int = 1, most: float = math.inf) -> i
 def number(value: Any, name: str, *, least: float = -math.inf, most: float = math.inf) -> float:
     """A finite number within the given range."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a number, got {value!r}")
-    real = float(value)
+        raise TypeError(f"{name} must be a number, got {short(value)}")
+    try:
+        real = float(value)
+    except OverflowError:
+        raise ValueError(f"{name} is too large for a float") from None
     if not math.isfinite(real):
         raise ValueError(f"{name} must be finite, got {real}")
     if real < least:
@@ -81,7 +110,8 @@ def choice(value: Any, name: str, choices: Iterable[str]) -> str:
         return known[letters]
     close = difflib.get_close_matches(letters, known, n=1)
     hint = f" Did you mean {known[close[0]]!r}?" if close else ""
-    raise ValueError(f"unknown {name} {value!r}; choose from {', '.join(known.values())}.{hint}")
+    offered = few(known.values(), str, most=20)
+    raise ValueError(f"unknown {name} {value!r}; choose from {offered}.{hint}")
 
 
 def _letters(text: str) -> str:

@@ -47,7 +47,10 @@ def execute(arguments: argparse.Namespace) -> None:
     write, ending = _FORMATS[form]
     columns = _columns(load(arguments.run), table, form)
     if arguments.out == "-":
-        write(sys.stdout.buffer, columns)
+        if form == "csv":  # the next program in a pipe would stumble over a byte order mark
+            export.write_csv(sys.stdout.buffer, columns, for_excel=False)
+        else:
+            write(sys.stdout.buffer, columns)
         return
     name = Path(arguments.run).stem + f"-{table}" * (table != "elites")
     out = arguments.out or free_name(name, ending)

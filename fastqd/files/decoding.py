@@ -4,8 +4,11 @@ import codecs
 import gzip
 import math
 import os
+import re
 import zlib
-from typing import Any
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 from numpy.lib import format as npy
@@ -23,7 +26,16 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Those in which Excel saves CSV on Windows, for DOS and on a Mac. The first is the default.
+_CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)]
+_CODE_PAGES += ["cp850", "cp852", "cp866", "cp437", "mac_roman"]
+_WORD = re.compile(r"[0-9A-Za-z\x80-\U0010ffff]+")
 _NPY_HEADERS = {(1, 0): npy.read_array_header_1_0, (2, 0): npy.read_array_header_2_0}
+
+
+class Text(NamedTuple):
+    content: str
+    is_sure: bool = True  # False if the letters beyond ASCII may be those of another code page
 
 
 def read_npy(file: Any, source: str) -> Floats:
@@ -50,7 +62,8 @@ def read_npy(file: Any, source: str) -> Floats:
         return checks.floats(values, source)
 
 
-def read_text(file: Any, source: str) -> str:
+def read_text(file: Any, source: str, expected: Iterable[str] = ()) -> Text:
+    """The `expected` texts, such as the genes' names, tell the code page of a file that has one."""
     _check_size(os.fstat(file.fileno()).st_size, source)
     if file.peek(2).startswith(b"\x1f\x8b"):  # as from numpy.savetxt("name.gz", ...)
         file = gzip.GzipFile(fileobj=file)
@@ -63,12 +76,45 @@ def read_text(file: Any, source: str) -> str:
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise ValueError(f"{source} is truncated or damaged: {error}") from None
     try:
-        return content.decode(encoding).lstrip("\ufeff")
+        return Text(content.decode(encoding).lstrip("\ufeff"))
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise ValueError(f"{source} is truncated or damaged: {error}") from None
-    # Digits are the same in every old code page, and titles do not matter.
-    return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    old = bytes(content).removeprefix(codecs.BOM_UTF8)
+    page = _code_page(old, expected, source)
+    return Text(old.decode(page or _CODE_PAGES[0], errors="replace"), is_sure=page is not None)
+
+
+def _code_page(content: bytes, expected: Iterable[str], source: str) -> str | None:
+    """The one in which most of the expected words appear, or None if none does in any."""
+    words = {
+        word
+        for text in expected
+        for word in _WORD.findall(normalize("NFC", text))
+        if not word.isascii()
+    }
+    if not words:
+        return None
+    # No code page uses these bytes as a part of a letter.
+    pieces = {piece for piece in re.split(rb'[\r\n\t ,;"]', content) if not piece.isascii()}
+    readings = {
+        page: {
+            (piece, word)
+            for piece in pieces
+            for word in _WORD.findall(normalize("NFC", piece.decode(page, errors="replace")))
+            if word in words
+        }
+        for page in _CODE_PAGES
+    }
+    best = max(readings, key=lambda page: len(readings[page]))
+    for reading in readings.values():
+        if len(reading) == len(readings[best]) and reading != readings[best]:
+            one, other = min(readings[best] - reading)[1], min(reading - readings[best])[1]
+            raise ValueError(
+                f"{source} is not UTF-8, and holds {one!r} in one code page but {other!r} in "
+                "another. Save it as UTF-8."
+            )
+    return best if readings[best] else None
 
 
 def _check_size(size: int, source: str) -> None:

@@ -1,6 +1,8 @@
 """Tables as text for other programs. Every float is written so that it reads back exactly."""
 
+import codecs
 import contextlib
+import itertools
 import math
 import os
 import re
@@ -12,6 +14,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..problem.space import Space
+from ..problem.spellings import as_cell as as_cell
 from ..search.archive import Archive
 from .atomic import exclusive
 
@@ -19,17 +22,21 @@ from .atomic import exclusive
 Columns = dict[str, np.ndarray]
 
 _CELLS_AT_ONCE = 100_000
+_FEWEST_ROWS = 10  # or slicing the columns of a wide table takes longer than writing them
+
+
+class Cell(str):
+    """A text that is written just as it is."""
 
 
 def elite_columns(archive: Archive) -> Columns:
     """The archive's table, with each niche's centroid and with info that is an array."""
-    table = archive.table()
+    table = archive.table() | choice_cells(archive._problem.genes, archive.solutions)
     columns = {name: table.pop(name) for name in ("niche", "fitness")}
     columns |= centroid_columns(archive, archive.niches) | table
+    stems = {match[1] for name in table if (match := re.fullmatch(r"(.*)_\d+", name, re.DOTALL))}
     for key, values in archive.info.items():
-        if values.ndim > 1 and not any(
-            re.fullmatch(re.escape(key) + r"_\d+", name) for name in table
-        ):
+        if values.ndim > 1 and key not in stems:
             columns[key] = values.reshape(len(values), math.prod(values.shape[1:]))
         elif values.ndim > 1:
             raise ValueError(
@@ -57,31 +64,38 @@ def centroid_columns(archive: Archive, rows: Any) -> Columns:
 
 
 def named_columns(genes: Space, solutions: np.ndarray) -> Columns:
-    return genes.columns(solutions, "solution") if genes.entries else {"solution": solutions}
+    if not genes.entries:
+        return {"solution": solutions}
+    return genes.columns(solutions, "solution") | choice_cells(genes, solutions)
 
 
-def as_cell(value: Any) -> str:
-    """A spreadsheet would run a text that starts like a formula."""
-    if not isinstance(value, str):
-        return str(value)
-    return (
-        "'" + value
-        if value.lstrip().startswith(("=", "+", "-", "@")) or value.startswith("'")
-        else value
-    )
+def choice_cells(genes: Space, solutions: np.ndarray) -> Columns:
+    """The columns of the choices, with each value spelled so that it reads back as itself."""
+    columns = {}
+    for j, choice in genes.choices.items():
+        cells = [Cell(choice._spellings.cells[int(index)]) for index in solutions[:, j].tolist()]
+        columns[genes.names[j] if genes.names else f"solution_{j}"] = np.array(cells, object)
+    return columns
 
 
-def _quoted(value: Any) -> str:
-    cell = as_cell(value)
+def quoted(cell: str) -> str:
     return '"' + cell.replace('"', '""') + '"' if re.search(r'[",\r\n]|^\s|\s$|^$', cell) else cell
 
 
-def write_csv(file: BinaryIO, columns: Columns) -> None:
-    """NaN and masked entries become empty cells."""
+def encoded(text: str) -> bytes:
+    """A whole CSV file. Excel reads it as UTF-8 only after a byte order mark."""
+    return text.encode("ascii" if text.isascii() else "utf-8-sig", errors="backslashreplace")
+
+
+def write_csv(file: BinaryIO, columns: Columns, *, for_excel: bool = True) -> None:
+    """NaN and masked entries become empty cells. `for_excel` allows a byte order mark."""
     names = []
     for name, values in columns.items():
         names += [name] if values.ndim == 1 else [f"{name}_{j}" for j in range(values.shape[1])]
-    file.write(f"{','.join(map(_quoted, names))}\n".encode(errors="backslashreplace"))
+    texts = itertools.chain(names, *(c for c in columns.values() if c.dtype == object))
+    if for_excel and not all(str(text).isascii() for text in texts):
+        file.write(codecs.BOM_UTF8)
+    file.write(f"{','.join(quoted(as_cell(name)) for name in names)}\n".encode())
     _write_rows(file, columns, ",")
 
 
@@ -94,16 +108,16 @@ def _write_rows(file: BinaryIO, columns: Columns, separator: str) -> None:
     singles = [
         one for values in columns.values() for one in (values.T if values.ndim > 1 else [values])
     ]
-    step = max(1, _CELLS_AT_ONCE // len(singles))
+    step = max(_CELLS_AT_ONCE // len(singles), _FEWEST_ROWS)
     for start in range(0, len(singles[0]), step):
         cells = [_cells(column[start : start + step]) for column in singles]
         text = "".join(separator.join(row) + "\n" for row in zip(*cells, strict=True))
-        file.write(text.encode(errors="backslashreplace"))
+        file.write(text.encode())
 
 
 def _cells(column: np.ndarray) -> list[str]:
     if column.dtype == object:
-        return list(map(_quoted, column))
+        return [quoted(cell if isinstance(cell, Cell) else as_cell(cell)) for cell in column]
     return ["" if value is None or value != value else repr(value) for value in column.tolist()]
 
 

@@ -1,28 +1,42 @@
 """Centroids and starting solutions from users' files. docs/data.md lists what is read."""
 
+import contextlib
+import itertools
 import os
 import re
 import zipfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .. import checks
 from ..checks import Floats
+from ..problem import user_rows
 from ..problem.genotypes import to_solutions
+from ..problem.headers import ROW_NUMBERS, Header
 from ..problem.problem import recorded
 from ..problem.space import Space
-from . import decoding, named_tables, runfile
+from ..problem.user_tables import is_array, table_from, table_of
+from . import cells, decoding, named_tables, pymap_elites, runfile
 from .tables import TextTable
 
 _UNITS = {"centroid": "descriptor", "solution": "gene"}
-_INDEX = re.compile(r"|#|unnamed: 0|index|id|row|niche", re.IGNORECASE)
+_LAYOUTS = {
+    "centroid": [user_rows.CENTROIDS, user_rows.Layout(user_rows.DESCRIPTORS.prefixes, ())],
+    "solution": [user_rows.SOLUTIONS],
+}
 _RESULT = re.compile(
     r"fitness|objective|mean_fitness|(descriptor|measures?|centroid)_\d+", re.IGNORECASE
 )
-_PROBES = 50  # rows that are tested for the layout of pymap_elites
-_CONVINCING = 8  # rows that cannot pass that test by chance
+
+
+def centroids_of(niches: Any, descriptors: Space) -> Any:
+    """Centroids (k, d) from a frame or from dicts, by name. Anything else stays as it is."""
+    table = table_of(niches, "niches")
+    found = user_rows.centroids_in(table, descriptors) if table else None
+    return niches if found is None else found
 
 
 def read_centroids(path: str | os.PathLike[str], descriptors: Space) -> Floats:
@@ -46,33 +60,42 @@ def read_solutions(
     return values, place
 
 
+@contextlib.contextmanager
+def text_of(file: Any, source: str, *spaces: Space) -> Iterator[decoding.Text]:
+    """A refusal within this block also names the file's code page, if that may be the cause."""
+    texts = [name for space in spaces for name in space.names or ()]
+    for choice in (choice for space in spaces for choice in space.choices.values()):
+        texts += [value for value in choice.values if isinstance(value, str)]
+    text = decoding.read_text(file, source, texts)
+    try:
+        yield text
+    except ValueError as error:
+        if text.is_sure or all(map(str.isascii, texts)):
+            raise
+        raise ValueError(
+            f"{str(error).rstrip('.')}. The file is not UTF-8, so its letters may have been "
+            "misread; save it as UTF-8."
+        ) from None
+
+
 def _read(path: str | os.PathLike[str], kind: str, space: Space) -> tuple[Floats, list[int]]:
-    width, lines = len(space), []
-    source = os.fspath(path)
+    width, source = len(space), os.fspath(path)
+    lines: list[int] = []
     with Path(path).expanduser().open("rb") as file:
         start = file.peek(6)
         if start.startswith(b"\x93NUMPY"):
             values = decoding.read_npy(file, source)
             if values.ndim == 1:
                 values = values[:, None] if width == 1 else values[None]
+            if space.choices and values.shape[1] == width:
+                values = user_rows.by_position(table_from(values, source), space)
         elif start.startswith(b"PK\x03\x04"):
             values = _from_run(source, kind, space)
         else:
-            text = decoding.read_text(file, source)
-            if (
-                kind == "solution"
-                and space.names
-                and (found := named_tables.read(text, source, space))
-            ):
-                return found
-            table = TextTable(text, source, one_column=width == 1)
-            for j, name in enumerate(space.names or () if table.names else ()):
-                table.names = [
-                    f"{kind}_{j}" if own == f"{kind}_{name}" else own for own in table.names or ()
-                ]
-            values, lines = _from_text(table, source, kind, width), table.lines
+            with text_of(file, source, space) as text:
+                values, lines = _from_text(text.content, source, kind, space)
     if values.shape[1] != width:
-        hint = " It seems to be transposed." * (len(values) == width)
+        hint = " It seems to be transposed." if len(values) == width else ""
         raise _misfit(source, kind, values.shape[1], width, hint)
     return checks.matrix(values, source, width), lines
 
@@ -88,40 +111,92 @@ def _from_run(source: str, kind: str, space: Space) -> Floats:
     if source.lower().endswith((".xlsx", ".ods")) and zipfile.is_zipfile(source):
         raise ValueError(f"{source} is a spreadsheet; save it as CSV")
     settings, arrays = runfile.read(source)
+    problem = recorded(settings, arrays["bounds"], arrays["descriptor_bounds"])
     if kind == "centroid":
-        return arrays["centroids"]
+        return _in_order(arrays["centroids"], problem.descriptors, space, source)
     genotypes = arrays["genotypes"][~np.isnan(arrays["fitness"])]
     if not len(genotypes):
         raise ValueError(f"{source} has no solutions: its archive is empty")
-    genes = recorded(settings, arrays["bounds"], arrays["descriptor_bounds"]).genes
-    return space.taken_from(genes, to_solutions(genotypes, genes), source)
+    return space.taken_from(problem.genes, to_solutions(genotypes, problem.genes), source)
 
 
-def _from_text(table: TextTable, source: str, kind: str, width: int) -> Floats:
-    if table.names and (columns := _named_columns(table.names, source, kind)):
-        return table.numbers(columns)
-    indexed = table.names is not None and (
-        bool(_INDEX.fullmatch(table.names[0]))
+def _in_order(centroids: Floats, then: Space, now: Space, source: str) -> Floats:
+    """A run's centroids by name. Its descriptors may be renamed, as long as none has moved."""
+    if not (then.names and now.names):
+        return centroids
+    places = {name: j for j, name in enumerate(then.names)}
+    if len(then) == len(now) and all(places.get(name, j) == j for j, name in enumerate(now.names)):
+        return centroids
+    if places.keys() != set(now.names):
+        raise ValueError(
+            f"{source} has the descriptors {checks.few(then.names)}, "
+            f"but the task has {checks.few(now.names)}"
+        )
+    return centroids[:, [places[name] for name in now.names]]
+
+
+def _from_text(text: str, source: str, kind: str, space: Space) -> tuple[Floats, list[int]]:
+    if named := named_tables.read(text, source, space, _LAYOUTS[kind]):
+        if kind == "centroid":
+            values = user_rows.centroids_in(named, space)
+        else:
+            found = user_rows.find(named, space, user_rows.SOLUTIONS)
+            values = user_rows.rows_of(found, space) if found else None
+        if values is not None:
+            return values, list(named.lines)
+    try:
+        table = TextTable(text, source, one_column=len(space) == 1)
+        return _by_position(table, source, kind, space), table.lines
+    except ValueError:
+        _refuse_by_name(text, source, kind, space)
+        raise
+
+
+def _refuse_by_name(text: str, source: str, kind: str, space: Space) -> None:
+    """Gives the likelier cause, if a table that is not all numbers has a header."""
+    for separator in ",;\t":
+        rows = [row for _, row in itertools.islice(cells.rows(text, separator), 2)]
+        if len(rows) < 2 or len(rows[0]) != len(rows[1]) or any(map(is_array, rows[0])):
+            continue
+        for name, cell in zip(*rows, strict=True):
+            if is_array(cell) and re.search(r"\d[\s,]+[-\d]", cell):
+                raise ValueError(
+                    f"{source}: the column {checks.short(name)} holds arrays. If those are the "
+                    f"{kind}s, name it {kind}; if not, remove it."
+                ) from None
+
+
+def _by_position(table: TextTable, source: str, kind: str, space: Space) -> Floats:
+    """A table in which no header says which column is which gene or descriptor."""
+    names, width = table.names, len(space)
+    if names:
+        header = Header(names, f"the header of {source}")
+        if columns := header.numbered(kind):
+            return _with_choices(table.numbers(columns), table, space)
+        if space.names and not user_rows.is_unnamed(names):
+            raise header.lacks(space.names, _UNITS[kind])
+    indexed = names is not None and (
+        bool(ROW_NUMBERS.fullmatch(names[0]))
         or (table.width == width + 1 and len(table) > 2 and table.counts_rows())
     )
     columns = list(range(indexed and table.width > 1, table.width))
-    if table.names and any(map(_RESULT.fullmatch, table.names)):
-        columns = [j for j in columns if not _RESULT.fullmatch(table.names[j])]
+    if names and any(map(_RESULT.fullmatch, names)):
+        columns = [j for j in columns if not _RESULT.fullmatch(names[j])]
         if kind == "centroid" or len(set(columns) & set(table.numeric_columns())) != width:
             raise ValueError(f"{source} has no columns named {kind}_0, {kind}_1 and so on")
-    if table.names and len(columns) > width:
+    if names and len(columns) > width:
         numeric = sorted(set(columns) & set(table.numeric_columns()))
         columns = numeric if len(numeric) == width else columns
     values = table.numbers(columns)
     if kind == "solution" and values.shape == (width, 1):  # as from numpy.savetxt(name, solution)
-        return values.T
+        values = values.T
     if values.shape[1] == width:
-        return values
-    if table.names is None and table.separator is None:
+        return _with_choices(values, table, space)
+    if names is None and table.separator is None:
         descriptors = width if kind == "centroid" else (table.width - 1 - width) / 2
-        if _is_pymap_archive(values, descriptors, source):
+        if pymap_elites.is_archive(values, descriptors, source):
             return values[:, 1 : 1 + width] if kind == "centroid" else values[:, -width:]
-    hint = " It seems to be transposed." * (len(values) == width)
+    hint = " It seems to be transposed." if len(values) == width else ""
     if table.separator == "," and table.width <= 2 * width and (values % 1 == 0).all():
         hint = f" If the commas in line {table.first_line} mark decimals, use points for those."
     elif values.shape[1] > width and not hint:
@@ -129,34 +204,9 @@ def _from_text(table: TextTable, source: str, kind: str, width: int) -> Floats:
     raise _misfit(f"{source}, from line {table.first_line},", kind, values.shape[1], width, hint)
 
 
-def _named_columns(names: list[str], source: str, kind: str) -> list[int]:
-    """The columns solution_0, solution_1 and so on, as fastqd and pyribs export them."""
-    matches = (re.fullmatch(kind + r"[ _-]?(\d{1,9})", name, re.IGNORECASE) for name in names)
-    found = sorted((int(match[1]), column) for column, match in enumerate(matches) if match)
-    for expected, (number, _) in enumerate(found, start=min(found[0][0], 1) if found else 0):
-        if number != expected:
-            fault = f"lacks {kind}_{expected}" if number > expected else f"repeats {kind}_{number}"
-            raise ValueError(f"the header of {source} {fault}")
-    return [column for _, column in found]
-
-
-def _is_pymap_archive(values: Floats, descriptors: float, source: str) -> bool:
-    """Whether the rows are fitness, centroid, descriptor and solution.
-
-    The format has no header, and a table for another task can be just as wide. But only in an
-    archive does a row's descriptor lie nearest to that row's centroid.
-    """
-    d = int(descriptors)
-    if d != descriptors or d < 1 or values.shape[1] <= 1 + 2 * d:
-        return False
-    if len(values) < _CONVINCING and not source.lower().endswith(".dat"):
-        return False
-    centroids, points = values[:, 1 : 1 + d], values[:, 1 + d : 1 + 2 * d]
-    rows = range(0, len(values), max(1, len(values) // _PROBES))
-    with np.errstate(all="ignore"):
-        spans = np.ptp(np.vstack([centroids, points]), axis=0)
-        for scale in 1.0, np.where(spans > 0, spans, 1):  # fastqd measures in the unit cube
-            nearest = [(((centroids - points[i]) / scale) ** 2).sum(axis=1).argmin() for i in rows]
-            if np.mean(np.equal(nearest, rows)) > 0.6:
-                return True
-    return False
+def _with_choices(values: Floats, table: TextTable, space: Space) -> Floats:
+    """The numbers of a text, with each choice as its index."""
+    if not space.choices or values.shape[1] != len(space):
+        return values
+    numbers = table_from(values, table.source, table.lines)
+    return user_rows.by_position(numbers, space)

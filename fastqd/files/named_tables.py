@@ -1,105 +1,169 @@
-"""Solutions from a text whose header names the genes. Its cells may hold the values of choices."""
+"""A text table whose header names its columns. Its cells may hold texts, choices and arrays."""
 
-import csv
-import io
-import re
-from collections.abc import Iterator
-from unicodedata import normalize
-
-import numpy as np
+from collections.abc import Iterable, Sequence
 
 from ..checks import Floats
+from ..problem.headers import Header, folded, numbered_pattern
 from ..problem.space import Space
-from ..problem.variables import Choice
-from .export import as_cell
-from .tables import is_units, number_in, numbers_of
+from ..problem.spellings import as_cell, number_in
+from ..problem.user_rows import Layout
+from ..problem.user_tables import Table, is_array
+from .cells import rows as rows_in
+from .tables import COMMENT, is_units, numbers_of
 
-_HEADER_WITHIN = 20  # rows
-_NOTHING = "", "none", "null", "na", "nan"  # how programs write None
+_HEADER_WITHIN = 50  # rows, apart from comments
+
+Row = tuple[int, list[str]]  # a line's number, and its cells
 
 
-def read(text: str, source: str, genes: Space) -> tuple[Floats, list[int]] | None:
-    """The solutions and their lines, or None if no row names any gene."""
-    assert genes.names
-    spellings = {
-        spelling: name for name in genes.names for spelling in (as_cell(name), name.strip())
-    }
-    spellings = {name.strip().casefold(): name for name in genes.names} | spellings
-    best: tuple[list[str | None], str, int] = [], "", 0
-    for separator in ",;\t| ":
-        for _, (line, cells) in zip(range(_HEADER_WITHIN), _rows(text, separator), strict=False):
-            cells = [cells[0].lstrip("#% "), *cells[1:]][separator == " " and cells[0] in "#%" :]
-            header = [spellings.get(cell) or spellings.get(cell.casefold()) for cell in cells]
-            if len(set(header) - {None}) > len(set(best[0]) - {None}):
-                best = header, separator, line
-    header, separator, header_line = best
-    if not header:
+class NamedTable(Table):
+    holds_text = True
+
+    def __init__(self, header: Header, rows: list[Row], source: str, separator: str) -> None:
+        super().__init__(header, (), source, [line for line, _ in rows])
+        self._rows, self.separator = rows, separator
+
+    def column(self, k: int) -> list[str]:
+        return [cells[k] for _, cells in self._rows]
+
+    def numbers(self, columns: Sequence[int], *, finite: bool = True) -> Floats:
+        for k in columns:
+            if is_array(self._rows[0][1][k]):
+                raise ValueError(
+                    f"{self.place(0)}: the column {self.name(k)} holds arrays, not single numbers"
+                )
+        picked = ((line, [cells[k] for k in columns]) for line, cells in self._rows)
+        return numbers_of(self.source, self.separator, picked, columns, finite=finite)
+
+
+def read(text: str, source: str, space: Space, layouts: Iterable[Layout]) -> NamedTable | None:
+    """None if no row near the top names a gene or descriptor in one of these layouts."""
+    wanted = _Wanted(space, layouts)
+    candidates = [(*_best_header(text, mark, wanted), mark) for mark in ",;\t| "]
+    (count, _), (line, names), separator = max(candidates, key=lambda candidate: candidate[0])
+    if not count:
         return None
-    for name in genes.names:
-        if header.count(name) != 1:
-            fault = "repeats" if name in header else "lacks"
-            raise ValueError(
-                f"the header of {source}, in line {header_line}, {fault} the gene {name!r}"
-            )
-    rows = [(line, cells) for line, cells in _rows(text, separator) if line > header_line]
-    rows = [
-        row for row in rows if [spellings.get(cell) for cell in row[1]] != header
-    ]  # joined files
-    columns = [header.index(name) for name in genes.names]
-    numeric = [column for j, column in enumerate(columns) if j not in genes.choices]
-    if rows and numeric and is_units([cell for c, cell in enumerate(rows[0][1]) if c in numeric]):
-        del rows[0]
-    rows = [
-        row for row in rows if not (row[1][0].startswith(("#", "%")) and len(row[1]) != len(header))
-    ]
-    if not rows:
-        raise ValueError(f"{source} has no rows under its header")
-    for line, cells in rows:
-        if len(cells) <= max(columns) or any(cells[len(header) :]):
-            raise ValueError(
-                f"{source}, line {line}: {len(cells)} values, but the header has {len(header)}"
-            )
-    values = np.empty((len(rows), len(genes)))
-    for j, choice in genes.choices.items():
-        values[:, j] = [
-            _index(choice, cells[columns[j]], f"{source}, line {line}: {genes.label(j)}")
-            for line, cells in rows
-        ]
-    if numeric:
-        cells_by_line = ((line, [cells[c] for c in numeric]) for line, cells in rows)
-        values[:, [j not in genes.choices for j in range(len(genes))]] = numbers_of(
-            source, separator, cells_by_line, numeric
-        )
-    return values, [line for line, _ in rows]
+    if len(names) == 1 and separator == "," and not space.choices:
+        separator = "\t"  # in a single column, a comma may mark decimals
+    while not names[-1].strip():
+        names.pop()
+    rows = [row for row in rows_in(text, separator) if row[0] > line]
+    if separator in " \t" and _has_row_names(rows, len(names)):
+        names.insert(0, "")
+    header = Header(names, f"the header of {source}, in line {line},")
+    return NamedTable(header, _data(rows, header, wanted, source), source, separator)
 
 
-def _rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """Those that hold anything, each with the line on which it ends."""
-    reader = csv.reader(
-        io.StringIO(text.rstrip("\x1a"), newline=""), delimiter=separator, skipinitialspace=True
+class _Wanted:
+    """Tells which gene or descriptor, if any, a cell of a header is meant to name."""
+
+    def __init__(self, space: Space, layouts: Iterable[Layout]) -> None:
+        self.space, layouts = space, list(layouts)
+        prefixes = [prefix for layout in layouts for prefix in layout.prefixes]
+        names = {
+            prefix + name: j for j, name in enumerate(space.names or ()) for prefix in prefixes
+        }
+        self._names = names | {as_cell(name): j for name, j in names.items()}
+        self._folded = {folded(name): j for name, j in self._names.items()}
+        self.stems = tuple(stem for layout in layouts for stem in layout.stems)
+        self._patterns = list(map(numbered_pattern, self.stems))
+
+    def named(self, cell: str) -> int | None:
+        return self._names[cell] if cell in self._names else self._folded.get(folded(cell))
+
+    def numbered(self, cell: str) -> int | None:
+        if (cell := folded(cell)).startswith(self.stems):
+            for pattern in self._patterns:
+                if match := pattern.fullmatch(cell):
+                    return int(match[1])
+        return None
+
+    def count(self, cells: list[str]) -> int:
+        named = set(map(self.named, cells)) - {None} if self._names else set()
+        numbered = set(map(self.numbered, cells)) - {None}
+        # "Solution 1" alone is more likely a title.
+        return max(len(named), len(numbered) if len(numbered) >= min(2, len(self.space)) else 0)
+
+
+def _best_header(text: str, separator: str, wanted: _Wanted) -> tuple[tuple[int, bool], Row]:
+    """The row that names most, with its rank: how many it names, and whether it is no comment."""
+    best: tuple[tuple[int, bool], Row] = (0, False), (0, [])
+    above: Row = 0, []
+    seen, space = 0, wanted.space
+    for line, cells in rows_in(text, separator):
+        is_comment = bool(COMMENT.match(cells[0].lstrip())) and wanted.named(cells[0]) is None
+        seen += not is_comment
+        has_data = any(number_in(cell) is not None for cell in cells[:100])
+        if seen > _HEADER_WITHIN or (has_data and best[0][0] >= len(space)):
+            break
+        if is_comment:  # as numpy.savetxt writes a header
+            first = cells[0].lstrip("#%/ ")
+            cells = [first, *cells[1:]] if first or separator != " " else cells[1:]
+        for name, cell in zip(above[1], cells, strict=False):
+            if folded(name) in wanted.stems and is_array(cell) and not best[0][0]:
+                return (len(space), True), above
+        # A title may mention the genes too, so the lower of two rows is the header. But where
+        # all genes are choices, the lower may be a row of values.
+        rank = wanted.count(cells), not is_comment
+        wins_ties = not has_data and len(space.choices) < len(space)
+        if rank[0] and (rank > best[0] or (rank == best[0] and wins_ties)):
+            best = rank, (line, cells)
+        above = line, cells
+    return best
+
+
+def _has_row_names(rows: list[Row], width: int) -> bool:
+    """R's write.table numbers the rows, in a column that its header leaves out."""
+    return all(
+        len(cells) == width + 1 and cells[0] == str(i) for i, (_, cells) in enumerate(rows, 1)
     )
-    try:
-        for row in reader:
-            if any(cells := [cell.strip(" \t\xa0\ufeff") for cell in row]):
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise ValueError(f"line {reader.line_num} cannot be read: {error}") from None
 
 
-def _index(choice: Choice, cell: str, place: str) -> int:
-    """The value as fastqd writes it comes first, and then as other programs do."""
-    values = choice.values
-    for matches in (
-        lambda value: as_cell(value).strip() == cell,
-        lambda value: normalize("NFC", str(value).strip()) == normalize("NFC", cell),
-        lambda value: value is None and cell.lower() in _NOTHING,
-        lambda value: isinstance(value, bool) and str(value).lower() == cell.lower(),
-        lambda value: (
-            type(value) in (int, float)
-            and not re.search(r",\d{3}$", cell)
-            and value == number_in(cell)
-        ),
-    ):
-        if found := [i for i, value in enumerate(values) if matches(value)]:
-            return found[0]
-    raise ValueError(f"{place} is {cell!r}, not one of {list(values)}")
+def _data(rows: list[Row], header: Header, wanted: _Wanted, source: str) -> list[Row]:
+    """The rows that hold values, each as wide as the header."""
+    names, space, width = list(header.names), wanted.space, len(header.names)
+    genes = {k: wanted.named(name) for k, name in enumerate(names)}
+    genes = {k: wanted.numbered(names[k]) if j is None else j for k, j in genes.items()}
+    used = [k for k, j in genes.items() if j is not None]
+    choices = {k: space.choices[j] for k, j in genes.items() if j in space.choices}
+    numeric = [k for k in used if k not in choices]
+
+    def names_choices(cells: list[str]) -> bool:
+        return bool(choices) and all(
+            k < len(cells) and choice._spellings.of_cell(cells[k]) for k, choice in choices.items()
+        )
+
+    kept = []
+    for line, cells in rows:
+        if not any(map(str.strip, cells)):
+            if len(choices) == width == len(cells) and names_choices(cells):
+                raise ValueError(
+                    f"{source}, line {line} is either empty or a solution of empty values; "
+                    "remove it, or add a column that numbers the rows"
+                )
+            continue
+        first = cells[0].lstrip("\ufeff")
+        if (
+            first == names[0]
+            and cells[1:width] == names[1:]
+            and (numeric or not names_choices(cells))
+        ):
+            continue  # files that were joined end to end repeat the header
+        # A full row may start like a comment: with a choice such as "#fff", or with a note.
+        may_be_row = len(cells) == width and (width > 1 or names_choices(cells))
+        if COMMENT.match(first.lstrip()) and (0 in numeric or not may_be_row):
+            continue
+        if width - 1 in numeric and len(cells) >= width and " # " in cells[width - 1]:
+            cells = [*cells[: width - 1], cells[width - 1].partition(" # ")[0]]
+        has_more = any(map(str.strip, cells[width:])) and cells[width] != "#"
+        if has_more or len(cells) <= max(used, default=0):
+            raise ValueError(
+                f"{source}, line {line}: {len(cells)} values, but the header has {width}"
+            )
+        kept.append((line, cells if len(cells) == width else (cells + [""] * width)[:width]))
+    if kept and numeric and is_units([kept[0][1][k].strip() for k in numeric]):
+        is_damaged = names_choices(kept[0][1]) and any(kept[0][1][k].strip() for k in choices)
+        kept = kept if is_damaged else kept[1:]
+    if not kept:
+        raise ValueError(f"{source} has no rows under its header")
+    return kept

@@ -5,7 +5,6 @@ in two ways is refused, with its line.
 """
 
 import array
-import csv
 import math
 import re
 import reprlib
@@ -15,16 +14,19 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from ..checks import Floats
+from ..problem.spellings import THOUSANDS, number_in
+from .cells import QUOTED
+from .cells import rows as rows_in
 
 _SAMPLE = 200  # lines that decide the separator
-_SPELLINGS = str.maketrans("\u2212\u2013dD", "--ee")  # typeset minus signs, Fortran's exponent
-_COMMENT = re.compile(r"#(?!(N/A|NV|[A-Z/0]+[!?]))|%|//")  # but not a spreadsheet's #DIV/0!
+COMMENT = re.compile(r"#(?!(N/A|NV|[A-Z/0]+[!?]))|%|//")  # but not a spreadsheet's #DIV/0!
 _NUMERIC_LINE = re.compile(r"""[\s,;|"'.+\u2212-]*\d[\d\s,;|"'.eEdD+\u2212-]*""")
-_MISSING = re.compile(r"na|n/a|null|none|#\S+[!?]|#n/a|#nv|\?|-+", re.IGNORECASE)
+MISSING = re.compile(r"na|<na>|n/a|null|none|#\S+[!?]|#n/a|#nv|\?|-+", re.IGNORECASE)
 _TELLING = re.compile(
     r"fitness|objective|(solution|centroid)[ _-]?\w", re.IGNORECASE
 )  # in a header
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_QUOTED_CELL = re.compile(rf"(?<![^,;\t|\n]){QUOTED}(?![^,;\t|\n])")
+_INNER_BREAK = "\x1e"  # stands for a line break inside a cell
 
 
 class TextTable:
@@ -41,10 +43,9 @@ class TextTable:
     """
 
     def __init__(self, text: str, source: str, *, one_column: bool) -> None:
-        self._source = source
-        lines = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").split("\n")
-        filled = [(n, line) for n, line in enumerate(lines, 1) if line.strip(' \t\xa0,;|"')]
-        self._rows = [row for row in filled if not _COMMENT.match(row[1].lstrip())]
+        self.source = source
+        filled = [row for row in _numbered_lines(text) if row[1].strip(' \t\xa0,;|"')]
+        self._rows = [row for row in filled if not COMMENT.match(row[1].lstrip())]
         if not self._rows:
             raise ValueError(f"{source} is empty")
         sample = [line.partition("#")[0] for _, line in self._rows[-_SAMPLE:]]
@@ -82,10 +83,7 @@ class TextTable:
         if self.separator is None:
             cells = line.replace('"', " ").rstrip(" \t;,").split()
         elif '"' in line:
-            try:
-                cells = next(csv.reader([line], delimiter=self.separator, skipinitialspace=True))
-            except csv.Error:  # the cell that it stumbled on will be reported as no number
-                cells = line.split(self.separator)
+            _, cells = next(rows_in(line, self.separator), (0, []))
         else:
             cells = line.split(self.separator)
         while len(cells) > keep and not cells[-1].strip():
@@ -95,7 +93,7 @@ class TextTable:
     def _is_title(self, cells: list[str], usual: int) -> bool:
         """A damaged first row must not pass for a title, and be dropped without a word."""
         cells = [cell.strip() for cell in cells]
-        data = [number_in(c) is not None or bool(_MISSING.fullmatch(c)) for c in cells]
+        data = [number_in(c) is not None or bool(MISSING.fullmatch(c)) for c in cells]
         words = [
             cell
             for cell, is_data in zip(cells, data, strict=True)
@@ -133,7 +131,7 @@ class TextTable:
             if any(re.fullmatch(r"\s*[-+]?\d+\s*", cell) for cell in others):
                 return
             warnings.warn(
-                f"{self._source}, line {number}: took {reprlib.repr(line)} for the names of the "
+                f"{self.source}, line {number}: took {reprlib.repr(line)} for the names of the "
                 "columns. If it is a row, write it with decimals, or put a header above it.",
                 stacklevel=2,
             )
@@ -151,14 +149,14 @@ class TextTable:
 
     def numbers(self, columns: Sequence[int]) -> Floats:
         """These columns, which must hold finite numbers. The others may hold anything."""
-        return numbers_of(self._source, self.separator, self._picked(columns), columns)
+        return numbers_of(self.source, self.separator, self._picked(columns), columns)
 
     def _picked(self, columns: Sequence[int]) -> Iterator[tuple[int, list[str]]]:
         for number, line in self._rows:
             cells = self._cells(line, keep=self.width)
             if len(cells) != self.width:
                 raise ValueError(
-                    f"{self._source}, line {number}: {reprlib.repr(line)} has {len(cells)} "
+                    f"{self.source}, line {number}: {reprlib.repr(line)} has {len(cells)} "
                     f"values, but line {self.first_line} has {self.width}"
                 )
             yield number, [cells[j] for j in columns]
@@ -169,8 +167,13 @@ def numbers_of(
     separator: str | None,
     rows: Iterable[tuple[int, list[str]]],
     columns: Sequence[int],
+    *,
+    finite: bool = True,
 ) -> Floats:
-    """`rows` gives each line's number, and its cells of these columns."""
+    """`rows` gives each line's number, and its cells of these columns.
+
+    Unless the numbers must be `finite`, a missing one is NaN.
+    """
     values = array.array("d")
     marks: dict[str, tuple[int, str]] = {}  # where each decimal mark was first seen
     commas_are_decimal = separator == ";"
@@ -181,9 +184,9 @@ def numbers_of(
                 marks[mark] = number, next(cell.strip() for cell in cells if mark in cell)
         if not commas_are_decimal and "," in joined:
             commas_are_decimal = any(
-                "," in cell and not _THOUSANDS.fullmatch(cell.strip()) for cell in cells
+                "," in cell and not THOUSANDS.fullmatch(cell.strip()) for cell in cells
             )
-        values.extend(_row(source, number, cells, columns, plain="_" not in joined))
+        values.extend(_row(source, number, cells, columns, plain="_" not in joined, finite=finite))
     if len(marks) == 2:
         raise ValueError(
             "{}: line {} has the decimal point of {!r}, but line {} has the comma of {!r}. "
@@ -198,7 +201,7 @@ def numbers_of(
 
 
 def _row(
-    source: str, line: int, cells: list[str], columns: Sequence[int], plain: bool
+    source: str, line: int, cells: list[str], columns: Sequence[int], plain: bool, finite: bool
 ) -> list[float]:
     try:
         if plain and math.isfinite(sum(row := list(map(float, cells)))):
@@ -208,7 +211,9 @@ def _row(
     row = []
     for column, cell in zip(columns, cells, strict=True):
         value = number_in(cell)
-        if value is None or not math.isfinite(value):
+        if not finite and (not cell.strip() or MISSING.fullmatch(cell.strip())):
+            value = math.nan
+        if value is None or (finite and not math.isfinite(value)):
             found = reprlib.repr(cell.strip()) if cell.strip() else "an empty cell"
             raise ValueError(
                 f"{source}, line {line}, column {column + 1}: {found} is not a finite number"
@@ -221,16 +226,20 @@ def is_units(cells: list[str]) -> bool:
     """Such as "m, kg, -, 1/s": no number, no missing value but a dash, and some word."""
     other = [cell for cell in cells if cell.strip("-[]()")]
     numeric = any(
-        number_in(c) is not None or _MISSING.fullmatch(c) or re.search(r"[.,]\d", c) for c in other
+        number_in(c) is not None or MISSING.fullmatch(c) or re.search(r"[.,]\d", c) for c in other
     )
     return not numeric and any(re.search(r"[^\W\d]|%|°", cell) for cell in other)
 
 
-def number_in(cell: str) -> float | None:
-    try:
-        return None if "_" in cell else float(cell.translate(_SPELLINGS).replace(",", "."))
-    except ValueError:
-        return None
+def _numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """A quoted cell that spans several lines stays in the one on which it starts."""
+    text = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    if '"' in text:
+        text = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", _INNER_BREAK), text)
+    number = 1
+    for line in text.split("\n"):
+        yield number, line
+        number += 1 + line.count(_INNER_BREAK)
 
 
 def _separator(sample: list[str], one_column: bool) -> str | None:

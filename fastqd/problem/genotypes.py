@@ -5,11 +5,13 @@ from collections.abc import Callable
 import numpy as np
 
 from ..checks import Floats
-from . import scaling
+from . import scaling, user_rows
 from .space import Space
 
-_ROUNDING = 1e-6  # of a bound: solutions may have passed through float32
-_PRINTED = 2e-3  # of a range: the most that rounding to a few decimals is forgiven
+# Both are shares of a range, or of its logarithm, so that neither depends on a unit or an offset.
+_ROUNDING = 1e-6  # always forgiven
+_PRINTED = 2e-3  # the most that is forgiven of a bound that was rounded to fewer digits
+_LOG_STEPS = 4
 
 
 def to_solutions(genotypes: Floats, genes: Space) -> Floats:
@@ -18,6 +20,8 @@ def to_solutions(genotypes: Floats, genes: Space) -> Floats:
         return np.minimum(low + genotypes * (high - low), high)
     solutions = np.empty(genotypes.shape)  # NumPy's `exp` may round apart from the kernel's
     scaling.decode(scaling.scales_of(genes), np.array(genotypes, order="C"), solutions)
+    if genes.choices:
+        user_rows.note_indices(solutions)
     return solutions
 
 
@@ -27,21 +31,27 @@ def to_genotypes(solutions: Floats, genes: Space, place: Callable[[int, int], st
     `place` names a row and a gene, for the message if that value cannot be.
     """
     low, high = genes.bounds.T
-    for row, j in np.argwhere(beyond(solutions, genes.bounds)):
-        if genes.discrete[j] or not _is_rounded(solutions[row, j], low[j], high[j]):
-            raise ValueError(
-                f"{place(row, j)} is {solutions[row, j]}, "
-                f"outside bounds[{genes.label(j)}] = {tuple(genes.bounds[j].tolist())}"
-            )
+    for row, j in np.argwhere(outside(solutions, genes))[:1]:
+        hint = ". Here a choice is given by its index" if j in genes.choices else ""
+        raise ValueError(
+            f"{place(row, j)} is {solutions[row, j]}, "
+            f"outside bounds[{genes.label(j)}] = {tuple(genes.bounds[j].tolist())}{hint}"
+        )
     for row, j in np.argwhere(genes.discrete & (solutions % 1 != 0))[:1]:
         raise ValueError(f"{place(row, j)} is {solutions[row, j]}; it must be a whole number")
     solutions, scales = solutions.clip(low, high), scaling.scales_of(genes)
     warped = np.log(solutions, out=solutions.copy(), where=genes.logs)
     genotypes = np.clip((warped - scales.start) / np.where(scales.span > 0, scales.span, 1), 0, 1)
-    for direction in 0, 1:
-        nudged = np.nextafter(genotypes, direction)
-        wrong = to_solutions(genotypes, genes) != solutions
-        genotypes = np.where(wrong & (to_solutions(nudged, genes) == solutions), nudged, genotypes)
+    # Rounding may leave a genotype a step from the right one, or a few through a logarithm.
+    below = above = genotypes
+    wrong = to_solutions(genotypes, genes) != solutions
+    for _ in range(_LOG_STEPS if genes.logs.any() else 1):
+        if not wrong.any():
+            break
+        below, above = np.nextafter(below, 0), np.nextafter(above, 1)
+        for nudged in below, above:
+            mended = wrong & (to_solutions(nudged, genes) == solutions)
+            genotypes, wrong = np.where(mended, nudged, genotypes), wrong & ~mended
     return genotypes
 
 
@@ -49,14 +59,43 @@ def element_of(name: str, genes: Space) -> Callable[[int, int], str]:
     return lambda row, j: f"{name}[{row}, {genes.label(j)}]"
 
 
-def _is_rounded(value: float, low: float, high: float) -> bool:
-    """Whether it is a bound written with fewer digits, as -3.1416 is."""
-    bound = low if value < low else high
-    written = (float(f"{bound:.{digits}g}") for digits in range(1, 8))
-    return abs(value - bound) <= _PRINTED * (high - low) and value in written
+def outside(solutions: Floats, genes: Space) -> np.ndarray:
+    """As `beyond`, but -3.1416 counts as the bound -pi, and a whole number must be exact."""
+    low, high = genes.bounds.T
+    found = beyond(solutions, genes.bounds, genes.logs)
+    near = found & (_excess(solutions, genes.bounds, genes.logs) <= _PRINTED)
+    for row, j in np.argwhere(near):
+        value = solutions[row, j]
+        bound = low[j] if value < low[j] else high[j]
+        found[row, j] = all(value != float(f"{bound:.{digits}g}") for digits in range(1, 16))
+    return np.where(genes.discrete, (solutions < low) | (solutions > high), found)
 
 
-def beyond(points: Floats, bounds: Floats) -> np.ndarray:
-    """Which entries of `points` (m, n) lie outside `bounds` by more than rounding explains."""
-    tolerance = _ROUNDING * np.abs(bounds).max(axis=1)
-    return (points < bounds[:, 0] - tolerance) | (points > bounds[:, 1] + tolerance)
+def beyond(points: Floats, bounds: Floats, logs: np.ndarray | None = None) -> np.ndarray:
+    """Which entries of `points` (m, n) lie outside `bounds` by more than rounding explains.
+
+    `logs` marks the columns whose scale is logarithmic.
+    """
+    low, high = bounds.T
+    found = (points < low) | (points > high)
+    if not found.any():
+        return found
+    excess, nearest = _excess(points, bounds, logs), points.clip(low, high)
+    with np.errstate(all="ignore"):
+        # Far from zero, the last digit of a float may be more than the share that is forgiven.
+        last_digit = np.where(points.astype(np.float32) == points, 2.0**-22, 2.0**-50)
+        rounded = np.abs(points - nearest) <= last_digit * np.abs(nearest)
+        rounded &= excess <= _PRINTED
+        # A fixed gene has no range to take a share of.
+        rounded |= (low == high) & (np.abs(points - low) <= _ROUNDING * np.abs(low))
+    return found & ~rounded & ~(excess <= _ROUNDING)
+
+
+def _excess(points: Floats, bounds: Floats, logs: np.ndarray | None) -> Floats:
+    """How far each entry lies outside, as a share of its range. NaN if that has no meaning."""
+    with np.errstate(all="ignore"):
+        if logs is not None and logs.any():
+            points = np.where(logs, np.log(points), points)
+            bounds = np.where(logs[:, None], np.log(bounds), bounds)
+        low, high = bounds.T
+        return np.maximum(low - points, points - high) / (high - low)

@@ -11,6 +11,9 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Floats
+from . import user_rows
+from .headers import check_keys as check_keys
+from .spellings import native
 from .variables import Choice, Integer, Real, Variable
 
 Entry = Variable | tuple[float, float] | Sequence[float] | None
@@ -24,11 +27,13 @@ class Space:
     """Attributes:
     bounds: (n, 2). Those of a choice are of its index, and those still to be learned are NaN.
     entries: None if all are plain pairs without names.
+    unit: "gene" or "descriptor".
     """
 
     bounds: Floats
     entries: tuple[Variable | None, ...] | None = None
     names: tuple[str, ...] | None = None
+    unit: str = "gene"
 
     def __len__(self) -> int:
         return len(self.bounds)
@@ -69,9 +74,7 @@ class Space:
         for j, name in enumerate(self.names or (f"{prefix}_{j}" for j in range(len(self)))):
             found[name] = rows[:, j].astype(np.int64 if self.discrete[j] else np.float64)
             if j in self.choices:
-                values = self.choices[j].values
-                one_type = len(set(map(type, values))) == 1 and not isinstance(values[0], str)
-                found[name] = np.array(values, None if one_type else object)[found[name]]
+                found[name] = self.choices[j]._array[found[name]]
         return found
 
     def arguments(self, rows: Floats) -> Any:
@@ -82,24 +85,27 @@ class Space:
         return [dict(zip(self.names, row, strict=True)) for row in zip(*columns, strict=True)]
 
     def shown(self, row: Floats) -> Any:
-        """One solution as JSON values."""
+        """One solution as JSON values. `checks.brief` shortens it for a message."""
         return self.arguments(row[None])[0] if self.names else row.tolist()
 
     def matrix(
         self, given: Any, name: str, *, may_be_one: bool = False, finite: bool = True
     ) -> Floats:
         """Solutions (m, n) from a matrix or, by name, from dicts, a dict of columns or a frame."""
-        if self.names and (hasattr(given, "keys") or _holds_mappings(given)):
-            rows = [given] if hasattr(given, "keys") else given
-            given = np.vstack([self._by_name(row, name, row is given) for row in rows])
-        given = np.atleast_2d(checks.floats(given, name)) if may_be_one else given
-        return checks.matrix(given, name, len(self), finite=finite)
+        rows = user_rows.read(given, self, name, may_be_one)
+        return checks.matrix(rows, name, len(self), finite=finite)
 
     def taken_from(self, other: "Space", rows: Floats, name: str) -> Floats:
-        """Solutions of another task: by name and value if both have names, else by position."""
-        if not (self.names and other.names):
-            return rows
-        return self._by_name(other.columns(rows), name, False)
+        """Solutions of another task: by name if both have names, and with choices by value."""
+        if self.names and other.names:
+            return self.matrix(other.columns(rows), name)
+        if rows.shape[1] != len(self):
+            return rows  # for the caller to refuse
+        rows = rows.copy()
+        for j in self.choices.keys() & other.choices.keys():
+            values = [other.choices[j].values[int(index)] for index in rows[:, j]]
+            rows[:, j] = user_rows.indices_of(values, self, j, lambda row: name)
+        return rows
 
     def fixed_at(self, reach: Floats, names: tuple[str, ...] | None) -> "Space":
         """These descriptors under other names, with what was learned of their ranges as given."""
@@ -109,66 +115,23 @@ class Space:
             return descriptors_of(fixed if self.entries else reach)
         return descriptors_of(dict(zip(names, fixed, strict=True)))
 
-    def _by_name(self, given: Any, name: str, may_have_more: bool) -> Floats:
-        assert self.names
-        is_table = may_have_more and np.ndim(given.get(self.names[0])) > 0
-        check_keys(
-            [key for key in list(given.keys()) if key in self.names or not is_table],
-            self.names,
-            name,
-        )
-        columns = []
-        for j, key in enumerate(self.names):
-            values = checks.listed(given[key])
-            if j in self.choices:
-                values = [self._index(j, value, name) for value in values]
-            columns.append(checks.floats(values, f"{key!r} of {name}"))
-        if len({column.shape for column in columns}) > 1:
-            raise ValueError(f"the columns of {name} differ in length")
-        return np.column_stack(columns)
-
-    def _index(self, j: int, value: Any, name: str) -> int:
-        choice = self.choices[j]
-        index = choice._index(None if value != value else value)  # pandas has NaN for None
-        if index is None:
-            raise ValueError(
-                f"{name}: {self.label(j)} is {value!r}, not one of {list(choice.values)}"
-            )
-        return index
-
     def declaration(self) -> list[Any] | None:
         """As JSON values: for each entry its name, its kind and that kind's arguments."""
         if self.entries is None:
             return None
-        described = (
-            [None]
-            if entry is None
-            else [type(entry).__name__, *map(_listed, dataclasses.astuple(entry))]
-            for entry in self.entries
-        )
+        described = map(_described, self.entries)
         return [
             [name, *rest]
             for name, rest in zip(self.names or [None] * len(self), described, strict=True)
         ]
 
 
-def _listed(value: Any) -> Any:
-    return list(value) if isinstance(value, tuple) else value
-
-
-def _holds_mappings(given: Any) -> bool:
-    return (
-        isinstance(given, list | tuple)
-        and bool(given)
-        and all(isinstance(row, Mapping) for row in given)
-    )
-
-
-def check_keys(found: Any, wanted: Any, owner: str) -> None:
-    faults = [f"lacks {key!r}" for key in wanted if key not in found]
-    faults += [f"has the extra key {key!r}" for key in found if key not in wanted]
-    if faults:
-        raise ValueError(f"{owner} {' and '.join(faults[:5])}; its keys must be {list(wanted)}")
+def _described(entry: Variable | None) -> list[Any]:
+    if entry is None:
+        return [None]
+    if isinstance(entry, Choice):
+        return ["Choice", list(entry.values)]
+    return ["Integer" if isinstance(entry, Integer) else "Real", entry.low, entry.high, entry.log]
 
 
 def declared(declaration: Any, bounds: Floats) -> Any:
@@ -193,14 +156,14 @@ def descriptors_of(bounds: Any) -> Space:
         raise TypeError(
             f"descriptor_bounds[{space.label(j)}] is a Choice; return its index, and use Integer"
         )
-    return space
+    return dataclasses.replace(space, unit="descriptor")
 
 
 def _parse(given: Any, name: str, check: Any) -> Space:
     for low, high in ("lb", "ub"), ("low", "high"):  # SciPy's Bounds, Gymnasium's Box
         if hasattr(given, low) and hasattr(given, high) and not isinstance(given, Variable):
             given = np.column_stack(np.broadcast_arrays(getattr(given, low), getattr(given, high)))
-    names = tuple(given) if isinstance(given, Mapping) else None
+    names = tuple(map(native, given)) if isinstance(given, Mapping) else None
     for key in names or ():
         if not isinstance(key, str) or not key.strip():
             raise TypeError(f"the keys of {name} must be names, as text; got {key!r}")
@@ -226,8 +189,8 @@ def _entry(entry: Any, name: str) -> Variable | None:
         return Real(low, high)
     except (TypeError, ValueError) as error:
         raise type(error)(
-            f"{name} must be a (low, high) pair, a Real, an Integer or a Choice; got {entry!r} "
-            f"({error})"
+            f"{name} must be a (low, high) pair, a Real, an Integer or a Choice; got "
+            f"{checks.short(entry)} ({error})"
         ) from None
 
 

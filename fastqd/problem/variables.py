@@ -1,6 +1,9 @@
 """The kinds of gene and descriptor that a user can declare."""
 
+import functools
+import itertools
 import math
+from collections import Counter
 from collections.abc import Iterable, Mapping, Set
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from .spellings import Spellings, native
 
 _LARGEST_INTEGER = 10**12  # up to here each comes back from the unit cube as it went in
 
@@ -42,7 +46,8 @@ def _check_range(variable: Any, check: Any, **limits: int) -> None:
         object.__setattr__(variable, end, check(getattr(variable, end), name, **limits))
     if not 0 <= variable.high - variable.low < math.inf:
         raise ValueError(f"{variable}: the low bound must come first, and the range must be finite")
-    if checks.switch(variable.log, "log") and variable.low <= 0:
+    object.__setattr__(variable, "log", checks.switch(variable.log, "log"))
+    if variable.log and variable.low <= 0:
         raise ValueError(f"{variable}: a logarithmic range must lie above zero")
 
 
@@ -54,27 +59,51 @@ class Choice:
 
     def __init__(self, values: Iterable[Any]) -> None:
         if isinstance(values, str | bytes | Set | Mapping) or not np.iterable(values):
-            raise TypeError(f"Choice takes a list of values, in a fixed order; got {values!r}")
-        listed = tuple(map(_native, values))
+            raise TypeError(
+                f"Choice takes a list of values, in a fixed order; got {checks.short(values)}"
+            )
+        listed = tuple(itertools.islice(values, checks.MAX_CHOICES + 1))
+        if len(listed) > checks.MAX_CHOICES:
+            raise ValueError(
+                f"a Choice may have at most {checks.MAX_CHOICES:,} values; "
+                "for a range of numbers, use Integer or Real"
+            )
+        listed = tuple(map(native, listed))
         for value in listed:
             if type(value) not in (str, int, float, bool, type(None)) or value != value:
                 raise TypeError(
                     f"a value of a Choice must be a text, a number, a boolean or None; got "
-                    f"{value!r}. Choose among names, and look them up inside your function."
+                    f"{checks.short(value)}. Choose among names, and look them up inside your "
+                    "function."
                 )
-        if not listed or len(set(map(repr, listed))) < len(listed):
-            raise ValueError(f"a Choice needs one or more different values, got {list(listed)}")
+        if not listed:
+            raise ValueError("a Choice needs one or more different values, got none")
+        if repeated := [text for text, n in Counter(map(repr, listed)).items() if n > 1]:
+            raise ValueError(
+                f"a Choice needs different values, but repeats {checks.few(repeated, str)}"
+            )
         object.__setattr__(self, "values", listed)
 
-    def _index(self, value: Any) -> int | None:
-        """1, 1.0 and True are equal in Python, so a value of the same type comes first."""
-        value = _native(value)
-        equal = [i for i, own in enumerate(self.values) if np.ndim(value) == 0 and own == value]
-        return min(equal, key=lambda i: type(self.values[i]) is not type(value), default=None)
+    @functools.cached_property
+    def _array(self) -> np.ndarray:
+        """The values as a column has them: as numbers wherever that keeps them exact and apart.
 
+        Ints among floats become floats, so a function of one solution must be given `values`.
+        """
+        types = set(map(type, self.values))
+        if types in ({bool}, {float}):
+            return np.array(self.values)
+        if types == {int} and min(self.values) >= -(2**63) and max(self.values) < 2**63:
+            return np.array(self.values, np.int64)
+        if types == {int, float} and len(set(self.values)) == len(self.values):
+            largest = max(abs(value) for value in self.values if type(value) is int)
+            if largest <= 2**53:
+                return np.array(self.values, np.float64)
+        return np.array(self.values, object)
 
-def _native(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else value
+    @functools.cached_property
+    def _spellings(self) -> Spellings:
+        return Spellings(self.values)
 
 
 Variable = Real | Integer | Choice

@@ -31,12 +31,15 @@ def starts_of(initial: Any, genes: Space) -> int | Floats:
     place = element_of("initial", genes)
     if isinstance(initial, Result | Archive):
         archive = initial.archive if isinstance(initial, Result) else initial
-        initial = genes.taken_from(archive._problem.genes, archive.solutions, "the run")
+        rows = genes.taken_from(archive._problem.genes, archive.solutions, "the run")
+        rows = checks.matrix(rows, "initial", len(genes))
         place = element_of("the run's solutions", genes)
     elif isinstance(initial, str) and initial == "zero":
-        initial = np.zeros(len(genes))
+        rows = np.zeros((1, len(genes)))
     elif isinstance(initial, str | os.PathLike):
-        initial, place = inputs.read_solutions(initial, genes)
-    elif not np.iterable(initial):
+        rows, place = inputs.read_solutions(initial, genes)
+    elif np.iterable(initial):
+        rows = genes.matrix(initial, "initial", may_be_one=True)
+    else:
         return checks.count(initial, "initial", least=0, most=checks.MAX_EVALUATIONS)
-    return to_genotypes(genes.matrix(initial, "initial", may_be_one=True), genes, place)
+    return to_genotypes(rows, genes, place)

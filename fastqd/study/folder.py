@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..files.atomic import exclusive, replacing
-from ..files.export import as_cell
+from ..files.export import as_cell, encoded
 from ..problem.problem import DECLARATION_TYPES
 from ..runs import resuming
 from ..search.history import HISTORY_COLUMNS, INFEASIBLE
@@ -153,7 +153,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
 def write_tables(folder: Path, study: Study) -> None:
     for name in TABLES:
         with replacing(folder / f"{name}.csv") as file:
-            file.write(_csv(getattr(study, name)).encode(errors="backslashreplace"))
+            file.write(encoded(_csv(getattr(study, name))))
 
 
 def _history_path(folder: Path, seed: int) -> Path:

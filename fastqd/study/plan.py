@@ -54,7 +54,9 @@ def settle(plan: Plan, operators: dict[str, Any]) -> tuple[Plan, dict[str, Any]]
     if isinstance(plan.initial, str | os.PathLike) and plan.initial != "zero":
         solutions, place = inputs.read_solutions(plan.initial, plan.problem.genes)
         to_genotypes(solutions, plan.problem.genes, place)
-        plan = dataclasses.replace(plan, initial=solutions)
+        genes = plan.problem.genes  # by name, since a bare row may not tell an index from a value
+        initial = genes.columns(solutions) if genes.names else solutions
+        plan = dataclasses.replace(plan, initial=initial)
     for operator in operators.values():
         search, settings = plan.start(operator, 0)
         if not plan.problem.descriptors.learned.any():

@@ -156,3 +156,23 @@ def test_an_empty_archive_and_a_single_descriptor(opened):
 def test_a_notebook_shows_it_inline(run, opened, folder):
     (folder / "cell.html").write_text(explore(run)._repr_html_(), "utf-8")
     assert opened("cell.html", "iframe").frame_locator("iframe").locator("tbody tr").count() == 12
+
+
+def test_choices_sort_as_numbers_and_the_download_reads_back(opened):
+    genes = {"size": Choice([0.5, 1, 2, 10, 100]), "é": Choice([None, 10, 2, "2", -1e-7])}
+    rows = [[0.5, None], [100, 2], [10, 10], [2, "2"], [1, -1e-7]]
+    search = fastqd.MapElites(genes, [(0, 1)], niches=fastqd.Grid(5))
+    search.tell(-np.arange(5), np.linspace(0, 1, 5), solutions=rows)
+    explore(search.result(), "run.html")
+    tab = opened("run.html")
+    with tab.expect_download() as download:
+        tab.click("#download")
+    assert download.value.path().read_bytes().startswith(b"\xef\xbb\xbf")
+    again = fastqd.MapElites(genes, [(0, 1)], niches=fastqd.Grid(5), initial=download.value.path())
+    assert [list(solution.values()) for solution in again.ask()] == rows
+    for name, place, expected in (
+        ("size", 4, ["0.5", "1", "2", "10", "100"]),
+        ("é", 5, ["-1e-07", "2 (int)", "10", "2 (str)", "None"]),
+    ):
+        tab.get_by_role("columnheader", name=name).click()
+        assert tab.locator(f"tbody td:nth-child({place})").all_inner_texts() == expected

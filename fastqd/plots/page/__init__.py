@@ -10,6 +10,9 @@ from typing import Any
 import numpy as np
 
 from ...files.atomic import exclusive, replacing
+from ...files.export import quoted
+from ...problem.spellings import as_cell
+from ...problem.variables import Choice
 from ...runs.diagnostics import concerns
 from ...runs.result import Result
 from ...search.archive import Archive
@@ -62,6 +65,7 @@ def _elites(archive: Archive) -> dict[str, Any]:
         {
             "name": name,
             "label": name,
+            "heading": quoted(as_cell(name)),
             "role": roles[k] if k < len(roles) else "info",
             **_packed(values[rows]),
         }
@@ -77,6 +81,8 @@ def _elites(archive: Archive) -> dict[str, Any]:
         column["cells"] = archive.grid.shape[j] if archive.grid else None
     for j, column in enumerate(columns[2 + descriptors :][:genes]):
         column["log"] = bool(problem.genes.logs[j])
+        if j in problem.genes.choices:
+            column |= _chosen(problem.genes.choices[j], archive.solutions[rows, j])
     return {
         "columns": columns,
         "count": len(rows),
@@ -88,14 +94,41 @@ def _elites(archive: Archive) -> dict[str, Any]:
 
 
 def _packed(values: np.ndarray) -> dict[str, Any]:
-    """Numbers as their bytes; anything else as indices into its `levels`."""
-    levels: Any = None
-    if values.dtype.kind in "Ob":
-        texts = list(map(str, values))
-        levels = {text: code for code, text in enumerate(sorted(set(texts)))}
-        values = np.array([levels[text] for text in texts])
-    packed = base64.b64encode(values.astype("<f8").tobytes()).decode()
-    return {"values": packed, "levels": None if levels is None else list(levels)}
+    """Numbers as their bytes; anything else as indices into its `levels` and its CSV `cells`."""
+    if values.dtype.kind not in "Ob":
+        return {"values": _bytes(values), "levels": None}
+    texts = list(map(str, values))
+    levels = sorted(set(texts))
+    codes = {text: code for code, text in enumerate(levels)}
+    return {
+        "values": _bytes(np.array([codes[text] for text in texts])),
+        "levels": levels,
+        "cells": [quoted(as_cell(text)) for text in levels],
+    }
+
+
+def _chosen(choice: Choice, indices: np.ndarray) -> dict[str, Any]:
+    """A choice as `_packed` gives a column. Among its levels, numbers come first and in order."""
+    values, cells = choice.values, choice._spellings.cells
+    if choice._array.dtype.kind in "if" and max(map(abs, values)) <= 2**53:
+        return _packed(choice._array[indices.astype(int)])
+
+    def rank(i: int) -> tuple[bool, Any]:
+        is_number = type(values[i]) in (int, float)
+        return not is_number, values[i] if is_number else str(values[i])
+
+    chosen = indices.astype(int).tolist()
+    order = sorted(set(chosen), key=rank)
+    codes = {index: code for code, index in enumerate(order)}
+    return {
+        "values": _bytes(np.array([codes[index] for index in chosen])),
+        "levels": [str(values[i]) if cells[i] == as_cell(values[i]) else cells[i] for i in order],
+        "cells": [quoted(cells[i]) for i in order],
+    }
+
+
+def _bytes(values: np.ndarray) -> str:
+    return base64.b64encode(values.astype("<f8").tobytes()).decode()
 
 
 def _about(run: Result | Archive) -> dict[str, Any]:

@@ -146,19 +146,11 @@ function drawTable() {
   byId("later").disabled = first + PAGE_ROWS >= view.sorted.length;
 }
 
-function csvText(text) {
-  const safe = /^\s*[=+\-@]|^'/.test(text) ? `'${text}` : text; // or a spreadsheet would run it
-  return /[",\r\n]|^\s|\s$|^$/.test(safe) ? `"${safe.replaceAll('"', '""')}"` : safe;
-}
-
 function download() {
-  const cell = (column, value) => {
-    if (!column.levels) return Number.isNaN(value) ? "" : value;
-    const text = column.levels[value];
-    return /^-[\d.]+$/.test(text) ? text : csvText(text);
-  };
+  const cell = (column, value) => (column.levels ? column.cells[value] : Number.isNaN(value) ? "" : value);
   const lines = view.sorted.map((row) => columns.map((column) => cell(column, column.values[row])));
-  const text = [columns.map((column) => csvText(column.name)), ...lines].map((line) => line.join(",") + "\n");
+  const text = [columns.map((column) => column.heading), ...lines].map((line) => line.join(",") + "\n");
+  if (text.some((line) => /[^\0-\x7f]/.test(line))) text.unshift("\ufeff"); // or Excel takes it for a code page
   const href = URL.createObjectURL(new Blob(text, { type: "text/csv" }));
   element("a", { href, download: "elites.csv" }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60000);

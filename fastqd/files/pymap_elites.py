@@ -1,0 +1,52 @@
+"""Telling an archive of pymap_elites from other tables of numbers."""
+
+import itertools
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..checks import Floats
+
+_PROBES = 50  # rows that are tested
+_CONVINCING = 8  # rows that cannot pass the test by chance
+_MOST_SCALES = 4  # descriptors for which every mix of linear and logarithmic scales is tried
+_STRETCHES = 2, 4, 8, 16, 64
+
+
+def is_archive(values: Floats, descriptors: float, source: str) -> bool:
+    """Whether the rows are fitness, centroid, descriptor and solution.
+
+    The format has no header, and a table for another task can be just as wide. But only in an
+    archive does a row's descriptor lie nearest to that row's centroid.
+    """
+    d = int(descriptors)
+    if d != descriptors or d < 1 or values.shape[1] <= 1 + 2 * d:
+        return False
+    if len(values) < _CONVINCING and not source.lower().endswith(".dat"):
+        return False
+    rows = range(0, len(values), max(1, len(values) // _PROBES))
+    enough = 1 if len(values) < _CONVINCING else 0.7
+    with np.errstate(all="ignore"):
+        for both in _scaled(np.vstack([values[:, 1 : 1 + d], values[:, 1 + d : 1 + 2 * d]])):
+            centroids, points = np.split(both, 2)
+            nearest = [((centroids - points[i]) ** 2).sum(axis=1).argmin() for i in rows]
+            if np.mean(np.equal(nearest, rows)) >= enough:
+                return True
+    return False
+
+
+def _scaled(points: Floats) -> Iterator[Floats]:
+    """As pymap_elites measures distances, and then as fastqd may have: in the unit cube."""
+    yield points
+    positive = (points > 0).all(axis=0)
+    mixes = itertools.product(*([False, True] if may else [False] for may in positive))
+    for logs in mixes if positive.sum() <= _MOST_SCALES else (np.zeros_like(positive), positive):
+        warped = np.where(logs, np.log(points), points)
+        centroids, descriptors = np.split(warped, 2)
+        # The file lacks the bounds. Its ranges hint at them, and so do the sizes of its niches.
+        for spans in np.ptp(warped, axis=0), np.abs(descriptors - centroids).max(axis=0):
+            yield warped / np.where(spans > 0, spans, 1)
+        if positive.size <= _MOST_SCALES:  # elites may fill only a strip of the cube
+            spans = np.ptp(warped, axis=0)
+            for stretched, factor in itertools.product(np.eye(positive.size), _STRETCHES):
+                yield warped / np.where(spans > 0, spans, 1) / factor**stretched

@@ -1,0 +1,159 @@
+"""How the values of a choice are written in a table, and which of them a cell stands for."""
+
+import math
+import re
+import struct
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+from unicodedata import normalize
+
+import numpy as np
+
+# The texts that pandas reads as a missing value.
+_MISSING = {"", "NA", "N/A", "n/a", "<NA>", "#NA", "#N/A", "#N/A N/A", "None", "NULL", "null"}
+_MISSING |= {"NaN", "nan", "-NaN", "-nan", "1.#IND", "-1.#IND", "1.#QNAN", "-1.#QNAN"}
+_NONE = "", "none", "null", "na", "nan", "<na>"  # how programs write None
+_TYPESET = str.maketrans("\u2212\u2013dD", "--ee")  # typeset minus signs, Fortran's exponent
+_UNWRITABLE = re.compile("[\0\ud800-\udfff]")
+THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+
+
+def native(value: Any) -> Any:
+    """A NumPy scalar as Python's own."""
+    if isinstance(value, np.floating):  # `item` leaves a long double as it is
+        return float(value)
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def is_missing(value: Any) -> bool:
+    """Whether it is None, NaN or pandas' NA."""
+    if isinstance(value, float | np.floating):
+        return math.isnan(value)
+    return value is None or type(value).__name__ == "NAType"
+
+
+def number_in(cell: str) -> float | None:
+    try:
+        return None if "_" in cell else float(cell.translate(_TYPESET).replace(",", "."))
+    except ValueError:
+        return None
+
+
+def as_cell(value: Any) -> str:
+    """A text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    if not isinstance(value, str):
+        return str(value)
+    text = _UNWRITABLE.sub(lambda match: ascii(match[0])[1:-1], value)
+    is_formula = text.lstrip().startswith(("=", "+", "-", "@"))
+    return "'" + text if is_formula or text.startswith("'") else text
+
+
+class Spellings:
+    """Finds the values of one choice, each in constant time.
+
+    Attributes:
+        cells: What an export writes for each value. Values that a table could confuse, such as 1
+            and "1", are written with their types: "1 (int)" and "1 (str)".
+    """
+
+    def __init__(self, values: Sequence[Any]) -> None:
+        self._values = values
+        self._exact = {repr(value): i for i, value in enumerate(values)}
+        self._by_key: dict[tuple[str, Any], list[int]] = defaultdict(list)
+        for i, value in enumerate(values):
+            for key in set(_keys_of(value)):
+                self._by_key[key].append(i)
+        self.cells = list(map(as_cell, values))
+        alike = (
+            indices
+            for (kind, _), indices in self._by_key.items()
+            if len(indices) > 1 and kind in ("text", "number", "boolean", "missing")
+        )
+        for i in sorted({i for indices in alike for i in indices}):
+            while ("text", self.cells[i]) in self._by_key:
+                self.cells[i] += f" ({type(values[i]).__name__})"
+            self._by_key["text", self.cells[i]] = [i]
+
+    def of_cell(self, cell: str) -> list[int]:
+        """The indices of the values that a text may stand for, by the closest kind of match."""
+        bare = cell.strip()
+        keys: list[tuple[str, Any]] = [("text", cell), ("text", bare), ("tidied", _tidied(cell))]
+        if bare.lower() in _NONE:
+            keys.append(("none", None))
+        if bare.lower() in ("true", "false"):
+            keys.append(("boolean", bare.lower() == "true"))
+        if (number := number_in(bare)) is not None and not THOUSANDS.fullmatch(bare):
+            keys += [("number", number), ("rounded", _rounded(number))]
+        found = self._first(keys)
+        if re.fullmatch(r"[-+]?\d{16,400}", bare):
+            return self._unless_another_int(found, int(bare))
+        return found
+
+    def of_value(self, value: Any) -> list[int]:
+        """The same for a value from a dict or a frame, whose type pandas may have changed."""
+        value = None if is_missing(value) else native(value)
+        if isinstance(value, str):
+            value = str.__str__(value)  # the text itself of a member of an enum
+        elif isinstance(value, int) and not isinstance(value, bool):
+            value = int(value)
+        elif value is not None and not isinstance(value, bool | float):
+            return [i for i, own in enumerate(self._values) if np.ndim(value) == 0 and own == value]
+        if repr(value) in self._exact:
+            return [self._exact[repr(value)]]
+        if value is None:
+            return self._first([("missing", None)])
+        if isinstance(value, str):
+            return self.of_cell(value)
+        if isinstance(value, bool):
+            return self._first([("boolean", value), ("number", float(value))])
+        number = _as_float(value)
+        found = self._first([("number", number), ("rounded", _rounded(number)), ("boolean", value)])
+        return self._unless_another_int(found, value) if isinstance(value, int) else found
+
+    def _first(self, keys: list[tuple[str, Any]]) -> list[int]:
+        return next((self._by_key[key] for key in keys if key in self._by_key), [])
+
+    def _unless_another_int(self, found: list[int], whole: int) -> list[int]:
+        """Whole numbers of 16 digits or more can differ, and still be the same float."""
+        return [i for i in found if type(self._values[i]) is not int or self._values[i] == whole]
+
+
+def _keys_of(value: Any) -> Iterator[tuple[str, Any]]:
+    """What a value may have become after a way through a file, a spreadsheet or pandas."""
+    text = str(value)
+    yield "text", text
+    if value is None:
+        yield from (("text", ""), ("none", None), ("missing", None))
+    elif isinstance(value, bool):
+        yield "boolean", value
+    elif isinstance(value, str):
+        yield from (("text", as_cell(value)), ("tidied", _tidied(value)))
+        if value in _MISSING:
+            yield "missing", None
+        elif value.lower() in ("true", "false"):
+            yield "boolean", value.lower() == "true"
+        elif not re.search("[,dD]", value) and (number := number_in(value)) is not None:
+            yield ("missing", None) if math.isnan(number) else ("number", number)
+    else:
+        yield "number", _as_float(value)
+        if isinstance(value, float):
+            yield "rounded", _rounded(value)
+
+
+def _tidied(text: str) -> str:
+    return normalize("NFC", text.strip())
+
+
+def _as_float(number: float) -> float:
+    try:
+        return float(number)
+    except OverflowError:
+        return math.inf if number > 0 else -math.inf
+
+
+def _rounded(number: float) -> float:
+    """To a float32's digits, which spreadsheets and pandas keep too. Whole numbers stay exact."""
+    if not 1e-37 < abs(number) < 2**23:
+        return number
+    return struct.unpack("f", struct.pack("f", number))[0]
