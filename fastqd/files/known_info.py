@@ -57,12 +57,12 @@ def read(
     return info
 
 
-def _key_of(name: str, tool: str) -> str | None:
-    """The key of the info that a column holds, if it clearly holds one."""
+def _key_of(name: str, tool: str) -> str:
+    """The key of the info that a column holds, or an empty text unless it clearly holds one."""
     if tool in ("ray", "scikit-learn"):  # nothing tells their own columns from the user's
-        return None
+        return ""
     if tool == "optuna":
-        return name.removeprefix(_OF_OPTUNA) if name.startswith(_OF_OPTUNA) else None
+        return name.removeprefix(_OF_OPTUNA) if name.startswith(_OF_OPTUNA) else ""
     if tool == "fastqd":
         is_own = name.lower() in ("", "unnamed: 0")  # what pandas adds
     else:
@@ -70,7 +70,7 @@ def _key_of(name: str, tool: str) -> str | None:
         is_own = bool(
             ROW_NUMBERS.fullmatch(name) or (tool == "pyribs" and _OF_PYRIBS.fullmatch(name))
         )
-    return None if is_own or _BOOKKEEPING.fullmatch(name) else name
+    return "" if is_own or _BOOKKEEPING.fullmatch(name) else name
 
 
 def _constrained(

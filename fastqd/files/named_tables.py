@@ -51,7 +51,7 @@ def read(text: str, source: str, space: Space, layouts: Iterable[Layout]) -> Nam
     if separator in " \t" and _has_row_names(rows, len(names)):
         names.insert(0, "")
     header = Header(names, f"the header of {source}, in line {line},")
-    return NamedTable(header, _data(rows, header, wanted, source), source, separator)
+    return NamedTable(header, _data(rows, _Columns(names, wanted), source), source, separator)
 
 
 class _Wanted:
@@ -119,51 +119,81 @@ def _has_row_names(rows: list[Row], width: int) -> bool:
     )
 
 
-def _data(rows: list[Row], header: Header, wanted: _Wanted, source: str) -> list[Row]:
-    """The rows that hold values, each as wide as the header."""
-    names, space, width = list(header.names), wanted.space, len(header.names)
-    genes = {k: wanted.named(name) for k, name in enumerate(names)}
-    genes = {k: wanted.numbered(names[k]) if j is None else j for k, j in genes.items()}
-    used = [k for k, j in genes.items() if j is not None]
-    choices = {k: space.choices[j] for k, j in genes.items() if j in space.choices}
-    numeric = [k for k in used if k not in choices]
+class _Columns:
+    """Which columns of a header are wanted, and what their cells must look like."""
 
-    def names_choices(cells: list[str]) -> bool:
-        return bool(choices) and all(
-            k < len(cells) and choice._spellings.of_cell(cells[k]) for k, choice in choices.items()
+    def __init__(self, names: Sequence[str], wanted: _Wanted) -> None:
+        self.names, self.width = list(names), len(names)
+        named = {k: j for k, name in enumerate(names) if (j := wanted.named(name)) is not None}
+        numbered = {
+            k: j for k, name in enumerate(names) if (j := wanted.numbered(name)) is not None
+        }
+        genes, choices = named or numbered, wanted.space.choices
+        self.last = max(genes, default=0)
+        self.choices = {k: choices[j] for k, j in genes.items() if j in choices}
+        self.numeric = genes.keys() - self.choices.keys()
+
+    def names_choices(self, cells: list[str]) -> bool:
+        """Whether there are choices, and the row has one of its values for each."""
+        return bool(self.choices) and all(
+            k < len(cells) and choice._spellings.of_cell(cells[k])
+            for k, choice in self.choices.items()
         )
 
-    kept = []
+    def is_header(self, cells: list[str]) -> bool:
+        """Files that were joined end to end repeat it."""
+        if cells[0].lstrip("\ufeff") != self.names[0] or cells[1 : self.width] != self.names[1:]:
+            return False
+        return bool(self.numeric) or not self.names_choices(cells)
+
+    def is_comment(self, cells: list[str]) -> bool:
+        """A full row may start like one: with a choice such as "#fff", or with a note."""
+        if not COMMENT.match(cells[0].lstrip()):
+            return False
+        may_be_row = len(cells) == self.width and (self.width > 1 or self.names_choices(cells))
+        return 0 in self.numeric or not may_be_row
+
+    def is_units(self, cells: list[str]) -> bool:
+        """A row with proper choices is a damaged one, and must not be dropped without a word."""
+        if self.names_choices(cells) and any(cells[k].strip() for k in self.choices):
+            return False
+        units = [cells[k].strip() for k in self.numeric]
+        if units and all(unit and not unit.strip("-") for unit in units):
+            return all(number_in(cell) is None for cell in cells)
+        return is_units(units)
+
+    def without_comment(self, cells: list[str]) -> list[str]:
+        """Without a comment at the row's end."""
+        end = self.width - 1
+        if end in self.numeric and len(cells) > end and " # " in cells[end]:
+            return [*cells[:end], cells[end].partition(" # ")[0]]
+        return cells[: self.width] if cells[self.width : self.width + 1] == ["#"] else cells
+
+
+def _data(rows: list[Row], columns: _Columns, source: str) -> list[Row]:
+    """The rows that hold values, each as wide as the header."""
+    kept, width = [], columns.width
     for line, cells in rows:
-        if not any(map(str.strip, cells)):
-            if len(choices) == width == len(cells) and names_choices(cells):
-                raise ValueError(
-                    f"{source}, line {line} is either empty or a solution of empty values; "
-                    "remove it, or add a column that numbers the rows"
-                )
-            continue
-        first = cells[0].lstrip("\ufeff")
-        if (
-            first == names[0]
-            and cells[1:width] == names[1:]
-            and (numeric or not names_choices(cells))
-        ):
-            continue  # files that were joined end to end repeat the header
-        # A full row may start like a comment: with a choice such as "#fff", or with a note.
-        may_be_row = len(cells) == width and (width > 1 or names_choices(cells))
-        if COMMENT.match(first.lstrip()) and (0 in numeric or not may_be_row):
-            continue
-        if width - 1 in numeric and len(cells) >= width and " # " in cells[width - 1]:
-            cells = [*cells[: width - 1], cells[width - 1].partition(" # ")[0]]
-        has_more = any(map(str.strip, cells[width:])) and cells[width] != "#"
-        if has_more or len(cells) <= max(used, default=0):
+        if any(map(str.strip, cells)):
+            if not columns.is_header(cells) and not columns.is_comment(cells):
+                kept.append((line, columns.without_comment(cells)))
+        elif len(columns.choices) == width == len(cells) and columns.names_choices(cells):
+            raise ValueError(
+                f"{source}, line {line} is either empty or a solution of empty values; "
+                "remove it, or add a column that numbers the rows"
+            )
+    # A row may leave out notes at its end. If numbers stand there, its cells may have shifted.
+    ends = (cells[width - 1] for _, cells in kept if len(cells) >= width)
+    fewest = width if any(number_in(cell) is not None for cell in ends) else columns.last + 1
+    for line, cells in kept:
+        if len(cells) < fewest or any(map(str.strip, cells[width:])):
             raise ValueError(
                 f"{source}, line {line}: {len(cells)} values, but the header has {width}"
             )
-        kept.append((line, cells if len(cells) == width else (cells + [""] * width)[:width]))
-    if kept and numeric and is_units([kept[0][1][k].strip() for k in numeric]):
-        is_damaged = names_choices(kept[0][1]) and any(kept[0][1][k].strip() for k in choices)
-        kept = kept if is_damaged else kept[1:]
+        cells[width:] = []
+        cells += [""] * (width - len(cells))
+    if kept and columns.is_units(kept[0][1]):
+        del kept[0]
     if not kept:
         raise ValueError(f"{source} has no rows under its header")
     return kept

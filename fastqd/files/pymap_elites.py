@@ -38,7 +38,7 @@ def is_archive(values: Floats, descriptors: float, source: str) -> bool:
 def _scaled(points: Floats) -> Iterator[Floats]:
     """As pymap_elites measures distances, and then as fastqd may have: in the unit cube."""
     yield points
-    positive = (points > 0).all(axis=0)
+    positive = points.min(axis=0) > 0
     mixes = itertools.product(*([False, True] if may else [False] for may in positive))
     for logs in mixes if positive.sum() <= _MOST_SCALES else (np.zeros_like(positive), positive):
         warped = np.where(logs, np.log(points), points)

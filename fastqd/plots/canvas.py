@@ -68,7 +68,7 @@ def chosen(indices: Any, name: str, space: Space, *, default: int) -> list[int]:
     picked, names = [], space.names or ()
     for each in checks.listed(indices):
         if isinstance(each, str) and each not in names:
-            raise ValueError(f"{name}: there is no {each!r}; the names are {list(names)}")
+            raise ValueError(f"{name}: there is no {each!r}; the names are [{checks.few(names)}]")
         index = names.index(each) if isinstance(each, str) else each
         picked.append(checks.count(index, name, least=0, most=len(space) - 1))
     if not picked or len(set(picked)) < len(picked):

@@ -1,5 +1,6 @@
 """Which columns of a table hold the genes or the descriptors. Names are never guessed."""
 
+import functools
 import re
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
@@ -40,10 +41,15 @@ class Header:
     def __init__(self, names: Sequence[str], owner: str) -> None:
         self.names, self.owner = names, owner
         self._exact: dict[str, list[int]] = defaultdict(list)
-        self._folded: dict[str, list[int]] = defaultdict(list)
         for k, name in enumerate(names):
             self._exact[name].append(k)
-            self._folded[folded(name)].append(k)
+
+    @functools.cached_property
+    def _folded(self) -> dict[str, list[int]]:
+        columns = defaultdict(list)
+        for k, name in enumerate(self.names):
+            columns[folded(name)].append(k)
+        return columns
 
     def __contains__(self, name: str) -> bool:
         return bool(self.find(name))
@@ -66,6 +72,8 @@ class Header:
 
     def named(self, names: Sequence[str], prefixes: Sequence[str], unit: str) -> list[int]:
         """The column of each name, all behind the same prefix. Empty if none of them is there."""
+        if "" in prefixes and sorted(names) == sorted(self.names):  # as in a solution's dict
+            return [self._exact[name][0] for name in names]
         found = {prefix: self._find_all([prefix + name for name in names]) for prefix in prefixes}
         whole = [prefix for prefix in prefixes if all(found[prefix])]
         if "" in whole and self.is_fastqds:

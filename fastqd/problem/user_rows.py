@@ -12,7 +12,7 @@ import numpy as np
 
 from .. import checks
 from ..checks import Floats
-from .headers import DESCRIPTOR_PREFIXES, GENE_PREFIXES, ROW_NUMBERS, check_keys
+from .headers import DESCRIPTOR_PREFIXES, GENE_PREFIXES, ROW_NUMBERS, check_keys, folded
 from .spellings import is_missing, native, number_in
 from .user_tables import Table, table_from, table_of
 from .variables import Choice
@@ -98,12 +98,11 @@ def _check_extra_keys(given: Any, table: Table, found: Found, space: Declared) -
     """A table may have other columns, but in a solution's dict another key is a mistake."""
     if not space.names or table.header.is_fastqds or found.table is not table:
         return
-    if isinstance(given, list | tuple) or (
-        hasattr(given, "keys") and not np.ndim(next(iter(dict(given).values())))
-    ):
-        names, used = table.header.names, set(found.used)
-        if {names[k] for k in used} == set(space.names):
-            check_keys(names, space.names, table.source)
+    names = table.header.names
+    if len(names) == len(space) or {names[k] for k in found.used} != set(space.names):
+        return
+    if isinstance(given, list | tuple) or not np.ndim(given[space.names[0]]):
+        check_keys(names, space.names, table.source)
 
 
 def _by_position(given: Any, space: Declared, name: str, may_be_one: bool) -> Floats:
@@ -154,7 +153,9 @@ def find(table: Table, space: Declared, layout: Layout) -> Found | None:
                 inner = table_from(rows.reshape(len(rows), -1), table.source, table.lines)
                 bare: Reading = "either" if space.names else "indices"
                 found.append(Found(inner, range(rows[0].size), bare, [k]))
-    if len(found) > 1 and not header.is_fastqds:
+        if found and header.is_fastqds:  # any further columns of these names are info
+            break
+    if len(found) > 1:
         first, second = (table.name(each.used[0]) for each in found[:2])
         raise ValueError(f"{header.owner} has both {first} and {second}; keep one of them")
     if found and len(found[0].columns) != len(space):
@@ -170,7 +171,8 @@ def centroids_in(table: Table, space: Declared) -> Floats | None:
     """None if the header does not say where they are, and no descriptor has a name."""
     header = table.header
     found = find(table, space, CENTROIDS)
-    if not found and ("fitness" in header or "objective" in header):  # its descriptors are none
+    scores = {"fitness", "objective"}.difference(map(folded, space.names or ()))
+    if not found and any(name in header for name in scores):  # results, and so no centroids
         first = space.names[0] if space.names else 0
         raise ValueError(f"{table.source} has no columns named centroid_{first} and so on")
     if not found and space.names:
@@ -216,7 +218,9 @@ def _choices(cells: dict[int, Any], found: Found, space: Declared, strict: bool)
 
     if found.reading == "values":
         return as_values(strict)
-    indices = np.column_stack([_as_indices(cells[j], space.choices[j]) for j in cells])
+    indices = np.column_stack(
+        [_as_indices(cells[j], space.choices[j], table.holds_text) for j in cells]
+    )
     if found.reading == "indices":
         for row, k in np.argwhere(indices < 0)[:1] if strict else ():
             j = list(cells)[k]
@@ -287,11 +291,11 @@ def indices_of(
     return indices
 
 
-def _as_indices(cells: Any, choice: Choice) -> np.ndarray:
+def _as_indices(cells: Any, choice: Choice, is_text: bool) -> np.ndarray:
     """The cells themselves, or -1 where one cannot be an index."""
     indices = np.full(len(cells), -1)
     for row, cell in enumerate(map(native, cells)):
-        number = number_in(cell) if isinstance(cell, str) else cell
+        number = number_in(cell) if is_text else cell
         if isinstance(cell, bool) and choice._spellings.of_value(cell) not in ([], [cell]):
             continue  # True means True, wherever that stands among the values
         if isinstance(number, int | float) and 0 <= number < len(choice.values) and number % 1 == 0:

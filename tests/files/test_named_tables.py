@@ -50,6 +50,7 @@ def test_the_headers_of_optuna_and_ray(read, text):
         "# a comment\n" * 80 + "dropout,momentum\n-,1/s\n" + SWAPPED + "#0.1,0.1\n",
         '"dropout" "momentum"\n"1" 0.25 0.9\n"2" 0.125 0.5\n',
         'note,dropout,momentum\n"a\n0.1,0.1,""b""",0.25,0.9\n#2,0.125,0.5\n',
+        "dropout,momentum,note\n-,--,\n0.25,0.9\n0.125,0.5,checked\n",
         ",0,1\n0,0.9,0.25\n1,0.5,0.125\n",
         "0.9,0.25\n0.5,0.125\n",
     ],
@@ -72,6 +73,11 @@ def test_a_header_is_never_read_by_position(read, header, message, centroids):
         read(f"{header}\n{','.join(['0.5'] * len(header.split(',')))}\n", centroids=centroids)
 
 
+def test_a_row_whose_cells_may_have_shifted_is_refused(read):
+    with pytest.raises(ValueError, match="line 3: 2 values, but the header has 3"):
+        read("momentum,dropout,score\n0.9,0.25,0.1\n0.125,0.1\n")
+
+
 def test_two_columns_for_one_gene(read):
     assert read("value,params_value\n0.5,0.25\n", {"value": (0, 1)}) == [[0.25]]
     with pytest.raises(ValueError, match="has both 'x' and 'params_x'"):
@@ -82,6 +88,7 @@ def test_centroids_by_name_from_exports_runs_and_frames(read, tmp_path):
     header = "fitness,centroid_dropout,centroid_momentum,dropout,momentum\n"
     assert read(header + "1,0.25,0.9,0,0\n", centroids=True) == ROWS[:1]
     assert read("size\n0,05\n0,5\n", {"size": (0, 1)}, centroids=True) == [[0.05], [0.5]]
+    assert read("objective\n0.5\n", {"objective": (0, 1)}, centroids=True) == [[0.5]]
     frame = pd.DataFrame(ROWS, columns=list(GENES))[["dropout", "momentum"]]
     assert inputs.centroids_of(frame, descriptors_of(GENES)).tolist() == ROWS
     search = fastqd.MapElites([(0, 1)], {"a": (0, 2), "b": (0, 4)}, niches=Grid((1, 1)))

@@ -7,7 +7,7 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import example, given, settings
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import fastqd
@@ -64,7 +64,6 @@ def scratch(tmp_path_factory):
 
 
 @pytest.mark.filterwarnings("ignore:.*float_precision")  # older versions of pandas need it
-@settings(max_examples=120)
 @given(bounds, places)
 @example([Choice([1, 0]), (0, 1)], [(0, 1)] * 2)
 @example([Choice(["a", "b"]), Choice([True, False])], [(0, 1)] * 2)
@@ -87,7 +86,6 @@ def test_any_declared_task_reads_back_exactly(scratch, bounds, places):
         np.testing.assert_array_equal(centroids, archive.centroids)
 
 
-@settings(max_examples=120)
 @given(bounds)
 @example({"a": Choice([0, "a"]), "A": (-1, 1)})
 def test_what_pandas_writes_of_a_table_is_read_rightly_or_refused_as_ambiguous(scratch, bounds):

@@ -188,7 +188,7 @@ def test_usual_spellings_of_pairs(spell):
         (lambda: Task(numba.njit(lambda x: x), {"a": (0, 1)}, [(0, 1)]), "as a list"),
         (lambda: small_task(constraints={"g": 0}), r"constraints\['g'\]"),
         (lambda: small_task(constraints={"g": (2, 1)}), "low end"),
-        (lambda: fastqd.MapElites(GENES, [(0, 1)], initial={"rate": 1}), "lacks 'trees'"),
+        (lambda: fastqd.MapElites(GENES, [(0, 1)], initial={"rate": 1}), "lacks the genes 'trees'"),
         (
             lambda: fastqd.MapElites({"c": Choice(["a"])}, [(0, 1)], initial=[{"c": "b"}]),
             "'c' is 'b'",

@@ -61,6 +61,7 @@ def test_booleans_and_texts_are_never_indices():
     genes = genes_of([Choice([True, False]), Choice(["a", "b"])])
     assert genes.matrix([[True, "b"]], "rows").tolist() == [[0, 1]]
     assert genes.matrix([[1, 1]], "rows").tolist() == [[1, 1]]
+    assert genes_of({"c": Choice(["1", "2"])}).matrix([["1"]], "rows").tolist() == [[0]]
     with pytest.raises(ValueError, match="1 is 1, not one of"):
         genes.matrix([[True, 1]], "rows")
 
