@@ -53,6 +53,9 @@ class Table:
 
     def numbers(self, columns: Sequence[int], *, finite: bool = True) -> Floats:
         """These columns (m, k). Unless they must be `finite`, a missing value is NaN."""
+        plain = [self._columns[k] for k in columns]
+        if all(type(value) in (int, float) for value in plain):  # one solution's dict
+            return checks.floats([plain], self.source)
         found = []
         for k in columns:
             values = self.column(k)
