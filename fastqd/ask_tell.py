@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import time
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from .operators import names
 from .operators.names import OperatorLike
 from .problem.genotypes import element_of, to_genotypes
 from .problem.problem import Constraints, Problem, stated
-from .problem.returns import Results, unpack_told
+from .problem.returns import Results, unpack_single, unpack_told
 from .problem.space import BoundsLike
 from .runs import diagnostics
 from .runs.diagnostics.results import of_search
@@ -21,8 +22,17 @@ from .runs.initial import InitialLike
 from .runs.matching import tell_by_value
 from .runs.result import Result, load
 from .runs.start import AS_EARLIER, NichesLike, start
-from .search import snapshot
+from .search import pending, snapshot
 from .workers.interrupts import Interrupts
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class Trial:
+    """A solution that has been handed out, in the form that a function takes."""
+
+    number: int
+    solution: Any
+    seed: int | None = None  # for a noisy task
 
 
 class MapElites:
@@ -30,6 +40,9 @@ class MapElites:
 
     The arguments are those of `Task` and `evolve`. For the same seed and the same results, the
     archive is the same as from `evolve`.
+
+    `ask` and `tell` work in batches. `suggest` and `report` work with single trials, of which any
+    number may be open at once.
     """
 
     def __init__(
@@ -46,6 +59,7 @@ class MapElites:
         constraints: Constraints | None = None,
         noisy: bool = False,
         resample: float | None = None,
+        keep_trials: bool = False,
     ) -> None:
         self._begin(
             stated(bounds, descriptor_bounds, minimize, constraints, noisy),
@@ -55,6 +69,7 @@ class MapElites:
             initial=initial,
             seed=seed,
             resample=resample,
+            keep_trials=keep_trials,
         )
 
     @classmethod
@@ -76,6 +91,7 @@ class MapElites:
             initial=AS_EARLIER,
             seed=None,
             resample=settings["resample"],
+            keep_trials=settings["keep_trials"],
             earlier=earlier,
         )
         search._settings |= {key: settings[key] for key in ("task", "task_options")}
@@ -87,6 +103,7 @@ class MapElites:
         self._asked: Floats | None = None  # the solutions that `ask` last gave
         self._handed: Any = None  # the same as they were returned, and a copy of that
         self._passed_over = False  # whether a `tell` has left some of them waiting
+        self._suggested_at: dict[int, float] = {}
 
     def ask(self) -> Any:
         """The next solutions, at most `batch_size`. Until `tell`, always the same ones.
@@ -167,6 +184,59 @@ class MapElites:
                 "the solutions from ask() were changed, but the archive keeps them as they were "
                 "asked. To keep what was really evaluated, pass it to tell() as solutions=."
             )
+
+    def suggest(self) -> Trial:
+        """A new trial, bred from all results so far."""
+        search = self._search
+        with Interrupts() as interrupts:
+            # Solutions from `ask` that still wait are not handed out a second time.
+            number = interrupts.whole(
+                lambda: pending.suggest(search, from_batch=self._asked is None)
+            )
+        self._suggested_at[number] = time.monotonic()
+        return self._trials([number])[0]
+
+    @property
+    def pending(self) -> list[Trial]:
+        """The trials that have been suggested and not yet reported, from the oldest."""
+        return self._trials(sorted(self._search.pending)) if self._search.pending else []
+
+    def _trials(self, numbers: list[int]) -> list[Trial]:
+        problem, rows = self._search.problem, pending.rows_of(self._search, numbers)
+        solutions = problem.genes.arguments(rows[:, : len(problem.genes)])
+        seeds = rows[:, -1].astype(int).tolist() if problem.takes_seed else [None] * len(rows)
+        return list(map(Trial, numbers, solutions, seeds))
+
+    def report(
+        self, trial: Any, fitness: Any, descriptor: Any, info: Any = None, *, solution: Any = None
+    ) -> None:
+        """Give the result of an open trial, or of the one with this number. NaN marks a failure.
+
+        Args:
+            solution: What was really evaluated, if it was not the trial's own.
+        """
+        search, genes = self._search, self._search.problem.genes
+        number = checks.count(getattr(trial, "number", trial), "a trial's number", least=0)
+        if number not in search.pending:
+            state = (
+                "has been reported already, or came from ask()"
+                if number < search.counters.trials
+                else "has not been suggested"
+            )
+            raise ValueError(f"trial {number} is not open: it {state}")
+        seconds = time.monotonic() - self._suggested_at.get(number, np.nan)
+        results = unpack_single((fitness, descriptor, info), search.problem.descriptors, seconds)
+        genotype = None
+        if solution is not None:
+            given = genes.matrix(solution, "solution", may_be_one=True)
+            if len(given) != 1:
+                raise ValueError(f"solution must be one solution, got {len(given)}")
+            own = pending.genotypes_of(search, [number])
+            repaired = to_genotypes(given, genes, element_of("solution", genes))
+            genotype = np.where(given == search.decoded(own), own, repaired)
+        with Interrupts() as interrupts:
+            interrupts.whole(pending.report, search, number, results, genotype)
+        self._suggested_at.pop(number, None)
 
     def result(self) -> Result:
         """A copy of the run so far. The search can go on."""

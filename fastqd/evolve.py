@@ -8,18 +8,17 @@ from concurrent.futures import Executor
 from typing import Any
 
 from . import checks
-from .files.atomic import exclusive
 from .operators.names import OperatorLike
 from .runs.checkpoints import Checkpoints
 from .runs.diagnostics import report
 from .runs.diagnostics import settings as advice
 from .runs.diagnostics.monitor import Monitor
-from .runs.diagnostics.results import of_search
-from .runs.drive import drive, stepper
+from .runs.drive import Driver
 from .runs.initial import InitialLike
 from .runs.progress import following
-from .runs.result import Result, load
-from .runs.resuming import source_digest
+from .runs.result import Result
+from .runs.resuming import claimed, source_digest
+from .runs.safekeeping import Safekeeping
 from .runs.start import NichesLike, start
 from .search import snapshot
 from .search.search import Search
@@ -47,6 +46,9 @@ def evolve(
     timeout: float | None = None,
     catch: type[BaseException] | Iterable[type[BaseException]] = (),
     resample: float | None = None,
+    asynchronous: bool = False,
+    keep_trials: bool = False,
+    known: Any = None,
 ) -> Result:
     """Illuminate a task with MAP-Elites. The defaults are the paper's settings.
 
@@ -73,24 +75,22 @@ def evolve(
         catch: Types of exception that count as a failed evaluation, and do not end the run.
         resample: The share of a noisy task's evaluations that go to known solutions; 0 for none.
             By default it follows the noise.
+        asynchronous: A worker that is free gets a new solution at once, bred from all results so
+            far. The archive then depends on timing.
+        keep_trials: Keep every evaluation, as `Result.trials`.
+        known: Solutions with their results, as a run, a table or a file. They enter the archive
+            and teach the operator, are not evaluated, and do not count as evaluations.
     """
     problem = problem_of(task, timeout, catch)
     total = checks.count(evaluations, "evaluations", most=checks.MAX_EVALUATIONS)
     marks = [checks.count(mark, "metrics_at") for mark in checks.listed(metrics_at)]
     workers = check_workers(workers, executor, problem)
+    asynchronous = checks.switch(asynchronous, "asynchronous")
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, got {callback!r}")
-    if resume and out is None:
-        raise ValueError("resume needs out, the file of the run to continue")
 
     with contextlib.ExitStack() as stack:
-        target = None if out is None else stack.enter_context(exclusive(out))
-        if target and target.exists() and not resume:
-            raise FileExistsError(
-                f"{out} exists. To continue that run, add resume=True (--resume); "
-                "to replace it, delete it first."
-            )
-        earlier = load(target) if target and target.exists() else None
+        target, earlier = stack.enter_context(claimed(out, resume))
         search, settings = start(
             problem,
             operator=operator,
@@ -99,46 +99,48 @@ def evolve(
             initial=initial,
             seed=seed,
             resample=resample,
+            keep_trials=keep_trials,
+            known=known,
             earlier=earlier,
         )
-        settings["evaluations"] = max(total, resumed_at := search.evaluations)
+        settings["evaluations"] = max(total, search.evaluations)
         if target and problem.options is None:
             settings["source"] = source_digest(problem.function)
         if earlier:
-            advice.on_resuming(
-                str(out), earlier.settings["source"], settings["source"], resumed_at, total
-            )
-        else:
+            sources = earlier.settings["source"], settings["source"]
+            advice.on_resuming(str(out), *sources, search.evaluations, total)
+        elif known is None:
             advice.on_budget(total, search.sizes.niches, search.sizes.batch)
 
         def result() -> Result:
             return Result(settings, snapshot.capture(search, copy=False))
 
-        interrupts = stack.enter_context(Interrupts())
-        checkpoints = target and Checkpoints(target, result)
-        advance = stack.enter_context(stepper(search, workers, executor, interrupts))
+        interrupts, safe = stack.enter_context(Interrupts()), None
+        if target:
+            safe = Safekeeping(search, Checkpoints(target, result, earlier))
+            interrupts.whole(lambda: safe.recover(asynchronous=asynchronous))
+        how = {"workers": workers, "executor": executor, "asynchronous": asynchronous}
+        driver = stack.enter_context(Driver(search, total, interrupts, safe=safe, **how))  # type: ignore[arg-type]
         show_progress = stack.enter_context(following(search, progress, total))
-        monitor = stack.enter_context(Monitor(search, advance))
+        monitor = stack.enter_context(Monitor(search, driver))
         try:
-            for _ in drive(search, advance, total, marks, by_batch=callback is not None):
+            for batch_ended in driver.steps(marks, by_batch=callback is not None):
                 monitor.check(total)
                 show_progress()
-                if checkpoints and checkpoints.due():
-                    interrupts.whole(checkpoints.save)
-                batch_ended = not search.waiting or search.evaluations == total
+                if safe and safe.checkpoints.due():
+                    interrupts.whole(safe.save)
                 if callback and batch_ended and _asks_to_stop(callback, search, settings):
                     break
         except BaseException as error:
             monitor.explain(error)
-            if checkpoints and search.evaluations > resumed_at:
-                interrupts.whole(checkpoints.save_last)
-                error.add_note(f"{search.evaluations:,} evaluations are saved in {out}")
+            if safe and (saved := interrupts.whole(safe.finish)):
+                error.add_note(f"{saved:,} evaluations are saved in {out}")
             raise
-        else:
-            if checkpoints and search.evaluations > resumed_at:
-                interrupts.whole(checkpoints.save_last)
+        if safe:
+            interrupts.whole(safe.finish)
+        notices = monitor.notices()
 
-    report(of_search(search), monitor.said)
+    report(notices, monitor.said)
     return result()
 
 

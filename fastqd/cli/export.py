@@ -1,4 +1,4 @@
-"""Write a saved run's elites, history or centroids as text for other programs.
+"""Write a saved run's elites, trials, history or centroids as text for other programs.
 
 examples:
   fastqd export arm.npz
@@ -14,12 +14,13 @@ from pathlib import Path
 import numpy as np
 
 from .. import checks
+from ..features.trials import KeptTrials
 from ..files import export
 from ..files.atomic import replacing
 from ..runs.result import Result, load
 from .paths import free_name
 
-_TABLES = "elites", "history", "centroids"
+_TABLES = "elites", "trials", "history", "centroids"
 _FORMATS = {"csv": (export.write_csv, ".csv"), "pymap_elites": (export.write_pymap_elites, ".dat")}
 
 
@@ -40,10 +41,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     table = checks.choice(arguments.table, "table", _TABLES)
-    implied = "pymap_elites" if table != "history" and str(arguments.out)[-4:] == ".dat" else "csv"
+    only_csv = table in ("history", "trials")
+    implied = "pymap_elites" if not only_csv and str(arguments.out)[-4:] == ".dat" else "csv"
     form = checks.choice(arguments.format or implied, "format", _FORMATS)
-    if table == "history" and form != "csv":
-        raise ValueError("the history can only be exported as csv")
+    if only_csv and form != "csv":
+        raise ValueError(f"the {table} can only be exported as csv")
     write, ending = _FORMATS[form]
     columns = _columns(load(arguments.run), table, form)
     if arguments.out == "-":
@@ -52,7 +54,7 @@ def execute(arguments: argparse.Namespace) -> None:
         else:
             write(sys.stdout.buffer, columns)
         return
-    name = Path(arguments.run).stem + f"-{table}" * (table != "elites")
+    name = Path(arguments.run).stem + ("" if table == "elites" else f"-{table}")
     out = arguments.out or free_name(name, ending)
     with export.text_target(out) as target, replacing(target) as file:
         write(file, columns)
@@ -62,6 +64,12 @@ def execute(arguments: argparse.Namespace) -> None:
 def _columns(result: Result, table: str, form: str) -> export.Columns:
     if table == "history":
         return result.history
+    if table == "trials":
+        if not (kept := result._feature(KeptTrials)):
+            raise ValueError("the run has no trials: only one made with --keep-trials keeps them")
+        return export.trial_columns(
+            result._trials, result._problem.genes, kept.solutions(result._arrays)
+        )
     if table == "centroids":
         archive = result.archive
         return {

@@ -15,12 +15,11 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ..files import export, runfile
+from ..files import export
 from ..files.atomic import exclusive, replacing
 from ..runs import changes
 from ..runs.diagnostics import report
 from ..runs.diagnostics.results import of_search
-from ..runs.progress import following
 from ..runs.reevaluation import Reevaluation
 from ..runs.result import load
 from ..tasks.names import problem_of
@@ -66,37 +65,16 @@ def _reevaluate(arguments: argparse.Namespace) -> dict[str, Any]:
         if arguments.csv and Path(arguments.csv).expanduser().resolve() == target:
             raise ValueError("--out and --csv must be different files")
         table = arguments.csv and stack.enter_context(export.text_target(arguments.csv))
-        try:
-            _evaluate(again, arguments)
-        except BaseException as error:
-            if done := again.search.evaluations:
-                _save(again, target)
-                error.add_note(f"{done:,} evaluations are saved in {out}")
-            raise
-        _save(again, target)
+        with options.machines_from(arguments) as machines:
+            executor = machines.get("executor")
+            workers = check_workers(machines.get("workers"), executor, again.problem)
+            again.run(workers, executor, target, arguments.progress)
         if table:
             with replacing(table) as file:
                 export.write_csv(file, changes.columns(again))
     report(of_search(again.search), said={"nan"})  # the figures count those
     figures = changes.figures(again) | {"minimize": problem.minimize}
     return {"task": task.name, **figures, "out": str(out), "csv": arguments.csv}
-
-
-def _evaluate(again: Reevaluation, arguments: argparse.Namespace) -> None:
-    with options.machines_from(arguments) as machines:
-        executor = machines.get("executor")
-        workers = check_workers(machines.get("workers"), executor, again.problem)
-        with (
-            following(again.search, arguments.progress, len(again.before) * again.repeats) as show,
-            contextlib.closing(again.steps(workers, executor)) as steps,
-        ):
-            for _ in steps:
-                show()
-
-
-def _save(again: Reevaluation, target: Path) -> None:
-    result = again.result()
-    runfile.write(target, result._settings, result._arrays)
 
 
 def _text(summary: dict[str, Any]) -> str:

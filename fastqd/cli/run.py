@@ -31,6 +31,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--out", metavar="FILE", help="the run file (by default, a free name)")
     parser.add_argument("--resume", action="store_true", help="continue --out if it exists")
+    text = "give a free worker a new solution at once; the archive then depends on timing"
+    parser.add_argument("--asynchronous", action="store_true", help=text)
+    parser.add_argument("--keep-trials", action="store_true", help="keep every evaluation")
+    text = "a run or a table of solutions with their results, which are not evaluated again"
+    parser.add_argument("--known", metavar="FILE", help=text)
     parser.add_argument("--no-plot", action="store_true", help="do not draw the heat map")
     options.add_output(parser)
     options.add_operator_options(parser)
@@ -68,6 +73,9 @@ def _search(arguments: argparse.Namespace) -> tuple[Result, Path, float]:
             out=out,
             resume=arguments.resume,
             progress=arguments.progress,
+            asynchronous=arguments.asynchronous,
+            keep_trials=arguments.keep_trials,
+            known=arguments.known,
             **options.search_from(arguments),
             **options.failures_from(arguments),
             **machines,

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..features import KINDS
 from ..operators.names import rebuild, title
-from ..runs.diagnostics.results import CAUSES
+from ..problem.returns import CAUSES
 from ..runs.result import Result
 from .streams import aligned
 

@@ -151,11 +151,19 @@ class Struct:
         return [name for name, declared in self._arrays.items() if axis in declared.axes]
 
     def resize(self, axis: str, sizes: Axes, sources: np.ndarray | None = None) -> None:
-        """Make anew the arrays whose last axis this is, from those columns of the old or empty."""
+        """Make anew the arrays whose last axis this is, empty or from those columns of the old.
+
+        A source of -1 gives NaN, or in an array that has no other axis what it starts with.
+        """
         old = {name: vars(self).pop(name) for name in self.arrays_along(axis)}
         self.allocate(sizes)
-        for name, values in old.items() if sources is not None else ():
-            getattr(self, name)[:] = values[..., sources]
+        if sources is None:
+            return
+        for name, values in old.items():
+            new = getattr(self, name)
+            new[..., sources >= 0] = values[..., sources[sources >= 0]]
+            if new.ndim > 1:
+                new[..., sources < 0] = np.nan
 
     def keep_slots(self, kept: np.ndarray, count: int) -> None:
         """Of `count` elites only these stay, and move up."""

@@ -13,8 +13,9 @@ from .discrete import DiscreteGenes
 from .minimize import Minimize
 from .novelty import Novelty
 from .ranges import LearnedRanges
+from .trials import KeptTrials
 
-KINDS = DiscreteGenes, Novelty, Minimize, Constraints, LearnedRanges, noise.Noise
+KINDS = DiscreteGenes, Novelty, Minimize, Constraints, LearnedRanges, noise.Noise, KeptTrials
 
 
 def blueprint_for(problem: Problem, operator: Any, sizes: Sizes, settings: Any) -> Blueprint:
@@ -32,6 +33,7 @@ def blueprint_for(problem: Problem, operator: Any, sizes: Sizes, settings: Any) 
             constraints,
             problem.noisy and noise.for_task(problem, settings["resample"], constraints),
             problem.descriptors.learned.any() and LearnedRanges(problem),
+            settings["keep_trials"] and KeptTrials(problem),
         ]
         return [feature for feature in wanted if isinstance(feature, Feature)]
 

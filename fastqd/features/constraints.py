@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import checks
 from ..compiled.arrays import Floats, Ints
 from ..compiled.indirect import Step
 from ..compiled.jit import inline, kernel
@@ -94,9 +95,10 @@ class Constraints(Feature):
             values = zip(keys, arrays["constraints_nearest_values"].tolist(), strict=True)
             missed = [f"{key!r} was {value:.6g}" for key, value in values if not math.isnan(value)]
             solution = to_solutions(arrays["constraints_nearest_genotype"].clip(0, 1), genes)[0]
+            nearest = checks.brief(genes.shown(solution))
             text += (
                 f". The constraint broken most often, {broken.max():,} times, is {worst!r}: "
-                f"{tuple(self._declared[worst])}. The nearest miss is {genes.shown(solution)}, "
+                f"{tuple(self._declared[worst])}. The nearest miss is {nearest}, "
                 f"where {' and '.join(missed[:3])}"
             )
         return {"empty": Notice(text)}

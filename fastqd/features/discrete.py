@@ -68,8 +68,8 @@ class DiscreteGenes(Feature):
         return Step(snap, other)
 
     def notices(self, arrays: Arrays) -> dict[str, Notice]:
-        own, stuck = self.own, np.flatnonzero(arrays["discrete_unchanged"] >= _TELLING)
-        stuck = [j for j in own.genes[stuck] if np.ptp(self._genes.bounds[j])]
+        unchanged = np.flatnonzero(arrays["discrete_unchanged"] >= _TELLING)
+        stuck = [j for j in self.own.genes[unchanged] if np.ptp(self._genes.bounds[j])]
         if not stuck:
             return {}
         more = f" and {len(stuck) - 1:,} more" if len(stuck) > 1 else ""

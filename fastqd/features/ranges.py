@@ -54,7 +54,7 @@ class LearnedRanges(Feature):
         return not self.own.settled[0]
 
     def on_niches(self, search: Any) -> None:
-        if "bounds" not in vars(self.own) and not search.niches.grid:
+        if not (search.niches.grid or self.own.unit.any()):
             self.own.unit[:] = search.niches.unit
         self.own.bounds = search.niches.bounds
 

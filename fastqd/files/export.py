@@ -34,8 +34,17 @@ def elite_columns(archive: Archive) -> Columns:
     table = archive.table() | choice_cells(archive._problem.genes, archive.solutions)
     columns = {name: table.pop(name) for name in ("niche", "fitness")}
     columns |= centroid_columns(archive, archive.niches) | table
-    stems = {match[1] for name in table if (match := re.fullmatch(r"(.*)_\d+", name, re.DOTALL))}
-    for key, values in archive.info.items():
+    return _with_arrays(columns, archive.info)
+
+
+def trial_columns(trials: Columns, genes: Space, solutions: np.ndarray) -> Columns:
+    singles = {name: column for name, column in trials.items() if column.ndim == 1}
+    return _with_arrays(singles | choice_cells(genes, solutions), trials)
+
+
+def _with_arrays(columns: Columns, info: Columns) -> Columns:
+    stems = {match[1] for name in columns if (match := re.fullmatch(r"(.*)_\d+", name, re.DOTALL))}
+    for key, values in info.items():
         if values.ndim > 1 and key not in stems:
             columns[key] = values.reshape(len(values), math.prod(values.shape[1:]))
         elif values.ndim > 1:

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import warnings
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -11,12 +12,16 @@ import numpy as np
 from numpy.lib import format as npy
 
 from .. import checks
+from ..features import trials
 from ..search.feature import Arrays
-from . import schema
+from . import growing, schema
 from .atomic import replacing
 from .migration import format_1, format_2
 
 FORMAT = 3
+LOG_KEY = "log_key"  # only in a file that a log may continue
+GROWING = frozenset({trials.TABLE})
+_RECEIPT = "beside_"  # in front of the name of a growing array whose rows are in another file
 _MARKER = "fastqd_format"
 _LONGEST_TEXT = 400_000_000  # bytes
 _SPARSE = "novelty_table"  # mostly zeros, and so worth compressing
@@ -27,18 +32,25 @@ class BadRunFile(ValueError):
     """A file is not a run that this version can open."""
 
 
-def write(target: Path, settings: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
-    """Needs `atomic.exclusive`."""
+def write(
+    target: Path, settings: dict[str, Any], arrays: Arrays, receipts: Arrays | None = None
+) -> None:
+    """Needs `atomic.exclusive`. `receipts` are for growing arrays that have been written beside."""
+    receipts = receipts or {}
     members: dict[str, Any] = {
         _MARKER: np.int64(FORMAT),
         "settings": json.dumps(settings),
         **arrays,
+        **{name: arrays[name][:0] for name in receipts},
+        **{_RECEIPT + name: receipt for name, receipt in receipts.items()},
     }
     with replacing(target) as file, zipfile.ZipFile(file, "w", compresslevel=1) as bundle:
         for name, array in members.items():
             bundle.compression = zipfile.ZIP_DEFLATED if name == _SPARSE else zipfile.ZIP_STORED
             with bundle.open(f"{name}.npy", "w", force_zip64=True) as member:
                 npy.write_array(member, np.asarray(array), allow_pickle=False)
+    for name in GROWING & arrays.keys():
+        growing.remove(target, name, but_width=arrays[name].shape[1] if name in receipts else None)
 
 
 def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
@@ -73,11 +85,19 @@ def _read(bundle: zipfile.ZipFile, path: Any) -> tuple[dict[str, Any], dict[str,
         settings, journal = settings | format_1.SETTINGS, format_1.JOURNAL
     else:
         journal = _json(bundle, "journal")
-    claimed = {name: _header(bundle, name)[1] for name in schema.SIZING}
+    settings = settings if version == FORMAT else settings | format_2.SETTINGS
+    present = {member.removesuffix(".npy") for member in bundle.namelist()}
+    sizing = [*schema.SIZING, *(GROWING & present), *["pending_batch_numbers"] * (version > 2)]
+    claimed = {"pending_batch_numbers": (0,)} | {name: _header(bundle, name)[1] for name in sizing}
     blueprint = schema.stand_in(settings, journal, claimed)
     if version == FORMAT:
         counts = {name: _member(bundle, name, np.dtype(np.int64), ()) for name in schema.COUNTS}
         arrays = _members(bundle, schema.forms_of(blueprint, journal, counts, claimed), path)
+        if LOG_KEY in present:
+            arrays[LOG_KEY] = _member(bundle, LOG_KEY, np.dtype(np.int64), ())
+        for name in GROWING & arrays.keys():
+            if _RECEIPT + name in present:
+                arrays[name] = _from_beside(bundle, path, name, arrays[name].shape[1])
     else:
         if version == 1:
             tally = format_1.converted_tally(_member(bundle, "tally", format_1.TALLY, ()))
@@ -93,6 +113,20 @@ def _read(bundle: zipfile.ZipFile, path: Any) -> tuple[dict[str, Any], dict[str,
     arrays["journal"] = np.array(json.dumps(journal))
     schema.check_values(settings, journal, arrays)
     return settings, arrays
+
+
+def _from_beside(bundle: zipfile.ZipFile, path: Any, name: str, width: int) -> np.ndarray:
+    run = Path(path).expanduser().resolve()
+    rows = growing.read(
+        run, name, width, _member(bundle, _RECEIPT + name, np.dtype(np.int64), (2,))
+    )
+    if rows is None:
+        warnings.warn(
+            f"{path} is a checkpoint whose trials were in {growing.path_of(run, name, width)}, "
+            "which is missing or damaged. All else is whole, but the trials so far are lost.",
+            stacklevel=2,
+        )
+    return np.empty((0, width)) if rows is None else rows
 
 
 def _members(bundle: zipfile.ZipFile, forms: schema.Forms, path: Any) -> Arrays:

@@ -14,6 +14,7 @@ from ..problem.problem import DECLARATION_TYPES, Problem, recorded
 from ..search import history
 from ..search.blueprint import Blueprint
 from ..search.feature import Arrays
+from ..search.snapshot import PENDING
 from ..state import scores
 from ..state.records import BRED, FAILED, NO_PARENT, OUTSIDE, REJECTED, REPEATED, REPLACED, Sizes
 
@@ -24,7 +25,7 @@ Forms = dict[str, tuple[np.dtype, Shape]]
 SIZING = "bounds", "descriptor_bounds", "history", "measurements", "starts"
 COUNTS = "counters_elites", "parents_only", "batch_rows", "batch_told"
 # Of the arrays that only some operators and features have.
-PREFIXES = "selection_", "variation_", *(f"{kind.name}_" for kind in KINDS)
+PREFIXES = PENDING, "selection_", "variation_", *(f"{kind.name}_" for kind in KINDS)
 
 _SETTINGS: dict[str, Any] = {
     "task": str | None,
@@ -41,6 +42,8 @@ _SETTINGS: dict[str, Any] = {
     "versions": dict,
     **DECLARATION_TYPES,
     "resample": float | None,
+    "keep_trials": bool,
+    "known": str | None,
     "labels": dict | None,
     "source": str | None,
 }
@@ -89,10 +92,16 @@ def forms_of(blueprint: Blueprint, journal: Any, counts: Any, claimed: dict[str,
         "starts": (lengths["starts"], n),
     }
     forms: Forms = {name: (np.dtype(np.float64), shape) for name, shape in floats.items()}
-    sizes = blueprint.sizes._replace(info=InfoFormat(journal["info"]).width)
+    info_format = InfoFormat(journal["info"])
+    sizes = blueprint.sizes._replace(info=info_format.width + blueprint.info_words)
     for prefix, struct in blueprint.structs.items():
         saved = struct.saved_forms(sizes.filled(elites, rows, told))
         forms |= {prefix + name: form for name, form in saved.items()}
+        of_trials = struct.saved_forms(sizes.filled(0, lengths["pending_batch_numbers"], 0))
+        forms |= {PENDING + prefix + n: of_trials[n] for n in struct.arrays_along("offspring")}
+    for feature in blueprint.features:
+        for name, width in feature.growing_widths(info_format).items():
+            forms[name] = np.dtype(np.float64), (lengths.get(name, -1), width)
     return forms
 
 
@@ -141,13 +150,15 @@ def check_values(settings: dict[str, Any], journal: Any, arrays: Arrays) -> None
 
 def _check_counts(settings: dict[str, Any], journal: Any, arrays: Arrays) -> None:
     evaluations, rows = arrays["counters_evaluations"], arrays["batch_rows"]
+    _require_within(arrays, "counters_known", 0, checks.MAX_EVALUATIONS)
+    results = int(evaluations) + int(arrays["counters_known"])
     for name, least, most in (
         ("counters_evaluations", 0, checks.MAX_EVALUATIONS),
         ("counters_trials", 0, 2 * checks.MAX_EVALUATIONS),
         ("counters_starts", 0, settings["initial"]),
         ("counters_failures", 0, evaluations),
-        ("counters_batches", 0, evaluations),
-        ("counters_elites", 0, min(settings["niches"], evaluations)),
+        ("counters_batches", 0, results),
+        ("counters_elites", 0, min(settings["niches"], results)),
         (
             "history_length",
             len(arrays["history"]) - 1,
@@ -157,7 +168,12 @@ def _check_counts(settings: dict[str, Any], journal: Any, arrays: Arrays) -> Non
         ("history_stride", 1, checks.MAX_EVALUATIONS),
         ("history_counts", 0, evaluations),
         ("batch_rows", 0, settings["batch_size"]),
-        ("batch_told", 0, max(rows - 1, 0)),
+        ("batch_gathers", 0, 1),
+        (
+            "batch_told",
+            0,
+            min(rows, settings["batch_size"] - 1) if arrays["batch_gathers"] else max(rows - 1, 0),
+        ),
     ):
         _require_within(arrays, name, least, most)
     for name in "history", "measurements":
@@ -187,6 +203,9 @@ def _check_elites(blueprint: Blueprint, arrays: Arrays) -> None:
 
 def _check_batch(settings: dict[str, Any], arrays: Arrays) -> None:
     _check_offspring(arrays, "")
+    _check_offspring(arrays, PENDING)
+    numbers = np.concatenate([arrays["batch_numbers"], arrays["pending_batch_numbers"]])
+    _require(len(np.unique(numbers)) == len(numbers), "'batch_numbers'")
     _require_within(arrays, "batch_niches", FAILED, settings["niches"] - 1)
     _require_within(arrays, "batch_outcomes", REJECTED, REPLACED)
     entered = arrays["batch_niches"][arrays["batch_outcomes"] != REJECTED]

@@ -26,6 +26,7 @@ class Context(NamedTuple):
     elites: Elites
     batch: Batch
     rows: slice  # of the batch, to be filled
+    awaited: Callable[[str], list[Floats]]  # what open trials carry in this array of the variation
     choices: dict[int, int]  # the number of values of each gene that is one
     to_unit: Callable[[Floats], Floats]  # of descriptors
     niches_of: Callable[[Floats], Ints]  # descriptors in the unit cube
@@ -38,6 +39,7 @@ class Part(NamedTuple):
     own: Struct
     kernel: Any
     learn: Any = None  # called after every whole batch
+    observe: Any = None  # called for each result that comes by itself, if that cannot wait
     # For genes that are whole numbers or choices: what `features.discrete` has left to do.
     inherits: bool = True  # an offspring takes its choices from its parents
     mutates: bool = True  # small steps are rounded at random, and some values are changed outright

@@ -95,7 +95,9 @@ def offspring(operator: names.OperatorLike = "iso_line_dd", ax: Axes | None = No
     """The offspring that an operator breeds from one parent, in an archive of two 2-gene elites."""
     operator = names.resolve(operator)
     square = np.array([[0.0, 1.0], [0.0, 1.0]])
-    blueprint = blueprint_for(stated(square, square), operator, Sizes(2, 2, 4, _OFFSPRING), {})
+    blueprint = blueprint_for(
+        stated(square, square), operator, Sizes(2, 2, 4, _OFFSPRING), {"keep_trials": False}
+    )
     search = Search(blueprint, Niches.regular(Grid((2, 2)), square), _PARENTS, 0)
     search.tell(Results(np.zeros(2), search.ask()))
     children = search.ask()[search.batch.parents == 0]

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import checks
 from ..compiled.arrays import Floats
 from .collecting import Collector, Unreadable
 from .jitted import for_python
@@ -26,13 +27,33 @@ def pieces(problem: Problem, rows: Floats, cursor: Any = None) -> Iterator[Resul
     Before it raises, it yields what it has for the rows ahead of the cause. `cursor[0]` is kept at
     the row under way, for others to watch.
     """
-    if problem.vectorized:
-        return _all_at_once(problem, rows)
-    return _one_by_one(problem, rows, [0] if cursor is None else cursor)
+    function, cursor = for_python(problem), [0] if cursor is None else cursor
+    evaluate = _all_at_once if problem.vectorized else _one_by_one
+    if problem.timed:
+        return _timed(evaluate, problem, function, rows, cursor)
+    return evaluate(problem, function, rows, cursor)
 
 
-def _all_at_once(problem: Problem, rows: Floats) -> Iterator[Results]:
-    genes, function = problem.genes, for_python(problem)
+def _timed(evaluate: Any, problem: Problem, function: Any, *rest: Any) -> Iterator[Results]:
+    """The rows of a vectorised call share its time."""
+    durations: list[float] = []
+
+    def timing(*arguments: Any) -> Any:
+        started = time.perf_counter()
+        try:
+            return function(*arguments)
+        finally:
+            durations.append(time.perf_counter() - started)
+
+    for piece in evaluate(problem, timing, *rest):
+        count = len(piece.fitness)
+        seconds = [durations[-1] / count] * count if problem.vectorized else durations[:count]
+        del durations[:count]
+        yield piece._replace(seconds=np.array(seconds))
+
+
+def _all_at_once(problem: Problem, function: Any, rows: Floats, cursor: Any) -> Iterator[Results]:
+    genes = problem.genes
     solutions = rows[:, :-1] if problem.takes_seed else rows
     argument = genes.columns(solutions) if genes.names else solutions.copy()
     try:
@@ -49,12 +70,12 @@ def _all_at_once(problem: Problem, rows: Floats) -> Iterator[Results]:
         yield failure
         return
     for i in range(len(rows)):  # only those that raise by themselves have failed
-        yield from map(Results.copy, pieces(problem, rows[i : i + 1]))
+        yield from map(Results.copy, _all_at_once(problem, function, rows[i : i + 1], cursor))
 
 
-def _one_by_one(problem: Problem, rows: Floats, cursor: Any) -> Iterator[Results]:
+def _one_by_one(problem: Problem, function: Any, rows: Floats, cursor: Any) -> Iterator[Results]:
     """This loop is all that fastqd adds to each call. The rest is done for many rows at once."""
-    function, clock = for_python(problem), time.monotonic
+    clock = time.monotonic
     arguments = problem.genes.arguments(rows[:, : len(problem.genes)])
     seeds = rows[:, -1].astype(np.int64).tolist() if problem.takes_seed else None
     collected = Collector(problem.descriptors)
@@ -111,7 +132,7 @@ def named(problem: Problem, rows: Floats) -> str:
     width, shown = len(problem.genes), []
     for row in rows[:_LISTED]:
         seed = f" with seed {row[-1]:.0f}" if len(row) > width else ""
-        shown.append(f"{problem.genes.shown(row[:width])}{seed}")
+        shown.append(f"{checks.brief(problem.genes.shown(row[:width]))}{seed}")
     more = f" and {len(rows) - _LISTED:,} more" if len(rows) > _LISTED else ""
     noun = "solutions" if len(rows) > 1 else "solution"
     return f"{problem.name!r} on the {noun} {', '.join(shown)}{more}"

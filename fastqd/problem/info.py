@@ -121,12 +121,17 @@ def _form_of(column: np.ndarray) -> list[Any]:
     return [_KIND_OF[column.dtype.kind], list(column.shape[1:])]
 
 
+def _alike(one: list[Any], other: list[Any]) -> bool:
+    """Whether the values of two forms take the same words."""
+    return one[1] == other[1] and (one[0] == "text") == (other[0] == "text")
+
+
 def _joined(key: str, earlier: list[Any], now: list[Any]) -> list[Any]:
     """The form that holds the values of both."""
     if _MISSING in (earlier[0], now[0]):
         kind, shape = now if earlier[0] == _MISSING else earlier
         return ["float" if kind in _NUMBERS else kind, shape]
-    if earlier[1] != now[1] or (earlier[0] == "text") != (now[0] == "text"):
+    if not _alike(earlier, now):
         raise ValueError(
             f"info[{key!r}] was {earlier[0]} of shape {tuple(earlier[1])} in earlier evaluations, "
             f"and is now {now[0]} of shape {tuple(now[1])}"
@@ -166,13 +171,22 @@ class InfoFormat:
             forms = {key: _joined(key, self.forms[key], form) for key, form in forms.items()}
         return self if forms == self.forms else InfoFormat(forms)
 
-    def words_in(self, narrower: "InfoFormat") -> Ints:
-        """For each word, the one that holds its value in a row of the other format."""
-        found = [np.empty(0, np.int64)]
+    def succeeded_by(self, columns: Columns) -> "InfoFormat":
+        """The format of the columns, in which rows of this one keep what fits and miss the rest."""
+        forms = {}
+        for key, column in columns.items():
+            form, missing = _form_of(column), [_MISSING, []]
+            earlier = self.forms.get(key, missing)
+            forms[key] = _joined(key, earlier if _alike(earlier, form) else missing, form)
+        return InfoFormat(forms)
+
+    def words_in(self, other: "InfoFormat") -> Ints:
+        """For each word, the one that holds its value in a row of the other format, or -1."""
+        found = np.full(self.width, -1)
         for key, words in self.words.items():
-            old = narrower.words[key]
-            found.append(np.resize(np.arange(old.start, old.stop), words.stop - words.start))
-        return np.concatenate(found)
+            if key in other.forms and _alike(other.forms[key], self.forms[key]):
+                found[words] = range(other.width)[other.words[key]]
+        return found
 
     def numeric(self) -> np.ndarray:
         """Which words hold numbers."""
@@ -189,17 +203,26 @@ class InfoFormat:
             out[:, self.words[key]] = column.reshape(len(out), -1)
 
     def unpack(self, rows: Floats, *, as_floats: bool = False) -> Columns:
-        """With `as_floats`, whole numbers and booleans are left as floats."""
+        """With `as_floats`, whole numbers and booleans are left as floats, as they are anyway
+        where one is missing.
+        """
         columns = {}
         for key, (kind, shape) in self.forms.items():
-            words = np.ascontiguousarray(rows[:, self.words[key]])
+            words = rows[:, self.words[key]]
             if kind == "text":
-                texts = words.view(f"S{LONGEST_TEXT}").ravel().tolist()
+                texts = np.ascontiguousarray(words).view(f"S{LONGEST_TEXT}").ravel().tolist()
                 columns[key] = np.fromiter(map(_decoded, texts), object, len(texts))
             else:
-                dtype = float if as_floats or kind == _MISSING else kind
-                columns[key] = words.reshape(len(rows), *shape).astype(dtype)
+                stays = as_floats or kind in ("float", _MISSING) or np.isnan(words).any()
+                values = words.reshape(len(rows), *shape)
+                columns[key] = values if stays else values.astype(kind)
         return columns
+
+    def columns_packed(self, rows: Floats) -> Columns:
+        """The very columns that `pack` was given, if they made this format."""
+        nothing = np.full(len(rows), None)
+        columns = self.unpack(rows).items()
+        return {key: nothing if self.forms[key][0] == _MISSING else c for key, c in columns}
 
 
 def _decoded(text: bytes) -> str | None:

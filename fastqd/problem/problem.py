@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 from numba.extending import is_jitted
 
 from .. import checks
@@ -46,6 +47,7 @@ class Problem:
     vectorized: bool = False
     catch: tuple[type[BaseException], ...] = ()  # these count as a failed evaluation
     timeout: float | None = None  # seconds for one evaluation
+    timed: bool = False  # whether results say how long each evaluation took
     # The rest is for built-in tasks.
     options: dict[str, Any] | None = None  # with which it can be made again, as JSON values
     labels: dict[str, Any] | None = None  # of "fitness", "descriptors" and a "gene", for axes
@@ -82,6 +84,14 @@ class Problem:
     def required_info(self) -> tuple[str, ...]:
         """The keys that the info must have."""
         return tuple(key for key in self.constraints or () if key not in self.descriptor_names)
+
+    def descriptor_columns(self, rows: Floats) -> dict[str, np.ndarray]:
+        """Descriptors (m, d) by name. Those declared as whole numbers are such, if all are."""
+        columns = dict(zip(self.descriptor_names, rows.T, strict=True))
+        for name, is_whole in zip(self.descriptor_names, self.descriptors.discrete, strict=True):
+            if is_whole and (columns[name] % 1 == 0).all():
+                columns[name] = columns[name].astype(np.int64)
+        return columns
 
     def declaration(self) -> dict[str, Any]:
         spaces = {"genes": self.genes.declaration(), "descriptors": self.descriptors.declaration()}

@@ -14,6 +14,13 @@ from ..compiled.arrays import Floats, Ints
 from .info import Columns, as_mapping, checked_numbers, checked_value, column_of
 from .space import Space, check_keys
 
+# Why an evaluation fails, with what it then has done.
+CAUSES = {
+    "nan": "failed with a NaN or infinite result",
+    "exception": "raised an exception",
+    "timeout": "ran out of time",
+    "dead_worker": "killed a worker",
+}
 # Numbers of these types need no check.
 PLAIN = frozenset({float, int, bool, np.float64, np.float32, np.int64, np.int32, np.bool_})
 _FLOATS, _FLOAT64 = (float, np.floating), np.dtype(np.float64)
@@ -31,6 +38,7 @@ class Results(NamedTuple):
     info: Columns | None = None
     cause: str | None = None  # why all of them failed, if not by returning NaN
     detail: str = ""
+    seconds: Floats | None = None  # that each took, if that was asked for
 
     def valid(self) -> np.ndarray:
         valid, finite = np.isfinite(self.fitness), np.isfinite(self.descriptors)
@@ -42,7 +50,10 @@ class Results(NamedTuple):
 
     def rows(self, rows: Any) -> "Results":
         info = self.info and {key: column[rows] for key, column in self.info.items()}
-        return Results(self.fitness[rows], self.descriptors[rows], info, self.cause, self.detail)
+        seconds = None if self.seconds is None else self.seconds[rows]
+        return Results(
+            self.fitness[rows], self.descriptors[rows], info, self.cause, self.detail, seconds
+        )
 
 
 def failed(width: int, cause: str | None = None, detail: str = "", rows: int = 1) -> Results:
@@ -63,6 +74,13 @@ def unpack_one(returned: Any, space: Space) -> tuple[list[float], dict[str, Any]
     expected = f"(fitness, descriptor): a number and a sequence of {width}"
     swapped = bool(pair and pair[1].size == 1 and pair[0].size == width)
     raise _refusal(returned, expected, swapped, several=bool(pair and pair[0].size > 1))
+
+
+def unpack_single(returned: Any, space: Space, seconds: float) -> Results:
+    """As `unpack_one`, as the results of one row."""
+    numbers, info = unpack_one(returned, space)
+    row, columns = np.array([numbers]), {k: column_of(k, [value]) for k, value in info.items()}
+    return Results(row[:, 0], row[:, 1:], columns or None, seconds=np.array([seconds]))
 
 
 def unpack_many(returned: Any, rows: int, space: Space) -> Results:

@@ -69,11 +69,13 @@ class Space:
         """For messages."""
         return repr(self.names[j]) if self.names else str(j)
 
-    def columns(self, rows: Floats, prefix: str = "") -> dict[str, np.ndarray]:
+    def columns(
+        self, rows: Floats, prefix: str = "", *, copy: bool = True
+    ) -> dict[str, np.ndarray]:
         """Solutions (m, n) by name, with whole numbers and chosen values as what they are."""
         found: dict[str, Any] = {}
         for j, name in enumerate(self.names or (f"{prefix}_{j}" for j in range(len(self)))):
-            found[name] = rows[:, j].astype(np.int64 if self.discrete[j] else np.float64)
+            found[name] = rows[:, j].astype(np.int64 if self.discrete[j] else np.float64, copy=copy)
             if j in self.choices:
                 found[name] = self.choices[j]._array[found[name]]
         return found

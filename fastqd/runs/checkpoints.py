@@ -1,51 +1,66 @@
 """Saving a run while it goes, by the clock."""
 
-import logging
 import os
+import secrets
 import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
 
-from ..files import runfile
+import numpy as np
+
+from ..files import growing, runfile
+from .diagnostics import advise
 from .result import Result
 
-INTERVAL = 2.0  # seconds, at least
+INTERVAL = 1.0  # seconds, at least
 _PATIENCE = 100  # times the last write's duration, so that writing takes 1% of the run at most
 
 
 class Checkpoints:
-    """Writes `result()` to `target`, which the caller holds with `atomic.exclusive`."""
+    """Writes `result()` to `target`, which the caller holds with `atomic.exclusive`.
 
-    def __init__(self, target: Path, result: Callable[[], Result]) -> None:
-        self._target, self._result = target, result
+    Attributes:
+        key: Ties a log to these checkpoints. It is that of the `earlier` run, if that has one.
+        has_key: Whether the file holds that key.
+    """
+
+    def __init__(
+        self, target: Path, result: Callable[[], Result], earlier: Result | None = None
+    ) -> None:
+        self.target, self._result = target, result
         self._due = time.monotonic() + INTERVAL
+        key = earlier._arrays.get(runfile.LOG_KEY) if earlier else None
+        self.key, self.has_key = secrets.randbits(63) if key is None else int(key), key is not None
+        self._growing: dict[str, growing.GrowingFile] = {}
 
     def due(self) -> bool:
         return time.monotonic() >= self._due
 
-    def save(self) -> None:
+    def save(self) -> bool:
         """A failure is reported and the run goes on: the disk may have room next time."""
-        started = time.monotonic()
+        started, saved = time.monotonic(), False
         try:
-            self._write(self._target)
+            self._write_checkpoint()
+            self.has_key = saved = True
         except OSError as error:
-            logging.getLogger("fastqd").warning("could not save %s: %s", self._target, error)
+            advise(f"could not save {self.target}: {error}")
         now = time.monotonic()
         self._due = now + max(INTERVAL, _PATIENCE * (now - started))
+        return saved
 
-    def save_last(self) -> None:
+    def save_last(self, *, with_key: bool = False) -> None:
         """If the target cannot be written, the temporary folder is tried before giving up."""
         try:
-            self._write(self._target)
+            self._write_whole(self.target, with_key)
         except OSError as error:
-            raise OSError(f"could not save {self._target}: {error}. {self._rescue()}") from error
+            raise OSError(f"could not save {self.target}: {error}. {self._rescue()}") from error
 
     def _rescue(self) -> str:
         try:
-            spare = Path(tempfile.mkdtemp(prefix="fastqd-"), self._target.name)
+            spare = Path(tempfile.mkdtemp(prefix="fastqd-"), self.target.name)
             try:
-                self._write(spare)
+                self._write_whole(spare, False)
             except OSError:
                 os.rmdir(spare.parent)
                 raise
@@ -53,6 +68,16 @@ class Checkpoints:
             return "Its last checkpoint, if it has one, is intact."
         return f"The run is saved as {spare} instead."
 
-    def _write(self, target: Path) -> None:
+    def _write_whole(self, target: Path, with_key: bool) -> None:
         result = self._result()
-        runfile.write(target, result._settings, result._arrays)
+        key = {runfile.LOG_KEY: np.array(self.key, np.int64)} if with_key else {}
+        runfile.write(target, result._settings, result._arrays | key)
+
+    def _write_checkpoint(self) -> None:
+        """Tables that grow with the run stay beside the file, which takes only their new rows."""
+        result = self._result()
+        arrays, receipts = result._arrays | {runfile.LOG_KEY: np.array(self.key, np.int64)}, {}
+        for name in runfile.GROWING & arrays.keys():
+            file = self._growing.setdefault(name, growing.GrowingFile(self.target, name))
+            receipts[name] = file.extend(result._arrays[name])
+        runfile.write(self.target, result._settings, arrays, receipts)

@@ -1,5 +1,6 @@
 """Steps a search through the compiled loop, in slices short enough to answer Ctrl-C."""
 
+import math
 import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
@@ -16,18 +17,24 @@ from .stepwise import Stepwise
 
 _SLICE = 0.05  # seconds
 _THREADED_SLICE = 0.2  # threads wait for each other at the end of one
-_CACHED_GENES = 1600  # so many stay in the fastest cache between stages
+_CACHED_GENES = 3200  # so many stay in the fastest cache between stages
 _GROWTH = 64  # of a slice over the last, at most
 
 
 class Fused:
-    """`pool` lends all threads but the caller's."""
+    """`pool` lends all threads but the caller's.
+
+    Attributes:
+        seconds_each: What an evaluation took in the last slice.
+    """
 
     def __init__(
         self, search: Search, threads: int, pool: Executor, interrupts: Interrupts
     ) -> None:
         self._search, self._pool, self._interrupts = search, pool, interrupts
-        self._in_python = Stepwise(search, InThisThread(search.problem), interrupts)
+        self._evaluate = InThisThread(search.problem)
+        self._in_python = Stepwise(search, self._evaluate, interrupts)
+        self.seconds_each = 0.0
         # Compiled here, where Ctrl-C can still break in.
         self._run, grain = (
             compiled(threaded_loop.run, threaded_loop.ARGUMENTS).entry_point,
@@ -43,7 +50,7 @@ class Fused:
         self._info_format: object = None
 
     def under_way(self) -> list[Floats]:
-        return self._in_python.under_way()
+        return self._evaluate.under_way()
 
     def __call__(self, until: int) -> Iterator[None]:
         search = self._search
@@ -67,6 +74,7 @@ class Fused:
             failure = error
         else:
             done, seconds = search.evaluations - before, time.perf_counter() - started
+            self.seconds_each = seconds / math.ceil(done / len(self._rooms))
             self._budget = max(
                 min(int(done * self._length / seconds), _GROWTH * self._budget), self._smallest
             )

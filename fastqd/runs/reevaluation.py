@@ -3,9 +3,9 @@
 import contextlib
 import dataclasses
 import os
-import secrets
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from concurrent.futures import Executor
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -20,9 +20,12 @@ from ..search import snapshot
 from ..tasks.names import TaskLike, problem_of
 from ..workers.evaluation import check_workers, evaluator
 from ..workers.interrupts import Interrupts
+from .checkpoints import Checkpoints
 from .diagnostics import advise, report
 from .diagnostics.results import of_search
+from .progress import following
 from .result import Result, load
+from .resuming import claimed, refuse
 from .start import NichesLike, start
 
 _ROWS_AT_ONCE = 100_000
@@ -37,6 +40,11 @@ def reevaluate(
     workers: int | None = None,
     executor: Executor | None = None,
     niches: NichesLike | None = None,
+    timeout: float | None = None,
+    catch: type[BaseException] | Iterable[type[BaseException]] = (),
+    out: str | os.PathLike[str] | None = None,
+    resume: bool = False,
+    progress: bool | None = None,
 ) -> Result:
     """Evaluate a run's elites again, and make a new archive of the results.
 
@@ -45,11 +53,14 @@ def reevaluate(
         seed: From which those seeds are made. If None, one is drawn.
         niches: Moves the elites to these niches, over the task's `descriptor_bounds`. By default
             the new run keeps the niches and the descriptor bounds of the old.
+        timeout, catch, out, resume, progress: As for `evolve`.
     """
-    earlier, problem = run if isinstance(run, Result) else load(run), problem_of(task)
-    again = Reevaluation(earlier, problem, repeats, seed, niches)
-    for _ in again.steps(check_workers(workers, executor, problem), executor):
-        pass
+    earlier = run if isinstance(run, Result) else load(run)
+    problem = problem_of(task, timeout, catch)
+    workers = check_workers(workers, executor, problem)
+    with claimed(out, resume) as (target, begun):
+        again = Reevaluation(earlier, problem, repeats, seed, niches, begun)
+        again.run(workers, executor, target, progress)
     report(of_search(again.search))
     return again.result()
 
@@ -59,7 +70,7 @@ def check_repeats(repeats: Any) -> int:
 
 
 class Reevaluation:
-    """A new run whose initial solutions are the elites of `earlier`.
+    """A new run whose initial solutions are the elites of `earlier`. It may have been `begun`.
 
     Attributes:
         fitness, descriptors: The new means of each old elite, NaN where it failed more than half.
@@ -72,6 +83,7 @@ class Reevaluation:
         repeats: Any = 1,
         seed: Any = None,
         niches: Any = None,
+        begun: Result | None = None,
     ) -> None:
         archive, settings = earlier.archive, earlier.settings
         self.before, self.repeats = archive, check_repeats(repeats)
@@ -91,7 +103,6 @@ class Reevaluation:
                     f"the run has {len(then)} {what}, but {problem.name} has {len(now)}"
                 )
         self.problem = problem if self.moves else _on_the_old_niches(problem, earlier)
-        drawn = secrets.randbits(48) if problem.noisy else settings["seed"]
         # Nothing is bred here. The run's settings are kept for whoever continues the new one.
         self.search, self._settings = start(
             self.problem,
@@ -99,22 +110,50 @@ class Reevaluation:
             niches=niches if self.moves else archive.grid or archive.centroids,
             batch_size=settings["batch_size"],
             initial=archive,
-            seed=drawn if seed is None else seed,
+            seed=settings["seed"] if seed is None and not problem.takes_seed else seed,
+            earlier=begun,
         )
+        if begun and begun.settings["evaluations"] != len(archive) * self.repeats:
+            refuse("run", ["repeats has changed"])
         self._settings["evaluations"] = len(archive) * self.repeats
         self._settings["cvt"] = self._settings["cvt"] if self.moves else settings["cvt"]
         self.fitness = np.full(len(archive), np.nan)
         self.descriptors = np.full((len(archive), len(problem.descriptors)), np.nan)
-        self._done = 0
+        self._done = self.search.evaluations // self.repeats
         self._held: list[Results] = []
 
-    def steps(self, workers: int, executor: Executor | None) -> Generator[None, None, None]:
+    def run(
+        self, workers: int, executor: Executor | None, target: Path | None, progress: bool | None
+    ) -> None:
+        """`target` is saved to as it goes. The caller holds it with `atomic.exclusive`."""
+        checkpoints, before = target and Checkpoints(target, self.result), self.search.evaluations
+        with (
+            Interrupts() as interrupts,
+            following(self.search, progress, len(self.before) * self.repeats) as show_progress,
+            contextlib.closing(self.steps(workers, executor, interrupts)) as steps,
+        ):
+            try:
+                for _ in steps:
+                    show_progress()
+                    if checkpoints and checkpoints.due():
+                        interrupts.whole(checkpoints.save)
+            except BaseException as error:
+                if checkpoints and self.search.evaluations > before:
+                    interrupts.whole(checkpoints.save_last)
+                    error.add_note(f"{self.search.evaluations:,} evaluations are saved in {target}")
+                raise
+            if checkpoints and self.search.evaluations > before:
+                interrupts.whole(checkpoints.save_last)
+
+    def steps(
+        self, workers: int, executor: Executor | None, interrupts: Interrupts
+    ) -> Generator[None, None, None]:
         """Evaluates the elites, and yields whenever there is progress to show."""
         solutions = self.search.decoded(self.search.starts)
         step = max(_ROWS_AT_ONCE // self.repeats, 1)
         add = self._add if self.repeats == 1 else self._add_repeats
-        with Interrupts() as interrupts, evaluator(self.problem, workers, executor) as evaluate:
-            for first in range(0, len(solutions), step):
+        with evaluator(self.problem, workers, executor) as evaluate:
+            for first in range(self._done, len(solutions), step):
                 for piece in evaluate(self._rows(solutions[first : first + step], first)):
                     while len(piece.fitness):
                         taken = self._wanted()

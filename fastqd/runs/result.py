@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..features.trials import KeptTrials
 from ..files import runfile
 from ..files.atomic import exclusive
 from ..files.schema import blueprint_of
@@ -18,7 +19,7 @@ from ..problem.info import InfoFormat
 from ..problem.problem import Problem, recorded
 from ..search.archive import Archive
 from ..search.blueprint import Blueprint
-from ..search.feature import Arrays, Notice
+from ..search.feature import Arrays, Feature, Notice
 from .diagnostics.results import failures, notices
 
 _NOT_COUNTS = "mean_fitness", "max_fitness", "spread", "similarity"
@@ -35,6 +36,10 @@ class Result:
             With constraints, also `infeasible`. With `minimize`, `max_fitness` is the lowest.
         failures: By cause ("nan", "exception", "timeout" or "dead_worker"): a `count`, and one
             example's `solution` and `detail`.
+        trials: With `keep_trials`, every evaluation in the order of their results, as columns like
+            those of `Archive.table()`. `number` is the order in which they were handed out,
+            `parent` is a number or -1, `status` is "ok", "infeasible" or a cause of failure, and
+            `seconds` is the time that it took.
         settings: What the run was made with, including the seed that was used.
     """
 
@@ -79,6 +84,20 @@ class Result:
     @property
     def _notices(self) -> dict[str, Notice]:
         return notices(self._problem, self._blueprint.features, self._arrays)
+
+    def _feature(self, kind: type[Feature]) -> Any:
+        return next((each for each in self._blueprint.features if isinstance(each, kind)), None)
+
+    @functools.cached_property
+    def _trials(self) -> dict[str, np.ndarray]:
+        """With the info that is arrays too."""
+        if not (kept := self._feature(KeptTrials)):
+            raise AttributeError("only a run with keep_trials=True (--keep-trials) has trials")
+        return kept.table(self._arrays, self.archive._niches.find)
+
+    @property
+    def trials(self) -> dict[str, np.ndarray]:
+        return {name: column for name, column in self._trials.items() if column.ndim == 1}
 
     @property
     def failures(self) -> dict[str, dict[str, Any]]:
@@ -126,7 +145,8 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run to one `.npz` file. An existing file is replaced, whole or not at all."""
         with exclusive(path) as target:
-            runfile.write(target, self._settings, self._arrays)
+            arrays = {name: a for name, a in self._arrays.items() if name != runfile.LOG_KEY}
+            runfile.write(target, self._settings, arrays)
 
 
 def load(path: str | os.PathLike[str]) -> Result:

@@ -1,16 +1,37 @@
 """What must stay the same for a run or a study to be resumed."""
 
+import contextlib
 import functools
 import hashlib
 import inspect
 import reprlib
 import tokenize
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from ..files.atomic import exclusive
 from ..search.search import Search
+from .result import Result, load
+
+
+@contextlib.contextmanager
+def claimed(out: Any, resume: bool) -> Iterator[tuple[Path | None, Result | None]]:
+    """Holds the right to write `out`. Yields its path, and any run there to continue."""
+    if out is None:
+        if resume:
+            raise ValueError("resume needs out, the file of the run to continue")
+        yield None, None
+        return
+    with exclusive(out) as target:
+        if target.exists() and not resume:
+            raise FileExistsError(
+                f"{out} exists. To continue that run, add resume=True (--resume); "
+                "to replace it, delete it first."
+            )
+        yield target, load(target) if target.exists() else None
 
 
 def shaping_arrays(search: Search) -> dict[str, np.ndarray]:
@@ -27,12 +48,12 @@ def changed_arrays(search: Search, saved: dict[str, np.ndarray]) -> list[str]:
     found = []
     names = "bounds", "descriptor_bounds", "centroids", "starts"
     for (label, now), name in zip(shaping_arrays(search).items(), names, strict=True):
-        then = saved[name]
+        then = saved[name]  # a start on a logarithmic scale may round apart in its last bit
         if name.endswith("bounds") and now.shape == then.shape and (now != then).any():
             j = (now != then).any(axis=1).argmax()
             old, new = tuple(then[j].tolist()), tuple(now[j].tolist())
             found.append(f"{name} changed: {name}[{j}] was {old}, and is now {new}")
-        elif not np.array_equal(now, then):
+        elif now.shape != then.shape or not np.allclose(now, then, 0, 1e-15 * (name == "starts")):
             found.append(f"{label} changed")
     return found
 

@@ -1,5 +1,6 @@
 """From a user's arguments, and perhaps an earlier run, to a search and its settings."""
 
+import dataclasses
 import numbers
 import os
 import platform
@@ -28,6 +29,7 @@ from ..search import snapshot
 from ..search.search import Search
 from ..state.records import Sizes
 from ..version import __version__
+from . import known as known_results
 from . import resuming
 from .diagnostics import settings as advice
 from .initial import starts_of
@@ -47,11 +49,15 @@ def start(
     initial: Any,
     seed: checks.SeedLike,
     resample: float | None = None,
+    keep_trials: Any = False,
+    known: Any = None,
     earlier: Result | None = None,
 ) -> tuple[Search, dict[str, Any]]:
     """With `earlier`, the search continues that run, which must have the same settings."""
     operator, bounds = names.resolve(operator), problem.bounds
-    space = problem.descriptors
+    space, keep_trials = problem.descriptors, checks.switch(keep_trials, "keep_trials")
+    problem = dataclasses.replace(problem, timed=keep_trials)
+    known = None if known is None else known_results.read(known, problem)
     resample = check_resample(resample, problem)
     batch_size = checks.count(batch_size, "batch_size", most=checks.MAX_BATCH)
     if earlier and initial is AS_EARLIER:
@@ -84,6 +90,8 @@ def start(
         "evaluations": None,
         **problem.declaration(),
         "resample": resample,
+        "keep_trials": keep_trials,
+        "known": known and known_results.digest(known),
         "labels": problem.labels,
         "source": None,
         "versions": versions(),
@@ -103,6 +111,7 @@ def start(
             "initial",
             "seed",
             "resample",
+            "keep_trials",
             *UNDECLARED,
         ]
         unnamed = None in (problem.name, earlier.settings["task"])  # ask and tell know no task
@@ -116,6 +125,11 @@ def start(
     if earlier:
         resuming.refuse("run", resuming.changed_arrays(search, earlier._arrays))
         snapshot.restore(search, earlier._arrays)
+        if settings["known"] not in (None, earlier.settings["known"]):
+            advice.on_other_known()
+        settings["known"] = earlier.settings["known"]
+    elif known:
+        known_results.teach(search, known)
     return search, settings
 
 
@@ -128,7 +142,8 @@ def check_resample(resample: Any, problem: Problem) -> float | None:
 
 
 def _as_meant(niches: Any, space: Space) -> Any:
-    """A grid may be written (5, 5) or "5x5", and centroids may be in a file."""
+    """A grid may be written (5, 5) or "5x5", and centroids may be in a file or a table."""
+    niches = inputs.centroids_of(niches, space)
     if (
         isinstance(niches, str)
         and re.fullmatch(r"(\d+x)+\d*", niches)

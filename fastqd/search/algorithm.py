@@ -55,6 +55,7 @@ class State(Struct):
     screen: Step | None = step(*STAGE)
     count: Step | None = step(*STAGE)
     insert: Step = step(*STAGE)
+    observe: Step | None = step(*STAGE)  # a result that is added by itself, ahead of `learn`
     learn: Step | None = step(*STAGE)
     record: Step = step(*STAGE)
 
@@ -131,7 +132,7 @@ def add(state: State, first: int, last: int) -> None:
     _take(state.insert, state, first, last)
     state.counters.evaluations += last - first
     state.batch.told = last
-    if last == state.batch.rows:
+    if last == (len(state.batch.fitness) if state.batch.gathers else state.batch.rows):
         _finish(state)
 
 
@@ -140,8 +141,9 @@ def _finish(state: State) -> None:
     batch = state.batch
     _take(state.learn, state, 0, batch.rows)
     state.counters.batches += 1
+    state.counters.taught = state.counters.elites > 0
     _take(state.record, state, 0, batch.rows)
-    batch.rows = batch.told = 0
+    batch.rows = batch.told = batch.gathers = 0
 
 
 @inline
@@ -189,6 +191,13 @@ def _tell(state: State, fitness: Floats, descriptors: Floats, scored: bool) -> N
     add(state, first, last)
 
 
+@kernel
+def _breed_row(state: State, row: int) -> None:
+    _open_rows(state, row, row + 1)
+    _breed(state, row, row + 1)
+
+
+breed_row = Direct(_breed_row, State, types.int64)
 ask = Direct(_ask, State, MATRIX)
 tell = Direct(_tell, State, types.float64[:], types.float64[:, :], types.boolean)
 

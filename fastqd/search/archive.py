@@ -109,7 +109,9 @@ class Archive:
         """The elite whose own descriptor is closest, with the bounds scaled to the unit cube."""
         space = self._problem.descriptors
         given = (
-            space.matrix(descriptor, "descriptor")[0] if hasattr(descriptor, "keys") else descriptor
+            space.matrix(descriptor, "descriptor", may_be_one=True)[0]
+            if hasattr(descriptor, "keys") or hasattr(descriptor, "_fields")
+            else descriptor
         )
         point = np.atleast_1d(checks.floats(given, "descriptor"))
         if point.shape != (len(space),) or not np.isfinite(point).all():
@@ -123,15 +125,11 @@ class Archive:
 
     def table(self) -> Columns:
         """Equally long arrays by name, with a row per elite, as `pandas.DataFrame` takes them."""
-        problem, space = self._problem, self._problem.descriptors
-        whole = space.discrete & (self.descriptors % 1 == 0).all(axis=0)
+        problem = self._problem
         columns = {
             "niche": self.niches,
             "fitness": self.fitness,
-            **{
-                n: self.descriptors[:, j].astype(int if whole[j] else float)
-                for j, n in enumerate(problem.descriptor_names)
-            },
+            **problem.descriptor_columns(self.descriptors),
             **problem.genes.columns(self.solutions, "solution"),
             **{key: column for key, column in self.info.items() if column.ndim == 1},
             **self._columns,

@@ -32,6 +32,8 @@ class Blueprint:
         self.sizes = sizes._replace(choice_values=values, constrained=bool(problem.constraints))
         selection, self.variation = parts_of(operator, self.sizes, problem.minimize)
         self.features: Sequence[Feature] = make_features(self.variation)
+        self.info_words = sum(feature.info_words for feature in self.features)
+        self.sizes = self.sizes._replace(info=self.info_words)
         added = [name for feature in self.features for name in feature.history_columns]
         self.history_columns = (*history.COLUMNS, *added)
         has_parents_only = any(feature.has_parents_only for feature in self.features)
@@ -60,6 +62,7 @@ class Blueprint:
         return {
             "vary": [Step(variation.kernel, variation.own)] if variation.kernel else [],
             "learn": [*of_features("settle"), *learning, *of_features("review")],
+            "observe": [Step(variation.observe, variation.own)] if variation.observe else [],
             "insert": of_features("insert") or plain(insertion.insert),
             "screen": [] if of_features("insert") else plain(insertion.screen),
             "select": [Step(selection.kernel, selection.own)],

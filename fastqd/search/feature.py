@@ -9,6 +9,7 @@ from ..compiled.arrays import Floats, Ints
 from ..compiled.indirect import Step
 from ..compiled.structs import Struct
 from ..problem.info import Columns, InfoFormat
+from ..problem.returns import Results
 from ..problem.space import Space
 
 Arrays = dict[str, np.ndarray]  # those of a run file
@@ -52,6 +53,8 @@ class Feature:
         name: Run files keep the saved arrays of `own` under it, as "name_array".
         history_columns: Counts that it keeps in the array that `start` is given.
         has_parents_only: Whether it gives some solutions a score that is no elite's.
+        info_words: The words that it adds to the end of the info, to travel with each elite.
+        sees_results: Whether all results must come through Python, for `before_telling`.
         pauses: Whether a step of it may set `batch.pause`.
         previews: Whether `preview` must see the next results. Only one that pauses may ask that.
     """
@@ -59,6 +62,8 @@ class Feature:
     name: ClassVar[str]
     history_columns: ClassVar[tuple[str, ...]] = ()
     has_parents_only = False
+    info_words = 0
+    sees_results = False
     pauses = False
     previews = False
     own: Any = Struct()
@@ -88,6 +93,12 @@ class Feature:
         """Of these rows from a user's operator, those for which it should be asked again."""
         return np.empty(0, np.int64)
 
+    def before_telling(self, search: Any, results: Results) -> None:
+        """These are about to be added. The batch holds their info."""
+
+    def after_telling(self, results: Results, first: int) -> None:
+        """They have been added, from this row on."""
+
     def preview(self, search: Any, first: int, last: int) -> None:
         """These rows have been scored, and are about to be added."""
 
@@ -104,7 +115,18 @@ class Feature:
     def expect_mean(self, row: int, count: int, squares: float) -> None:
         """The next result, for this row, is a mean of evaluations with these squared deviations."""
 
+    def growing_arrays(self) -> Arrays:
+        """Tables of floats that only ever gain rows, by their names in a run file."""
+        return {}
+
+    def restore(self, arrays: Arrays) -> None:
+        """Take those tables back."""
+
     # Of a saved run. It has not been allocated then.
+
+    def growing_widths(self, info_format: InfoFormat) -> dict[str, int]:
+        """The number of columns of each of those tables."""
+        return {}
 
     def check(self, arrays: Arrays) -> None:
         """Raise a ValueError if its arrays could lead a kernel astray."""

@@ -27,7 +27,7 @@ def move_elites(search: Search, niches: Niches) -> None:
 
     new_slots = np.full(count, NO_PARENT)
     new_slots[kept] = np.arange(len(kept))
-    for offspring in search.put_aside.values():
+    for offspring in search.offspring_outside_batch():
         follow_moves(offspring["batch_parents"], new_slots)
     for feature in search.features:
         feature.on_moved(search)

@@ -1,6 +1,6 @@
 """Offspring that are moved within the open batch, or taken out of it for a time."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,10 @@ class OffspringRows:
 
     def take(self, rows: slice | Ints) -> Offspring:
         return {key: getattr(struct, name)[rows].copy() for key, struct, name in self._places}
+
+    def stacked(self, several: Iterable[Offspring]) -> Offspring:
+        every = [self.take(slice(0)), *several]
+        return {key: np.concatenate([each[key] for each in every]) for key in every[0]}
 
     def put(self, offspring: Offspring, first: int) -> None:
         for key, struct, name in self._places:

@@ -45,6 +45,7 @@ def _context(search: Any, first: int, last: int) -> Context:
         search.elites,
         search.batch,
         slice(first, last),
+        lambda name: [trial[f"variation_{name}"][0] for trial in search.pending.values()],
         {j: len(choice.values) for j, choice in search.problem.genes.choices.items()},
         niches.to_unit,
         lambda unit: niches.find(niches.from_unit(unit.clip(-1, 2))),

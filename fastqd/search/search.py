@@ -1,5 +1,7 @@
 """One search: its state put together, and the algorithm's steps as Python takes them."""
 
+import contextlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -17,15 +19,13 @@ from .blueprint import Blueprint
 from .chain import chained
 from .offspring import Offspring, OffspringRows
 
-_WAITING = -1  # the key of the open batch's offspring among those that are put aside
-
 
 class Search:
     """Its arguments are already checked. `initial` is a number of random genotypes, or those.
 
     Attributes:
         causes: Of failures, but for NaN: each one's "count", first "solution" and "detail".
-        put_aside: Offspring that are out of the batch for now.
+        pending: The open trials by their numbers. `pending.py` opens and closes them.
     """
 
     def __init__(
@@ -35,6 +35,8 @@ class Search:
         self.sizes, self.variation = blueprint.sizes, blueprint.variation
         self.features, self.structs = blueprint.features, blueprint.structs
         self.history_columns = blueprint.history_columns
+        self._info_words = blueprint.info_words
+        self._observers = [feature for feature in self.features if feature.sees_results]
         self._pauses = any(feature.pauses for feature in self.features)
         for struct in self.structs.values():
             struct.allocate(self.sizes.room())
@@ -52,7 +54,8 @@ class Search:
         self.info_format = InfoFormat({})
         self.causes: dict[str, dict[str, Any]] = {}
         self.offspring = OffspringRows(self.structs)
-        self.put_aside: dict[int, Offspring] = {}
+        self.pending: dict[int, Offspring] = {}
+        self._aside: list[Offspring] = []
 
         steps, self._batch_shape = blueprint.steps, self.batch.genotypes.shape
         self._varies_in_python = not steps["vary"]
@@ -86,17 +89,18 @@ class Search:
             feature.on_niches(self)
 
     def set_info_format(self, info_format: InfoFormat, *, keep: bool = False) -> None:
-        """With `keep` it is a wider form of the present one, and the info is carried over."""
+        """With `keep`, the info so far is carried over into it."""
         self.problem.check_columns(info_format.forms)
         for feature in self.features:
             feature.check_info(info_format)
-        if info_format.width != self.info_format.width or not keep:
-            sizes = self.sizes._replace(info=info_format.width)
+        words = info_format.words_in(self.info_format)
+        if not (keep and np.array_equal(words, np.arange(self.info_format.width))):
+            sizes = self.sizes._replace(info=info_format.width + self._info_words)
             needed = sum(struct.nbytes(sizes.room(), "info") for struct in self.structs.values())
             checks.memory(needed, "the elites' info")
-            words = info_format.words_in(self.info_format) if keep else None
+            words = np.append(words, self.info_format.width + np.arange(self._info_words))
             for struct in self.structs.values():
-                struct.resize("info", sizes.room(), words)
+                struct.resize("info", sizes.room(), words if keep else None)
             self.sizes = sizes
         self.info_format = info_format
         for feature in self.features:
@@ -115,7 +119,19 @@ class Search:
     def needs_python(self) -> bool:
         """Whether the next results must go through `tell`, for what they show of the function."""
         unknown_info = bool(self.problem.required_info) and not self.info_format.forms
-        return unknown_info or any(feature.previews for feature in self.features)
+        return (
+            unknown_info
+            or self.has_only_known
+            or any(feature.previews for feature in self.features)
+        )
+
+    @property
+    def has_only_known(self) -> bool:
+        """Whether all that it holds was given to it, so the function's info is still unseen."""
+        return bool(self.counters.known) and self.counters.evaluations == self.counters.failures
+
+    def offspring_outside_batch(self) -> list[Offspring]:
+        return [*self.pending.values(), *self._aside]
 
     def elite_slots(self) -> np.ndarray:
         """Which slots hold an elite, and not just a parent."""
@@ -137,6 +153,7 @@ class Search:
     def breed(self) -> None:
         """Open the next batch and fill it with genotypes, unless one is open."""
         batch = self.batch
+        self.stop_gathering()
         if batch.rows:
             return
         try:
@@ -146,6 +163,13 @@ class Search:
         except BaseException:
             self.undo_breeding()
             raise
+
+    def stop_gathering(self) -> None:
+        """Go back to whole batches after results that came one by one."""
+        if self.batch.gathers:
+            self.batch.gathers = False
+            if not self.waiting:
+                self.end_batch()
 
     def undo_breeding(self) -> None:
         """As if the batch had never been opened. None of it may have been told."""
@@ -161,7 +185,7 @@ class Search:
 
     def ask(self) -> Floats:
         """The waiting solutions in a new array, with a last column of seeds if they need one."""
-        if self._varies_in_python:
+        if self._varies_in_python or self.batch.gathers:
             self.breed()
         solutions = np.empty(self._batch_shape)
         count = algorithm.ask.call(self.state, solutions)
@@ -185,16 +209,24 @@ class Search:
 
     def tells_in_one_step(self, results: Results) -> bool:
         """Whether a signal that cuts `tell` short finds these results all added, or none."""
-        return not (results.info or results.cause or self._pauses or self.info_format.forms)
+        return not (
+            results.info
+            or results.cause
+            or self._pauses
+            or self._observers
+            or self.info_format.forms
+        )
 
     def tell(self, results: Results) -> None:
         """Add the results of the first waiting solutions."""
-        fitness, descriptors, info, cause, _ = results
-        batch, scored = self.batch, False
-        if len(fitness) > batch.rows - batch.told or len(fitness) != len(descriptors):
+        fitness, descriptors, info, cause, _, _ = results
+        batch, first, scored = self.batch, self.batch.told, False
+        if len(fitness) > batch.rows - first or len(fitness) != len(descriptors):
             raise ValueError(f"{len(fitness)} results were told, but {self.waiting} solutions wait")
         if info or self.info_format.forms or self.problem.required_info:
             self._store_info(results)
+        for feature in self._observers:
+            feature.before_telling(self, results)
         if self._pauses and any(feature.previews for feature in self.features):
             self._preview(results)
             scored = True
@@ -202,6 +234,8 @@ class Search:
             self._tell_failures(results, scored)
         else:
             algorithm.tell.call(self.state, fitness, descriptors, scored)
+        for feature in self._observers:
+            feature.after_telling(results, first)
         if batch.pause:
             self.end_pause()
 
@@ -238,9 +272,7 @@ class Search:
         """Add solutions that were never asked for. Offspring that wait go on waiting."""
         batch, counters = self.batch, self.counters
         self.check_info(results, genotypes)
-        waiting = self.put_aside[_WAITING] = self.offspring.take(slice(batch.told, batch.rows))
-        try:
-            self.end_batch()
+        with self.waiting_aside():
             for start in range(0, len(genotypes), self.sizes.batch):
                 rows = slice(start, start + self.sizes.batch)
                 batch.rows = count = len(genotypes[rows])
@@ -250,15 +282,35 @@ class Search:
                 counters.trials += count
                 self.take_step("adopt", 0, count)
                 self.tell(results.rows(rows))
+
+    def add_known(self, genotypes: Floats, results: Results, key: int) -> None:
+        """Start from results that count as no evaluations. `key` varies the random numbers."""
+        counters, observers, self._observers = self.counters, self._observers, []
+        self.tell_outside(genotypes, results)
+        self._observers, counters.known = observers, len(genotypes)
+        counters.evaluations = counters.failures = counters.trials = 0
+        counters.seed_key ^= key
+        self.history.length, self.history.stride, self.history.counts[:] = 0, 1, 0
+        self.elites.last_failure[:] = np.nan
+
+    @contextlib.contextmanager
+    def waiting_aside(self) -> Iterator[None]:
+        """The block has the batch to itself. Offspring that waited are then the open batch."""
+        batch = self.batch
+        self._aside.append(waiting := self.offspring.take(slice(batch.told, batch.rows)))
+        try:
+            self.end_batch()
+            yield
+            self.end_batch()
         finally:
-            del self.put_aside[_WAITING]
+            self._aside.pop()
             self.offspring.put(waiting, 0)
             batch.rows = len(waiting["batch_numbers"])
 
     def end_batch(self) -> None:
         """Finish the open batch with the results that it has, and forget the rest of it."""
         batch = self.batch
-        batch.rows = batch.told
+        batch.rows, batch.gathers = batch.told, False
         if batch.rows:
             algorithm.tell.call(self.state, batch.fitness[:0], batch.descriptors[:0], True)
         if batch.pause:
@@ -275,7 +327,9 @@ class Search:
         if not (info or results.valid().any()):
             return False
         try:
-            if self.counters.elites:
+            if self.has_only_known and results.valid().any():
+                self.set_info_format(known.succeeded_by(info), keep=True)
+            elif self.counters.elites:
                 if (wider := known.accepting(info)) is not known:
                     self.set_info_format(wider, keep=True)
             elif info or known.forms or self.problem.required_info:

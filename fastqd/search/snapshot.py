@@ -9,6 +9,8 @@ from ..problem.info import InfoFormat
 from .feature import Arrays
 from .search import Search
 
+PENDING = "pending_"  # in front of the name of an array of offspring, for those of open trials
+
 
 def _views(search: Search) -> Iterator[tuple[str, np.ndarray]]:
     """The filled rows of every array that the search's structs declare as saved."""
@@ -43,15 +45,19 @@ def glance(search: Search) -> Arrays:
 def capture(search: Search, *, copy: bool) -> Arrays:
     """Without `copy`, the arrays are views that last only until the search moves on."""
     history, sign = search.history.rows[: search.history.length], search.problem.sign
-    if search.evaluations > (history[-1, 0] if len(history) else 0):
+    recorded = history[-1, 0] if len(history) else -search.counters.known
+    if search.evaluations > recorded:
         history = np.vstack([history, search.summary()])
     changing = glance(search) | {"history": _signed(history, sign)}
+    open_trials = search.offspring.stacked(search.pending.values())
     scores, is_elite = search.elites.fitness[changing["niches"]], search.elite_slots()
     return {
         **{
             name: array.copy() if copy and name != "centroids" else array
             for name, array in changing.items()
         },
+        **{PENDING + name: rows for name, rows in open_trials.items()},
+        **{name: rows for each in search.features for name, rows in each.growing_arrays().items()},
         "fitness": np.where(is_elite, sign * scores, np.nan),
         "unfit_scores": scores[~is_elite],
         "measurements": _signed(search.measurements, sign),
@@ -86,3 +92,12 @@ def restore(search: Search, arrays: Arrays) -> None:
     length = search.history.length
     search.history.rows[:length] = _signed(arrays["history"][:length], sign)
     search.measurements = _signed(arrays["measurements"], sign)
+    carried = {
+        name.removeprefix(PENDING): a for name, a in arrays.items() if name.startswith(PENDING)
+    }
+    for row, number in enumerate(carried["batch_numbers"].tolist()):
+        search.pending[number] = {
+            name: rows[row : row + 1].copy() for name, rows in carried.items()
+        }
+    for feature in search.features:
+        feature.restore(arrays)

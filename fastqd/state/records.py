@@ -27,6 +27,7 @@ class Counters(Struct):
     known: int = saved_number()  # results that the run was given, and did not pay for
     failures: int = saved_number()
     batches: int = saved_number()  # finished
+    taught: int = saved_number()  # whether one has finished with elites, to start the operator
     elites: int = saved_number()  # filled slots, also those that hold only a parent
 
 
@@ -81,6 +82,7 @@ class Batch(Struct):
 
     rows: int = saved_number()  # 0 between batches
     told: int = saved_number()
+    gathers: int = saved_number()  # whether rows join it one by one, so that it ends only when full
     first_start: int  # which of the starts belongs in row 0
     pause: int  # set by a step that needs Python before the next batch
     numbers: Ints = saved("offspring", dtype=np.int64)  # of the trials

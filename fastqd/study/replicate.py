@@ -1,18 +1,19 @@
 """One run of a study."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..runs.diagnostics.monitor import Monitor
 from ..runs.diagnostics.results import of_search
-from ..runs.drive import drive, stepper
+from ..runs.drive import Driver
 from ..runs.reevaluation import Reevaluation
 from ..runs.result import Result
 from ..search import snapshot
 from ..search.feature import Notice
 from ..workers.interrupts import Interrupts
+from ..workers.module_state import ModuleState
 from .plan import Plan
 from .statistics import CORRECTED, METRICS
 
@@ -41,6 +42,7 @@ class Runner:
 
     plan: Plan
     operators: dict[str, Any]
+    modules: ModuleState = field(default_factory=ModuleState)
     abandoned: bool = False  # tells those on threads that the study has ended
 
     def __call__(self, replicate: Replicate, _: Any = None) -> list[Outcome | None]:
@@ -51,9 +53,11 @@ class Runner:
             raise
 
     def _run(self, operator: Any, seed: int) -> Outcome | None:
+        foreign = self.modules.notice()
         search, settings = self.plan.start(operator, seed)
-        with stepper(search, 1, None, Interrupts()) as advance, Monitor(search, advance) as monitor:
-            for _ in drive(search, advance, self.plan.evaluations, self.plan.marks):
+        driver = Driver(search, self.plan.evaluations, Interrupts())
+        with driver, Monitor(search, driver) as monitor:
+            for _ in driver.steps(self.plan.marks):
                 monitor.give_up_if_hopeless(self.plan.evaluations)
                 if self.abandoned:
                     return None
@@ -61,14 +65,15 @@ class Runner:
         history = _thinned(result.history)
         if self.plan.repeats:
             history |= self._corrected(result, seed, len(history["evaluations"]))
-        return Outcome(history, of_search(search))
+        notices = {"modules": Notice(foreign, False)} if foreign else {}
+        return Outcome(history, notices | of_search(search))
 
     def _corrected(self, result: Result, seed: int, rows: int) -> History:
         """The final values after evaluating the elites again, in every row."""
         final = result.history
         if len(result.archive):
             again = Reevaluation(result, self.plan.problem, self.plan.repeats, seed)
-            for _ in again.steps(1, None):
+            for _ in again.steps(1, None, Interrupts()):
                 pass
             final = again.result().history
         return {

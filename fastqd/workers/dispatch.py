@@ -1,11 +1,12 @@
-"""Cuts a batch into chunks for a pool of workers, and puts the results back in order."""
+"""Cuts work into chunks for a pool of workers, and passes the results on as they arrive."""
 
 import collections
 import contextlib
+import logging
 import math
 import queue
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from typing import NamedTuple
 
@@ -15,76 +16,112 @@ from ..problem.problem import Problem
 from ..problem.returns import Results, failed
 from .executors import Death, WorkerPool
 from .guard import FATAL, Guarded
+from .jobs import LONGEST_CHUNK
 from .supervisor import CURSOR, PHASE, RUNNING
 
-_LONGEST = 0.25  # seconds of work in a chunk: what a death loses, and what progress waits for
+Arrival = tuple[int, Results]  # the place of the first row in the work, and consecutive results
+Keep = Callable[[int, Results], None]
+
+_AIM = LONGEST_CHUNK / 2  # seconds of work in a chunk: what a kill loses, and progress waits for
 _MEMORY = 0.9  # weight of the past in the estimate of an evaluation's cost
 _MOST_PARTS = 64  # of a chunk that killed a worker
+_TELLING, _COSTLY = 2.0, 0.005  # seconds of a run, and of an evaluation, for idleness to matter
 
 
 class _Chunk(NamedTuple):
     start: int
-    stop: int
+    rows: Floats
     with_job: bool = False
-    alone: bool = False  # nothing else may be under way, so that a death is surely its own doing
+    suspect: bool = False  # it was under way when a worker died
     kills: int = 0
 
+    def parts(self, size: int, first: int = 0) -> list["_Chunk"]:
+        starts = range(first, len(self.rows), size)
+        return [_Chunk(self.start + at, self.rows[at : at + size]) for at in starts]
 
-class _Batch:
-    """The results so far. Rows from `end` on are not wanted, as row `end` raised `error`."""
 
-    def __init__(self, solutions: Floats) -> None:
-        self.solutions = solutions
-        self.end = len(solutions)
+class Work:
+    """So many rows, of which `take(count)` gives the next.
+
+    With `most`, they are made only when a worker is free, and at most so many for all at once.
+    Rows from `end` on are not wanted, as row `end` raised `error`.
+    """
+
+    def __init__(self, rows: int, take: Callable[[int], Floats], most: int | None = None) -> None:
+        self.end, self._take, self.most = rows, take, most
         self.error: BaseException | None = None
         self.cut = 0  # rows ahead of this have been put in chunks
         self.sizes: list[int] = []  # of the next chunks
-        self.known = 0  # rows ahead of this have their results
         self.again: collections.deque[_Chunk] = collections.deque()
         self.running: dict[Future, _Chunk] = {}
         self.finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self.quarantined = False
-        self._early: dict[int, Results] = {}
 
-    def settle(self, start: int, pieces: list[Results]) -> int:
-        """Returns the row after them."""
-        for piece in pieces:
-            self._early[start], start = piece, start + len(piece.fitness)
-        return start
+    @classmethod
+    def of_batch(cls, rows: Floats) -> "Work":
+        work: Work = cls(len(rows), lambda count: rows[work.cut : work.cut + count])
+        return work
 
-    def in_order(self) -> Iterator[Results]:
-        while self.known < self.end and self.known in self._early:
-            piece = self._early.pop(self.known)
-            self.known += len(piece.fitness)
-            yield piece
+    def next_chunk(self, size: int) -> _Chunk:
+        chunk = _Chunk(self.cut, self._take(min(size, self.end - self.cut)))
+        self.cut += len(chunk.rows)
+        return chunk
+
+    def is_done(self) -> bool:
+        if self.cut < self.end:
+            return False
+        return not any(chunk.start < self.end for chunk in (*self.running.values(), *self.again))
 
 
 class Dispatcher:
     def __init__(self, problem: Problem, pool: WorkerPool) -> None:
         self._problem, self._pool = problem, pool
         self._seconds = self._rows = 0.0  # fading sums over recent chunks
+        self._first_reply: float | None = None
+        self._busy = 0.0  # seconds of evaluating since then
+        self._said: set[str] = set()
 
-    def __call__(self, rows: Floats) -> Iterator[Results]:
+    def __call__(self, rows: Floats, keep: Keep | None = None) -> Iterator[Results]:
+        """See `evaluation.Evaluate`."""
+        early: dict[int, Results] = {}
+        known = 0
+        for start, results in self.arrivals(Work.of_batch(rows)):
+            if not len(results.fitness):
+                yield results
+                continue
+            if keep:
+                keep(start, results)
+            early[start] = results
+            while known in early:
+                yield (results := early.pop(known))
+                known += len(results.fitness)
+
+    def arrivals(self, work: Work) -> Iterator[Arrival]:
         """See `evaluation.Evaluate`."""
         self._pool.abandon()
-        batch, due = _Batch(rows), time.monotonic() + PAUSE
-        ready: list[Results] = []
-        while batch.known < batch.end:
+        due = time.monotonic() + PAUSE
+        while not work.is_done():
+            arrived: list[Arrival] = []
             try:
                 self._pool.look_around()
-                self._hand_out(batch)
+                self._hand_out(work)
                 with contextlib.suppress(queue.Empty):
-                    self._take_in(batch, batch.finished.get(timeout=PAUSE))
-                ready += batch.in_order()
+                    arrived += self._take_in(work, work.finished.get(timeout=PAUSE))
+                    while not work.finished.empty():
+                        arrived += self._take_in(work, work.finished.get())
+                if work.most is None:  # a batch's next rows do not depend on these results
+                    self._hand_out(work)
             except BaseException as error:
-                batch.end, batch.error = batch.known, error
-            if time.monotonic() > due and batch.known < batch.end:
-                self._hand_out(batch)
-                yield from ready or [failed(0, "waiting", rows=0)]
-                due, ready = time.monotonic() + PAUSE, []
-        yield from ready
-        if batch.error is not None:
-            raise batch.error
+                work.end, work.error = 0, error
+                with contextlib.suppress(Exception):
+                    while not work.finished.empty():
+                        arrived += self._take_in(work, work.finished.get())
+            yield from arrived
+            if time.monotonic() > due and not work.is_done():
+                yield 0, failed(len(self._problem.descriptors), "waiting", rows=0)
+                due = time.monotonic() + PAUSE
+        if work.error is not None:
+            raise work.error
 
     def under_way(self) -> list[Floats]:
         job = self._pool.job
@@ -97,30 +134,40 @@ class Dispatcher:
         ]
         return [rows[at : at + 1] for rows, at in places if rows is not None]
 
-    def _hand_out(self, batch: _Batch) -> None:
-        while self._pool.has_room() and not batch.quarantined:
-            if batch.again:
-                if batch.again[0].alone and batch.running:
-                    return
-                chunk = batch.again.popleft()
-            elif batch.cut < batch.end:
-                batch.sizes = batch.sizes or self._next_sizes(batch)
-                chunk = _Chunk(batch.cut, min(batch.cut + batch.sizes.pop(), batch.end))
-                batch.cut = chunk.stop
+    def busy_share(self) -> float | None:
+        if self._first_reply is None or not self._pool.knows_width or self._pool.width < 2:
+            return None
+        elapsed = time.monotonic() - self._first_reply
+        if elapsed < _TELLING or self._seconds < _COSTLY * self._rows:
+            return None
+        return self._busy / (elapsed * self._pool.width)
+
+    def _hand_out(self, work: Work) -> None:
+        has_room = self._pool.has_room if work.most is None else self._pool.has_free_worker
+        while has_room() and not work.quarantined:
+            # In a batch a suspect runs alone, so that a death is surely its own doing.
+            alone = bool(work.again) and work.again[0].suspect and work.most is None
+            if alone and work.running:
+                return
+            if work.again:
+                chunk = work.again.popleft()
+            elif work.cut < work.end:
+                work.sizes = work.sizes or self._next_sizes(work)
+                chunk = work.next_chunk(work.sizes.pop())
             else:
                 return
-            if chunk.start < batch.end:
-                rows = batch.solutions[chunk.start : chunk.stop]
-                future = self._pool.submit(rows, chunk.with_job)
-                batch.running[future], batch.quarantined = chunk, chunk.alone
-                future.add_done_callback(batch.finished.put)
+            if chunk.start < work.end:
+                future = self._pool.submit(chunk.rows, chunk.with_job)
+                work.running[future], work.quarantined = chunk, alone
+                future.add_done_callback(work.finished.put)
 
-    def _next_sizes(self, batch: _Batch) -> list[int]:
+    def _next_sizes(self, work: Work) -> list[int]:
         """One equal chunk per worker, from half of the rows left, so that all finish together.
 
         This is the scheduling rule known as factoring.
         """
-        width, grain, left = self._pool.width, self._problem.grain, batch.end - batch.cut
+        width, grain, left = self._pool.width, self._problem.grain, work.end - work.cut
+        left = min(left, work.most or left)
         if self._problem.vectorized:  # its cost may be mostly per call
             return [math.ceil(left / width)] * width
         if not self._seconds:
@@ -129,41 +176,61 @@ class Dispatcher:
         # Chunks are handed out one by one. Many workers need longer ones, so that they do not queue
         # for them, but only up to the length at which handing out and evaluating take equally long.
         handling = self._pool.handling
-        unhurried = min(2 * width * handling, math.sqrt(left / rate * handling))
-        # A few quick failures must not pass for the cost of all evaluations.
-        least = min(max(self._pool.shortest, unhurried) * rate, 2 * self._rows)
-        size = min(left / (2 * width), max(_LONGEST * rate, least))
-        if size < least:  # too little is left for two more rounds
+        unhurried = min(2 * width * handling, math.sqrt(left / rate * handling), LONGEST_CHUNK)
+        least = max(self._pool.shortest, unhurried) * rate
+        size = min(left / (2 * width), max(_AIM * rate, least))
+        if work.most:  # the later a solution is bred, the more it can build on
+            size, width = min(least, left / width), 1
+        elif size < least:  # too little is left for two more rounds
             if 2 * left < width * least:  # and too little to be worth every worker's while
                 width = math.ceil(left / least)
             size = min(left / width, 2 * least)
-        return [grain * math.ceil(size / grain)] * width
+        # A few quick results must not pass for the cost of all evaluations.
+        size = min(size, self._rows / 2)
+        return [grain * max(math.ceil(size / grain), 1)] * width
 
-    def _take_in(self, batch: _Batch, future: Future) -> None:
-        chunk, batch.quarantined = batch.running.pop(future), False
+    def _take_in(self, work: Work, future: Future) -> list[Arrival]:
+        chunk, work.quarantined = work.running.pop(future), False
         reply = self._pool.outcome(future)
-        if chunk.start >= batch.end:
-            return
         if reply is None:
-            batch.again.appendleft(chunk._replace(with_job=True))
-        elif isinstance(reply, Death):
-            self._retry(batch, chunk, reply.workers)
-        else:
-            stop = batch.settle(chunk.start, reply.items)
-            if reply.error is not None:
-                batch.end, batch.error = stop, reply.error
-            elif not any(piece.cause == "timeout" for piece in reply.items):
-                self._seconds = _MEMORY * self._seconds + reply.seconds
-                self._rows = _MEMORY * self._rows + stop - chunk.start
+            work.again.appendleft(chunk._replace(with_job=True))
+            return []
+        if isinstance(reply, Death):
+            return self._retry(work, chunk, reply.workers)
+        arrived, done = [], 0
+        for item in reply.items:
+            if isinstance(item, str):
+                self._say(item)
+            else:
+                arrived.append((chunk.start + done, item))
+                done += len(item.fitness)
+        if reply.error is not None:
+            if chunk.start + done < work.end:
+                work.end, work.error = chunk.start + done, reply.error
+            return arrived
+        now = time.monotonic()
+        self._first_reply = self._first_reply or now
+        self._busy += min(reply.seconds, now - self._first_reply)
+        if not any(results.cause == "timeout" for _, results in arrived):
+            self._seconds = _MEMORY * self._seconds + reply.seconds
+            self._rows = _MEMORY * self._rows + done
+        if done < len(chunk.rows):  # it was slower than expected, and its worker gave the rest back
+            work.again += chunk.parts(max(done // 2, 1), done)
+            work.sizes = []
+        return arrived
 
-    def _retry(self, batch: _Batch, chunk: _Chunk, deaths: int) -> None:
-        """A death counts against a solution only if nothing else can have caused it."""
-        rows = chunk.stop - chunk.start
-        if rows > 1 or not chunk.alone:
-            step = math.ceil(rows / _MOST_PARTS)
-            for start in range(chunk.start, chunk.stop, step):
-                batch.again.append(_Chunk(start, min(start + step, chunk.stop), alone=True))
+    def _say(self, notice: str) -> None:
+        if notice not in self._said:
+            self._said.add(notice)
+            logging.getLogger("fastqd").warning("%s", notice)
+
+    def _retry(self, work: Work, chunk: _Chunk, deaths: int) -> list[Arrival]:
+        """A death counts against a solution only once it has been tried by itself."""
+        if len(chunk.rows) > 1 or not chunk.suspect:
+            parts = chunk.parts(math.ceil(len(chunk.rows) / _MOST_PARTS))
+            work.again += [part._replace(suspect=True) for part in parts]
         elif chunk.kills + deaths < FATAL:
-            batch.again.append(chunk._replace(kills=chunk.kills + deaths))
+            work.again.append(chunk._replace(kills=chunk.kills + deaths))
         else:
-            batch.settle(chunk.start, [failed(len(self._problem.descriptors), "dead_worker")])
+            return [(chunk.start, failed(len(self._problem.descriptors), "dead_worker"))]
+        return []

@@ -2,9 +2,12 @@
 
 import contextlib
 import functools
+import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from typing import Any, Protocol
+
+import numpy as np
 
 from .. import checks, machine
 from ..checks import Floats
@@ -12,14 +15,27 @@ from ..problem import jitted
 from ..problem.calling import pieces
 from ..problem.problem import Problem
 from ..problem.returns import Results
-from .dispatch import Dispatcher
+from .dispatch import Arrival, Dispatcher, Keep, Work
 from .executors import is_dask, worker_pool
 from .guard import GuardedEvaluation
+from .jobs import LONGEST_CHUNK
+from .module_state import ModuleState
+
+_WORTH_KEEPING = 0.001  # seconds of work; less would cost more to log than to do again
 
 
 class Evaluate(Protocol):
-    def __call__(self, rows: Floats) -> Iterator[Results]:
-        """As `calling.pieces`. While nothing comes back, it may yield pieces with no rows."""
+    def __call__(self, rows: Floats, keep: Keep | None = None) -> Iterator[Results]:
+        """As `calling.pieces`. While nothing comes back, it may yield pieces with no rows.
+
+        `keep` gets results that were costly as soon as they arrive, with their first row.
+        """
+
+    def arrivals(self, work: Work) -> Iterator[Arrival]:
+        """The same, in the order in which the results come."""
+
+    def busy_share(self) -> float | None:
+        """Of the workers' time, if there are several and that is worth knowing."""
 
     def under_way(self) -> list[Floats]:
         """For each evaluation that is running now, its row, or some rows of which it is one."""
@@ -30,10 +46,29 @@ class InThisThread:
         self._problem, self._cursor = problem, [0]
         self._rows: Floats | None = None
 
-    def __call__(self, rows: Floats) -> Iterator[Results]:
+    def __call__(self, rows: Floats, keep: Keep | None = None) -> Iterator[Results]:
         self._cursor[0], self._rows = 0, rows
-        yield from pieces(self._problem, rows, self._cursor)
+        done, since = 0, time.monotonic()
+        for piece in pieces(self._problem, rows, self._cursor):
+            self._rows = None  # the time until the next is not the function's
+            if keep:
+                if (now := time.monotonic()) - since > _WORTH_KEEPING:
+                    keep(done, piece)
+                done, since = done + len(piece.fitness), now
+            yield piece
+            self._rows = rows
         self._rows = None
+
+    def arrivals(self, work: Work) -> Iterator[Arrival]:
+        while not work.is_done():
+            chunk = work.next_chunk(work.most or 1 if self._problem.vectorized else 1)
+            start = chunk.start
+            for piece in self(chunk.rows):
+                yield start, piece
+                start += len(piece.fitness)
+
+    def busy_share(self) -> None:
+        return None
 
     def under_way(self) -> list[Floats]:
         rows, at = self._rows, self._cursor[0]
@@ -43,12 +78,12 @@ class InThisThread:
 @contextlib.contextmanager
 def evaluator(problem: Problem, workers: int, executor: Executor | None) -> Iterator[Evaluate]:
     """On `executor` if there is one, else on `workers` threads (compiled tasks) or processes."""
-    job: Any = functools.partial(_chunk, problem)
-    if problem.timeout or (executor is None and workers > 1 and not suits_threads(problem)):
-        job = GuardedEvaluation(job, problem)
-    elif executor is None and workers == 1 and not problem.kernel:
+    if executor is None and workers == 1 and not (problem.kernel or problem.timeout):
         yield InThisThread(problem)
         return
+    job: Any = functools.partial(_chunk, problem, None if problem.options else ModuleState())
+    if problem.timeout or (executor is None and workers > 1 and not suits_threads(problem)):
+        job = GuardedEvaluation(job, problem)
     with worker_pool(job, workers, executor) as pool:
         yield Dispatcher(problem, pool)
 
@@ -58,14 +93,26 @@ def suits_threads(problem: Problem) -> bool:
     return jitted.compiles(problem) and not jitted.is_parallel(problem)
 
 
-def _chunk(problem: Problem, rows: Floats, cursor: Any) -> Iterator[Results]:
+def _chunk(
+    problem: Problem, modules: ModuleState | None, rows: Floats, cursor: Any
+) -> Iterator[Results | str]:
+    """The results of the first rows: of all, unless they take long. A text is a notice."""
+    if modules and (notice := modules.notice()):
+        yield notice
+    started = time.monotonic()
     if cursor is None and jitted.step_of(problem):
         try:
-            return iter([jitted.evaluate_compiled(problem, rows)])
+            results = jitted.evaluate_compiled(problem, rows)
         except Exception:
             pass  # the evaluation in Python names the cause
-    found = pieces(problem, rows, cursor)
-    return map(Results.copy, found) if problem.vectorized else found
+        else:
+            seconds = np.full(len(rows), (time.monotonic() - started) / len(rows))
+            yield results._replace(seconds=seconds)
+            return
+    for piece in pieces(problem, rows, cursor):
+        yield piece.copy() if problem.vectorized else piece
+        if time.monotonic() > started + LONGEST_CHUNK:
+            return
 
 
 def check_workers(workers: Any, executor: Any, problem: Problem, *, all_cores: bool = False) -> int:

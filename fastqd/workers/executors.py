@@ -33,6 +33,7 @@ class WorkerPool:
 
     Attributes:
         width: The number of chunks that can run at once.
+        knows_width: Whether that is more than a guess.
         shortest: Seconds of work that are worth the cost of sending a chunk.
         handling: Seconds that a chunk takes in this process or a scheduler, where known.
         busy: The argument of each chunk under way.
@@ -43,6 +44,7 @@ class WorkerPool:
 
     def __init__(self, job: Job, executor: Any) -> None:
         self.width = getattr(executor, "_max_workers", None) or _UNKNOWN_WIDTH
+        self.knows_width = hasattr(executor, "_max_workers")
         self.busy: dict[Future, Any] = {}
         self.job, self._executor = job, executor
         self._shares_memory = isinstance(executor, ThreadPoolExecutor)
@@ -52,6 +54,9 @@ class WorkerPool:
 
     def has_room(self) -> bool:
         return len(self.busy) < 2 * self.width
+
+    def has_free_worker(self) -> bool:
+        return len(self.busy) < self.width
 
     def submit(self, argument: Any, with_job: bool) -> Future:
         call: tuple[Any, ...] = jobs.run, self.job, argument
@@ -105,11 +110,15 @@ class DaskPool(WorkerPool):
 
     def __init__(self, job: Job, executor: Any) -> None:
         super().__init__(job, executor)
-        self._options = {"pure": False}
+        self._options, self.knows_width = {"pure": False}, True
         self._counted, self._last_seen, self._queued = -math.inf, time.monotonic(), _QUEUED
 
     def has_room(self) -> bool:
         return super().has_room() or len(self.busy) < self._queued
+
+    def has_free_worker(self) -> bool:
+        """A few more make up for the time on the way, and let a cluster that adapts see work."""
+        return len(self.busy) < self.width + max(self.width // 10, 1)
 
     def close(self) -> None:
         super().close()

@@ -2,10 +2,13 @@
 
 import collections
 import threading
+import time
 import uuid
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
 from typing import Any
+
+import numpy as np
 
 from ..checks import Floats
 from ..problem.problem import Problem
@@ -57,13 +60,20 @@ class GuardedEvaluation(Guarded):
             problem.vectorized,
         )
 
-    def __call__(self, rows: Floats, _: Any) -> Iterator[Results]:
+    def __call__(self, rows: Floats, _: Any) -> Iterator[Results | str]:
         done, one_by_one = 0, False
         deaths: collections.Counter[int] = collections.Counter()
         overran: set[int] = set()
+        deadline = time.monotonic() + jobs.LONGEST_CHUNK
         while done < len(rows):
+            unsettled = any(row >= done for row in (*overran, *deaths))
+            if done and not unsettled and time.monotonic() > deadline:
+                break
             if done in overran or deaths[done] >= FATAL:
-                yield failed(self._width, "timeout" if done in overran else "dead_worker")
+                cause, seconds = (
+                    ("timeout", self._timeout) if done in overran else ("dead_worker", None)
+                )
+                yield failed(self._width, cause)._replace(seconds=np.array([seconds], float))
                 done += 1
                 continue
             first = done
@@ -75,7 +85,7 @@ class GuardedEvaluation(Guarded):
             limit = self._timeout and self._timeout * (stop - first if self._vectorized else 1)
             try:
                 for piece in self._stream(rows[first:stop], limit):
-                    done += len(piece.fitness)
+                    done += 0 if isinstance(piece, str) else len(piece.fitness)
                     yield piece
             except Lost as lost:
                 if self._vectorized and stop - first > 1:

@@ -29,6 +29,9 @@ class Reply(NamedTuple):
     seconds: float = 0.0
 
 
+# Seconds after which a worker gives back the rest of a chunk, so that its results are not held up.
+LONGEST_CHUNK = 0.5
+
 _GENERATORS = np.random.Generator, np.random.RandomState, np.random.BitGenerator, random.Random
 _MOST_KEPT = 4  # a cluster's workers serve one run after another, or a few at once
 _kept: dict[str, Job] = {}

@@ -70,7 +70,7 @@ def test_texts_and_a_buffer_that_is_used_again(folder):
         ({"a": "text"}, r"info\['a'\] was int"),
         ({"a": 1, "b": 2}, "extra key 'b'"),
         (None, "lacks 'a'"),
-        ({"a": None}, r"info\['a'\] must be"),
+        ({"a": object()}, r"info\['a'\] must be"),
         ({"a": 2**60}, "as text"),
         ({"a": "x" * 300}, "256 bytes"),
         ([1], "must be a mapping"),

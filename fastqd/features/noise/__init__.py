@@ -59,7 +59,7 @@ class Noise(Feature):
         self.own.locate = search.niches.lookup
 
     def on_info(self, info_format: InfoFormat) -> None:
-        self.own.averaged[:] = info_format.numeric()
+        self.own.averaged[: info_format.width] = info_format.numeric()
 
     def doubts(self, slots: int) -> Floats:
         return CAUTION * self.own.errors[:slots]

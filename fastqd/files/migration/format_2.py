@@ -12,8 +12,11 @@ from ...operators.auto.state import CHASER, EMITTERS
 from ...problem.problem import Problem
 from ...search.blueprint import Blueprint
 from ...search.feature import Arrays
+from ...search.snapshot import PENDING
 from ...state.records import BRED, NO_PARENT, REPEATED, SAMPLED
 from ..schema import Forms
+
+SETTINGS = {"keep_trials": False, "known": None}
 
 _FLOATS = "scaled_total", "total_drift", "max_fitness", "bar"
 _FIELDS = (
@@ -40,12 +43,21 @@ _FROM_TALLY = {
 }
 _RENAMED = {"noise_statistics": "noise_heads", "noise_totals": "noise_state"}
 _DERIVED = (
-    *("counters_starts", "counters_trials", "history_counts", "batch_numbers", "batch_origins"),
+    *(
+        "counters_starts",
+        "counters_taught",
+        "counters_trials",
+        "history_counts",
+        "batch_numbers",
+        "batch_origins",
+    ),
     *("batch_raw_fitness", "batch_excess", "variation_emitters", "variation_ages"),
 )
 # Arrays that it lacked, and what they hold in a new run.
 _ADDED = {
     "counters_known": 0,
+    "batch_gathers": 0,
+    "variation_observed": 0,
     "discrete_unchanged": -1,
     "novelty_count": 0,
     "novelty_table": 0,
@@ -56,13 +68,18 @@ _ADDED = {
 }
 
 
+def _added(forms: Forms) -> dict[str, float]:
+    """It had no open trials either."""
+    return {n: _ADDED.get(n, 0) for n in forms if n in _ADDED or n.startswith(PENDING)}
+
+
 def numbers_in(tally: np.ndarray) -> Arrays:
     return {name: np.array(tally[field]) for name, field in _FROM_TALLY.items()}
 
 
 def forms_of(forms: Forms, blueprint: Blueprint) -> Forms:
     """What a file of format 2 holds, beside its tally, for a run that has these forms today."""
-    lacking = {*_FROM_TALLY, *_DERIVED, *_ADDED}
+    lacking = {*_FROM_TALLY, *_DERIVED, *_added(forms)}
     old = {_RENAMED.get(name, name): form for name, form in forms.items() if name not in lacking}
     if blueprint.problem.genes.discrete.any():
         old["discrete_evaluated"] = np.dtype(np.int64), (_fingerprint_words(blueprint.problem),)
@@ -72,13 +89,14 @@ def forms_of(forms: Forms, blueprint: Blueprint) -> Forms:
 def converted(old: Arrays, tally: np.ndarray, forms: Forms, blueprint: Blueprint) -> Arrays:
     new: dict[str, Any] = {name: old.get(_RENAMED.get(name, name)) for name in forms}
     new |= numbers_in(tally)
-    for name in _ADDED.keys() & forms.keys():
-        new[name] = np.full(forms[name][1], _ADDED[name], forms[name][0])
+    for name, fill in _added(forms).items():
+        new[name] = np.full(forms[name][1], fill, forms[name][0])
 
     rows, before = int(tally["batch_rows"]), int(tally["evaluations"]) - int(tally["batch_told"])
     origin = REPEATED if tally["batch_aside"] == 1 else BRED if tally["batch_bred"] else SAMPLED
     starts = before - int(tally["outside"]) + rows
     new["counters_starts"] = np.array(min(starts, int(tally["initial"])), np.int64)
+    new["counters_taught"] = np.array(min(tally["batches"], tally["elites"], 1), np.int64)
     new["counters_trials"] = np.array(before + rows, np.int64)
     new["history_counts"] = np.full(forms["history_counts"][1], tally["infeasible"])
     new["batch_numbers"], new["batch_origins"] = before + np.arange(rows), np.full(rows, origin)

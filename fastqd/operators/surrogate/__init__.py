@@ -3,7 +3,7 @@ from typing import Any
 
 from ...state.records import Sizes
 from ..base import Operator, Part
-from .memory import Memory, accuracy, learn
+from .memory import Memory, accuracy, learn, observe
 from .proposals import propose
 
 _MOST_FEATURES, _MOST_DESCRIPTORS, _LARGEST_BATCH = 1000, 100, 10_000
@@ -28,7 +28,14 @@ class Surrogate(Operator):
                 raise ValueError(f"the surrogate takes at most {most:,} {what}; got {size:,}")
         own = Memory(features=features, constrained=sizes.constrained, planned=max(sizes.batch, 16))
         return Part(
-            own, None, learn, inherits=False, mutates=False, seeks_optima=True, in_python=propose
+            own,
+            None,
+            learn,
+            observe,
+            inherits=False,
+            mutates=False,
+            seeks_optima=True,
+            in_python=propose,
         )
 
     def _report(self, state: dict[str, Any]) -> dict[str, Any]:

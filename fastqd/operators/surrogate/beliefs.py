@@ -114,6 +114,10 @@ class Beliefs:
         return slope / (np.linalg.norm(slope, axis=1, keepdims=True) + 1e-300)
 
 
+def results_so_far(context: Context) -> int:
+    return context.counters.evaluations + context.counters.known
+
+
 def recent_rows(own: Memory) -> np.ndarray:
     """From the oldest to the newest."""
     count = int(np.nan_to_num(own.count[0]).clip(0, 2**62))
@@ -125,7 +129,7 @@ def _with_elites(context: Context, chance: np.random.Generator, *recent: Floats)
     elites, count = context.elites, context.counters.elites
     slots = chance.choice(count, min(count, 2 * _ROWS), replace=False)
     fitness = elites.fitness[elites.niches[slots]]
-    if context.counters.evaluations <= _ROWS:
+    if results_so_far(context) <= _ROWS:
         return list(recent)
     slots = slots[
         scores.is_feasible(fitness)

@@ -7,7 +7,7 @@ import numpy as np
 from ...compiled.arrays import Floats
 from ...compiled.jit import inline, kernel
 from ...compiled.rows import copy_row
-from ...compiled.structs import Struct, saved
+from ...compiled.structs import Struct, saved, saved_number
 from ...state import scores
 from ...state.records import BRED, FAILED, REPEATED, Batch, Counters, Elites
 
@@ -26,6 +26,7 @@ class Memory(Struct):
     features: int
     constrained: int
     planned: int  # the most proposals that one fit of the models gives
+    observed: int = saved_number()  # rows of the open batch that it has taken in
     # The latest evaluations, in a ring.
     count: Floats = saved(1)
     genotypes: Floats = saved(RECENT, "genes")
@@ -52,6 +53,15 @@ class Memory(Struct):
 def learn(
     own: Memory, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
+    observe(own, counters, elites, batch, first, last)
+    own.observed = 0
+
+
+@kernel
+def observe(
+    own: Memory, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    first, own.observed = min(max(own.observed, 0), last), last
     for i in range(first, last):
         if batch.origins[i] == REPEATED:  # it reaches the models through the elites' means
             continue

@@ -12,8 +12,8 @@ from ...state.penalties import worst_but_penalties
 from ...state.records import BRED, Batch, Counters, Elites
 from ..base import Context
 from ..gaussian import Gaussian, step_rows
-from .beliefs import FEWEST, Beliefs, recent_rows
-from .memory import EXPECTED, GAINED, NICHE, PLAIN, SOURCES, TRIED, Memory
+from .beliefs import FEWEST, Beliefs, recent_rows, results_so_far
+from .memory import EXPECTED, GAINED, NICHE, PLAIN, SOURCE, SOURCES, TRIED, Memory
 
 _CANDIDATES = 360  # in a generation, at least
 _PER_MISS = 0.5  # makes a niche less attractive each time that a proposal for it comes to nothing
@@ -33,7 +33,7 @@ def propose(own: Memory, context: Context) -> None:
     batch, size = context.batch, context.rows.stop - context.rows.start
     own.before[:] = context.elites.fitness
     if not size <= own.waiting[0] <= own.planned:
-        count = size * max(min(context.counters.evaluations // 50, own.planned) // size, 1)
+        count = size * max(min(results_so_far(context) // 50, own.planned) // size, 1)
         with (
             _blas().limit(limits=1, user_api="blas"),
             np.errstate(all="ignore"),
@@ -120,6 +120,10 @@ class _Imagined:
         self._own, self._context, self._beliefs, self._chance = own, context, beliefs, chance
         self._genotypes, self._notes = np.empty((0, own.genotypes.shape[1])), np.empty((0, 3))
         self._worth = np.empty(0)
+        # One proposal at a time for a niche: the result of the first will change what it needs.
+        self._awaited = [
+            notes[NICHE] for notes in context.awaited("notes") if notes[SOURCE] != PLAIN
+        ]
 
     def search(self, size: int, wanted: int) -> tuple[Floats, Floats]:
         """The `wanted` most promising genotypes at most, and their notes."""
@@ -164,6 +168,7 @@ class _Imagined:
             )
         elif own.constrained:
             gain = np.where(expected.excess > 0, 0, gain)
+        gain = np.where(np.isin(niches, self._awaited), 0, gain) if self._awaited else gain
         returns = own.returns[generation]
         average = own.returns[PLAIN + 1 :, EXPECTED].sum() / 50 + 1e-300
         overall = (own.returns[PLAIN + 1 :, GAINED].sum() + average) / (51 * average)

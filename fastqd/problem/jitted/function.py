@@ -46,8 +46,7 @@ class Function:
         }
         self.parts = _parts(result_type(code))
         self.call = call = caller_of(code)
-        as_it_is = result_type(code) == returned
-        self._from_python = self.dispatcher if as_it_is else numba.njit(lambda *args: call(*args))
+        self._from_python = numba.njit(lambda *args: call(*args), nogil=True)  # for threads
 
     def for_python(self) -> Callable[..., Any]:
         has_dicts = self.keys or any(isinstance(kind, types.DictType) for kind in self.parts)

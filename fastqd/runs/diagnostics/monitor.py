@@ -2,17 +2,27 @@
 
 import threading
 import time
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
+from ... import checks
+from ...compiled.arrays import Floats
 from ...problem.calling import named
+from ...problem.returns import CAUSES
+from ...search.feature import Notice
 from ...search.search import Search
-from ..stepwise import Advance
 from . import advise, report
-from .results import CAUSES, of_search
+from .results import of_search
 
 _LOOK = 1.0  # seconds between looks. A shorter run just reports at its end.
 _SLOWER = 10  # times the longest evaluation so far, or times one look, makes one suspect
+_IDLE = 0.5  # the share of their time below which workers are mostly idle
 _HOPELESS = 200  # evaluations that must all fail for a run to be given up
+
+
+class Driving(Protocol):
+    def under_way(self) -> list[Floats]: ...
+
+    def busy_share(self) -> float | None: ...
 
 
 class Monitor:
@@ -22,8 +32,8 @@ class Monitor:
         said: The kinds of notice that need not be given again at the end.
     """
 
-    def __init__(self, search: Search, advance: Advance) -> None:
-        self._search, self._advance, self._over = search, advance, threading.Event()
+    def __init__(self, search: Search, driver: Driving) -> None:
+        self._search, self._driver, self._over = search, driver, threading.Event()
         self._thread = threading.Thread(target=self._look_for_slow_ones, daemon=True)
         self._due, self._said_so_far = time.monotonic() + _LOOK, {"empty"}
         self.said: set[str] = set()
@@ -44,13 +54,23 @@ class Monitor:
             for _, rows in sorted(self._under_way().values(), key=lambda pair: pair[0])[:1]:
                 error.add_note(f"while evaluating {named(self._search.problem, rows)}")
 
+    def notices(self) -> dict[str, Notice]:
+        found, busy = of_search(self._search), self._driver.busy_share()
+        if busy is not None and busy < _IDLE:
+            text = (
+                f"the workers have been evaluating for only {busy:.0%} of the time, as each batch "
+                "waits for its slowest evaluation. With asynchronous=True (--asynchronous), none "
+                "has to wait."
+            )
+            found["idle"] = Notice(text, False)
+        return found
+
     def check(self, total: int) -> None:
         """Call it between evaluations."""
-        search = self._search
         self.give_up_if_hopeless(total)
         if time.monotonic() > self._due:
             self._due = time.monotonic() + _LOOK
-            for kind, notice in of_search(search).items():
+            for kind, notice in self.notices().items():
                 if kind not in (*CAUSES, "empty"):
                     report({kind: notice}, self.said)
                 elif kind not in self._said_so_far:  # the end gives the final count
@@ -63,7 +83,7 @@ class Monitor:
     def give_up_if_hopeless(self, total: int) -> None:
         """What failed before a resume may have been mended since."""
         search, (evaluations, not_by_nan) = self._search, self._before
-        if search.counters.elites or not search.causes:
+        if not search.causes or (search.counters.elites and not search.has_only_known):
             return
         made = search.evaluations - evaluations
         if self._not_by_nan() > not_by_nan and (made >= _HOPELESS or search.evaluations == total):
@@ -74,12 +94,11 @@ class Monitor:
                 "limit, and starts over in the worker that replaces one that is ended. Then raise "
                 "timeout above that time, or do the set-up when the function's module is imported."
             )
-            raise RuntimeError(
-                f"all {made:,} evaluations failed. The first was of {first['solution']}:\n{why}"
-            )
+            shown = checks.brief(first["solution"])
+            raise RuntimeError(f"all {made:,} evaluations failed. The first was of {shown}:\n{why}")
 
     def _under_way(self) -> dict[bytes, tuple[float, Any]]:
-        now, running = time.monotonic(), self._advance.under_way()
+        now, running = time.monotonic(), self._driver.under_way()
         return {
             rows.tobytes(): self._started.get(rows.tobytes(), (now, rows))
             for rows in running

@@ -6,18 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from ... import checks
 from ...problem.genotypes import beyond, to_solutions
 from ...problem.problem import Problem
+from ...problem.returns import CAUSES
 from ...search import snapshot
 from ...search.feature import Arrays, Feature, Notice, ranges_text
 from ...search.search import Search
 
-CAUSES = {
-    "nan": "failed with a NaN or infinite result",
-    "exception": "raised an exception",
-    "timeout": "ran out of time",
-    "dead_worker": "killed a worker",
-}
 _FEWEST_TO_STALL, _FEWEST_BATCHES = 200, 10
 _ASKED_FOR = "exception", "timeout"  # by `catch` and `timeout`, and so no cause for a warning
 
@@ -52,13 +48,15 @@ def notices(problem: Problem, features: Sequence[Feature], arrays: Arrays) -> di
         found = {"empty": Notice("the archive is empty: no solution has held its niche")} | found
 
     space = problem.descriptors
-    outside = beyond(arrays["descriptor_range"].T, arrays["descriptor_bounds"]).any(axis=0)
+    outside = beyond(arrays["descriptor_range"].T, arrays["descriptor_bounds"], space.logs).any(
+        axis=0
+    )
     outside &= ~np.isnan(space.bounds[:, 0]) & (arrays["counters_elites"] > 0)
     if outside.any():
         text = "descriptors left descriptor_bounds and went to the nearest niche"
         found["range"] = Notice(f"{text}: {ranges_text(space, outside, arrays)}")
-    if text := _stall_text(arrays):
-        found["stalled"] = Notice(text, False)
+    if stall := _stall_text(arrays):
+        found["stalled"] = Notice(stall, False)
     for feature in features:
         found |= feature.notices(arrays)
     return found
@@ -86,7 +84,7 @@ def _stall_text(arrays: Arrays) -> str | None:
 def _failure_text(cause: str, failure: dict[str, Any], made: int) -> str:
     text = f"{failure['count']:,} of {made:,} evaluations {CAUSES[cause]}, and were not stored"
     if failure["solution"] is not None:
-        text += f"; for example {failure['solution']}"
+        text += f"; for example {checks.brief(failure['solution'])}"
     if detail := failure["detail"].strip():
         text += f" ({detail.splitlines()[-1]})"
     return text

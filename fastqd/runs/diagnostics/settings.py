@@ -47,6 +47,13 @@ def on_resuming(
         advise(f"nothing was evaluated, as {out} already holds {made:,} evaluations.")
 
 
+def on_other_known() -> None:
+    advise(
+        "known is only taken when a run starts, and differs from what this one started with, so "
+        "it is not used. To use it, save under another name."
+    )
+
+
 def on_budget(evaluations: int, niches: int, batch_size: int) -> None:
     """The defaults are the paper's, for 100,000 evaluations."""
     better = []
