@@ -31,6 +31,8 @@ _COSINE = (
     -0.4999999999999997,
     1.0,
 )
+_SINE_PI = tuple(c * math.pi ** (15 - 2 * i) for i, c in enumerate(_SINE))
+_COSINE_PI = tuple(c * math.pi ** (16 - 2 * i) for i, c in enumerate(_COSINE))
 # Plain Taylor coefficients. The arguments are reduced to where these suffice.
 _SHORT_SINE = tuple((-1) ** i / math.factorial(2 * i + 1) for i in reversed(range(4)))
 _SHORT_COSINE = tuple((-1) ** i / math.factorial(2 * i) for i in reversed(range(5)))
@@ -54,27 +56,30 @@ def _polynomial(x: Any, coefficients: tuple[float, ...]) -> Any:
 @inline
 def sincos(angle: Any) -> tuple[Any, Any]:
     """Sine and cosine of float64 angles, within 1e-15 for angles below a million."""
-    rest, sign = reduced(angle)
-    return sine_of(rest, sign), cosine_of(rest, sign)
-
-
-@inline
-def reduced(angle: Any) -> tuple[Any, Any]:
-    """What is left after whole half turns, and a sign bit that is set if they are odd."""
     shifted = simd.fma(angle, 1 / math.pi, _ROUNDER)
     half_turns = shifted - _ROUNDER
     rest = simd.fma(half_turns, -_PI_REST, simd.fma(half_turns, -math.pi, angle))
-    return rest, simd.reinterpret(shifted, np.int64) << 63
+    sign = simd.reinterpret(shifted, np.int64) << 63  # set if the half turns are odd
+    sine = _flipped(rest, sign) * _polynomial(rest * rest, _SINE)
+    return sine, _flipped(_polynomial(rest * rest, _COSINE), sign)
 
 
 @inline
-def sine_of(rest: Any, sign: Any) -> Any:
-    return _flipped(rest, sign) * _polynomial(rest * rest, _SINE)
+def fraction(turns: Any) -> Any:
+    """What is left of float64 numbers after the nearest integer, from -1 / 2 to 1 / 2."""
+    return turns - ((turns + _ROUNDER) - _ROUNDER)
 
 
 @inline
-def cosine_of(rest: Any, sign: Any) -> Any:
-    return _flipped(_polynomial(rest * rest, _COSINE), sign)
+def sin_pi(x: Any) -> Any:
+    """sin(pi x), for float64 numbers from -1 / 2 to 1 / 2."""
+    return x * _polynomial(x * x, _SINE_PI)
+
+
+@inline
+def cos_pi(x: Any) -> Any:
+    """cos(pi x), for float64 numbers from -1 / 2 to 1 / 2."""
+    return _polynomial(x * x, _COSINE_PI)
 
 
 @inline
@@ -92,13 +97,22 @@ def small_sincos32(angle: Any) -> tuple[Any, Any]:
 @inline
 def log32(x: Any) -> Any:
     """The natural logarithm of positive, normal float32 numbers."""
+    exponent, ratio = start_log32(x)
+    return finish_log32(exponent, ratio)
+
+
+@inline
+def start_log32(x: Any) -> tuple[Any, Any]:
+    """`log32` as far as its division, which a loop can do in an earlier pass than the rest."""
     raw = simd.reinterpret(x, np.int32)
-    exponent = ((raw - _ROOT_HALF_BITS + (128 << 23)) >> 23) - 128
-    mantissa = simd.reinterpret(raw - (exponent << 23), np.float32)  # from 0.707 to 1.414
-    ratio = (mantissa - 1.0) / (mantissa + 1.0)
-    return simd.fma(
-        simd.convert(exponent, np.float32), _LOG_2, ratio * _polynomial(ratio * ratio, _ARTANH)
-    )
+    exponent = (raw - _ROOT_HALF_BITS) & -(2**23)  # left in its place, so 2**23 times too large
+    mantissa = simd.reinterpret(raw - exponent, np.float32)  # from 0.707 to 1.414
+    return simd.convert(exponent, np.float32), (mantissa - 1.0) / (mantissa + 1.0)
+
+
+@inline
+def finish_log32(exponent: Any, ratio: Any) -> Any:
+    return simd.fma(exponent, _LOG_2 * 2.0**-23, ratio * _polynomial(ratio * ratio, _ARTANH))
 
 
 @inline

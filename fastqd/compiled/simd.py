@@ -313,32 +313,58 @@ def two_lowest(_: Any, array: Any, offset: Any) -> Any:
     return types.UniTuple(vector, 2)(array, offset), emit
 
 
+def _down_a_column(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
+    """Emit pointers into a matrix, from a row and a column down. The last row repeats."""
+    matrix = context.make_array(signature.args[0])(context, builder, values[0])
+    height, width = cgutils.unpack_tuple(builder, matrix.shape)
+    first, last = builder.mul(values[1], width), builder.mul(builder.sub(height, _INT64(1)), width)
+    starts = [first]
+    for _ in range(1, signature.args[3].literal_value):
+        starts.append(_pick(builder, "<", types.int64, builder.add(starts[-1], width), last))
+    return [builder.gep(matrix.data, [builder.add(start, values[2])]) for start in starts]
+
+
 @_operation
-def load_columns(_: Any, matrix: Any, row: Any, column: Any, rows: Any) -> Any:
-    """`LANES` columns of `rows` (a constant) rows. Beyond it, rows repeat and columns are 0."""
-    piece, result = Vector(matrix.dtype, LANES), Vector(matrix.dtype, rows.literal_value)
+def load_column(_: Any, matrix: Any, row: Any, column: Any, rows: Any) -> Any:
+    """`rows` (a constant) elements down a column. Below the matrix, its last row repeats."""
+    vector = Vector(matrix.dtype, rows.literal_value)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        array, kind = (
-            context.make_array(matrix)(context, builder, values[0]),
-            context.get_value_type(piece),
-        )
-        height, width = cgutils.unpack_tuple(builder, array.shape)
-        last, count, block = builder.sub(height, _INT64(1)), builder.sub(width, values[2]), []
-        for i in range(result.lanes):
-            at = _pick(builder, "<", types.int64, builder.add(values[1], _INT64(i)), last)
-            pointer = builder.gep(array.data, [builder.add(builder.mul(at, width), values[2])])
-            block.append(_load_first(builder, pointer, piece, kind, count))
-        for run in (1, 2, 4)[: LANES.bit_length() - 1]:  # each square is transposed by swaps
-            for i in (i for i in range(result.lanes) if not i & run):
-                block[i], block[i + run] = _swapped(builder, block[i], block[i + run], run)
-        if result.lanes > LANES:
-            block = [
-                shuffle(builder, block[j], block[j + LANES], range(2 * LANES)) for j in range(LANES)
-            ]
-        return context.make_tuple(builder, signature.return_type, block)
+        result = context.get_value_type(vector)(ir.Undefined)
+        for i, pointer in enumerate(_down_a_column(context, builder, signature, values)):
+            result = builder.insert_element(result, builder.load(pointer), _INT32(i))
+        return result
 
-    return types.UniTuple(result, LANES)(matrix, types.int64, types.int64, rows), emit
+    return vector(matrix, types.int64, types.int64, rows), emit
+
+
+@_operation
+def load_two_columns(_: Any, matrix: Any, row: Any, column: Any, rows: Any) -> Any:
+    """`load_column` for a column and the next, for about the price of one.
+
+    Each row's pair is loaded straight to its place: shuffles across a whole register are slow.
+    """
+    vector = Vector(matrix.dtype, rows.literal_value)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        kind = context.get_value_type(Vector(matrix.dtype, 2))
+        pairs = [
+            builder.load(builder.bitcast(pointer, kind.as_pointer()), align=1, typ=kind)
+            for pointer in _down_a_column(context, builder, signature, values)
+        ]
+        columns = _swapped(builder, _joined(builder, pairs[::2]), _joined(builder, pairs[1::2]), 1)
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    return types.UniTuple(vector, 2)(matrix, types.int64, types.int64, rows), emit
+
+
+def _joined(builder: Any, pieces: list[Any]) -> Any:
+    """Emit 1, 2, 4, ... vectors end to end."""
+    if len(pieces) == 1:
+        return pieces[0]
+    half = len(pieces) // 2
+    left, right = _joined(builder, pieces[:half]), _joined(builder, pieces[half:])
+    return shuffle(builder, left, right, range(2 * left.type.count))
 
 
 @_operation

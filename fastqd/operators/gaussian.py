@@ -9,17 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled import rng, simd
+from ..compiled import hints, rng, simd
 from ..compiled.arrays import Floats
 from ..compiled.jit import inline, kernel
+from ..compiled.prefetching import LINE
 from ..compiled.rng import ROOM
 from ..compiled.rows import clipped, row_distance_squared
+from ..compiled.simd import LANES
 from ..compiled.structs import Struct, array
 from ..state import streams
 from ..state.records import Batch, Counters, Elites
 
-_WIDE = 16 if simd.AVX512 else simd.LANES  # genes at once
-_STEP = 16  # genes: two cache lines
+_BLOCK_WITHOUT_NOISE = 512  # genes
 
 
 class Gaussian(Struct):
@@ -41,20 +42,19 @@ def step(
 ) -> None:
     stream, genes = streams.of_batch(counters, streams.GENES), batch.genotypes.shape[1]
     noise, noisy = simd.stack_array(ROOM, np.float32), own.iso_sigma != 0.0
-    for i in range(0 if noisy else ROOM):
+    block = rng.NORMALS_AT_ONCE if noisy else _BLOCK_WITHOUT_NOISE
+    for i in range(0 if noisy else block):
         noise[i] = 0.0
     # The noise for these rows is drawn at once, while their parents arrive from memory.
-    rows, width = max(rng.NORMALS_AT_ONCE // genes, 1), min(genes, rng.NORMALS_AT_ONCE)
-    for i in range(min(rows, last) if first == 0 else 0):
-        for j in range(0, width, 8):
-            simd.prefetch(elites.genotypes, batch.parents[i] * genes + j)
-            simd.prefetch(elites.genotypes, batch.mates[i] * genes + j)
+    rows, width = max(block // genes, 1), min(genes, block)
     for top in range(first, last, rows):
         bottom = min(top + rows, last)
         for left in range(0, genes, width):
             right = min(left + width, genes)
             start, stop = top * genes + left, (bottom - 1) * genes + right
-            skipped = rng.draw_normals(stream, noise, start, stop) if noisy else 0
+            pool = simd.flat(elites.genotypes)[left:]
+            order = pool, batch.parents[top:bottom], batch.mates[top:bottom], genes, right - left
+            skipped = rng.draw_while_fetching(stream, noise, start, stop, order) if noisy else 0
             _combine(own, elites, batch, noise[skipped:], top, bottom, left, right)
 
 
@@ -66,7 +66,7 @@ def step_rows(
     step(own, counters, elites, batch, first, last)
 
 
-@inline
+@kernel
 def _combine(
     own: Gaussian,
     elites: Elites,
@@ -77,28 +77,31 @@ def _combine(
     left: int,
     right: int,
 ) -> None:
-    """One block of offspring. Meanwhile it fetches the parents of the next."""
+    """One block of offspring, each while the parents of a later one are fetched."""
+    hints.never_inline()
     pool, genes, width = simd.flat(elites.genotypes)[left:], batch.genotypes.shape[1], right - left
     offspring = simd.flat(batch.genotypes)[top * genes + left :]
-    parents, mates, ahead = batch.parents[top:], batch.mates[top:], bottom - top
+    parents, mates = batch.parents[top:], batch.mates[top:]
     isos, lines = own.iso[top:], own.line[top:]
+    # Drawing noise has brought this block's parents near. Without noise, they come all the way
+    # from memory, and must be asked for a whole block ahead.
+    ahead = bottom - top if own.iso_sigma == 0.0 else 1
     for i in range(bottom - top):
         coming = np.uint64(min(i + ahead, len(parents) - 1))
         next_parent, next_mate = parents[coming] * genes, mates[coming] * genes
         rows, factors = (parents[i] * genes, mates[i] * genes, i * genes), (isos[i], lines[i])
         j = 0
-        while j < width:
-            for line in (j, j + 8):
-                simd.prefetch(pool, next_parent + line)
-                simd.prefetch(pool, next_mate + line)
-            if j + _STEP <= width:
-                for k in range(0, _STEP, _WIDE):
-                    _child(pool, noise, offspring, rows, factors, j + k, _WIDE)
-            else:
-                for k in range(0, _STEP, _WIDE):
-                    if j + k < width:
-                        _child(pool, noise, offspring, rows, factors, j + k, width - j - k)
-            j += _STEP
+        while j + LINE <= width:
+            simd.prefetch(pool, next_parent + j)
+            simd.prefetch(pool, next_mate + j)
+            for k in range(0, LINE, LANES):
+                _child(pool, noise, offspring, rows, factors, j + k, LANES)
+            j += LINE
+        simd.prefetch(pool, next_parent + j)
+        simd.prefetch(pool, next_mate + j)
+        for k in range(0, LINE, LANES):
+            if j + k < width:
+                _child(pool, noise, offspring, rows, factors, j + k, width - j - k)
 
 
 @inline
@@ -106,9 +109,9 @@ def _child(
     pool: Floats, noise: Any, offspring: Floats, rows: Any, factors: Any, j: int, count: int
 ) -> None:
     (parent, mate, row), (iso, line) = rows, factors
-    genes = simd.load_first(pool, parent + j, _WIDE, count)
-    genes = simd.fma(simd.load_first(pool, mate + j, _WIDE, count) - genes, line, genes)
-    normal = simd.convert(simd.load_first(noise, row + j, _WIDE, count), np.float64)
+    genes = simd.load_first(pool, parent + j, LANES, count)
+    genes = simd.fma(simd.load_first(pool, mate + j, LANES, count) - genes, line, genes)
+    normal = simd.convert(simd.load_first(noise, row + j, LANES, count), np.float64)
     simd.store_first(offspring, row + j, clipped(simd.fma(normal, iso, genes)), count)
 
 

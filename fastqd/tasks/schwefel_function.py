@@ -4,7 +4,6 @@ from .. import checks
 from ..compiled import simd
 from ..compiled.arrays import Floats
 from ..compiled.jit import kernel
-from ..compiled.simd import LANES
 from ..compiled.structs import Struct
 from ..problem.task import Task, built_in_task
 from ..state.records import Batch
@@ -37,12 +36,13 @@ def _schwefel(_: Struct, solutions: Floats, batch: Batch, first: int) -> None:
     count, genes = solutions.shape
     for i in range(0, count, _ROWS):
         partial = squares = simd.splat(0.0, _ROWS)
-        for j in range(0, genes, LANES):
-            columns = simd.load_columns(solutions, i, j, _ROWS)
-            for k in range(LANES):
-                if j + k < genes:
-                    partial += columns[k]
-                    squares = simd.fma(partial, partial, squares)
+        for j in range(0, genes - 1, 2):
+            for column in simd.load_two_columns(solutions, i, j, _ROWS):
+                partial += column
+                squares = simd.fma(partial, partial, squares)
+        if genes % 2:
+            partial += simd.load_column(solutions, i, genes - 1, _ROWS)
+            squares = simd.fma(partial, partial, squares)
         simd.store_first(fitness, i, -squares, count - i)
-    for i in range(count):
-        descriptors[i, 0], descriptors[i, 1] = solutions[i, 0], solutions[i, 1]
+        one, other = simd.load_two_columns(solutions, i, 0, _ROWS)
+        simd.store_first(descriptors, 2 * i, simd.zip_lanes(one, other), 2 * (count - i))

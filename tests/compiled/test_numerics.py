@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from fastqd.compiled import simd
-from fastqd.compiled.elementary import exp32, log32, sincos
+from fastqd.compiled.elementary import cos_pi, exp32, fraction, log32, sin_pi, sincos
 from fastqd.compiled.linalg import add_product, cholesky
 
 pytestmark = pytest.mark.kernels
@@ -25,6 +25,25 @@ def test_sincos():
     found = np.empty((2, len(angles)))
     apply(angles, *found)
     np.testing.assert_allclose(found, [np.sin(angles), np.cos(angles)], rtol=0, atol=1e-15)
+
+
+def test_sine_and_cosine_of_pi_times_a_fraction():
+    @numba.njit
+    def apply(numbers, fractions, sines, cosines):
+        for i in range(0, len(numbers), 8):
+            rest = fraction(simd.load(numbers, i, 8))
+            simd.store(fractions, i, rest)
+            simd.store(sines, i, sin_pi(rest))
+            simd.store(cosines, i, cos_pi(rest))
+
+    rng = np.random.default_rng(0)
+    numbers = rng.uniform(-1, 1, 8000) * 10.0 ** rng.integers(10, size=8000)
+    numbers[:64] = np.arange(-32, 32) / 4
+    found = np.empty((3, len(numbers)))
+    apply(numbers, *found)
+    np.testing.assert_array_equal(found[0], numbers - np.rint(numbers))
+    angles = np.pi * found[0]
+    np.testing.assert_allclose(found[1:], [np.sin(angles), np.cos(angles)], rtol=0, atol=1e-15)
 
 
 def test_log_and_exp():

@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -69,9 +69,11 @@ def test_neighbouring_seeds_and_batches_are_independent():
     assert np.abs(np.corrcoef(draws) - np.eye(36)).max() < 0.045  # 4.5 standard errors
 
 
-@given(st.integers(0, 1500), st.integers(0, 1500))
+@given(st.integers(0, 1500), st.integers(0, 2 * rng.NORMALS_AT_ONCE + 100))
+@example(31, rng.NORMALS_AT_ONCE)  # fills the room
 def test_any_range_is_a_slice_of_the_whole(first, length):
-    out = np.full(3040, np.nan)
+    size = first + length + 40
+    out = np.full(size, np.nan)
     rng.fill_normal(3, out, first, first + length)
-    np.testing.assert_array_equal(out[first:][:length], normals(3, 3000)[first:][:length])
+    np.testing.assert_array_equal(out[first:][:length], normals(3, size)[first:][:length])
     assert np.isnan(out[:first]).all() and np.isnan(out[first + length :]).all()

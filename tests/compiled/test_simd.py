@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from fastqd.compiled import simd
-from fastqd.compiled.simd import LANES
 
 pytestmark = pytest.mark.kernels
 
@@ -25,16 +24,18 @@ def test_a_tail_touches_nothing_beyond_its_count():
 
 def test_columns_at_the_edges_of_a_matrix():
     @numba.njit
-    def transpose(matrix, row, column, out):
-        columns = simd.load_columns(matrix, row, column, 8)
-        for j in range(LANES):
-            simd.store(out, 8 * j, columns[j])
+    def take(matrix, row, column, out):
+        one, other = simd.load_two_columns(matrix, row, column, 8)
+        simd.store(out, 0, one)
+        simd.store(out, 8, other)
+        simd.store(out, 16, simd.load_column(matrix, row, column + 1, 8))
 
-    matrix, out = np.random.default_rng(0).random((11, 13)), np.empty((LANES, 8))
-    padded = np.pad(np.pad(matrix, [(0, 8), (0, 0)], "edge"), [(0, 0), (0, 8)])
-    for row, column in np.ndindex(matrix.shape):
-        transpose(matrix, row, column, out)
-        np.testing.assert_array_equal(out.T, padded[row : row + 8, column : column + LANES])
+    matrix, out = np.random.default_rng(0).random((11, 13)), np.empty((3, 8))
+    padded = np.pad(matrix, [(0, 8), (0, 0)], "edge")
+    for row, column in np.ndindex(11, 12):
+        take(matrix, row, column, out)
+        expected = padded[row : row + 8, [column, column + 1, column + 1]]
+        np.testing.assert_array_equal(out.T, expected)
 
 
 def test_two_lowest():

@@ -7,6 +7,7 @@ from scipy import stats
 import fastqd
 from fastqd import operators
 from fastqd.compiled import rng
+from fastqd.state import streams
 
 pytestmark = pytest.mark.kernels
 
@@ -38,8 +39,8 @@ class Bench:
         self.parents, self.mates = self.search.batch.parents.copy(), self.search.batch.mates.copy()
         genotypes = self.search.elites.genotypes
         self.x, self.y = genotypes[self.parents], genotypes[self.mates]
-        self.noise = self.normals(rng.GENES, self.x.shape)
-        self.draw = self.normals(rng.DRAWS, (len(self.x), 1))
+        self.noise = self.normals(streams.GENES, self.x.shape)
+        self.draw = self.normals(streams.DRAWS, (len(self.x), 1))
         self.distance = np.linalg.norm(self.y - self.x, axis=1, keepdims=True)
 
     def stream(self, purpose):
@@ -65,7 +66,7 @@ STEPS = {
 
 
 @pytest.mark.parametrize("name", STEPS)
-@pytest.mark.parametrize("genes", [1, 12, 100, 1100])
+@pytest.mark.parametrize("genes", [1, 12, 100, 1100, rng.NORMALS_AT_ONCE + 53])
 def test_gaussian_operators(name, genes):
     bench = Bench(name, genes)
     bench.expect(bench.x + STEPS[name](bench))
@@ -97,7 +98,7 @@ def test_gc_stays_in_the_span_of_few_elites():
 @pytest.mark.parametrize("form", ["bounded", "printed"])
 def test_sbx(form):
     bench = Bench(operators.SBX(form=form))
-    words = np.array([rng.word(bench.stream(rng.GENES), i) for i in range(64 * 16)])
+    words = np.array([rng.word(bench.stream(streams.GENES), i) for i in range(64 * 16)])
     bits = words.view(np.uint32).reshape(64, 32)[:, :21]
     u, coin = ((bits >> 9) + 0.5) / 2**23, (bits & 1) == 1
     if form == "printed":

@@ -22,7 +22,7 @@ def sphere(x):
 
 
 @pytest.mark.parametrize("oracle", [arm, schwefel, sphere])
-@pytest.mark.parametrize("genes", [2, 7, 12, 33, 100])
+@pytest.mark.parametrize("genes", [2, 3, 7, 12, 32, 33, 100])
 @pytest.mark.parametrize("count", [0, 1, 21])
 def test_builtin_tasks(oracle, genes, count):
     task = getattr(tasks, oracle.__name__)(genes)
@@ -30,6 +30,13 @@ def test_builtin_tasks(oracle, genes, count):
     solutions[::2] /= 10
     for found, expected in zip(task.evaluate(solutions), oracle(solutions), strict=True):
         np.testing.assert_allclose(found, expected, rtol=1e-12, atol=1e-13)
+
+
+@pytest.mark.parametrize("joints", [1, 2, 31, 1001])
+def test_the_arm_straight_folded_and_coiled(joints):
+    x = np.outer([0, np.pi, -np.pi, np.pi / 2, 1e-9], np.ones(joints))
+    for found, expected in zip(tasks.arm(joints).evaluate(x), arm(x), strict=True):
+        np.testing.assert_allclose(found, expected, rtol=0, atol=1e-15 * joints**1.5)
 
 
 @pytest.mark.parametrize("blocks", [1, 5, 20])

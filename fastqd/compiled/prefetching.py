@@ -1,0 +1,32 @@
+"""Bringing scattered rows into the cache a little at a time, from inside a loop that computes.
+
+Asked for all at once, they would fill the processor's queue of cache misses, and it would stand
+still. An *order* is `(memory, ones, others, stride, width)`: for each i, the `width` numbers from
+`memory[ones[i] * stride]` on, and those from `memory[others[i] * stride]` on.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from . import simd
+from .jit import inline
+
+LINE = 8  # float64 numbers in a cache line
+# A place in an order: the next pair, where the two present rows go on, and how much they have left.
+Place = tuple[int, int, int, int]
+START = (0, 0, 0, 0)
+
+
+@inline
+def advance(order: Any, place: Place) -> Place:
+    """Ask for one more cache line of each of the present rows, unless the order is done."""
+    (memory, ones, others, stride, width), (pair, one, other, left) = order, place
+    if left <= 0:
+        if pair >= len(ones):
+            return place
+        one, other = ones[np.uint64(pair)] * stride, others[np.uint64(pair)] * stride
+        pair, left = pair + 1, width
+    simd.prefetch(memory, one)
+    simd.prefetch(memory, other)
+    return pair, one + LINE, other + LINE, left - LINE
