@@ -178,7 +178,7 @@ def _check_counts(settings: dict[str, Any], journal: Any, arrays: Arrays) -> Non
         _require_within(arrays, name, least, most)
     for name in "history", "measurements":
         counts = arrays[name][:, [0, 1, 4]]
-        _require(((counts >= 0) & (counts <= evaluations)).all(), repr(name))
+        _require(((counts >= 0) & (counts <= results)).all(), repr(name))
     _require(len(arrays["history"]) or not evaluations, "'history'")
     failures = int(arrays["counters_failures"])
     for cause, failure in journal["causes"].items():

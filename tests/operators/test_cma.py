@@ -51,9 +51,8 @@ def test_sampling_and_update_follow_the_tutorial(separable):
 
 def test_thresholds_anneal():
     thresholds = np.full(3, -np.inf)
-    emitters.anneal(
-        thresholds, 2.0, 0.25, np.array([0, 0, 0, FAILED, 1]), np.array([10, 3, 8, 9, 1.0])
-    )
+    for niche, fitness in zip([0, 0, 0, FAILED, 1], [10, 3, 8, 9, 1.0], strict=True):
+        emitters.anneal(thresholds, 2.0, 0.25, niche, fitness)
     assert thresholds.tolist() == [5.0, -np.inf, -np.inf]
 
 

@@ -1,0 +1,291 @@
+"""Any mixture of features, driven in any allowed way, against a twin that is never saved.
+
+The tests try a few. At length: python tests/mixtures.py 2000
+Every new feature joins `Mixture.begin`, and every new way to drive a search becomes a rule.
+"""
+
+import collections
+import logging
+import pickle
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+
+import numpy as np
+from hypothesis import HealthCheck, settings
+from hypothesis import strategies as st
+from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
+from support import OPERATORS, assert_same_run, jitter
+
+import fastqd
+from fastqd import Choice, Integer, Real
+from fastqd.problem.returns import unpack_told
+
+GENES = {
+    "real": {"a": (0, 1), "b": Real(0.01, 1, log=True), "c": (0, 9), "d": (0, 2)},
+    "mixed": {
+        "a": (0, 1),
+        "b": Real(0.01, 1, log=True),
+        "c": Integer(0, 9),
+        "d": Choice([2, 0, 1]),
+    },
+    "discrete": {
+        "a": Integer(0, 1),
+        "b": Choice([0.25, 1]),
+        "c": Integer(0, 9),
+        "d": Integer(0, 2),
+    },
+}
+RANGES = {
+    "given": {"u": (-1, 3), "v": Real(0.001, 20, log=True)},
+    "learned": {"u": None, "v": (0, 20)},
+    "both learned": {"u": None, "v": None},
+}
+CONSTRAINTS = None, {"load": (None, 0.7)}, {"load": (0.2, None), "u": (None, 1.2)}
+seeds = st.integers(0, 2**16)
+
+
+class Function:
+    """It fails in the given way for some solutions, and notes every evaluation."""
+
+    def __init__(self, failure, has_info):
+        self.failure, self.has_info, self.seen = failure, has_info, collections.defaultdict(list)
+
+    def __call__(self, p, seed=None):
+        luck = np.zeros(3) if seed is None else np.random.default_rng(seed).normal(0, 0.03, 3)
+        fitness, load = p["a"] * p["c"] - p["d"] + luck[0], p["a"] / 2 + p["d"] / 4 + luck[1]
+        if self.failure and int(p["c"]) == 7:
+            if self.failure == "exception":
+                raise ArithmeticError
+            if self.failure == "nan":
+                return np.nan, None, None
+            load = np.nan
+        self.seen[key_of(p)].append(fitness)
+        place = {"v": 0.01 + p["b"] * p["c"], "u": p["a"] ** 3 + p["d"] / 2 + luck[2]}
+        note = None if p["a"] < 0.5 else f"={p['d']:.1f}"
+        return fitness, place, {"load": load, "note": note} if self.has_info else None
+
+    def told(self, solution, seed=None):
+        """As ask and tell need it."""
+        try:
+            return self(solution, seed)
+        except ArithmeticError:
+            return np.nan, None, None
+
+
+def key_of(solution):
+    return tuple(round(float(solution[name]), 9) for name in "abcd")
+
+
+class Mixture(RuleBasedStateMachine):
+    @initialize(
+        operator=st.sampled_from([*OPERATORS, "surrogate", "auto", "cma_mae", jitter]),
+        genes=st.sampled_from(sorted(GENES)),
+        ranges=st.sampled_from(sorted(RANGES)),
+        niches=st.sampled_from([(4, 3), 15]),
+        noise=st.sampled_from([None, None, {}, {"resample": 0.5}, {"resample": 0}]),
+        constraints=st.sampled_from(CONSTRAINTS),
+        failure=st.sampled_from([None, "nan", "exception", "nan in the info"]),
+        flags=st.fixed_dictionaries(
+            dict.fromkeys(["minimize", "info", "keep_trials", "known"], st.booleans())
+        ),
+        initial=st.sampled_from([0, 5, 20, 27]),
+        seed=seeds,
+    )
+    def begin(
+        self, operator, genes, ranges, niches, noise, constraints, failure, flags, initial, seed
+    ):
+        self.scratch = tempfile.TemporaryDirectory()
+        self.path, self.noisy = Path(self.scratch.name, "run.npz"), noise is not None
+        self.function = Function(failure, flags["info"] or bool(constraints))
+        declared = {"minimize": flags["minimize"], "constraints": constraints, "noisy": self.noisy}
+        self.task = fastqd.Task(self.function, GENES[genes], RANGES[ranges], name="f", **declared)
+        self.constraints, self.genes = constraints or {}, GENES[genes]
+        self.own_operator = operator if callable(operator) else None
+        shared = {"operator": operator, "niches": niches, "batch_size": 20, "initial": initial}
+        shared |= {"seed": seed, "keep_trials": flags["keep_trials"], **(noise or {})}
+        self.options, self.is_plain = shared | {"catch": ArithmeticError}, True
+        if flags["known"]:
+            self.options["known"] = fastqd.evolve(
+                self.task, evaluations=50, niches=(3, 3), batch_size=10, initial=20, seed=seed,
+                keep_trials=flags["keep_trials"], catch=ArithmeticError,
+            )  # fmt: skip
+            first = fastqd.evolve(self.task, evaluations=1, **self.options)
+            self.both = [self.resumed(first), self.resumed(first)]
+        else:
+            arguments = GENES[genes], RANGES[ranges]
+            self.both = [fastqd.MapElites(*arguments, **declared, **shared) for _ in range(2)]
+
+    def resumed(self, run):
+        return fastqd.MapElites.resume(run, operator=self.own_operator)
+
+    @property
+    def made(self):
+        return self.both[0]._search.evaluations
+
+    def asked(self, search):
+        """The solutions, and their results."""
+        solutions = search.ask()
+        given = search.seeds.tolist() if self.noisy else [None] * len(solutions)
+        return solutions, list(map(self.function.told, solutions, given))
+
+    def others(self, count, seed):
+        solutions = fastqd.MapElites(
+            self.genes, [(0, 1)], niches=(1,), batch_size=count, initial=count, seed=seed
+        ).ask()
+        return solutions, [self.function.told(s, seed if self.noisy else None) for s in solutions]
+
+    @staticmethod
+    def tell(search, solutions, results):
+        search.tell(*zip(*results, strict=True), solutions=solutions)
+
+    @rule()
+    def save_and_load(self):
+        self.both[0].result().save(self.path)
+        self.load()
+
+    def load(self):
+        loaded = fastqd.load(self.path)
+        self.check_elites(loaded)
+        self.both[0], twin = self.resumed(loaded), self.both[1]
+        twin._asked, twin._handed, twin._passed_over = None, None, False  # no file keeps these
+        assert [t.number for t in self.both[0].pending] == [t.number for t in twin.pending]
+
+    @rule()
+    def copy(self):
+        self.both[0] = pickle.loads(pickle.dumps(self.both[0]))
+
+    @rule(more=st.integers(1, 70) | st.just(0), asynchronous=st.sampled_from([False, False, True]))
+    def evolve(self, more, asynchronous):
+        """To anywhere, or with no number to the end of the batch."""
+        twin = self.both[1]
+        total = self.made + (more or twin._search.waiting or 20)
+        self.both[0].result().save(self.path)
+        options = self.options | {"out": self.path, "resume": True, "asynchronous": asynchronous}
+        fastqd.evolve(self.task, evaluations=total, **options)
+        twin._asked = None
+        while (left := total - twin._search.evaluations) > 0:
+            if twin.pending or asynchronous:
+                trial = (twin.pending or [twin.suggest()])[0]
+                twin.report(trial, *self.function.told(trial.solution, trial.seed))
+                self.is_plain = False
+            else:
+                twin._passed_over = False
+                results = self.asked(twin)[1][:left]
+                space = twin._search.problem.descriptors
+                twin._search.tell(unpack_told(*zip(*results, strict=True), len(results), space))
+        self.load()
+        assert sorted(path.name for path in self.path.parent.iterdir()) == ["run.npz"]
+
+    @rule()
+    def ask(self):
+        self.is_plain &= not self.both[0]._passed_over
+        assert self.both[0].ask() == self.both[1].ask()
+
+    @rule(seed=seeds, batches=st.integers(1, 4))
+    def ask_and_tell(self, seed, batches):
+        """One search is told each batch shuffled, which must change nothing."""
+        for _ in range(batches):
+            self.tell(self.both[1], None, self.asked(self.both[1])[1])
+            solutions, results = self.asked(self.both[0])
+            order = np.random.default_rng(seed).permutation(len(solutions))
+            if len(set(map(key_of, solutions))) < len(order):  # equal ones cannot be told apart
+                order.sort()
+            self.tell(self.both[0], *zip(*((solutions[i], results[i]) for i in order), strict=True))
+
+    @rule(seed=seeds, rest=st.booleans())
+    def tell_a_part(self, seed, rest):
+        self.is_plain = False
+        for search in self.both:
+            solutions, results = self.asked(search)
+            order = np.random.default_rng(seed).permutation(len(solutions))
+            for part in np.array_split(order, min(2, len(order)))[: 1 + rest]:
+                self.tell(search, [solutions[i] for i in part], [results[i] for i in part])
+            assert not (rest and search._search.waiting)
+
+    @rule(seed=seeds)
+    def repair(self, seed):
+        self.is_plain = False
+        for search in self.both:
+            solutions, results = self.asked(search)
+            solutions[:1], results[:1] = self.others(1, seed)
+            self.tell(search, solutions, results)
+
+    @rule(seed=seeds, count=st.sampled_from([1, 3, 45]))
+    def tell_outsiders(self, seed, count):
+        self.is_plain = False
+        for search in self.both:
+            self.tell(search, *self.others(count, seed))
+
+    @rule(count=st.integers(1, 30))
+    def suggest(self, count):
+        self.is_plain = False
+        for _ in range(count):
+            one, other = (search.suggest() for search in self.both)
+            assert (one.number, one.solution, one.seed) == (
+                other.number,
+                other.solution,
+                other.seed,
+            )
+
+    @precondition(lambda self: self.both[0].pending)
+    @rule(seed=seeds, count=st.integers(1, 30), repaired=st.booleans())
+    def report(self, seed, count, repaired):
+        for search in self.both:
+            trials = np.random.default_rng(seed).permutation(search.pending)[:count]
+            if repaired:
+                [solution], [result] = self.others(1, seed)
+                search.report(trials[0].number, *result, solution=solution)
+            for trial in trials[repaired:]:
+                search.report(trial, *self.function.told(trial.solution, trial.seed))
+
+    def check_elites(self, run):
+        archive, table = run.archive, run.archive.table()
+        np.testing.assert_array_equal(archive.niche_of(archive.descriptors), archive.niches)
+        for row, fitness in enumerate(archive.fitness):
+            real = self.function.seen[key_of({name: table[name][row] for name in "abcd"})]
+            assert min(real) - 1e-8 <= fitness <= max(real) + 1e-8
+        for name, (low, high) in self.constraints.items() if len(archive) else ():
+            assert ((table[name] >= (low or -9)) & (table[name] <= (high or 9))).all()
+        assert run.history["archive_size"][-1:].sum() == len(archive)
+        if self.options["keep_trials"]:
+            trials = run.trials
+            assert len(set(trials["number"])) == run.history["evaluations"].max(initial=0)
+            assert (trials["parent"] < trials["number"]).all()
+            failed = ~np.isin(trials["status"], ["ok", "infeasible"])
+            assert failed.sum() == run.history["failures"].max(initial=0)
+
+    def teardown(self):
+        if not hasattr(self, "both"):
+            return
+        with self.scratch:
+            if sys.exception() is None:
+                self.save_and_load()
+                ends = [search.result() for search in self.both]
+                assert_same_run(*ends)
+                if self.is_plain and self.made:
+                    whole = fastqd.evolve(self.task, evaluations=self.made, **self.options)
+                    assert_same_run(ends[0], whole)
+
+
+def check(examples, **options):
+    from hypothesis.stateful import run_state_machine_as_test
+
+    chosen = settings(
+        max_examples=examples,
+        stateful_step_count=12,
+        derandomize=True,
+        deadline=None,
+        database=None,
+        suppress_health_check=list(HealthCheck),
+        **options,
+    )
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        run_state_machine_as_test(Mixture, settings=chosen)
+
+
+if __name__ == "__main__":
+    logging.disable()
+    check(int(sys.argv[1]), report_multiple_bugs=False)
+    print(f"{sys.argv[1]} mixtures: every file loaded, and every run ended as its twin")
