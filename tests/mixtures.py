@@ -111,11 +111,20 @@ class Mixture(RuleBasedStateMachine):
                 self.task, evaluations=50, niches=(3, 3), batch_size=10, initial=20, seed=seed,
                 keep_trials=flags["keep_trials"], catch=ArithmeticError,
             )  # fmt: skip
-            first = fastqd.evolve(self.task, evaluations=1, **self.options)
-            self.both = [self.resumed(first), self.resumed(first)]
+            self.evolve_to(1)
+            self.both = [self.resumed(self.path), self.resumed(self.path)]
         else:
             arguments = GENES[genes], RANGES[ranges]
             self.both = [fastqd.MapElites(*arguments, **declared, **shared) for _ in range(2)]
+
+    def evolve_to(self, total, **how):
+        """A short run in which all fails is saved, and then given up."""
+        try:
+            fastqd.evolve(
+                self.task, evaluations=total, out=self.path, resume=True, **self.options, **how
+            )
+        except RuntimeError as error:
+            assert "evaluations failed. The first" in str(error)
 
     def resumed(self, run):
         return fastqd.MapElites.resume(run, operator=self.own_operator)
@@ -162,8 +171,7 @@ class Mixture(RuleBasedStateMachine):
         twin = self.both[1]
         total = self.made + (more or twin._search.waiting or 20)
         self.both[0].result().save(self.path)
-        options = self.options | {"out": self.path, "resume": True, "asynchronous": asynchronous}
-        fastqd.evolve(self.task, evaluations=total, **options)
+        self.evolve_to(total, asynchronous=asynchronous)
         twin._asked = None
         while (left := total - twin._search.evaluations) > 0:
             if twin.pending or asynchronous:
@@ -265,8 +273,9 @@ class Mixture(RuleBasedStateMachine):
                 ends = [search.result() for search in self.both]
                 assert_same_run(*ends)
                 if self.is_plain and self.made:
-                    whole = fastqd.evolve(self.task, evaluations=self.made, **self.options)
-                    assert_same_run(ends[0], whole)
+                    self.path.unlink()
+                    self.evolve_to(self.made)
+                    assert_same_run(ends[0], fastqd.load(self.path))
 
 
 def check(examples, **options):

@@ -1,10 +1,12 @@
 """Descriptor ranges that are learned: from the first batch, and then as the search reaches out.
 
 A range grows to any value that is no farther from it than it is wide. Farther values are wild, and
-go to the nearest niche, unless they become common. Its ends are values that were seen, and every
-rule is in shares of its width, so that no niche depends on a descriptor's unit or offset.
+go to the nearest niche, unless they become common. Its ends are round numbers, so that it moves
+seldom, except at an extreme that keeps recurring, which is taken for a hard limit. Every rule is in
+shares of its width, so none depends on the size of the values.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -20,7 +22,8 @@ from ..search.feature import Arrays, Feature, Notice, Stage, ranges_text
 from ..state.records import BRED, FAILED, SAMPLED, Batch, Counters, Elites
 
 _SLACK = 0.002  # of its width, by which a range may lag
-_HARD = 3  # times that an extreme must recur to be a hard limit, which a range reaches exactly
+_STEPS = 15  # at least so many rounding steps make a range: fewer would waste niches
+_HARD = 3  # times that an extreme must recur
 _RECENT = 128  # evaluations, of which a third must be wild to count
 _RESOLUTION = 2.0**-40  # of its ends' size: values in a narrower range differ only by rounding
 _NARROWEST = 1e-200
@@ -153,8 +156,23 @@ def next_bounds(own: Ranges) -> Floats:
 
 def _with_wanted(own: Ranges) -> Floats:
     bounds = own.bounds.copy()
-    bounds[own.learned] = own.wanted[own.learned]
+    for j in own.learned:
+        low, high = bounds[j] = own.wanted[j]
+        if high - low > 2 * _least_width(low):
+            bounds[j] = np.where(
+                own.recurrences[j] < _HARD, _rounded_outwards(low, high), bounds[j]
+            )
     return bounds
+
+
+def _rounded_outwards(low: float, high: float) -> list[float]:
+    """To multiples of 1, 2 or 5 times a power of ten."""
+    power = math.floor(math.log10((high - low) / _STEPS))
+    step = max(
+        k * 10.0**power for k in (1, 2, 5) if k == 1 or k * 10.0**power * _STEPS <= high - low
+    )
+    ends = math.floor(low / step + _SLACK), math.ceil(high / step - _SLACK)
+    return [round(count * step, -power) for count in ends]
 
 
 @inline

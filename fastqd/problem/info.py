@@ -177,7 +177,8 @@ class InfoFormat:
         for key, column in columns.items():
             form, missing = _form_of(column), [_MISSING, []]
             earlier = self.forms.get(key, missing)
-            forms[key] = _joined(key, earlier if _alike(earlier, form) else missing, form)
+            fits = form == missing or _alike(earlier, form)
+            forms[key] = _joined(key, earlier if fits else missing, form)
         return InfoFormat(forms)
 
     def words_in(self, other: "InfoFormat") -> Ints:

@@ -3,6 +3,8 @@
 import numba
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from support import assert_same_run
 
 import fastqd
@@ -75,3 +77,39 @@ def test_the_compiled_loop_pauses_where_python_would():
 def test_given_centroids_are_refused():
     with pytest.raises(ValueError, match="cannot follow a range"):
         fastqd.evolve(learning(abs), niches=[[0.0, 0.0]])
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1e-19, 0), (1, 1e10), (1e30, -3e31)])
+def test_tiny_and_far_ranges_fill_their_niches(scale, offset):
+    task = learning(lambda x: (x[1], [offset + scale * x[0]]), descriptors=1)
+    assert len(fastqd.evolve(task, niches=(20,), evaluations=1000, seed=0).archive) == 20
+
+
+@settings(max_examples=40)
+@given(
+    power=st.floats(-25, 25),
+    shift=st.floats(-1000, 1000),
+    niches=st.sampled_from([(7, 5), 30]),
+    learned=st.booleans(),
+    seed=st.integers(0, 99),
+)
+def test_a_change_of_units_changes_no_niche(power, shift, niches, learned, seed):
+    """Of a gene and of a descriptor at once, as from degrees Celsius to Fahrenheit.
+
+    A learned range ends at round numbers, so its units differ by a power of ten and a whole offset.
+    """
+
+    def in_units(scale, shift):
+        def function(x):
+            a = x[:, 0] / scale - shift
+            return x[:, 2], np.column_stack([(a * x[:, 1] + x[:, 2] + shift) * scale, x[:, 1]])
+
+        ends = (shift - 2) * scale, (shift + 2) * scale
+        genes, space = [ends, (0.1, 0.93), (0, 0.1)], [None if learned else ends, (0, 1)]
+        task = Task(function, genes, space, vectorized=True)
+        return fastqd.evolve(task, niches=niches, evaluations=1500, seed=seed).archive
+
+    power, shift = (round(power), round(shift)) if learned else (power, shift)
+    one, other = in_units(1, 0), in_units(10.0**power, shift)
+    np.testing.assert_array_equal(one.niches, other.niches)
+    np.testing.assert_array_equal(one.genotypes, other.genotypes)

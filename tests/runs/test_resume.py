@@ -111,8 +111,9 @@ def test_a_run_continues_exactly_once_its_function_is_mended(compile_it, workers
     assert_same_run(resumed, fastqd.evolve(task(2.0), **options))
 
 
-SCRIPT = """
+SCRIPT = '''
 import sys, time, numba, fastqd
+from pathlib import Path
 from fastqd.runs import checkpoints
 
 def slow(x):
@@ -121,8 +122,18 @@ def slow(x):
 
 task = "arm" if sys.argv[1] == "arm" else fastqd.Task(slow, [(-1, 1)] * 4, [(-1, 1)] * 2)
 checkpoints.INTERVAL = 0.05
+save = checkpoints.Checkpoints.save
+
+def save_only_once(self):
+    """Whatever else reaches the file must come from the signal."""
+    if not self.has_key:
+        save(self)
+    elif not Path("further").exists():
+        Path("further").touch()
+
+checkpoints.Checkpoints.save = save_only_once
 fastqd.evolve(task, evaluations=1e12, niches=200, seed=5, out="run.npz", workers=int(sys.argv[2]))
-"""
+'''
 
 
 @pytest.fixture
@@ -132,7 +143,7 @@ def endless_run(folder):
     def start(task, workers=1):
         words = [sys.executable, "-c", SCRIPT, task, str(workers)]
         started.append(subprocess.Popen(words, stderr=subprocess.PIPE, text=True))
-        while not (folder / "run.npz").exists():
+        while not (folder / "further").exists():
             assert started[-1].poll() is None, started[-1].stderr.read()
             time.sleep(0.01)
         return started[-1]
@@ -149,12 +160,12 @@ def endless_run(folder):
 def test_a_signal_saves_the_run(number, task, workers, endless_run):
     process = endless_run(task, workers)
     checkpoint = fastqd.load("run.npz").history["evaluations"][-1]
-    time.sleep(0.02)
+    time.sleep(0.3)
     process.send_signal(number)
     errors = process.communicate(timeout=30)[1]
     saved = fastqd.load("run.npz")
     done = saved.history["evaluations"][-1]
-    assert done >= checkpoint
+    assert done > checkpoint
     if number == signal.SIGINT:
         assert f"{done:,} evaluations are saved" in errors
     else:

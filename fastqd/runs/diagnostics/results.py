@@ -48,9 +48,8 @@ def notices(problem: Problem, features: Sequence[Feature], arrays: Arrays) -> di
         found = {"empty": Notice("the archive is empty: no solution has held its niche")} | found
 
     space = problem.descriptors
-    outside = beyond(arrays["descriptor_range"].T, arrays["descriptor_bounds"], space.logs).any(
-        axis=0
-    )
+    seen = problem.allowed(arrays["descriptor_range"].T)
+    outside = beyond(seen, arrays["descriptor_bounds"], space.logs).any(axis=0)
     outside &= ~np.isnan(space.bounds[:, 0]) & (arrays["counters_elites"] > 0)
     if outside.any():
         text = "descriptors left descriptor_bounds and went to the nearest niche"
