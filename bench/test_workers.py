@@ -1,6 +1,7 @@
 """What a second worker gains, and what handing out the work costs."""
 
 import contextlib
+import os
 import time
 
 import numpy as np
@@ -61,3 +62,41 @@ def test_hundreds_of_workers_are_kept_busy(side_by_side, report, dask_with_300_t
         [seconds] = side_by_side(lambda: list(evaluate(solutions)), rounds=1, warm=False)
     busy = 100 * solutions.sum() / 300 / seconds
     report(f"300 Dask threads, batches of {300 * per_worker:,}: time spent evaluating", busy, "%")
+
+
+def log_normal(median):
+    def sleep(x):
+        started = time.time()
+        time.sleep(np.random.default_rng(x.view(np.uint64)).lognormal(np.log(median), 1))
+        return x[2], x[:2], {"started": started, "ended": time.time(), "process": os.getpid()}
+
+    return fastqd.Task(sleep, [(0, 1)] * 10, [(0, 1)] * 2)
+
+
+def busy_share(trials, workers):
+    """From when every process has begun, until the last solution is handed out."""
+    started, ended, processes = trials["started"], trials["ended"], trials["process"]
+    first = max(started[processes == each].min() for each in set(processes))
+    last = started.max()
+    return (
+        100 * (ended.clip(first, last) - started.clip(first, last)).sum() / workers / (last - first)
+    )
+
+
+@pytest.mark.parametrize("asynchronous", [True, False])
+def test_sixteen_processes_with_uneven_times(asynchronous, benchmark, report):
+    options = {"evaluations": 1600, "niches": (10, 10), "batch_size": 64, "initial": 64, "seed": 0}
+    how = {"workers": 16, "asynchronous": asynchronous, "keep_trials": True}
+    run = benchmark.pedantic(lambda: fastqd.evolve(log_normal(0.2), **options, **how))
+    mode, goal = ("asynchronous", 95) if asynchronous else ("batches of 64", None)
+    report(
+        f"16 processes, log-normal times, {mode}", busy_share(run.trials, 16), "%", at_least=goal
+    )
+
+
+def test_hundreds_of_workers_with_uneven_times(benchmark, report, dask_with_300_threads):
+    options = {"evaluations": 6000, "niches": (10, 10), "seed": 0, "keep_trials": True}
+    how = {"executor": dask_with_300_threads, "asynchronous": True}
+    run = benchmark.pedantic(lambda: fastqd.evolve(log_normal(2), **options, **how))
+    share = busy_share(run.trials, 300)
+    report("300 Dask threads, log-normal times, asynchronous", share, "%", at_least=90)

@@ -1,6 +1,7 @@
 """An external program that hangs, crashes and kills its worker, under a search that is killed.
 
 The tests make a short soak. At length: python tests/soak.py 20000 100 [dask]
+`lost_work.py` does the same for costly evaluations, none of which may be made twice.
 """
 
 import contextlib

@@ -37,6 +37,9 @@ class Checkpoints:
     def due(self) -> bool:
         return time.monotonic() >= self._due
 
+    def hurry(self) -> None:
+        self._due = 0.0
+
     def save(self) -> bool:
         """A failure is reported and the run goes on: the disk may have room next time."""
         started, saved = time.monotonic(), False

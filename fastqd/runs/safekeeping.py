@@ -68,6 +68,10 @@ class Safekeeping:
     def keep(self, entry: Entry) -> None:
         """Results that have arrived. Those that are added as they come have been added."""
         if not entry.handed_out:
+            batch = self._search.batch
+            if not self.checkpoints.has_key and entry.numbers[0] == batch.numbers[batch.told]:
+                self.checkpoints.hurry()  # a log needs one anyway, and that can hold these
+                return
             self._entries.append(entry)
         if self._failed:
             return

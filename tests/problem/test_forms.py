@@ -4,6 +4,7 @@ import collections
 import resource
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -88,7 +89,7 @@ def test_the_guilty_row_of_a_batch_is_named_and_those_before_it_are_kept(wrong, 
 
 
 def test_two_values_as_the_fitness_of_a_batch():
-    with pytest.raises(ValueError, match="one fitness.*further descriptor"):
+    with pytest.raises(ValueError, match=r"one fitness.*further descriptor"):
         fastqd.evolve(small_task(lambda x: (x[:, 2:], x[:, :2]), vectorized=True), **SMALL)
 
 
@@ -149,8 +150,6 @@ def test_none_in_a_good_row_is_a_missing_value(door, folder):
 
 
 def test_a_vectorised_function_may_reuse_its_arrays_when_rows_are_tried_alone():
-    from concurrent.futures import ThreadPoolExecutor
-
     buffer = np.empty((100, 3))
 
     def function(x):

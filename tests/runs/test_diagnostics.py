@@ -31,7 +31,7 @@ def test_a_constraint_on_a_descriptor_keeps_designs_out():
     space = {"u": (-0.5, 0.5), "v": (-1, 1)}
     task = Task(lambda x: (abs(x[0]), x), [(-1, 1)] * 2, space, constraints={"u": (-0.5, 0.5)})
     with warnings.catch_warnings(action="error"):
-        run = fastqd.evolve(task, **SMALL | {"evaluations": 2000})
+        run = fastqd.evolve(task, **SMALL | {"evaluations": 10_000})
     assert 0.49 < abs(run.archive.descriptors[:, 0]).max() <= 0.5 and run.archive.coverage == 1
     assert run.history["infeasible"][-1] > 0
 

@@ -109,7 +109,8 @@ def test_the_table_has_every_evaluation(how, folder):
     assert (table["niche"][failed] == -1).all()
     best = table[table["status"] == "ok"].groupby("niche")["fitness"].max()
     assert best.to_dict() == dict(zip(run.archive.niches, run.archive.fitness, strict=True))
-    assert not how == {} or run_of(task_of()).archive.qd_score() == run.archive.qd_score()
+    if not how:
+        assert_same_run(run, run_of(task_of()))
 
 
 @pytest.mark.parametrize("options", [{}, {"noisy": True}], ids=["steady", "noisy"])

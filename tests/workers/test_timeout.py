@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numba
 import numpy as np
 import pytest
+from lost_work import interrupt_often
 from soak import soak
 from support import evaluator, small_task
 
@@ -88,3 +89,10 @@ def test_without_it_a_slow_evaluation_is_named(workers, monkeypatch, caplog):
 def test_a_short_soak(tmp_path, dask):
     pytest.importorskip("distributed")
     assert soak(tmp_path, 500, 2, dask).keys() == {"exception", "timeout", "dead_worker"}
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize(("asynchronous", "dask"), [(False, False), (True, True)])
+def test_no_costly_evaluation_is_lost_to_a_signal(tmp_path, asynchronous, dask):
+    pytest.importorskip("distributed")
+    assert interrupt_often(tmp_path, 3, asynchronous, dask)["slow evaluations"] > 0

@@ -1,0 +1,111 @@
+"""A costly search that gets SIGKILL, SIGTERM and Ctrl-C at random moments, and what it loses.
+
+The tests send a few. At length: python tests/lost_work.py 100 [asynchronous] [dask]
+"""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from soak import cluster
+from support import assert_same_run
+
+import fastqd
+
+SIGNALS = signal.SIGKILL, signal.SIGTERM, signal.SIGINT
+SEARCH = """
+import functools, os, signal, sys, lost_work
+signal.signal(signal.SIGINT, signal.default_int_handler)
+evaluations, asynchronous, address = int(sys.argv[1]), sys.argv[2] == "True", sys.argv[3]
+where = {"executor": __import__("distributed").Client(address)} if address else {"workers": 2}
+function = functools.partial(lost_work.costly, os.path.abspath("ledger"))
+lost_work.search(function, evaluations, asynchronous=asynchronous, out="run.npz", resume=True, **where)
+"""
+
+
+def costly(ledger, x):
+    """Most take up to 50 ms, one in ten 1.2 s, and one in fifty 3 s. Each notes when it ends."""
+    fate = int(abs(x.sum()) * 1e9) % 100
+    seconds = 3.0 if fate < 2 else 1.2 if fate < 12 else fate / 2000
+    time.sleep(seconds)
+    with open(ledger, "a") as file:
+        file.write(f"{x.tobytes().hex()} {time.time()} {seconds}\n")
+    return quick(x)
+
+
+def quick(x):
+    return -(x**2).sum(), x[:2]
+
+
+def search(function, evaluations, **options):
+    task = fastqd.Task(function, [(-1, 1)] * 6, [(-2, 2)] * 2, name="costly")
+    settings = {"niches": (12, 12), "batch_size": 30, "initial": 30, "seed": 0, "keep_trials": True}
+    return fastqd.evolve(task, evaluations=evaluations, **settings, **options)
+
+
+def ended(folder):
+    lines = (folder / "ledger").read_text().splitlines()
+    return [(key, float(when), float(seconds)) for key, when, seconds in map(str.split, lines)]
+
+
+def interrupt_often(folder, count, asynchronous, dask):
+    """Asserts that nothing costly was lost, and returns some figures."""
+    (folder / "ledger").touch()
+    path = os.pathsep.join([str(Path(__file__).parent), os.environ.get("PYTHONPATH", "")])
+    chance, lives = np.random.default_rng(0), []
+    with cluster({"PYTHONPATH": path}) if dask else contextlib.nullcontext("") as address:
+
+        def start(evaluations):
+            words = [sys.executable, "-c", SEARCH, str(evaluations), str(asynchronous), address]
+            environment = os.environ | {"PYTHONPATH": path}
+            return subprocess.Popen(words, cwd=folder, env=environment, stderr=subprocess.DEVNULL)
+
+        for turn in range(count):
+            begun, process = time.time(), start(10**6)
+            try:
+                before = len(ended(folder))
+                while len(ended(folder)) < before + 3:  # two may be the last search's, on Dask
+                    assert process.poll() is None
+                    time.sleep(0.05)
+                time.sleep(chance.uniform(0.5, 4))
+                lives.append((begun, time.time()))
+                process.send_signal(SIGNALS[turn % 3])
+                assert process.wait(60) in (-9, 143, -2)
+            finally:
+                process.kill()
+        total = len({key for key, _, _ in ended(folder)}) + 30
+        assert start(total).wait() == 0
+    assert sorted(path.name for path in folder.iterdir()) == ["ledger", "run.npz"]
+    result, evaluations = fastqd.load(folder / "run.npz"), ended(folder)
+    assert len(result.trials["number"]) == total
+    if not asynchronous:
+        assert_same_run(result, search(quick, total))
+    solutions = np.column_stack([result.trials[f"solution_{j}"] for j in range(6)])
+    kept = {row.tobytes().hex() for row in solutions}
+    last = {key: when for key, when, _ in evaluations}
+    lost = [(when, took) for key, when, took in evaluations if key not in kept or when < last[key]]
+    worst = 0.0
+    for begun, signalled in lives:
+        assert not [when for when, took in lost if took > 1 and begun < when < signalled - 1]
+        worst = max(
+            worst, sum(took for when, took in lost if took < 1 and begun < when < signalled)
+        )
+    assert worst <= 2
+    slow = sum(took > 1 for _, _, took in evaluations)
+    return {
+        "evaluations": total,
+        "slow evaluations": slow,
+        "most seconds of quick ones lost": worst,
+    }
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as place:
+        modes = "asynchronous" in sys.argv, "dask" in sys.argv
+        print(interrupt_often(Path(place), int(sys.argv[1]), *modes))
