@@ -25,7 +25,8 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 evaluations, asynchronous, address = int(sys.argv[1]), sys.argv[2] == "True", sys.argv[3]
 where = {"executor": __import__("distributed").Client(address)} if address else {"workers": 2}
 function = functools.partial(lost_work.costly, os.path.abspath("ledger"))
-lost_work.search(function, evaluations, asynchronous=asynchronous, out="run.npz", resume=True, **where)
+where |= {"asynchronous": asynchronous, "out": "run.npz", "resume": True}
+lost_work.search(function, evaluations, **where)
 """
 
 

@@ -100,7 +100,7 @@ def clock():
         best = min(sizes, key=needed.__getitem__)
         print(
             f"{problem}: asynchronous takes {needed[None] / needed[best]:.2f} of the time of the "
-            f"best batch size, {best}, and {needed[None] / needed[WORKERS]:.2f} of that of {WORKERS}"
+            f"best batch size, {best}, and {needed[None] / needed[WORKERS]:.2f} of {WORKERS}'s"
         )
 
 

@@ -1,13 +1,13 @@
 """Ctrl-C and SIGTERM, held back while the search is between two consistent states."""
 
-import signal
+import _signal  # `signal` wraps it to give enums, at ten times the cost of a call
 import threading
 from collections.abc import Callable
 from typing import Any, Self, TypeVar
 
 T = TypeVar("T")
 
-_SIGNALS = signal.SIGINT, signal.SIGTERM
+_SIGNALS = _signal.SIGINT, _signal.SIGTERM
 
 
 class Interrupts:
@@ -24,13 +24,13 @@ class Interrupts:
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
             for number in _SIGNALS:
-                if signal.getsignal(number) not in (signal.SIG_IGN, None):
-                    self._replaced[number] = signal.signal(number, self._receive)
+                if _signal.getsignal(number) not in (_signal.SIG_IGN, None):
+                    self._replaced[number] = _signal.signal(number, self._receive)
         return self
 
     def __exit__(self, *_: object) -> None:
         for number, handler in self._replaced.items():
-            signal.signal(number, handler)
+            _signal.signal(number, handler)
 
     def whole(self, step: Callable[..., T], *arguments: Any) -> T:
         """Take a step that no signal may cut short."""
