@@ -1,17 +1,18 @@
 """How true a noisy run's archive is: the figures of docs/noise.md.
 
-usage: python tools/measure_noise.py arm | lander
+usage: python tools/measure_noise.py arm | constraints | lander
 """
 
 import argparse
+import logging
 import warnings
 
 import numpy as np
-from problems import lander, noisy_arm
+from problems import lander, noisy_arm, noisy_limits
 
 import fastqd
 
-ARM_SEEDS, LANDER_SEEDS = range(10), range(3)
+ARM_SEEDS, CONSTRAINT_SEEDS, LANDER_SEEDS = range(10), range(10), range(3)
 _DEPTH = 8
 
 
@@ -67,6 +68,27 @@ def on_the_arm():
             print(f"{kind:<10}{name:<12}true score {score:.0f}, bias {bias:.3f}", flush=True)
 
 
+def with_constraints():
+    cases = noisy_limits.tuned_on() | noisy_limits.held_out()
+    longer = [("flag", 1_000_000), ("rare", 200_000), ("scaled", 500_000)]
+    for name, evaluations in [(name, case.evaluations) for name, case in cases.items()] + longer:
+        case = cases[name]._replace(evaluations=evaluations)
+        ours, plain = (
+            [
+                noisy_limits.judge(case, noisy_limits.search(case, seed, resample=share))
+                for seed in CONSTRAINT_SEEDS
+            ]
+            for share in (None, 0)
+        )
+        (feasible, filled, fitness), worst = np.nanmedian(ours, axis=0), np.nanmin(ours, axis=0)
+        print(
+            f"{name:<16}{evaluations:>10,}  feasible {feasible:.0%} (worst {worst[0]:.0%}), "
+            f"filled {filled:.0%} (worst {worst[1]:.0%}), fitness {fitness:.2f} of "
+            f"{case.best:.2f}; feasible with resample=0 {np.median(np.array(plain)[:, 0]):.0%}",
+            flush=True,
+        )
+
+
 def on_the_lander(workers):
     task = lander.noisy()
     for seed in LANDER_SEEDS:
@@ -86,8 +108,15 @@ def on_the_lander(workers):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("problem", choices=["arm", "lander"])
+    parser.add_argument("problem", choices=["arm", "constraints", "lander"])
     parser.add_argument("--workers", type=int, default=1)
     arguments = parser.parse_args()
     warnings.filterwarnings("ignore", "descriptors left")
-    on_the_arm() if arguments.problem == "arm" else on_the_lander(arguments.workers)
+    if arguments.problem == "arm":
+        on_the_arm()
+    elif arguments.problem == "constraints":
+        warnings.filterwarnings("ignore", ".*rule out luck")
+        logging.getLogger("fastqd").setLevel(logging.ERROR)
+        with_constraints()
+    else:
+        on_the_lander(arguments.workers)

@@ -141,8 +141,8 @@ class Reevaluation:
         self._held.append(piece)
         if self._wanted() > 0:
             return
-        (means, count, squares), self._held = _mean_of(self._held), []
-        self.search.tell_mean(means, self.repeats, count, squares)
+        (means, each), self._held = _mean_of(self._held), []
+        self.search.tell_mean(means, self.repeats, each)
         self._note(means)
 
     def _add(self, results: Results) -> None:
@@ -173,22 +173,24 @@ def _on_the_old_niches(problem: Problem, earlier: Result) -> Problem:
     return dataclasses.replace(problem, descriptors=old.fixed_at(bounds, new.names))
 
 
-def _mean_of(pieces: list[Results]) -> tuple[Results, int, float]:
-    """Of one solution's evaluations. Also how many count, and their squares about the mean."""
+def _mean_of(pieces: list[Results]) -> tuple[Results, Results]:
+    """Of one solution's evaluations. Also those that count."""
     good = [piece.rows(piece.valid()) for piece in pieces if piece.valid().any()]
     count = sum(len(piece.fitness) for piece in good)
     if 2 * count < sum(len(piece.fitness) for piece in pieces):
         worst = next(piece for piece in pieces if not piece.valid().all())
-        return worst.rows(np.flatnonzero(~worst.valid())[:1]), 1, 0.0
+        failure = worst.rows(np.flatnonzero(~worst.valid())[:1])
+        return failure, failure
     fitness, descriptors = (np.concatenate([piece[k] for piece in good]) for k in (0, 1))
-    info = dict(good[0].info or {})
+    info, each = dict(good[0].info or {}), {}
     for key in info:
         with contextlib.suppress(KeyError, TypeError, ValueError):
             values = np.concatenate([piece.info[key] for piece in good])  # type: ignore[index]
+            each[key] = values
             varies = values.dtype != object and (values != values[0]).any()
             info[key] = values.mean(axis=0, keepdims=True) if varies else values
         info[key] = info[key][:1]
     means = Results(
         fitness.mean(keepdims=True), descriptors.mean(axis=0, keepdims=True), info or None
     )
-    return means, count, float(fitness.var() * count)
+    return means, Results(fitness, descriptors, each)

@@ -9,6 +9,7 @@ from ..compiled.arrays import Floats, Ints
 from ..compiled.indirect import Step
 from ..compiled.structs import Struct
 from ..problem.info import Columns, InfoFormat
+from ..problem.returns import Results
 from ..problem.space import Space
 
 Arrays = dict[str, np.ndarray]  # those of a run file
@@ -97,8 +98,8 @@ class Feature:
     def on_moved(self, search: Any) -> None:
         """The elites have been moved to other niches."""
 
-    def expect_mean(self, row: int, count: int, squares: float) -> None:
-        """The next result, for this row, is a mean of evaluations with these squared deviations."""
+    def expect_mean(self, row: int, each: Results) -> None:
+        """The next result, for this row, is the mean of these."""
 
     # Of a saved run. It has not been allocated then.
 

@@ -205,11 +205,11 @@ class Search:
         if batch.pause:
             self.end_pause()
 
-    def tell_mean(self, results: Results, evaluations: int, count: int, squares: float) -> None:
-        """As `tell` for one row, which is the mean of `count` out of so many evaluations."""
+    def tell_mean(self, results: Results, evaluations: int, each: Results) -> None:
+        """As `tell` for one row, which is the mean of `each` out of so many evaluations."""
         self.breed()
         for feature in self.features:
-            feature.expect_mean(self.batch.told, count, squares)
+            feature.expect_mean(self.batch.told, each)
         self.counters.evaluations += evaluations - 1
         self.tell(results)
 

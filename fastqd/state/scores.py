@@ -6,7 +6,7 @@ insertion only ever compare numbers. This module alone knows where. From the top
 
     an elite            its fitness
     unproven            an elite of a function that often fails, with too few successes as yet
-    in doubt            feasible on average, but not yet on evidence; by what evidence lacks
+    in doubt            not proven to keep a noisy constraint; by the margin that it likely has
     infeasible          by the size of the violation
     VACANT              a slot whose solutions have all moved away
     minus infinity      an empty niche
@@ -55,9 +55,10 @@ def infeasible(violation: float) -> float:
 
 
 @inline
-def in_doubt(score: float) -> float:
-    """Lifts an infeasible score above all others of its sort."""
-    return score if is_feasible(score) else score * 2.0**-34
+def in_doubt(margin: float) -> float:
+    """Above all infeasible scores, and rising with a margin of either sign."""
+    margin = min(max(margin, -1e9), 1e9)
+    return _HIGHEST_INFEASIBLE * (1.5 - margin / (2 + 2 * abs(margin)))
 
 
 @inline

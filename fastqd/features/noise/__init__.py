@@ -1,21 +1,23 @@
 """Noisy tasks: several candidates in each niche, of which the promising are evaluated again.
 
 A niche's elite is the candidate whose mean is best once its doubt is taken off. A candidate moves
-to the niche of its mean descriptor.
+to the niche of its mean descriptor. With constraints, it must first be proven to be feasible.
 """
 
+import contextlib
 import math
 from typing import Any
 
 import numpy as np
 
-from ...compiled.arrays import Floats
+from ...compiled.arrays import Floats, Ints
 from ...compiled.indirect import Step
 from ...problem.info import InfoFormat
 from ...problem.problem import Problem
-from ...search.feature import Arrays, EliteFacts, Feature, Stage
+from ...problem.returns import Results
+from ...search.feature import Arrays, EliteFacts, Feature, Notice, Stage
 from ..constraints import Constraints, no_limits
-from . import candidates, repeating, seeds
+from . import candidates, evidence, notices, repeating, seeds
 from .pool import CAUTION, COUNT, DEPTH, VARIANCE, WEIGHT, Pool
 
 _CONFIRMED = 8  # evaluations that the best elite should rest on
@@ -26,8 +28,16 @@ class Seeds(Feature):
 
     name = "noise"
 
+    def __init__(self, constrained: bool) -> None:
+        self._constrained = constrained
+
     def steps(self) -> dict[Stage, Step]:
         return {"prepare": Step(seeds.give_seeds, self.own)}
+
+    def notices(self, arrays: Arrays) -> dict[str, Notice]:
+        if not self._constrained:
+            return {}
+        return notices.on_single_evaluations(arrays, "resample is 0", "Leave it out to test them.")
 
     def elite_facts(self, arrays: Arrays, rows: Any) -> EliteFacts:
         count = len(arrays["fitness"][rows])
@@ -41,10 +51,13 @@ class Noise(Feature):
     def __init__(
         self, problem: Problem, resample: float | None, constraints: Constraints | None
     ) -> None:
-        self._sign = problem.sign
+        self._sign, self._constrained_keys = problem.sign, problem.required_info
+        self._info_format = InfoFormat({})
+        self._expected: tuple[int, Results] | None = None
         self.own = Pool(
             share=math.nan if resample is None else resample,
             limits=constraints.own if constraints else no_limits(),
+            watched=DEPTH if constraints else 0,
         )
 
     def steps(self) -> dict[Stage, Step]:
@@ -55,11 +68,16 @@ class Noise(Feature):
             "settle": Step(candidates.settle, self.own),
         }
 
+    def start(self, search: Any, counts: Ints) -> None:
+        self.own.may_sample = not len(search.starts)
+
     def on_niches(self, search: Any) -> None:
         self.own.locate = search.niches.lookup
 
     def on_info(self, info_format: InfoFormat) -> None:
         self.own.averaged[:] = info_format.numeric()
+        self._info_format = info_format
+        self._note_spread()
 
     def doubts(self, slots: int) -> Floats:
         return CAUTION * self.own.errors[:slots]
@@ -71,10 +89,30 @@ class Noise(Feature):
         strays = niches.reshape(count, DEPTH) != search.elites.niches[:count, None]
         self.own.statistics[:count, :, COUNT][strays] = 0
 
-    def expect_mean(self, row: int, count: int, squares: float) -> None:
+    def expect_mean(self, row: int, each: Results) -> None:
+        """These evaluations are fresh and no more will come, so a feasible mean makes an elite."""
+        count = len(each.fitness)
+        squares = float(each.fitness.var() * count) if count > 1 else 0.0
         self.own.repeats[row] = count - 1, squares
         self.own.totals[WEIGHT] += count - 1
         self.own.totals[VARIANCE] += squares
+        if self.own.watched:
+            self.own.on_trust, self._expected = 1, (row, each)
+            self._note_spread()
+
+    def _note_spread(self) -> None:
+        """The first mean is expected before the info has a format, so `on_info` calls this too."""
+        if self._expected and len(self.own.limits.sources):
+            (row, each), count = self._expected, len(self._expected[1].fitness)
+            info = np.full((self._info_format.width, count), np.nan)
+            for key in self._constrained_keys:
+                words = info[self._info_format.words[key]]
+                with contextlib.suppress(KeyError, TypeError, ValueError):  # `tell` will say why
+                    words[:] = (each.info or {})[key].reshape(count, -1).T
+            evidence.note_spread(self.own, row, info, each.descriptors.T)
+
+    def notices(self, arrays: Arrays) -> dict[str, Notice]:
+        return notices.on_evidence(arrays) if self.own.watched else {}
 
     def elite_facts(self, arrays: Arrays, rows: Any) -> EliteFacts:
         """The best is the one whose mean is best once it is doubted, if it has been confirmed."""
@@ -108,4 +146,4 @@ def _columns(counts: Floats, errors: Floats) -> dict[str, np.ndarray]:
 
 
 def for_task(problem: Problem, resample: float | None, constraints: Constraints | None) -> Feature:
-    return Seeds() if resample == 0 else Noise(problem, resample, constraints)
+    return Seeds(bool(constraints)) if resample == 0 else Noise(problem, resample, constraints)

@@ -20,7 +20,8 @@ from ...state.records import (
     Counters,
     Elites,
 )
-from ..constraints import value_of, violation_of
+from . import evidence
+from .challengers import is_reserve, worth
 from .pool import (
     ALL_FAILURES,
     ALL_STRAYS,
@@ -30,10 +31,17 @@ from .pool import (
     DEPTH,
     ERROR,
     FAILURES,
+    FLOOR,
+    MARGIN,
     MEAN,
+    NOT_ON_AVERAGE,
+    ON_AVERAGE,
+    ON_EVIDENCE,
+    PROVEN,
     SCORE,
     SQUARES,
     STRAYS,
+    TRIALS,
     UPDATED,
     VARIANCE,
     WEIGHT,
@@ -48,7 +56,7 @@ _LARGEST = 1e100  # fitness: its squares must stay finite
 _BORROWED = 4.0  # evaluations that the run's variance is worth, beside a candidate's own
 _MEMORY = 1 - 1 / 2000
 _FOR_STRAYING = 2.0  # more standard errors, for a candidate whose every evaluation lands elsewhere
-_FLAKY, _PROVEN = 0.01, 4  # above this share of failures, successes must lead them by so many
+_FLAKY, _LEAD = 0.01, 4  # above this share of failures, successes must lead them by so many
 
 
 @kernel
@@ -78,6 +86,11 @@ def insert(
             newcomer[:] = 0
             newcomer[COUNT], newcomer[SQUARES] = 1 + own.repeats[i, 0], own.repeats[i, 1]
             newcomer[MEAN], newcomer[SCORE] = batch.raw_fitness[i], batch.fitness[i]
+            if own.watched:
+                own.new_cases[i] = 0
+                own.new_cases[i, TRIALS] = newcomer[COUNT]
+                if newcomer[COUNT] == 1:
+                    own.new_info_squares[i], own.new_descriptor_squares[i] = 0, 0
             batch.outcomes[i] = _offer(own, counters, elites, batch, i)
 
 
@@ -92,7 +105,19 @@ def settle(
         has_repeats |= _is_repeat(batch, i)
     if has_repeats:
         _settle_repeats(own, counters, elites, batch, last)
+    if own.watched:
+        _review(own, counters, elites, has_repeats)
     update_debt(own, counters, batch)
+
+
+@inline
+def _review(own: Pool, counters: Counters, elites: Elites, has_repeats: bool) -> None:
+    """Judge all candidates anew if the noise has shown a greater reach, or if trust has ended."""
+    own.effort = counters.evaluations / max(counters.elites, 1)
+    if own.reach_grew or (own.on_trust and has_repeats):
+        own.reach_grew, own.on_trust = 0, 0 if has_repeats else own.on_trust
+        for slot in range(counters.elites):
+            _elect(own, counters, elites, slot)
 
 
 @inline
@@ -161,6 +186,10 @@ def _leave_if_misplaced(
     if leaves:
         copy_row(own.genotypes[slot], depth, batch.genotypes, i)
         copy_row(own.info[slot], depth, batch.info, i)
+        if own.watched:
+            copy_row(own.cases[slot], depth, own.new_cases, i)
+            copy_row(own.info_squares[slot], depth, own.new_info_squares, i)
+            copy_row(own.descriptor_squares[slot], depth, own.new_descriptor_squares, i)
     else:
         own.newcomers[i, COUNT] = 0
     if leaves or candidate[FAILURES] > candidate[COUNT]:  # it fails more often than not
@@ -178,30 +207,15 @@ def _average(own: Pool, batch: Batch, i: int, slot: int, depth: int) -> None:
     candidate[MEAN], candidate[SQUARES] = candidate[MEAN] + gap / count, candidate[SQUARES] + square
     totals[WEIGHT], totals[ALL_STRAYS] = _MEMORY * totals[WEIGHT] + 1, _MEMORY * totals[ALL_STRAYS]
     totals[VARIANCE] = _MEMORY * totals[VARIANCE] + square
+    if own.watched:
+        evidence.note_repeat(own, slot, depth, count, batch.info[i], batch.descriptors[i])
     place, info = own.descriptors[slot, depth], own.info[slot, depth]
     for j in range(len(place)):
         place[j] += (batch.descriptors[i, j] - place[j]) / count
     for j in range(len(info)):
-        own.info_variances[j] *= _MEMORY
         if own.averaged[j] and info[j] != batch.info[i, j]:
-            square = (info[j] - batch.info[i, j]) ** 2 * (count - 1) / count
-            own.info_variances[j] += square if square < np.inf else 0.0
             info[j] = (info[j] * (count - 1) + batch.info[i, j]) / count
-    score = _score(own, candidate[MEAN], info, place, 0.0)
-    candidate[SCORE] = scores.VACANT if np.isnan(score) else score
-
-
-@inline
-def _score(own: Pool, fitness: float, info: Floats, place: Floats, doubt: float) -> float:
-    """With `doubt`, a value must keep the root of so many times its variance from each end."""
-    limits, violation = own.limits, 0.0
-    for limit in range(len(limits.sources)):
-        low, high, source = limits.ends[limit, 0], limits.ends[limit, 1], limits.sources[limit]
-        if doubt and source >= 0:
-            margin = min(np.sqrt(doubt * own.info_variances[source]), (high - low) / 3)
-            low, high = low + margin, high - margin
-        violation += violation_of(value_of(limits, limit, info, place), low, high)
-    return fitness if violation == 0 else scores.infeasible(violation)
+    candidate[SCORE] = candidate[MEAN]
 
 
 @inline
@@ -215,12 +229,17 @@ def _offer(own: Pool, counters: Counters, elites: Elites, batch: Batch, i: int) 
     candidates = own.statistics[slot]
     leading, weakest, least = leader_of(candidates), 0, np.inf
     for depth in range(DEPTH):
-        hope = np.inf if depth == leading else promise(candidates[depth], candidates[leading])
-        hope = hope if candidates[depth, COUNT] else -np.inf
+        hope = np.inf if candidates[depth, COUNT] else -np.inf
+        if candidates[depth, COUNT] and depth != leading:
+            hope = _hope_of_runner_up(own, slot, depth, leading)
         if hope < least:
             weakest, least = depth, hope
-    if least > -np.inf and promise(own.newcomers[i], candidates[leading]) <= least:
+    if least > -np.inf and _hope_of_newcomer(own, batch, i, slot, leading) <= least:
         return REJECTED
+    if own.watched:
+        copy_row(own.new_cases, i, own.cases[slot], weakest)
+        copy_row(own.new_info_squares, i, own.info_squares[slot], weakest)
+        copy_row(own.new_descriptor_squares, i, own.descriptor_squares[slot], weakest)
     copy_row(own.newcomers, i, candidates, weakest)
     copy_row(batch.genotypes, i, own.genotypes[slot], weakest)
     copy_row(batch.descriptors, i, own.descriptors[slot], weakest)
@@ -230,19 +249,59 @@ def _offer(own: Pool, counters: Counters, elites: Elites, batch: Batch, i: int) 
 
 
 @inline
-def _assess(own: Pool, candidate: Floats, info: Floats, place: Floats) -> None:
-    """Its standard error, and the score that is left when all doubt is taken off."""
+def _hope_of_runner_up(own: Pool, slot: int, depth: int, leading: int) -> float:
+    candidates, cases = own.statistics[slot], own.cases[slot]
+    if own.watched and own.contested:
+        if is_reserve(own, slot, depth, leading):
+            return np.inf
+        return worth(own, candidates[depth], cases[depth], candidates[leading], cases[leading])
+    return promise(candidates[depth], candidates[leading])
+
+
+@inline
+def _hope_of_newcomer(own: Pool, batch: Batch, i: int, slot: int, leading: int) -> float:
+    newcomer, case, leader = own.newcomers[i], own.new_cases[i], own.statistics[slot, leading]
+    if not (own.watched and own.contested):
+        return promise(newcomer, leader)
+    _assess(own, newcomer)
+    squares = own.new_info_squares[i], own.new_descriptor_squares[i]
+    _judge(own, newcomer, case, batch.info[i], batch.descriptors[i], *squares)
+    return worth(own, newcomer, case, leader, own.cases[slot, leading])
+
+
+@inline
+def _assess(own: Pool, candidate: Floats) -> None:
+    """Its standard error, and the fitness that is left when all doubt is taken off."""
     count, weight = candidate[COUNT], max(own.totals[WEIGHT], 1.0)
     squares = candidate[SQUARES] + _BORROWED * own.totals[VARIANCE] / weight
     candidate[ERROR] = np.sqrt(squares / ((count - 1 + _BORROWED) * count))
     errors = CAUTION + _FOR_STRAYING * straying(own, candidate)
     cautious, lead = candidate[MEAN] - errors * candidate[ERROR], count - candidate[FAILURES]
-    if own.totals[ALL_FAILURES] > _FLAKY * weight and lead < _PROVEN:
+    if own.totals[ALL_FAILURES] > _FLAKY * weight and lead < _LEAD:
         cautious = scores.unproven(lead)
-    cautious = _score(own, cautious, info, place, CAUTION**2 / (weight * count))
-    # What is feasible on average still comes before what is not.
-    feasible = scores.is_feasible(candidate[SCORE])
-    candidate[CAUTIOUS_SCORE] = scores.in_doubt(cautious) if feasible else candidate[SCORE]
+    candidate[CAUTIOUS_SCORE] = cautious
+
+
+@kernel
+def _judge(
+    own: Pool,
+    candidate: Floats,
+    case: Floats,
+    info: Floats,
+    place: Floats,
+    info_squares: Floats,
+    squares: Floats,
+) -> None:
+    """Lower the scores of an assessed candidate, unless it is proven to be feasible."""
+    violation = evidence.weigh(own, case, info, place, info_squares, squares)
+    candidate[SCORE] = candidate[MEAN]
+    if violation != 0:
+        score = scores.VACANT if np.isnan(violation) else scores.infeasible(violation)
+        candidate[SCORE] = candidate[CAUTIOUS_SCORE] = score
+    elif not case[PROVEN]:
+        candidate[CAUTIOUS_SCORE] = scores.in_doubt(case[FLOOR])
+        if not (own.on_trust and case[MARGIN] >= 0):
+            candidate[SCORE] = candidate[CAUTIOUS_SCORE]
 
 
 @kernel
@@ -251,11 +310,19 @@ def _elect(own: Pool, counters: Counters, elites: Elites, slot: int) -> int:
     candidates = own.statistics[slot]
     for depth in range(DEPTH):
         if candidates[depth, COUNT]:
-            _assess(own, candidates[depth], own.info[slot, depth], own.descriptors[slot, depth])
+            _assess(own, candidates[depth])
+        if candidates[depth, COUNT] and own.watched:
+            means = own.info[slot, depth], own.descriptors[slot, depth]
+            squares = own.info_squares[slot, depth], own.descriptor_squares[slot, depth]
+            _judge(own, candidates[depth], own.cases[slot, depth], *means, *squares)
     leading = leader_of(candidates)
     count = own.evaluations[slot] = candidates[leading, COUNT]
     own.errors[slot] = candidates[leading, ERROR]
     score = candidates[leading, SCORE] if count else scores.VACANT
+    if own.watched:
+        case, own.standings[slot] = own.cases[slot, leading], NOT_ON_AVERAGE
+        if count and case[MARGIN] >= 0:
+            own.standings[slot] = ON_EVIDENCE if case[PROVEN] else ON_AVERAGE
     if count:
         copy_row(own.genotypes[slot], leading, elites.genotypes, slot)
         copy_row(own.descriptors[slot], leading, elites.descriptors, slot)

@@ -5,7 +5,7 @@ import numpy as np
 from ...compiled.arrays import Floats, Ints
 from ...compiled.indirect import Step
 from ...compiled.jit import inline
-from ...compiled.structs import Struct, array, saved, step
+from ...compiled.structs import Struct, array, saved, saved_number, step
 from ...state.records import LOCATE
 from ..constraints import Limits
 
@@ -22,6 +22,17 @@ ERROR = 6  # the standard error of its mean
 STRAYS = 7  # evaluations that landed in another niche
 CAUTIOUS_SCORE = 8  # with all doubt taken off
 STATISTICS = 9
+
+# The columns of a candidate's case for being feasible. `evidence.py` explains the words.
+TRIALS = 0  # evaluations that count as evidence: all, but for those in a file from before cases
+EVIDENCE = 1  # the logarithm of the odds
+MARGIN = 2  # its mean slack, in reaches
+FLOOR = 3  # that margin, with its doubt taken off
+PROVEN = 4  # 1 or 0
+CASE = 5
+
+# `Pool.standings`: whether a slot's leader is feasible.
+NOT_ON_AVERAGE, ON_AVERAGE, ON_EVIDENCE = range(3)
 
 # `Pool.totals`: fading sums over the whole run's repeated evaluations, which count them, their
 # squared deviations, those that strayed and those that failed. Then the batches owed to candidates.
@@ -42,10 +53,28 @@ class Pool(Struct):
     evaluations: Floats = saved("elites")  # of each slot's leader
     errors: Floats = saved("elites")
     totals: Floats = saved(5)
-    info_variances: Floats = saved("info")  # as fading sums too
     depths: Ints = saved("offspring", dtype=np.int64)  # with `batch.parents`, whom a row repeats
     newcomers: Floats = array("batch", STATISTICS)  # of the rows that are offered to a niche
     repeats: Floats = array("batch", 2)  # a row's further evaluations, and their squares
+
+    # For constraints. Without any, `watched` is 0.
+    watched: int  # candidates in a niche that have a case
+    may_sample: int  # whether the run began with random solutions, and so can take more
+    cases: Floats = saved("elites", "watched", CASE)
+    info_squares: Floats = saved("elites", "watched", "info")  # about the means, where constrained
+    descriptor_squares: Floats = saved("elites", "watched", "descriptors")
+    standings: Floats = saved("elites")
+    info_reach: Floats = saved(2, "info")  # below the low end, and above the high one
+    descriptor_reach: Floats = saved(2, "descriptors")
+    contested: int = saved_number()  # whether any reach is above 0
+    reach_grew: int = saved_number()  # since all proofs were last checked
+    effort: float = saved_number()  # evaluations for each filled slot, as of the last batch
+    on_trust: int = (
+        saved_number()
+    )  # until the next repeats, what is feasible on average is an elite
+    new_cases: Floats = array("batch", CASE)  # these three go with `newcomers`
+    new_info_squares: Floats = array("batch", "info")
+    new_descriptor_squares: Floats = array("batch", "descriptors")
 
 
 @inline
@@ -59,9 +88,14 @@ def leader_of(candidates: Floats) -> int:
 
 
 @inline
+def trust_in(candidate: Floats) -> float:
+    return candidate[COUNT] / (candidate[COUNT] + _SCEPTICISM)
+
+
+@inline
 def promise(candidate: Floats, leader: Floats) -> float:
     """The score that a candidate will likely prove to have. Most are much like their leader."""
-    trust = candidate[COUNT] / (candidate[COUNT] + _SCEPTICISM)
+    trust = trust_in(candidate)
     return (1 - trust) * leader[SCORE] + trust * candidate[SCORE]
 
 

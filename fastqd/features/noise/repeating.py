@@ -7,13 +7,29 @@ from ...compiled.jit import inline, kernel
 from ...compiled.rows import copy_row
 from ...state import streams
 from ...state.records import BRED, REPEATED, SAMPLED, Batch, Counters, Elites
-from .pool import COUNT, DEPTH, ERROR, OWED, SCORE, WEIGHT, Pool, leader_of, promise, straying
+from .challengers import best_challenger
+from .pool import (
+    COUNT,
+    DEPTH,
+    ERROR,
+    MARGIN,
+    ON_AVERAGE,
+    OWED,
+    PROVEN,
+    SCORE,
+    WEIGHT,
+    Pool,
+    leader_of,
+    promise,
+    straying,
+)
 from .seeds import give_seeds
 
 _LEAST_SHARE, _MOST_SHARE = 0.02, 0.72
 _TO_CONFIRM = 50  # evaluations of a leader that always strays, whose mean may lie in another niche
 _HEAD_START = 2.5  # times its rival's evaluations that a leader has before the rival gets more
 _PROBES = 16  # niches that are asked after each batch whether they are in doubt
+_FOR_FIRST_PROOFS = 2  # niches in which each repeat first looks for a leader that lacks its proof
 _FINALISTS, _FINALS = 16, 10  # one repeat in ten goes to the best of so many elites
 
 
@@ -21,11 +37,20 @@ _FINALISTS, _FINALS = 16, 10  # one repeat in ten goes to the best of so many el
 def prepare(
     own: Pool, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
-    """Take the rows for candidates, if a batch is owed to them."""
+    """Take the rows for candidates, if a batch is owed to them, or else perhaps for new starts."""
     give_seeds(own, counters, elites, batch, first, last)
-    if batch.origins[first] != BRED or own.totals[OWED] < 1:
+    if batch.origins[first] != BRED:
         return
     stream = streams.of_batch(counters, streams.REPEATS)
+    if own.totals[OWED] < 1:
+        if (
+            own.watched
+            and own.contested
+            and own.may_sample
+            and _wants_fresh_starts(own, counters, stream)
+        ):
+            batch.origins[first:last] = SAMPLED
+        return
     for i in range(first, last):
         bits = rng.word(stream, i)
         if batch.numbers[i] % _FINALS == 0:
@@ -34,6 +59,14 @@ def prepare(
             slot, depth = _doubtful(own, counters, bits)
         batch.origins[i], batch.parents[i], own.depths[i] = REPEATED, slot, depth
         copy_row(own.genotypes[slot], depth, batch.genotypes, i)
+
+
+@inline
+def _wants_fresh_starts(own: Pool, counters: Counters, stream: int) -> bool:
+    """Luck can lure all parents far from what is safe, with hardly a slope to lead them back."""
+    bits = rng.word(stream, -1)
+    lacks_proof = own.standings[rng.below(bits, counters.elites)] == ON_AVERAGE
+    return lacks_proof and rng.below(bits >> 32, 2) == 0
 
 
 @inline
@@ -54,16 +87,23 @@ def _needed_share(own: Pool, counters: Counters) -> float:
         return 0.5  # nothing is known of the noise yet
     stream, doubts = streams.of_batch(counters, streams.REPEATS), 0
     for probe in range(_PROBES):
-        doubts += _contest(own, rng.below(rng.word(stream, probe), counters.elites))[1]
+        bits = rng.word(stream, probe)
+        doubts += _contest(own, rng.below(bits, counters.elites), bits >> 32)[1]
     return max(_MOST_SHARE * min(2 * doubts / _PROBES, 1.0), _LEAST_SHARE)
 
 
 @inline
 def _doubtful(own: Pool, counters: Counters, bits: int) -> tuple[int, int]:
     slot = depth = 0
+    for attempt in range(_FOR_FIRST_PROOFS if own.watched and own.contested else 0):
+        draw = rng.word(bits, ~attempt)
+        slot = rng.below(draw, counters.elites)
+        if own.standings[slot] == ON_AVERAGE:  # a first elite is worth more than a better one
+            return slot, _contest(own, slot, draw >> 32)[0]
     for attempt in range(8):
-        slot = rng.below(rng.word(bits, attempt), counters.elites)
-        depth, in_doubt = _contest(own, slot)
+        draw = rng.word(bits, attempt)
+        slot = rng.below(draw, counters.elites)
+        depth, in_doubt = _contest(own, slot, draw >> 32)
         if in_doubt:
             break
     return slot, depth
@@ -82,10 +122,21 @@ def _finalist(own: Pool, counters: Counters, elites: Elites, bits: int) -> tuple
 
 
 @inline
-def _contest(own: Pool, slot: int) -> tuple[int, bool]:
-    """Whom to evaluate next in a niche, and whether that could change anything."""
+def _contest(own: Pool, slot: int, bits: int) -> tuple[int, bool]:
+    """Whom to evaluate next in a niche, and whether that could change anything.
+
+    A leader without its proof shares the evaluations with a challenger, by the random `bits`.
+    """
     candidates = own.statistics[slot]
     leading = leader_of(candidates)
+    if own.watched and own.contested:
+        challenger, case = best_challenger(own, slot, leading), own.cases[slot, leading]
+        if not case[PROVEN]:
+            hopeful = case[MARGIN] > 0
+            leaders_turn = rng.below(bits, 4) < (2 if hopeful else 1)
+            return leading if leaders_turn else challenger, hopeful or challenger != leading
+        if challenger != leading:
+            return challenger, True
     leader, rival, hope = candidates[leading], leading, -np.inf
     for depth in range(DEPTH):
         if depth != leading and candidates[depth, COUNT]:

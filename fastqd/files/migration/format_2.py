@@ -43,6 +43,9 @@ _ADDED = {
     "constraints_nearest_score": -np.inf,
     "constraints_nearest_genotype": 0,
     "constraints_nearest_values": 0,
+    **{f"noise_{name}": 0 for name in ("cases", "standings", "contested", "reach_grew", "effort")},
+    **{f"noise_{of}_{name}": 0 for of in ("info", "descriptor") for name in ("squares", "reach")},
+    "noise_on_trust": 1,  # unlike a new run: its elites stay until they can be put to the test
 }
 
 
@@ -54,6 +57,8 @@ def forms_of(forms: Forms) -> Forms:
     """What a file of format 2 holds, beside its tally, for a run that has these forms today."""
     lacking = {*_FROM_TALLY, *_DERIVED, *_ADDED}
     old = {_RENAMED.get(name, name): form for name, form in forms.items() if name not in lacking}
+    if "noise_info" in forms:
+        old["noise_info_variances"] = np.dtype(np.float64), forms["noise_info"][1][2:]
     return old | {"batch_judged": (np.dtype(np.float64), (*forms["batch_fitness"][1], 2))}
 
 

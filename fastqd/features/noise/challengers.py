@@ -1,0 +1,69 @@
+"""Which candidates are worth a proof, once a constraint is contested. A proof is dear."""
+
+import numpy as np
+
+from ...compiled.arrays import Floats
+from ...compiled.jit import inline
+from .evidence import bar_for
+from .pool import (
+    CAUTIOUS_SCORE,
+    COUNT,
+    DEPTH,
+    EVIDENCE,
+    FLOOR,
+    MARGIN,
+    MEAN,
+    PROVEN,
+    TRIALS,
+    Pool,
+    trust_in,
+)
+
+_PATIENCE = 0.5  # of a niche's evaluations so far, that one proof may take
+_GRACE = 0.5  # evidence by which it may fall behind that pace
+
+
+@inline
+def worth(own: Pool, candidate: Floats, case: Floats, leader: Floats, to_beat: Floats) -> float:
+    """Ranks a niche's runners-up. It is above 0 for one that may come to replace the leader.
+
+    `to_beat` is the leader's case.
+    """
+    if candidate[CAUTIOUS_SCORE] > leader[CAUTIOUS_SCORE]:
+        return np.inf
+    if not to_beat[PROVEN]:  # fitness can wait: the safest solution is the soonest proven
+        is_safer = case[MARGIN] > to_beat[MARGIN]
+        return 1 / (1 + max(1 - case[FLOOR], 0.0)) if is_safer else candidate[CAUTIOUS_SCORE]
+    gain = trust_in(candidate) * (candidate[MEAN] - leader[MEAN])
+    if case[PROVEN]:
+        return np.inf if gain > 0 else -1 / candidate[COUNT]
+    # A solution on the very limit could take evaluations for ever, so a proof must keep pace.
+    due = bar_for(own.effort) * case[TRIALS] / (_PATIENCE * own.effort) - _GRACE
+    if not (gain > 0 and case[MARGIN] > 0 and case[EVIDENCE] >= due):
+        return candidate[CAUTIOUS_SCORE]
+    # The greatest gains are the likeliest to be infeasible, so they count by their root.
+    return np.sqrt(gain) / (1 + np.exp(-case[EVIDENCE]))
+
+
+@inline
+def best_challenger(own: Pool, slot: int, leading: int) -> int:
+    """The unproven runner-up that is worth most, or the leader if none is worth anything."""
+    candidates, cases = own.statistics[slot], own.cases[slot]
+    best, most = leading, 0.0
+    for depth in range(DEPTH):
+        if depth != leading and candidates[depth, COUNT] and not cases[depth, PROVEN]:
+            value = worth(own, candidates[depth], cases[depth], candidates[leading], cases[leading])
+            if value > most:
+                best, most = depth, value
+    return best
+
+
+@inline
+def is_reserve(own: Pool, slot: int, depth: int, leading: int) -> bool:
+    """The best proven runner-up stays, as further evaluations may undo the leader's proof."""
+    candidates, is_best = own.statistics[slot], own.cases[slot, depth, PROVEN] != 0
+    for other in range(DEPTH):
+        if other != leading and candidates[other, COUNT]:
+            mine, theirs = candidates[depth, CAUTIOUS_SCORE], candidates[other, CAUTIOUS_SCORE]
+            is_best &= theirs < mine or (theirs == mine and depth <= other)
+    return is_best
