@@ -109,7 +109,7 @@ def test_a_value_without_noise_needs_no_margin_and_no_repeats(caplog):
 
 
 def test_too_little_evidence_is_said(caplog):
-    with pytest.warns(UserWarning, match=r"the archive is empty: \d+ niches have no elite, but"):
+    with pytest.warns(UserWarning, match=r"the archive is empty: .* no elite, but a solution"):
         assert not len(run_with("success", evaluations=800).archive)
     with pytest.warns(UserWarning, match=r"^\d+ niches have no elite.*More evaluations"):
         assert len(run_with("success", evaluations=9_000).archive)
