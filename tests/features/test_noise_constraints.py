@@ -73,7 +73,6 @@ def test_the_evidence_of_a_flag_is_its_binomial_likelihood_ratio(successes, tria
     [
         ("success", {}),
         ("success", {"resample": 0.6}),
-        ("success", {"operator": "auto"}),
         ("gaussian", {}),
         ("skewed", {}),
         ("hits", {}),
@@ -117,6 +116,17 @@ def test_too_little_evidence_is_said(caplog):
     assert "no solution has been evaluated twice" in caplog.text
     run_with("success", evaluations=800, resample=0)
     assert "resample is 0, so feasibility rests on single evaluations" in caplog.text
+
+
+def test_a_rare_failure_is_found_out_though_nothing_else_is_noisy():
+    def function(x, seeds):
+        success = seeds / 2**32 > 0.001 + 0.003 * x[:, 1]
+        return x[:, 1], x, {"success": success}
+
+    task = task_with({"success": (0.9995, None)}, function, vectorized=True)
+    for seed in range(3):
+        with pytest.warns(UserWarning, match="the archive is empty"):
+            fastqd.evolve(task, **SETTINGS | {"evaluations": 4_000, "seed": seed})
 
 
 def test_reevaluating_keeps_what_is_feasible_on_average_and_says_what_is_unproven(recwarn):

@@ -21,7 +21,7 @@ from ...state.records import (
     Elites,
 )
 from . import evidence
-from .challengers import is_reserve, worth
+from .challengers import is_reserve, is_suspect, worth
 from .pool import (
     ALL_FAILURES,
     ALL_STRAYS,
@@ -201,6 +201,7 @@ def _leave_if_misplaced(
 def _average(own: Pool, batch: Batch, i: int, slot: int, depth: int) -> None:
     """Welford's update."""
     candidate, totals = own.statistics[slot, depth], own.totals
+    own.misses_repeated += is_suspect(own, candidate)
     candidate[COUNT] += 1
     count, gap = candidate[COUNT], batch.raw_fitness[i] - candidate[MEAN]
     square = gap * gap * (count - 1) / count
@@ -255,14 +256,20 @@ def _hope_of_runner_up(own: Pool, slot: int, depth: int, leading: int) -> float:
         if is_reserve(own, slot, depth, leading):
             return np.inf
         return worth(own, candidates[depth], cases[depth], candidates[leading], cases[leading])
-    return promise(candidates[depth], candidates[leading])
+    return _hope(own, candidates[depth], candidates[leading])
+
+
+@inline
+def _hope(own: Pool, candidate: Floats, leader: Floats) -> float:
+    """While no limit is contested."""
+    return _LARGEST if is_suspect(own, candidate) else promise(candidate, leader)
 
 
 @inline
 def _hope_of_newcomer(own: Pool, batch: Batch, i: int, slot: int, leading: int) -> float:
     newcomer, case, leader = own.newcomers[i], own.new_cases[i], own.statistics[slot, leading]
     if not (own.watched and own.contested):
-        return promise(newcomer, leader)
+        return _hope(own, newcomer, leader)
     _assess(own, newcomer)
     squares = own.new_info_squares[i], own.new_descriptor_squares[i]
     _judge(own, newcomer, case, batch.info[i], batch.descriptors[i], *squares)

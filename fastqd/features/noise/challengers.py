@@ -4,6 +4,7 @@ import numpy as np
 
 from ...compiled.arrays import Floats
 from ...compiled.jit import inline
+from ...state import scores
 from .evidence import bar_for
 from .pool import (
     CAUTIOUS_SCORE,
@@ -14,13 +15,16 @@ from .pool import (
     MARGIN,
     MEAN,
     PROVEN,
+    SCORE,
     TRIALS,
+    WEIGHT,
     Pool,
     trust_in,
 )
 
 _PATIENCE = 0.5  # of a niche's evaluations so far, that one proof may take
 _GRACE = 0.5  # evidence by which it may fall behind that pace
+_MISSES = 20  # that are evaluated again, before a constraint is taken to have no noise
 
 
 @inline
@@ -67,3 +71,14 @@ def is_reserve(own: Pool, slot: int, depth: int, leading: int) -> bool:
             mine, theirs = candidates[depth, CAUTIOUS_SCORE], candidates[other, CAUTIOUS_SCORE]
             is_best &= theirs < mine or (theirs == mine and depth <= other)
     return is_best
+
+
+@inline
+def is_suspect(own: Pool, candidate: Floats) -> bool:
+    """Whether it is a miss to evaluate again, while the repeats so far have crossed no limit.
+
+    If failures are rare, a second try of one shows the noise far sooner than repeated successes.
+    """
+    looking = own.watched != 0 and not own.contested and own.totals[WEIGHT] > 0
+    is_miss = candidate[COUNT] == 1 and not scores.is_feasible(candidate[SCORE])
+    return looking and is_miss and own.misses_repeated < _MISSES

@@ -32,7 +32,7 @@ def on_evidence(arrays: Arrays) -> dict[str, Notice]:
             "which will prove or drop them."
         )
         return _at_the_end(Notice(text)) if unproven > 0 else {}
-    waiting = np.count_nonzero(standings == ON_AVERAGE)
+    waiting = int(np.count_nonzero(standings == ON_AVERAGE))
     if waiting:
         niches = "1 niche has" if waiting == 1 else f"{waiting:,} niches have"
         text = (

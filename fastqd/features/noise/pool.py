@@ -68,6 +68,7 @@ class Pool(Struct):
     descriptor_reach: Floats = saved(2, "descriptors")
     contested: int = saved_number()  # whether any reach is above 0
     reach_grew: int = saved_number()  # since all proofs were last checked
+    misses_repeated: int = saved_number()  # infeasible candidates that had a second evaluation
     effort: float = saved_number()  # evaluations for each filled slot, as of the last batch
     on_trust: int = (
         saved_number()

@@ -7,7 +7,7 @@ from ...compiled.jit import inline, kernel
 from ...compiled.rows import copy_row
 from ...state import streams
 from ...state.records import BRED, REPEATED, SAMPLED, Batch, Counters, Elites
-from .challengers import best_challenger
+from .challengers import best_challenger, is_suspect
 from .pool import (
     COUNT,
     DEPTH,
@@ -139,6 +139,8 @@ def _contest(own: Pool, slot: int, bits: int) -> tuple[int, bool]:
             return challenger, True
     leader, rival, hope = candidates[leading], leading, -np.inf
     for depth in range(DEPTH):
+        if is_suspect(own, candidates[depth]):
+            return depth, True
         if depth != leading and candidates[depth, COUNT]:
             value = promise(candidates[depth], leader)
             if value > hope:

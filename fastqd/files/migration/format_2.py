@@ -45,6 +45,7 @@ _ADDED = {
     "constraints_nearest_values": 0,
     **{f"noise_{name}": 0 for name in ("cases", "standings", "contested", "reach_grew", "effort")},
     **{f"noise_{of}_{name}": 0 for of in ("info", "descriptor") for name in ("squares", "reach")},
+    "noise_misses_repeated": 0,
     "noise_on_trust": 1,  # unlike a new run: its elites stay until they can be put to the test
 }
 
