@@ -101,7 +101,7 @@ class Constraints(Feature):
                 f"{tuple(self._declared[worst])}. The nearest miss is {nearest}, "
                 f"where {' and '.join(missed[:3])}"
             )
-        return {"empty": Notice(text)}
+        return {"empty": Notice(text, waits=True)}
 
     @staticmethod
     def figures(result: Any) -> dict[str, Any]:

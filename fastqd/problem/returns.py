@@ -60,6 +60,29 @@ def failed(width: int, cause: str | None = None, detail: str = "", rows: int = 1
     return Results(np.full(rows, np.nan), np.full((rows, width), np.nan), None, cause, detail)
 
 
+def mean_of(pieces: list[Results]) -> tuple[Results, Results]:
+    """Of one solution's evaluations. Also those that count."""
+    good = [piece.rows(piece.valid()) for piece in pieces if piece.valid().any()]
+    count = sum(len(piece.fitness) for piece in good)
+    if 2 * count < sum(len(piece.fitness) for piece in pieces):
+        worst = next(piece for piece in pieces if not piece.valid().all())
+        failure = worst.rows(np.flatnonzero(~worst.valid())[:1])
+        return failure, failure
+    fitness, descriptors = (np.concatenate([piece[k] for piece in good]) for k in (0, 1))
+    info, each = dict(good[0].info or {}), {}
+    for key in info:
+        with contextlib.suppress(KeyError, TypeError, ValueError):
+            values = np.concatenate([piece.info[key] for piece in good])  # type: ignore[index]
+            each[key] = values
+            varies = values.dtype != object and (values != values[0]).any()
+            info[key] = values.mean(axis=0, keepdims=True) if varies else values
+        info[key] = info[key][:1]
+    means = Results(
+        fitness.mean(keepdims=True), descriptors.mean(axis=0, keepdims=True), info or None
+    )
+    return means, Results(fitness, descriptors, each)
+
+
 def unpack_one(returned: Any, space: Space) -> tuple[list[float], dict[str, Any]]:
     """The fitness and then the descriptor of one solution, and a checked copy of its info."""
     width = len(space)

@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ..compiled.arrays import Floats
 from ..features.trials import KeptTrials
 from ..files import known as tables
 from ..files.known import Known
 from ..problem.genotypes import element_of, to_genotypes
 from ..problem.info import Columns
 from ..problem.problem import Problem
-from ..problem.returns import Results, with_info
+from ..problem.returns import Results, mean_of, with_info
 from ..search.archive import Archive
 from ..search.search import Search
 from .diagnostics import advise
@@ -74,6 +75,27 @@ def teach(search: Search, known: Known) -> None:
     if not fitting:
         return
     results = Results(known.fitness.astype(float), known.descriptors.astype(float))
+    results = with_info(results, known.info)
+    means: dict[int, Results] = {}
     genotypes = to_genotypes(known.solutions, genes, element_of("known", genes))
+    if search.problem.takes_seed:
+        genotypes, results, means = _merged(genotypes, results)
     # With the earlier run's seed, the same random starts would be evaluated again.
-    search.add_known(genotypes, with_info(results, known.info), int(digest(known)[:15], 16))
+    search.add_known(genotypes, results, means, int(digest(known)[:15], 16))
+
+
+def _merged(genotypes: Floats, results: Results) -> tuple[Floats, Results, dict[int, Results]]:
+    """A noisy function's evaluations of one solution become one row, their mean."""
+    groups: dict[bytes, list[int]] = {}
+    for row, genotype in enumerate(genotypes):
+        groups.setdefault(genotype.tobytes(), []).append(row)
+    firsts, means = [rows[0] for rows in groups.values()], {}
+    merged = results.rows(firsts)
+    info = {k: c if c.dtype == object else c.astype(float) for k, c in (merged.info or {}).items()}
+    for at, rows in enumerate(groups.values()):
+        if len(rows) > 1:
+            mean, means[at] = mean_of([results.rows(rows)])
+            merged.fitness[at], merged.descriptors[at] = mean.fitness[0], mean.descriptors[0]
+            for key, column in info.items():
+                column[at] = (mean.info or {})[key][0]
+    return genotypes[firsts], merged._replace(info=info or None), means

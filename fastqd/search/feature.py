@@ -34,6 +34,7 @@ class Notice(NamedTuple):
 
     text: str
     is_warning: bool = True
+    waits: bool = False  # for the end of the run, since any run may start that way
 
 
 class EliteFacts(NamedTuple):
@@ -112,8 +113,8 @@ class Feature:
     def on_moved(self, search: Any) -> None:
         """The elites have been moved to other niches."""
 
-    def expect_mean(self, row: int, count: int, squares: float) -> None:
-        """The next result, for this row, is a mean of evaluations with these squared deviations."""
+    def expect_mean(self, row: int, each: Results) -> None:
+        """The next result, for this row, is the mean of these."""
 
     def growing_arrays(self) -> Arrays:
         """Tables of floats that only ever gain rows, by their names in a run file."""

@@ -1,7 +1,8 @@
 """One search: its state put together, and the algorithm's steps as Python takes them."""
 
 import contextlib
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -18,6 +19,8 @@ from . import algorithm, history, python_variation
 from .blueprint import Blueprint
 from .chain import chained
 from .offspring import Offspring, OffspringRows
+
+Means = Mapping[int, Results]  # for each row that is a mean, the evaluations behind it
 
 
 class Search:
@@ -239,11 +242,11 @@ class Search:
         if batch.pause:
             self.end_pause()
 
-    def tell_mean(self, results: Results, evaluations: int, count: int, squares: float) -> None:
-        """As `tell` for one row, which is the mean of `count` out of so many evaluations."""
+    def tell_mean(self, results: Results, evaluations: int, each: Results) -> None:
+        """As `tell` for one row, which is the mean of `each` out of so many evaluations."""
         self.breed()
         for feature in self.features:
-            feature.expect_mean(self.batch.told, count, squares)
+            feature.expect_mean(self.batch.told, each)
         self.counters.evaluations += evaluations - 1
         self.tell(results)
 
@@ -268,7 +271,7 @@ class Search:
             self.take_step("adopt", first, last)
         self.tell(results)
 
-    def tell_outside(self, genotypes: Floats, results: Results) -> None:
+    def tell_outside(self, genotypes: Floats, results: Results, means: Means | None = None) -> None:
         """Add solutions that were never asked for. Offspring that wait go on waiting."""
         batch, counters = self.batch, self.counters
         self.check_info(results, genotypes)
@@ -281,12 +284,15 @@ class Search:
                 batch.parents[:count] = NO_PARENT
                 counters.trials += count
                 self.take_step("adopt", 0, count)
+                for row, feature in itertools.product(range(count), self.features):
+                    if means and start + row in means:
+                        feature.expect_mean(row, means[start + row])
                 self.tell(results.rows(rows))
 
-    def add_known(self, genotypes: Floats, results: Results, key: int) -> None:
+    def add_known(self, genotypes: Floats, results: Results, means: Means, key: int) -> None:
         """Start from results that count as no evaluations. `key` varies the random numbers."""
         counters, observers, self._observers = self.counters, self._observers, []
-        self.tell_outside(genotypes, results)
+        self.tell_outside(genotypes, results, means)
         self._observers, counters.known = observers, len(genotypes)
         counters.evaluations = counters.failures = counters.trials = 0
         counters.seed_key ^= key

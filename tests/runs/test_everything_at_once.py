@@ -57,9 +57,11 @@ def test_resuming_is_exact(task, operator, folder):
     assert resumed.failures.keys() == {"exception"} and whole.history["infeasible"][-1] > 0
 
 
+@pytest.mark.parametrize("version", [2, 3])
 @pytest.mark.parametrize(("name", "operator"), [("task", "auto"), ("shaky", "iso_line_dd")])
-def test_a_released_file_opens_whole_and_continues(name, operator, folder):
-    shutil.copy(Path(__file__).parents[1] / f"data/formats/declared/v2-{name}.npz", "run.npz")
+def test_a_released_file_opens_whole_and_continues(version, name, operator, folder):
+    sample = Path(__file__).parents[1] / f"data/formats/declared/v{version}-{name}.npz"
+    shutil.copy(sample, "run.npz")
     old, options = fastqd.load("run.npz"), SETTINGS | {"operator": operator}
     assert old.history["evaluations"][-1] == 333 and old.failures.keys() == {"exception"}
     assert old.archive.info["note"].tolist() == [f"+{n}" for n in old.archive.table()["ribs"]]

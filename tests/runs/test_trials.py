@@ -191,6 +191,17 @@ def test_known_results_are_not_paid_for_again(kept, folder):
     assert set(run.archive.niches) <= set(third.archive.niches)
 
 
+def test_known_repeats_of_a_noisy_function_count_as_one_mean():
+    task = small_task(lambda x, seed: (x[2] + seed / 2**32, x[:2]), noisy=True)
+    first = fastqd.evolve(task, evaluations=2000, keep_trials=True, **SMALL)
+    archive = fastqd.evolve(task, known=first, evaluations=1, **SMALL).archive
+    trials, row = pd.DataFrame(first.trials), archive.evaluations.argmax()
+    own = trials[trials["solution_2"] == archive.solutions[row, 2]].groupby("solution_0")["fitness"]
+    own = own.get_group(archive.solutions[row, 0])
+    assert archive.evaluations[row] == len(own) > 10
+    assert archive.fitness[row] == pytest.approx(own.mean())
+
+
 def test_the_same_seed_does_not_draw_the_known_starts_again():
     first = fastqd.evolve(small_task(), evaluations=60, keep_trials=True, **SMALL | {"initial": 60})
     again = fastqd.evolve(

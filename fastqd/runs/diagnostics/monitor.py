@@ -35,7 +35,8 @@ class Monitor:
     def __init__(self, search: Search, driver: Driving) -> None:
         self._search, self._driver, self._over = search, driver, threading.Event()
         self._thread = threading.Thread(target=self._look_for_slow_ones, daemon=True)
-        self._due, self._said_so_far = time.monotonic() + _LOOK, {"empty"}
+        self._due = time.monotonic() + _LOOK
+        self._said_so_far: set[str] = set()
         self.said: set[str] = set()
         self._before = search.evaluations, self._not_by_nan()
         self._started: dict[bytes, tuple[float, Any]] = {}
@@ -71,7 +72,9 @@ class Monitor:
         if time.monotonic() > self._due:
             self._due = time.monotonic() + _LOOK
             for kind, notice in self.notices().items():
-                if kind not in (*CAUSES, "empty"):
+                if notice.waits:
+                    continue
+                if kind not in CAUSES:
                     report({kind: notice}, self.said)
                 elif kind not in self._said_so_far:  # the end gives the final count
                     self._said_so_far.add(kind)

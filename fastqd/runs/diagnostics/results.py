@@ -39,13 +39,12 @@ def notices(problem: Problem, features: Sequence[Feature], arrays: Arrays) -> di
     for cause, failure in failures(problem, arrays).items():
         if cause != "nan" or problem.options is None:  # a hexapod that falls is no concern
             found[cause] = Notice(_failure_text(cause, failure, made), cause not in _ASKED_FOR)
-    if made and not arrays["counters_elites"]:
-        text = f"the archive is empty: all {made:,} evaluations failed"
-        found = {
-            "empty": Notice(f"{text}. {found.pop('nan').text}" if "nan" in found else text)
-        } | found
-    elif made and arrays["counters_elites"] == arrays["parents_only"]:
-        found = {"empty": Notice("the archive is empty: no solution has held its niche")} | found
+    if made and arrays["counters_elites"] == arrays["parents_only"]:
+        why = "no solution has held its niche"
+        if not arrays["counters_elites"]:
+            why = f"all {made:,} evaluations failed"
+            why += f". {found.pop('nan').text}" if "nan" in found else ""
+        found = {"empty": Notice(f"the archive is empty: {why}", waits=True)} | found
 
     space = problem.descriptors
     seen = problem.allowed(arrays["descriptor_range"].T)
