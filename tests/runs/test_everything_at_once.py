@@ -12,6 +12,8 @@ from support import assert_same_run, small_task
 
 import fastqd
 from fastqd.cli import main
+from fastqd.features.novelty import Novelty
+from fastqd.state.records import REPEATED
 
 DESIGN = """
 import numpy as np
@@ -57,17 +59,48 @@ def test_resuming_is_exact(task, operator, folder):
     assert resumed.failures.keys() == {"exception"} and whole.history["infeasible"][-1] > 0
 
 
-@pytest.mark.parametrize("version", [2, 3])
 @pytest.mark.parametrize(("name", "operator"), [("task", "auto"), ("shaky", "iso_line_dd")])
-def test_a_released_file_opens_whole_and_continues(version, name, operator, folder):
-    sample = Path(__file__).parents[1] / f"data/formats/declared/v{version}-{name}.npz"
-    shutil.copy(sample, "run.npz")
-    old, options = fastqd.load("run.npz"), SETTINGS | {"operator": operator}
+def test_a_released_file_opens_whole_and_continues(name, operator, folder, monkeypatch):
+    """The release of format 2 let mixed genes repeat, and took noisy constraints on trust."""
+    monkeypatch.setattr(Novelty, "steps", lambda _: {})
+    sample = Path(__file__).parents[1] / f"data/formats/declared/v2-{name}.npz"
+    old, raw, options = fastqd.load(sample), np.load(sample), SETTINGS | {"operator": operator}
     assert old.history["evaluations"][-1] == 333 and old.failures.keys() == {"exception"}
     assert old.archive.info["note"].tolist() == [f"+{n}" for n in old.archive.table()["ribs"]]
-    resumed = fastqd.evolve(design[name], out="run.npz", resume=True, **options).archive
-    whole = fastqd.evolve(design[name], **options).archive
+    np.testing.assert_array_equal(old.archive.fitness, raw["fitness"][~np.isnan(raw["fitness"])])
+    widths = [solution["width"] for solution in fastqd.MapElites.resume(old).ask()]
+    assert widths == (2 * raw["batch_genotypes"][len(raw["batch_fitness"]) :, 3]).tolist()
+
+    def resumed(*stops):
+        shutil.copy(sample, "run.npz")
+        for stop in stops:
+            saved = {"out": "run.npz", "resume": True, "evaluations": stop}
+            run = fastqd.evolve(design[name], **options | saved)
+        return run
+
+    assert_same_run(continued := resumed(900), resumed(334, 500, 900))
+    if name == "task":
+        whole = fastqd.evolve(design[name], **options).archive
+        np.testing.assert_allclose(continued.archive.genotypes, whole.genotypes, atol=1e-5)
+
+
+def test_a_released_noisy_run_continues_as_an_unbroken_one(folder):
+    shutil.copy(Path(__file__).parents[1] / "data/formats/declared/v2-noisy.npz", "run.npz")
+    task = small_task(lambda x, seed: (x[2] + seed / 2**32, x[:2]), noisy=True)
+    options = SEARCH | {"niches": (4, 4), "evaluations": 900}
+    assert fastqd.MapElites.resume("run.npz")._search.batch.origins[0] == REPEATED
+    resumed = fastqd.evolve(task, out="run.npz", resume=True, **options).archive
+    whole = fastqd.evolve(task, **options).archive
     np.testing.assert_allclose(resumed.genotypes, whole.genotypes, atol=1e-5)
+    np.testing.assert_array_equal(resumed.evaluations, whole.evaluations)
+
+
+def test_a_released_discrete_run_remembers_what_it_has_evaluated():
+    """It made 100 different evaluations of these 150 solutions, and has them all as elites."""
+    run = fastqd.load(Path(__file__).parents[1] / "data/formats/declared/v2-discrete.npz")
+    search = fastqd.MapElites.resume(run)
+    new = {tuple(search.suggest().solution) for _ in range(50)}
+    assert len(new | set(map(tuple, run.archive.solutions))) == 150
 
 
 @both
