@@ -42,11 +42,15 @@ def final_score(problem, operator, seed, noisy, in_batches):
 
     for _ in range(evaluations // size if in_batches else 0):
         search.tell(*evaluate(search.ask()))
+    results = {}
     for _ in range(0 if in_batches else evaluations):
         trials += [search.suggest() for _ in range(OPEN - len(trials))]
-        trial = trials.pop(rng.integers(OPEN))
-        [fitness], [descriptor] = evaluate(trial.solution[None])
-        search.report(trial, fitness, descriptor)
+        trial = trials[chosen := rng.integers(OPEN)]
+        if trial not in results:  # several at once take hardly longer than one
+            new = [each for each in trials if each not in results]
+            found = zip(*evaluate(np.array([each.solution for each in new])), strict=True)
+            results.update(zip(new, found, strict=True))
+        search.report(trials.pop(chosen), *results.pop(trial))
     return (task.evaluate(search.result().archive.solutions)[0] - offset).clip(0).sum()
 
 

@@ -1,0 +1,41 @@
+"""The examples of docs/architecture.md, added to a copy of the package as that page says."""
+
+import json
+import re
+import shutil
+from pathlib import Path
+
+import fastqd
+
+PAGE = Path(__file__).parents[1] / "docs" / "architecture.md"
+BLOCKS = re.findall(r"^```py\n(.*?)^```", PAGE.read_text("utf-8"), re.M | re.S)
+
+
+def test_one_file_and_one_line_make_an_operator(command, folder):
+    source, line = BLOCKS[:2]
+    operators = shutil.copytree(Path(fastqd.__file__).parent, folder / "fastqd") / "operators"
+    (operators / "creep.py").write_text(source)
+    listing = operators / "__init__.py"
+    listing.write_text(listing.read_text().replace("\n__all__", f"{line}\n__all__"))
+
+    assert "creep: the largest step (0.05)" in " ".join(command("run", "--help").stdout.split())
+    words = "run arm --operator creep --niches 20x20 --evaluations 5k --seed 0 --no-plot --json"
+    still, moving = (json.loads(command(*words.split(), "--reach", r).stdout) for r in (0, 0.1))
+    assert moving["settings"]["operator_options"] == {"reach": 0.1}
+    assert still["archive_size"] <= 100 < moving["archive_size"]
+    assert "reach must be at most 1" in command(*words.split(), "--reach", 2, status=1).stderr
+
+
+def test_one_file_and_one_entry_make_a_feature(command, folder):
+    source, entry = BLOCKS[2:]
+    features = shutil.copytree(Path(fastqd.__file__).parent, folder / "fastqd") / "features"
+    (features / "newcomers.py").write_text(source)
+    text = (features / "__init__.py").read_text().replace("wanted = [", f"wanted = [{entry}")
+    (features / "__init__.py").write_text(f"{text}from .newcomers import Newcomers\n")
+
+    words = "run arm --niches 20x20 --seed 0 --no-plot --out run.npz --resume --evaluations"
+    for evaluations in 250, 1000:
+        command(*words.split(), evaluations)
+    header, *rows = command("export", "run.npz", "--table", "history", "--out", "-").stdout.split()
+    counts = [int(row.rpartition(",")[2]) for row in rows]
+    assert header.endswith(",newcomers") and counts[0] == 0 < counts[2] < counts[-1] < 900
