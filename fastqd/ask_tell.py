@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .compiled.arrays import Floats, Ints
+from .interrupts import Interrupts
 from .operators import names
 from .operators.names import OperatorLike
 from .problem.genotypes import element_of, to_genotypes
@@ -23,7 +24,6 @@ from .runs.matching import tell_by_value
 from .runs.result import Result, load
 from .runs.start import AS_EARLIER, NichesLike, start
 from .search import pending, snapshot
-from .workers.interrupts import Interrupts
 
 
 @dataclasses.dataclass(frozen=True, eq=False)

@@ -159,9 +159,8 @@ def bounds(value: Any, name: str, label: Any, *, most: int, may_be_equal: bool) 
     except TypeError:
         raise TypeError(f"{form}, such as [(-5, 5), (0, 1)]; got {reprlib.repr(value)}") from None
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
-        hint = ". For lows and highs apart, pass zip(lows, highs)" * (
-            pairs.shape[:1] == (2,) and pairs.ndim == 2
-        )
+        are_apart = pairs.ndim == 2 and len(pairs) == 2
+        hint = ". For lows and highs apart, pass zip(lows, highs)" if are_apart else ""
         raise ValueError(f"{form}, got shape {pairs.shape}{hint}")
     count(len(pairs), f"the length of {name}", most=most)
     with np.errstate(all="ignore"):

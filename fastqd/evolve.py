@@ -8,6 +8,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from . import checks
+from .interrupts import Interrupts
 from .operators.names import OperatorLike
 from .runs.checkpoints import Checkpoints
 from .runs.diagnostics import report
@@ -24,7 +25,6 @@ from .search import snapshot
 from .search.search import Search
 from .tasks.names import TaskLike, problem_of
 from .workers.evaluation import check_workers
-from .workers.interrupts import Interrupts
 
 
 def evolve(
@@ -73,8 +73,8 @@ def evolve(
         timeout: Seconds after which an evaluation is ended, and counts as failed. The function then
             runs in other processes, even with one worker.
         catch: Types of exception that count as a failed evaluation, and do not end the run.
-        resample: The share of a noisy task's evaluations that go to known solutions; 0 for none.
-            By default it follows the noise.
+        resample: The share of a noisy task's evaluations that go to solutions that were evaluated
+            before; 0 for none. By default it follows the noise.
         asynchronous: A worker that is free gets a new solution at once, bred from all results so
             far. The archive then depends on timing.
         keep_trials: Keep every evaluation, as `Result.trials`.

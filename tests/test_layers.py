@@ -9,7 +9,7 @@ import fastqd
 
 PACKAGE = Path(fastqd.__file__).parent
 LAYERS = [
-    {"compiled", "checks", "options", "version", "machine", "progress_bar"},
+    {"compiled", "checks", "options", "version", "machine", "progress_bar", "interrupts"},
     {"state"},
     {"operators", "niches", "problem"},
     {"search", "tasks"},

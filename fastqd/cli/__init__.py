@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from ..problem.calling import came_from_function
 from ..version import __version__
 from . import compare, export, plot, reevaluate, replay, run, show, streams
 from .errors import explain
@@ -60,7 +61,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _status_after(error: BaseException) -> int:
     """What the user's function raises is an error, whatever else it may look like."""
-    if not getattr(error, "_from_function", False):
+    if not came_from_function(error):
         if isinstance(error, KeyboardInterrupt):
             _report("\n".join(["interrupted", *getattr(error, "__notes__", ())]))
             return 130

@@ -1,8 +1,9 @@
 """An exception as a few lines of text, in place of a traceback."""
 
 import sysconfig
-import traceback
 from pathlib import Path
+
+from ..workers.errors import frames_of
 
 _NOT_THE_USERS = (
     str(Path(__file__).parents[1]),
@@ -13,8 +14,7 @@ _NOT_THE_USERS = (
 
 def explain(error: BaseException) -> str:
     """The message and its notes, and the line of the user's own code if it was raised there."""
-    frames = getattr(error, "_worker_frames", None) or traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if not frame.filename.startswith(_NOT_THE_USERS)]
+    own = [frame for frame in frames_of(error) if not frame.filename.startswith(_NOT_THE_USERS)]
     message = str(error)
     if isinstance(error, OSError) and error.filename and error.strerror:
         message = f"{error.filename}: {error.strerror}"

@@ -61,7 +61,7 @@ def _flags(owners: dict[str, dict[str, Option]]) -> dict[str, dict[str, Any]]:
         meanings: dict[str, list[str]] = {}
         for owner, options in owners.items():
             if option := options.get(name):
-                default = f" ({option.default})" * (option.default not in (None, False, ()))
+                default = "" if option.default in (None, False, ()) else f" ({option.default})"
                 meanings.setdefault(option.help + default, []).append(owner)
                 kind = option.kind
         text = "; ".join(f"{', '.join(who)}: {meaning}" for meaning, who in meanings.items())
@@ -180,7 +180,7 @@ def add_search(parser: argparse.ArgumentParser) -> None:
         "--resample",
         type=float,
         metavar="SHARE",
-        help="of a noisy task's evaluations, for known solutions",
+        help="of a noisy task's evaluations, for solutions that were evaluated before",
     )
     add(
         "--metrics-at",

@@ -83,10 +83,10 @@ def _text(summary: dict[str, Any]) -> str:
 
     lines = {
         "elites": "{elites:,} evaluated{0} on {task}, {failures:,} failed".format(
-            f" {summary['repeats']:,} times" * (summary["repeats"] > 1), **summary
+            f" {summary['repeats']:,} times" if summary["repeats"] > 1 else "", **summary
         ),
         "mean fitness": f"{shown('mean_fitness_before')} -> {shown('mean_fitness_after')}"
-        + " (of those that did not fail)" * bool(summary["failures"]),
+        + (" (of those that did not fail)" if summary["failures"] else ""),
         ("min" if summary["minimize"] else "max")
         + " fitness": f"{shown('max_fitness_before')} -> {shown('max_fitness_after')}",
         "QD score": "{} -> {} (offset {})".format(

@@ -129,4 +129,4 @@ def _values(values: Any) -> str:
         + (f"{value:.4g}" if isinstance(value, float) else reprlib.repr(value))
         for key, value in pairs
     ]
-    return ", ".join(texts[:_SHOWN] + ["..."] * (len(texts) > _SHOWN))
+    return ", ".join([*texts[:_SHOWN], "..."] if len(texts) > _SHOWN else texts)

@@ -40,10 +40,10 @@ def scale_table(genes: Space) -> Floats:
 class Lattice(Struct):
     inherits: int
     mutates: int
-    watched: int  # the number of genes whose changes are counted: all for a user's operator
+    tracked: int  # the number of genes whose changes are counted: all for a user's operator
     genes: Ints = array("discrete genes", dtype=np.int64)
     scales: Floats = array("discrete genes", 7)
-    unchanged: Ints = saved("watched", dtype=np.int64)  # offspring so far; -1 once one differed
+    unchanged: Ints = saved("tracked", dtype=np.int64)  # offspring so far; -1 once one differed
 
 
 class DiscreteGenes(Feature):
@@ -56,7 +56,7 @@ class DiscreteGenes(Feature):
             scales=scale_table(genes)[places],
             inherits=variation.inherits,
             mutates=variation.mutates,
-            watched=len(places) if variation.is_users else 0,
+            tracked=len(places) if variation.is_users else 0,
         )
 
     def steps(self) -> dict[Stage, Step]:
@@ -94,7 +94,7 @@ def snap(
             continue
         parent, mate = elites.genotypes[batch.parents[i]], elites.genotypes[batch.mates[i]]
         _round_offspring(own, child, parent, mate, rng.word(of_rows, i))
-        for g in range(own.watched):
+        for g in range(own.tracked):
             scale, j = own.scales[g], own.genes[g]
             same = own.unchanged[g] >= 0 and rounded(scale, child[j]) == rounded(scale, parent[j])
             own.unchanged[g] = own.unchanged[g] + 1 if same else -1

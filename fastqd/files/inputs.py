@@ -24,7 +24,7 @@ from .tables import TextTable
 
 _UNITS = {"centroid": "descriptor", "solution": "gene"}
 _LAYOUTS = {
-    "centroid": [user_rows.CENTROIDS, user_rows.Layout(user_rows.DESCRIPTORS.prefixes, ())],
+    "centroid": [user_rows.CENTROIDS, user_rows.Naming(user_rows.DESCRIPTORS.prefixes, ())],
     "solution": [user_rows.SOLUTIONS],
 }
 _RESULT = re.compile(

@@ -16,14 +16,14 @@ from ..problem.headers import Header
 from ..problem.problem import Problem
 from ..problem.space import Space
 from ..problem.spellings import is_missing
-from ..problem.user_rows import DESCRIPTORS, SOLUTIONS, Found, Layout
+from ..problem.user_rows import DESCRIPTORS, SOLUTIONS, Found, Naming
 from ..problem.user_tables import Table, table_of
 from . import known_info, named_tables, pymap_elites
 from .inputs import text_of
 from .tables import TextTable
 
 _FITNESS = "fitness", "objective", "value"  # as fastqd, pyribs and Optuna call it
-_DESCRIPTORS = Layout(
+_DESCRIPTORS = Naming(
     DESCRIPTORS.prefixes,
     (
         *DESCRIPTORS.stems,
@@ -117,10 +117,10 @@ def _from_pymap_elites(text: str, path: str, problem: Problem) -> Known:
     return _from_table(named, problem, Found(named, genes, "indices", genes))
 
 
-def _find(table: Table, space: Space, layout: Layout) -> Found:
-    found = user_rows.find(table, space, layout)
+def _find(table: Table, space: Space, naming: Naming) -> Found:
+    found = user_rows.find(table, space, naming)
     if found is None:
-        names = space.names or [f"{layout.stems[0]}_{j}" for j in range(len(space))]
+        names = space.names or [f"{naming.stems[0]}_{j}" for j in range(len(space))]
         raise table.header.lacks(names, space.unit)
     return found
 

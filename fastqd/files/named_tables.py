@@ -6,7 +6,7 @@ from ..checks import Floats
 from ..problem.headers import Header, folded, numbered_pattern
 from ..problem.space import Space
 from ..problem.spellings import as_cell, number_in
-from ..problem.user_rows import Layout
+from ..problem.user_rows import Naming
 from ..problem.user_tables import Table, is_array
 from .cells import rows as rows_in
 from .tables import COMMENT, is_units, numbers_of
@@ -36,9 +36,9 @@ class NamedTable(Table):
         return numbers_of(self.source, self.separator, picked, columns, finite=finite)
 
 
-def read(text: str, source: str, space: Space, layouts: Iterable[Layout]) -> NamedTable | None:
-    """None if no row near the top names a gene or descriptor in one of these layouts."""
-    wanted = _Wanted(space, layouts)
+def read(text: str, source: str, space: Space, namings: Iterable[Naming]) -> NamedTable | None:
+    """None if no row near the top names a gene or descriptor in one of these namings."""
+    wanted = _Wanted(space, namings)
     candidates = [(*_best_header(text, mark, wanted), mark) for mark in ",;\t| "]
     (count, _), (line, names), separator = max(candidates, key=lambda candidate: candidate[0])
     if not count:
@@ -57,15 +57,15 @@ def read(text: str, source: str, space: Space, layouts: Iterable[Layout]) -> Nam
 class _Wanted:
     """Tells which gene or descriptor, if any, a cell of a header is meant to name."""
 
-    def __init__(self, space: Space, layouts: Iterable[Layout]) -> None:
-        self.space, layouts = space, list(layouts)
-        prefixes = [prefix for layout in layouts for prefix in layout.prefixes]
+    def __init__(self, space: Space, namings: Iterable[Naming]) -> None:
+        self.space, namings = space, list(namings)
+        prefixes = [prefix for naming in namings for prefix in naming.prefixes]
         names = {
             prefix + name: j for j, name in enumerate(space.names or ()) for prefix in prefixes
         }
         self._names = names | {as_cell(name): j for name, j in names.items()}
         self._folded = {folded(name): j for name, j in self._names.items()}
-        self.stems = tuple(stem for layout in layouts for stem in layout.stems)
+        self.stems = tuple(stem for naming in namings for stem in naming.stems)
         self._patterns = list(map(numbered_pattern, self.stems))
 
     def named(self, cell: str) -> int | None:

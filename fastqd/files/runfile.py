@@ -87,7 +87,9 @@ def _read(bundle: zipfile.ZipFile, path: Any) -> tuple[dict[str, Any], dict[str,
         journal = _json(bundle, "journal")
     settings = settings if version == FORMAT else settings | format_2.SETTINGS
     present = {member.removesuffix(".npy") for member in bundle.namelist()}
-    sizing = [*schema.SIZING, *(GROWING & present), *["pending_batch_numbers"] * (version > 2)]
+    sizing = [*schema.SIZING, *(GROWING & present)]
+    if version > 2:
+        sizing.append("pending_batch_numbers")
     claimed = {"pending_batch_numbers": (0,)} | {name: _header(bundle, name)[1] for name in sizing}
     blueprint = schema.stand_in(settings, journal, claimed)
     if version == FORMAT:

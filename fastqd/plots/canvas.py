@@ -87,7 +87,8 @@ def set_title(ax: Axes, *lines: str | None) -> None:
 
 
 def fitness_label(labels: dict[str, Any] | None, minimize: bool) -> str:
-    return (labels or {}).get("fitness", "Fitness") + " (lower is better)" * minimize
+    label = (labels or {}).get("fitness", "Fitness")
+    return f"{label} (lower is better)" if minimize else label
 
 
 def descriptor_label(problem: Problem, j: int) -> str:
@@ -107,7 +108,7 @@ def label_axis(axis: Any, text: str, *, log: bool = False, **look: Any) -> None:
         axis.set_major_formatter(_PlainNumbers())
         axis.set_minor_formatter(_PlainNumbers(minor_thresholds=(1, 0.4)))
     axis.set_label_text(
-        printable(text) + " (log scale)" * (log and bool(text)), parse_math=False, **look
+        printable(text) + (" (log scale)" if log and text else ""), parse_math=False, **look
     )
 
 
@@ -173,11 +174,11 @@ def fitness_colours(ax: Axes, archive: Archive) -> dict[str, Any]:
         low, high = low - margin, high + margin
     colours: dict[str, Any] = {
         "norm": Normalize(low, high),
-        "cmap": "viridis" + "_r" * problem.minimize,
+        "cmap": "viridis_r" if problem.minimize else "viridis",
     }
     extend = "min" if fitness.min() < low else "max" if fitness.max() > high else "neither"
-    bar = ax.figure.colorbar(ScalarMappable(**colours), ax=ax, extend=extend, ticks=ticks)
-    label_axis(bar.ax.yaxis, fitness_label(problem.labels, problem.minimize))
+    colour_bar = ax.figure.colorbar(ScalarMappable(**colours), ax=ax, extend=extend, ticks=ticks)
+    label_axis(colour_bar.ax.yaxis, fitness_label(problem.labels, problem.minimize))
     return colours
 
 

@@ -125,7 +125,8 @@ def _all_pairs(ax: Axes, archive: Archive, shown: list[int], colours: dict[str, 
         panel.set_ylabel(panel.get_ylabel() if column == 0 else "", size=8)
     total = len(archive.descriptor_bounds)
     note = "Best fitness over\nthe other descriptors"
-    note += f"\n({len(shown)} of {total:,} shown)" * (len(shown) < total)
+    if len(shown) < total:
+        note += f"\n({len(shown)} of {total:,} shown)"
     ax.text(0.97, 0.97, note, transform=ax.transAxes, ha="right", va="top", size=9, color="0.3")
 
 

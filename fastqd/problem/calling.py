@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import checks
 from ..compiled.arrays import Floats
+from ..interrupts import came_from_signal
 from .collecting import Collector, Unreadable
 from .jitted import for_python
 from .problem import Problem
@@ -19,6 +20,14 @@ PAUSE = 0.1  # seconds between pieces of a batch, for progress and checkpoints
 
 _LISTED = 3  # solutions in a message
 _NOT_AN_END = SystemExit, StopIteration, GeneratorExit
+
+
+class FunctionNote(str):
+    """The note on an error that the user's function raised, which must keep its own type."""
+
+
+def came_from_function(error: BaseException) -> bool:
+    return any(isinstance(note, FunctionNote) for note in getattr(error, "__notes__", ()))
 
 
 def pieces(problem: Problem, rows: Floats, cursor: Any = None) -> Iterator[Results]:
@@ -106,7 +115,7 @@ def _one_by_one(problem: Problem, function: Any, rows: Floats, cursor: Any) -> I
 
 def _caught(problem: Problem, error: Any, rows: Floats) -> Results:
     """The failure that an exception stands for. One that `catch` does not name is raised."""
-    if getattr(error, "_from_signal", False):
+    if came_from_signal(error):
         error.add_note(f"while evaluating {named(problem, rows)}")
         raise error
     if isinstance(error, problem.catch):
@@ -122,8 +131,7 @@ def _caught(problem: Problem, error: Any, rows: Floats) -> Results:
             "A worker has no copy of your script. Move what the function sends to its own "
             "processes into a module that can be imported, or use workers=1."
         )
-    error.add_note(f"while evaluating {named(problem, rows)}")
-    error._from_function = True
+    error.add_note(FunctionNote(f"while evaluating {named(problem, rows)}"))
     raise error
 
 

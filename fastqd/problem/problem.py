@@ -107,9 +107,8 @@ class Problem:
         """Each name must head a column of its own in the table of elites."""
         spaces = {"descriptor": self.descriptors, "solution": self.genes}
         taken = dict.fromkeys(["niche", "fitness"], "a column that every table has")
-        taken |= dict.fromkeys(
-            ["evaluations", "standard_error"] * self.noisy, "a column of noisy tasks"
-        )
+        if self.noisy:
+            taken |= dict.fromkeys(["evaluations", "standard_error"], "a column of noisy tasks")
         for owner, names in (
             ("a descriptor", self.descriptors.names),
             ("a gene", self.genes.names),

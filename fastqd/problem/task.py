@@ -80,7 +80,7 @@ class Task:
         """
         problem = describe(self)
         rows = problem.genes.matrix(solutions, "solutions")
-        if problem.noisy:
+        if problem.takes_seed:
             seeds = (
                 np.random.default_rng().integers(2**32, size=len(rows)) if seeds is None else seeds
             )

@@ -38,16 +38,16 @@ class Declared(Protocol):
     def label(self, j: int) -> str: ...
 
 
-class Layout(NamedTuple):
+class Naming(NamedTuple):
     """How a table's columns may be headed. `stems` go before numbers, or head whole arrays."""
 
     prefixes: tuple[str, ...]
     stems: tuple[str, ...]
 
 
-SOLUTIONS = Layout(GENE_PREFIXES, ("solution",))
-DESCRIPTORS = Layout(DESCRIPTOR_PREFIXES, ("descriptor", "measures"))
-CENTROIDS = Layout(("centroid_",), ("centroid",))
+SOLUTIONS = Naming(GENE_PREFIXES, ("solution",))
+DESCRIPTORS = Naming(DESCRIPTOR_PREFIXES, ("descriptor", "measures"))
+CENTROIDS = Naming(("centroid_",), ("centroid",))
 
 
 class Found(NamedTuple):
@@ -133,10 +133,10 @@ def by_position(table: Table, space: Declared) -> Floats:
     return rows_of(Found(table, columns, "indices" if as_asked else "either", columns), space)
 
 
-def find(table: Table, space: Declared, layout: Layout) -> Found | None:
+def find(table: Table, space: Declared, naming: Naming) -> Found | None:
     """Where a table holds the genes or descriptors. None if its header does not say."""
     header = table.header
-    if space.names and (columns := header.named(space.names, layout.prefixes, space.unit)):
+    if space.names and (columns := header.named(space.names, naming.prefixes, space.unit)):
         return Found(table, columns, "values", columns)
     reading: Reading = "either"
     if header.is_fastqds:
@@ -144,7 +144,7 @@ def find(table: Table, space: Declared, layout: Layout) -> Found | None:
     elif "objective" in header and not space.names:  # pyribs keeps what the function was given
         reading = "indices"
     found = []
-    for stem in layout.stems:
+    for stem in naming.stems:
         if columns := header.numbered(stem):
             found.append(Found(table, columns, reading, columns))
         elif arrays := [k for k in header.find(stem) if table.holds_arrays(k)]:
@@ -176,7 +176,7 @@ def centroids_in(table: Table, space: Declared) -> Floats | None:
         first = space.names[0] if space.names else 0
         raise ValueError(f"{table.source} has no columns named centroid_{first} and so on")
     if not found and space.names:
-        found = find(table, space, Layout(DESCRIPTOR_PREFIXES, ()))
+        found = find(table, space, Naming(DESCRIPTOR_PREFIXES, ()))
         if not found and not is_unnamed(header.names):
             raise header.lacks(space.names, space.unit)
     return rows_of(found, space) if found else None

@@ -6,12 +6,12 @@ import numpy as np
 
 from ..compiled.arrays import Floats
 from ..files.log import Entry
+from ..interrupts import Interrupts
 from ..problem.returns import Results
 from ..search import pending
 from ..search.search import Search
 from ..workers.dispatch import Work
 from ..workers.evaluation import Evaluate
-from ..workers.interrupts import Interrupts
 from .safekeeping import Safekeeping
 
 

@@ -8,11 +8,11 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 import numpy as np
 
 from ..compiled.arrays import Floats
+from ..interrupts import Interrupts
 from ..problem.jitted import compiles
 from ..search.distances import spread_and_similarity
 from ..search.search import Search
 from ..workers.evaluation import Evaluate, evaluator, suits_threads
-from ..workers.interrupts import Interrupts
 from .asynchronous import Asynchronous
 from .fused import Fused
 from .logged import Logged

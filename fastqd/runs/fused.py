@@ -8,11 +8,11 @@ from concurrent.futures import Executor
 from ..checks import Floats
 from ..compiled.arrays import aligned
 from ..compiled.indirect import compiled
+from ..interrupts import Interrupts
 from ..problem import jitted
 from ..search import threaded_loop
 from ..search.search import Search
 from ..workers.evaluation import InThisThread
-from ..workers.interrupts import Interrupts
 from .stepwise import Stepwise
 
 _SLICE = 0.05  # seconds

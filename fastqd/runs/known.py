@@ -16,6 +16,7 @@ from ..problem.genotypes import element_of, to_genotypes
 from ..problem.info import Columns
 from ..problem.problem import Problem
 from ..problem.returns import Results, mean_of, with_info
+from ..search import outside
 from ..search.archive import Archive
 from ..search.search import Search
 from .diagnostics import advise
@@ -81,7 +82,7 @@ def teach(search: Search, known: Known) -> None:
     if search.problem.takes_seed:
         genotypes, results, means = _merged(genotypes, results)
     # With the earlier run's seed, the same random starts would be evaluated again.
-    search.add_known(genotypes, results, means, int(digest(known)[:15], 16))
+    outside.add_known(search, genotypes, results, means, int(digest(known)[:15], 16))
 
 
 def _merged(genotypes: Floats, results: Results) -> tuple[Floats, Results, dict[int, Results]]:

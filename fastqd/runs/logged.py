@@ -7,10 +7,11 @@ import numpy as np
 
 from ..compiled.arrays import Floats, Ints
 from ..files.log import Entry
+from ..interrupts import Interrupts
 from ..problem.returns import Results
+from ..search import info_storage
 from ..search.search import Search
 from ..workers.evaluation import Evaluate
-from ..workers.interrupts import Interrupts
 from .safekeeping import Safekeeping
 from .stepwise import Stepwise
 
@@ -64,7 +65,7 @@ class Logged(Stepwise):
         """Another machine, or an operator with its own randomness, may have bred another."""
         search = self._search
         try:
-            search.check_info(entry.results, entry.genotypes)
+            info_storage.make_room(search, entry.results, entry.genotypes)
         except ValueError:
             self._safe.forget(entry.numbers)
             return False

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..compiled.arrays import Floats, Ints
 from ..problem.returns import Results
+from ..search import info_storage, outside
 from ..search.search import Search
 
 _UNMATCHED = -1
@@ -19,12 +20,13 @@ def tell_by_value(search: Search, solutions: Floats, genotypes: Floats, results:
         matches[matches == _UNMATCHED] = np.delete(np.arange(len(waiting)), matches[matches >= 0])
     order = np.argsort(matches, kind="stable")
     others, asked = np.split(order, [np.count_nonzero(matches == _UNMATCHED)])
-    search.check_info(results, genotypes)  # so that an error leaves none of them added
+    info_storage.make_room(search, results, genotypes)  # an error must leave none of them added
     if len(asked):
-        evaluated = solutions[asked], genotypes[asked]
-        search.tell_chosen(matches[asked], results.rows(asked), evaluated)
+        outside.tell_chosen(
+            search, matches[asked], solutions[asked], genotypes[asked], results.rows(asked)
+        )
     if len(others):
-        search.tell_outside(genotypes[others], results.rows(others))
+        outside.tell_unasked(search, genotypes[others], results.rows(others))
 
 
 def _matches(told: Floats, waiting: Floats) -> Ints:

@@ -13,13 +13,13 @@ import numpy as np
 from .. import checks
 from ..checks import Floats
 from ..features.noise.seeds import seed_of
+from ..interrupts import Interrupts
 from ..operators import names
 from ..problem.problem import Problem
 from ..problem.returns import Results, mean_of
-from ..search import snapshot
+from ..search import outside, snapshot
 from ..tasks.names import TaskLike, problem_of
 from ..workers.evaluation import check_workers, evaluator
-from ..workers.interrupts import Interrupts
 from .checkpoints import Checkpoints
 from .diagnostics import advise, report
 from .diagnostics.results import of_search
@@ -181,7 +181,7 @@ class Reevaluation:
         if self._wanted() > 0:
             return
         (means, each), self._held = mean_of(self._held), []
-        self.search.tell_mean(means, self.repeats, each)
+        outside.tell_mean(self.search, means, each, self.repeats)
         self._note(means)
 
     def _add(self, results: Results) -> None:

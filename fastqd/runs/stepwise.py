@@ -4,10 +4,10 @@ import time
 from collections.abc import Iterator
 
 from ..checks import Floats
+from ..interrupts import Interrupts
 from ..problem.returns import Results
 from ..search.search import Search
 from ..workers.evaluation import Evaluate
-from ..workers.interrupts import Interrupts
 
 _SLICE = 0.02  # seconds of quick batches between two chances to save and to show progress
 

@@ -13,7 +13,7 @@ import numpy as np
 from ..compiled.arrays import Floats
 from ..problem.returns import Results
 from ..state.records import BRED
-from . import algorithm, python_variation
+from . import algorithm, info_storage, python_variation
 from .offspring import Offspring
 from .search import Search
 
@@ -42,8 +42,9 @@ def genotypes_of(search: Search, numbers: list[int]) -> Floats:
 def report(search: Search, number: int, results: Results, genotype: Any = None) -> None:
     """Add one open trial's result. `genotype` (1, n) is what was evaluated, if it was another."""
     batch, offspring = search.batch, search.pending[number]
+    # Info that is refused must leave the trial open.
     if results.info or search.info_format.forms or search.problem.required_info:
-        search.check_info(results, offspring["batch_genotypes"])  # before anything has changed
+        info_storage.make_room(search, results, offspring["batch_genotypes"])
     if genotype is not None:
         offspring["batch_genotypes"][:] = genotype
     if batch.rows < search.sizes.batch:

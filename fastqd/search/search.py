@@ -1,26 +1,21 @@
 """One search: its state put together, and the algorithm's steps as Python takes them."""
 
 import contextlib
-import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from .. import checks
-from ..compiled.arrays import Floats, Ints
+from ..compiled.arrays import Floats
 from ..niches.niches import Niches
-from ..problem.calling import named
 from ..problem.info import InfoFormat
 from ..problem.returns import Results
 from ..state import scores
-from ..state.records import BRED, NO_PARENT, OUTSIDE
-from . import algorithm, history, python_variation
+from ..state.records import BRED
+from . import algorithm, history, info_storage, python_variation
 from .blueprint import Blueprint
 from .chain import chained
 from .offspring import Offspring, OffspringRows
-
-Means = Mapping[int, Results]  # for each row that is a mean, the evaluations behind it
 
 
 class Search:
@@ -28,6 +23,7 @@ class Search:
 
     Attributes:
         causes: Of failures, but for NaN: each one's "count", first "solution" and "detail".
+        observers: The features that must see all results.
         pending: The open trials by their numbers. `pending.py` opens and closes them.
     """
 
@@ -38,8 +34,7 @@ class Search:
         self.sizes, self.variation = blueprint.sizes, blueprint.variation
         self.features, self.structs = blueprint.features, blueprint.structs
         self.history_columns = blueprint.history_columns
-        self._info_words = blueprint.info_words
-        self._observers = [feature for feature in self.features if feature.sees_results]
+        self.observers = [feature for feature in self.features if feature.sees_results]
         self._pauses = any(feature.pauses for feature in self.features)
         for struct in self.structs.values():
             struct.allocate(self.sizes.room())
@@ -71,9 +66,9 @@ class Search:
             **{name: chained(several) for name, several in steps.items()},
         )
         self.set_niches(niches)
-        self.start_features()
+        self._start_features()
 
-    def start_features(self) -> None:
+    def _start_features(self) -> None:
         counts = self.history.counts
         for feature in self.features:
             own, counts = np.split(counts, [len(feature.history_columns)])
@@ -82,7 +77,7 @@ class Search:
     def __setstate__(self, state: dict[str, Any]) -> None:
         """In a copy, views have become arrays of their own."""
         vars(self).update(state)
-        self.start_features()
+        self._start_features()
 
     def set_niches(self, niches: Niches) -> None:
         self.niches, self.state.locate = niches, niches.lookup
@@ -90,24 +85,6 @@ class Search:
             self.variation.divide(self.variation.own, niches.unit, niches.ends, niches.logs)
         for feature in self.features:
             feature.on_niches(self)
-
-    def set_info_format(self, info_format: InfoFormat, *, keep: bool = False) -> None:
-        """With `keep`, the info so far is carried over into it."""
-        self.problem.check_columns(info_format.forms)
-        for feature in self.features:
-            feature.check_info(info_format)
-        words = info_format.words_in(self.info_format)
-        if not (keep and np.array_equal(words, np.arange(self.info_format.width))):
-            sizes = self.sizes._replace(info=info_format.width + self._info_words)
-            needed = sum(struct.nbytes(sizes.room(), "info") for struct in self.structs.values())
-            checks.memory(needed, "the elites' info")
-            words = np.append(words, self.info_format.width + np.arange(self._info_words))
-            for struct in self.structs.values():
-                struct.resize("info", sizes.room(), words if keep else None)
-            self.sizes = sizes
-        self.info_format = info_format
-        for feature in self.features:
-            feature.on_info(info_format)
 
     @property
     def evaluations(self) -> int:
@@ -197,12 +174,6 @@ class Search:
             return np.column_stack([solutions[:count], seeds])
         return solutions if count == len(solutions) else solutions[:count]
 
-    def solutions(self, rows: slice) -> Floats:
-        solutions = self.decoded(self.batch.genotypes[rows])
-        if self.problem.takes_seed:
-            return np.column_stack([solutions, self.batch.seeds[rows]])
-        return solutions
-
     def decoded(self, genotypes: Floats) -> Floats:
         solutions, (decode, own) = np.empty(genotypes.shape), self.state.decode
         decode(own, genotypes, solutions)
@@ -216,7 +187,7 @@ class Search:
             results.info
             or results.cause
             or self._pauses
-            or self._observers
+            or self.observers
             or self.info_format.forms
         )
 
@@ -227,8 +198,8 @@ class Search:
         if len(fitness) > batch.rows - first or len(fitness) != len(descriptors):
             raise ValueError(f"{len(fitness)} results were told, but {self.waiting} solutions wait")
         if info or self.info_format.forms or self.problem.required_info:
-            self._store_info(results)
-        for feature in self._observers:
+            info_storage.store(self, results)
+        for feature in self.observers:
             feature.before_telling(self, results)
         if self._pauses and any(feature.previews for feature in self.features):
             self._preview(results)
@@ -237,67 +208,10 @@ class Search:
             self._tell_failures(results, scored)
         else:
             algorithm.tell.call(self.state, fitness, descriptors, scored)
-        for feature in self._observers:
+        for feature in self.observers:
             feature.after_telling(results, first)
         if batch.pause:
             self.end_pause()
-
-    def tell_mean(self, results: Results, evaluations: int, each: Results) -> None:
-        """As `tell` for one row, which is the mean of `each` out of so many evaluations."""
-        self.breed()
-        for feature in self.features:
-            feature.expect_mean(self.batch.told, each)
-        self.counters.evaluations += evaluations - 1
-        self.tell(results)
-
-    def tell_chosen(self, chosen: Ints, results: Results, solutions: Any = None) -> None:
-        """As `tell`, for these of the waiting offspring, counted from the first that waits.
-
-        `solutions` is a pair of what was really evaluated in their place, and its genotypes.
-        """
-        batch, first = self.batch, self.batch.told
-        last, waiting = first + len(chosen), self.offspring.take(slice(batch.told, batch.rows))
-        order = np.concatenate([chosen, np.delete(np.arange(self.waiting), chosen)])
-        self.offspring.put({name: rows[order] for name, rows in waiting.items()}, first)
-        if solutions is not None:
-            asked = batch.genotypes[first:last]
-            np.copyto(asked, solutions[1], where=solutions[0] != self.decoded(asked))
-        try:
-            self.check_info(results, first)
-        except ValueError:
-            self.offspring.put(waiting, first)
-            raise
-        if solutions is not None:
-            self.take_step("adopt", first, last)
-        self.tell(results)
-
-    def tell_outside(self, genotypes: Floats, results: Results, means: Means | None = None) -> None:
-        """Add solutions that were never asked for. Offspring that wait go on waiting."""
-        batch, counters = self.batch, self.counters
-        self.check_info(results, genotypes)
-        with self.waiting_aside():
-            for start in range(0, len(genotypes), self.sizes.batch):
-                rows = slice(start, start + self.sizes.batch)
-                batch.rows = count = len(genotypes[rows])
-                batch.genotypes[:count], batch.origins[:count] = genotypes[rows], OUTSIDE
-                batch.numbers[:count] = counters.trials + np.arange(count)
-                batch.parents[:count] = NO_PARENT
-                counters.trials += count
-                self.take_step("adopt", 0, count)
-                for row, feature in itertools.product(range(count), self.features):
-                    if means and start + row in means:
-                        feature.expect_mean(row, means[start + row])
-                self.tell(results.rows(rows))
-
-    def add_known(self, genotypes: Floats, results: Results, means: Means, key: int) -> None:
-        """Start from results that count as no evaluations. `key` varies the random numbers."""
-        counters, observers, self._observers = self.counters, self._observers, []
-        self.tell_outside(genotypes, results, means)
-        self._observers, counters.known = observers, len(genotypes)
-        counters.evaluations = counters.failures = counters.trials = 0
-        counters.seed_key ^= key
-        self.history.length, self.history.stride, self.history.counts[:] = 0, 1, 0
-        self.elites.last_failure[:] = np.nan
 
     @contextlib.contextmanager
     def waiting_aside(self) -> Iterator[None]:
@@ -326,38 +240,6 @@ class Search:
         for feature in self.features:
             feature.on_pause(self)
         self.batch.pause = 0
-
-    def check_info(self, results: Results, where: int | Floats) -> bool:
-        """Make room for this info, unless all rows failed. `where` is their row, or genotypes."""
-        info, known = results.info or {}, self.info_format
-        if not (info or results.valid().any()):
-            return False
-        try:
-            if self.has_only_known and results.valid().any():
-                self.set_info_format(known.succeeded_by(info), keep=True)
-            elif self.counters.elites:
-                if (wider := known.accepting(info)) is not known:
-                    self.set_info_format(wider, keep=True)
-            elif info or known.forms or self.problem.required_info:
-                self.set_info_format(InfoFormat.of(info))
-        except ValueError as error:
-            if not (valid := results.valid()).any():
-                return False
-            culprit = self._rows_for_message(where, int(valid.argmax()))
-            error.add_note(f"while evaluating {named(self.problem, culprit)}")
-            raise
-        return True
-
-    def _rows_for_message(self, where: int | Floats, offset: int) -> Floats:
-        if isinstance(where, int):
-            return self.solutions(slice(where + offset, where + offset + 1))
-        return self.decoded(where[offset : offset + 1])
-
-    def _store_info(self, results: Results) -> None:
-        first = self.batch.told
-        if self.check_info(results, first):
-            rows = self.batch.info[first : first + len(results.fitness)]
-            self.info_format.pack(results.info or {}, rows)
 
     def _preview(self, results: Results) -> None:
         batch, first, last = self.batch, self.batch.told, self.batch.told + len(results.fitness)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..problem.info import InfoFormat
+from . import info_storage
 from .feature import Arrays
 from .search import Search
 
@@ -79,7 +80,7 @@ def restore(search: Search, arrays: Arrays) -> None:
     elites, journal, sign = search.elites, json.loads(str(arrays["journal"])), search.problem.sign
     search.causes = journal["causes"]
     if journal["info"]:
-        search.set_info_format(InfoFormat(journal["info"]))
+        info_storage.set_format(search, InfoFormat(journal["info"]))
     for prefix, struct in search.structs.items():
         for name in struct.saved_numbers():
             setattr(struct, name, arrays[prefix + name].item())

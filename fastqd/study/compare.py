@@ -8,6 +8,7 @@ from concurrent.futures import Executor
 from typing import Any
 
 from .. import checks
+from ..interrupts import Interrupts
 from ..operators.base import varies_in_python
 from ..operators.names import OperatorLike
 from ..progress_bar import progress_bar
@@ -21,7 +22,6 @@ from ..workers.each import run_each
 from ..workers.evaluation import check_workers, suits_threads
 from ..workers.executors import worker_pool
 from ..workers.guard import Guarded
-from ..workers.interrupts import Interrupts
 from . import folder
 from .plan import PAPER_OPERATORS, Plan, labelled, seed_for, settle
 from .replicate import History, Outcome, Replicate, Runner

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..interrupts import Interrupts
 from ..runs.diagnostics.monitor import Monitor
 from ..runs.diagnostics.results import of_search
 from ..runs.drive import Driver
@@ -12,7 +13,6 @@ from ..runs.reevaluation import Reevaluation
 from ..runs.result import Result
 from ..search import snapshot
 from ..search.feature import Notice
-from ..workers.interrupts import Interrupts
 from ..workers.module_state import ModuleState
 from .plan import Plan
 from .statistics import CORRECTED, METRICS

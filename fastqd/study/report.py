@@ -13,7 +13,7 @@ _LEVEL = 0.05
 
 def describe(settings: dict[str, Any], runs: Table, summary: Table, tests: Table) -> str:
     counts = sorted(set(summary["replicates"].tolist()))
-    replicates = f"{counts[0]:,}" + f" to {counts[-1]:,}" * (len(counts) > 1)
+    replicates = f"{counts[0]:,} to {counts[-1]:,}" if len(counts) > 1 else f"{counts[0]:,}"
     headings = [metric.replace("_", " ") for metric in METRICS]
     headings[2] = "min fitness" if settings["minimize"] else headings[2]
     heading = "{task}: {0} replicates of {evaluations:,} evaluations, seed {seed}"
@@ -48,7 +48,7 @@ def _medians(runs: Table, summary: Table, headings: list[str]) -> list[str]:
     for label in dict.fromkeys(summary["operator"]):
         own, sizes = summary["operator"] == label, runs["archive_size"][runs["operator"] == label]
         cells = map(with_quartiles, quartiles[own].tolist())
-        rows.append([label, *cells, "yes" * bool(summary["pareto"][own][0])])
+        rows.append([label, *cells, "yes" if summary["pareto"][own][0] else ""])
         if empty := (sizes == 0).sum():
             notes.append(f"{label}: {empty} of {len(sizes)} archives are empty, with no fitness.")
     return _aligned(rows) + notes

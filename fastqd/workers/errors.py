@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import pickle
 import traceback
+from collections.abc import Sequence
 from typing import Any
 
 import cloudpickle
@@ -11,6 +12,17 @@ import cloudpickle
 
 class WorkerTraceback(Exception):
     """Shows where in a worker an exception was raised."""
+
+    def __init__(self, text: str, places: Sequence[tuple[str, int | None]] = ()) -> None:
+        super().__init__(text)
+        self.places = places
+
+
+def frames_of(error: BaseException) -> list[traceback.FrameSummary]:
+    """Where it was raised, also if that was in a worker."""
+    if isinstance(error.__cause__, WorkerTraceback):
+        return [traceback.FrameSummary(*place, "") for place in error.__cause__.places]
+    return traceback.extract_tb(error.__traceback__)
 
 
 class PackedError:
@@ -20,9 +32,7 @@ class PackedError:
         self.summary = f"{type(error).__name__}: {error}"
         self.notes = list(getattr(error, "__notes__", ()))
         self.trace = "".join(traceback.format_exception(error))
-        frames = getattr(error, "_worker_frames", None) or traceback.extract_tb(error.__traceback__)
-        self.frames = [(frame.filename, frame.lineno) for frame in frames]
-        self.from_function = getattr(error, "_from_function", False)
+        self.frames = [(frame.filename, frame.lineno) for frame in frames_of(error)]
         self.pickled = b""
         for form in error, _Bare(error, vars(error)), _Bare(error, {}):
             with contextlib.suppress(Exception):
@@ -36,9 +46,8 @@ class PackedError:
             error = pickle.loads(self.pickled)
         except Exception:
             error = RuntimeError(self.summary)
-        error.__notes__, error._from_function = self.notes, self.from_function
-        error.__cause__ = WorkerTraceback(f"\n{self.trace}")
-        error._worker_frames = [traceback.FrameSummary(*frame, "") for frame in self.frames]
+        error.__notes__ = self.notes
+        error.__cause__ = WorkerTraceback(f"\n{self.trace}", self.frames)
         return error
 
 

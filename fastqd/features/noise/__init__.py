@@ -57,7 +57,7 @@ class Noise(Feature):
         self.own = Pool(
             share=math.nan if resample is None else resample,
             limits=constraints.own if constraints else no_limits(),
-            watched=DEPTH if constraints else 0,
+            case_depth=DEPTH if constraints else 0,
         )
 
     def steps(self) -> dict[Stage, Step]:
@@ -96,7 +96,7 @@ class Noise(Feature):
         self.own.repeats[row] = count - 1, squares
         self.own.totals[WEIGHT] += count - 1
         self.own.totals[VARIANCE] += squares
-        if self.own.watched:
+        if self.own.case_depth:
             self.own.on_trust, self._expected = 1, (row, each)
             self._note_spread()
 
@@ -112,7 +112,7 @@ class Noise(Feature):
             evidence.note_spread(self.own, row, info, each.descriptors.T)
 
     def notices(self, arrays: Arrays) -> dict[str, Notice]:
-        return notices.on_evidence(arrays) if self.own.watched else {}
+        return notices.on_evidence(arrays) if self.own.case_depth else {}
 
     def elite_facts(self, arrays: Arrays, rows: Any) -> EliteFacts:
         """The best is the one whose mean is best once it is doubted, if it has been confirmed."""

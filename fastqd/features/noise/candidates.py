@@ -86,7 +86,7 @@ def insert(
             newcomer[:] = 0
             newcomer[COUNT], newcomer[SQUARES] = 1 + own.repeats[i, 0], own.repeats[i, 1]
             newcomer[MEAN], newcomer[SCORE] = batch.raw_fitness[i], batch.fitness[i]
-            if own.watched:
+            if own.case_depth:
                 own.new_cases[i] = 0
                 own.new_cases[i, TRIALS] = newcomer[COUNT]
                 if newcomer[COUNT] == 1:
@@ -105,7 +105,7 @@ def settle(
         has_repeats |= _is_repeat(batch, i)
     if has_repeats:
         _settle_repeats(own, counters, elites, batch, last)
-    if own.watched:
+    if own.case_depth:
         _review(own, counters, elites, has_repeats)
     update_debt(own, counters, batch)
 
@@ -186,7 +186,7 @@ def _leave_if_misplaced(
     if leaves:
         copy_row(own.genotypes[slot], depth, batch.genotypes, i)
         copy_row(own.info[slot], depth, batch.info, i)
-        if own.watched:
+        if own.case_depth:
             copy_row(own.cases[slot], depth, own.new_cases, i)
             copy_row(own.info_squares[slot], depth, own.new_info_squares, i)
             copy_row(own.descriptor_squares[slot], depth, own.new_descriptor_squares, i)
@@ -208,7 +208,7 @@ def _average(own: Pool, batch: Batch, i: int, slot: int, depth: int) -> None:
     candidate[MEAN], candidate[SQUARES] = candidate[MEAN] + gap / count, candidate[SQUARES] + square
     totals[WEIGHT], totals[ALL_STRAYS] = _MEMORY * totals[WEIGHT] + 1, _MEMORY * totals[ALL_STRAYS]
     totals[VARIANCE] = _MEMORY * totals[VARIANCE] + square
-    if own.watched:
+    if own.case_depth:
         evidence.note_repeat(own, slot, depth, count, batch.info[i], batch.descriptors[i])
     place, info = own.descriptors[slot, depth], own.info[slot, depth]
     for j in range(len(place)):
@@ -237,7 +237,7 @@ def _offer(own: Pool, counters: Counters, elites: Elites, batch: Batch, i: int) 
             weakest, least = depth, hope
     if least > -np.inf and _hope_of_newcomer(own, batch, i, slot, leading) <= least:
         return REJECTED
-    if own.watched:
+    if own.case_depth:
         copy_row(own.new_cases, i, own.cases[slot], weakest)
         copy_row(own.new_info_squares, i, own.info_squares[slot], weakest)
         copy_row(own.new_descriptor_squares, i, own.descriptor_squares[slot], weakest)
@@ -252,7 +252,7 @@ def _offer(own: Pool, counters: Counters, elites: Elites, batch: Batch, i: int) 
 @inline
 def _hope_of_runner_up(own: Pool, slot: int, depth: int, leading: int) -> float:
     candidates, cases = own.statistics[slot], own.cases[slot]
-    if own.watched and own.contested:
+    if own.case_depth and own.contested:
         if is_reserve(own, slot, depth, leading):
             return np.inf
         return worth(own, candidates[depth], cases[depth], candidates[leading], cases[leading])
@@ -268,7 +268,7 @@ def _hope(own: Pool, candidate: Floats, leader: Floats) -> float:
 @inline
 def _hope_of_newcomer(own: Pool, batch: Batch, i: int, slot: int, leading: int) -> float:
     newcomer, case, leader = own.newcomers[i], own.new_cases[i], own.statistics[slot, leading]
-    if not (own.watched and own.contested):
+    if not (own.case_depth and own.contested):
         return _hope(own, newcomer, leader)
     _assess(own, newcomer)
     squares = own.new_info_squares[i], own.new_descriptor_squares[i]
@@ -318,7 +318,7 @@ def _elect(own: Pool, counters: Counters, elites: Elites, slot: int) -> int:
     for depth in range(DEPTH):
         if candidates[depth, COUNT]:
             _assess(own, candidates[depth])
-        if candidates[depth, COUNT] and own.watched:
+        if candidates[depth, COUNT] and own.case_depth:
             means = own.info[slot, depth], own.descriptors[slot, depth]
             squares = own.info_squares[slot, depth], own.descriptor_squares[slot, depth]
             _judge(own, candidates[depth], own.cases[slot, depth], *means, *squares)
@@ -326,7 +326,7 @@ def _elect(own: Pool, counters: Counters, elites: Elites, slot: int) -> int:
     count = own.evaluations[slot] = candidates[leading, COUNT]
     own.errors[slot] = candidates[leading, ERROR]
     score = candidates[leading, SCORE] if count else scores.VACANT
-    if own.watched:
+    if own.case_depth:
         case, own.standings[slot] = own.cases[slot, leading], NOT_ON_AVERAGE
         if count and case[MARGIN] >= 0:
             own.standings[slot] = ON_EVIDENCE if case[PROVEN] else ON_AVERAGE

@@ -79,6 +79,6 @@ def is_suspect(own: Pool, candidate: Floats) -> bool:
 
     If failures are rare, a second try of one shows the noise far sooner than repeated successes.
     """
-    looking = own.watched != 0 and not own.contested and own.totals[WEIGHT] > 0
+    looking = own.case_depth != 0 and not own.contested and own.totals[WEIGHT] > 0
     is_miss = candidate[COUNT] == 1 and not scores.is_feasible(candidate[SCORE])
     return looking and is_miss and own.misses_repeated < _MISSES

@@ -57,12 +57,14 @@ class Pool(Struct):
     newcomers: Floats = array("batch", STATISTICS)  # of the rows that are offered to a niche
     repeats: Floats = array("batch", 2)  # a row's further evaluations, and their squares
 
-    # For constraints. Without any, `watched` is 0.
-    watched: int  # candidates in a niche that have a case
+    # For constraints. Without any, `case_depth` is 0.
+    case_depth: int  # candidates in a niche that have a case
     may_sample: int  # whether the run began with random solutions, and so can take more
-    cases: Floats = saved("elites", "watched", CASE)
-    info_squares: Floats = saved("elites", "watched", "info")  # about the means, where constrained
-    descriptor_squares: Floats = saved("elites", "watched", "descriptors")
+    cases: Floats = saved("elites", "case_depth", CASE)
+    info_squares: Floats = saved(
+        "elites", "case_depth", "info"
+    )  # about the means, where constrained
+    descriptor_squares: Floats = saved("elites", "case_depth", "descriptors")
     standings: Floats = saved("elites")
     info_reach: Floats = saved(2, "info")  # below the low end, and above the high one
     descriptor_reach: Floats = saved(2, "descriptors")

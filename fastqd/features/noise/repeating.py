@@ -44,7 +44,7 @@ def prepare(
     stream = streams.of_batch(counters, streams.REPEATS)
     if own.totals[OWED] < 1:
         if (
-            own.watched
+            own.case_depth
             and own.contested
             and own.may_sample
             and _wants_fresh_starts(own, counters, stream)
@@ -95,7 +95,7 @@ def _needed_share(own: Pool, counters: Counters) -> float:
 @inline
 def _doubtful(own: Pool, counters: Counters, bits: int) -> tuple[int, int]:
     slot = depth = 0
-    for attempt in range(_FOR_FIRST_PROOFS if own.watched and own.contested else 0):
+    for attempt in range(_FOR_FIRST_PROOFS if own.case_depth and own.contested else 0):
         draw = rng.word(bits, ~attempt)
         slot = rng.below(draw, counters.elites)
         if own.standings[slot] == ON_AVERAGE:  # a first elite is worth more than a better one
@@ -129,7 +129,7 @@ def _contest(own: Pool, slot: int, bits: int) -> tuple[int, bool]:
     """
     candidates = own.statistics[slot]
     leading = leader_of(candidates)
-    if own.watched and own.contested:
+    if own.case_depth and own.contested:
         challenger, case = best_challenger(own, slot, leading), own.cases[slot, leading]
         if not case[PROVEN]:
             hopeful = case[MARGIN] > 0

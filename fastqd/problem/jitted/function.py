@@ -16,7 +16,7 @@ from ..problem import Problem
 from ..space import Space
 from .call import caller_of, result_type
 from .dict_displays import Keys, without_dicts
-from .genes import Layout, layout_of
+from .genes import RecordType, record_type_of
 
 # Numba raises KeyError for a name that a record lacks.
 CANNOT_COMPILE = NumbaError, UnsupportedBytecodeError, TypeError, NotImplementedError, KeyError
@@ -25,18 +25,20 @@ CANNOT_COMPILE = NumbaError, UnsupportedBytecodeError, TypeError, NotImplemented
 class Function:
     """Attributes:
     keys: Of the descriptor and the info, where `call` gives the values of a dict as a tuple.
-    call: For compiled code. It takes the solution and, if the task is noisy, the seed.
+    call: For compiled code. It takes the solution and, if it takes one, the seed.
     parts: The types in the tuple that `call` gives, where they are not None. Empty if it gives no
         tuple.
     """
 
-    def __init__(self, function: Any, layout: Layout | None, vectorized: bool, noisy: bool) -> None:
-        self.layout, self.vectorized, self.noisy = layout, vectorized, noisy
+    def __init__(
+        self, function: Any, record_type: RecordType | None, vectorized: bool, takes_seed: bool
+    ) -> None:
+        self.record_type, self.vectorized, self.takes_seed = record_type, vectorized, takes_seed
         solution = MATRIX if vectorized else VECTOR
-        if layout:
-            record = numba.from_dtype(layout.dtype)
+        if record_type:
+            record = numba.from_dtype(record_type.dtype)
             solution = record[::1] if vectorized else record
-        arguments = (solution, INTS if vectorized else types.int64)[: 1 + noisy]
+        arguments = (solution, INTS if vectorized else types.int64)[: 1 + takes_seed]
         self.dispatcher, code, keys = _compile(function, arguments)
         returned = code.signature.return_type
         self.keys = keys | {
@@ -50,17 +52,19 @@ class Function:
 
     def for_python(self) -> Callable[..., Any]:
         has_dicts = self.keys or any(isinstance(kind, types.DictType) for kind in self.parts)
-        return self._like_plain if self.layout or has_dicts else self._from_python
+        return self._like_plain if self.record_type or has_dicts else self._from_python
 
     def _like_plain(self, solution: Any, *seed: Any) -> Any:
-        returned = self._from_python(self._records(solution) if self.layout else solution, *seed)
+        returned = self._from_python(
+            self._records(solution) if self.record_type else solution, *seed
+        )
         if not isinstance(returned, tuple):
             return returned
         return tuple(_as_dict(part, self.keys.get(at)) for at, part in enumerate(returned))
 
     def _records(self, genes: dict[str, Any]) -> Any:
-        assert self.layout
-        dtype: Any = self.layout.dtype
+        assert self.record_type
+        dtype: Any = self.record_type.dtype
         if not self.vectorized:
             return np.array([tuple(genes[name] for name in dtype.names)], dtype)[0]
         records = np.empty(len(genes[dtype.names[0]]), dtype)
@@ -72,7 +76,7 @@ class Function:
 def check_genes(function: Any, genes: Space, vectorized: bool) -> None:
     """Refuse genes that cannot be handed to this function."""
     if _is_compiled(function):
-        layout_of(genes, vectorized)
+        record_type_of(genes, vectorized)
 
 
 def for_python(problem: Problem) -> Callable[..., Any]:
@@ -85,35 +89,39 @@ def function_of(problem: Problem) -> Function | None:
     """None unless it is a user's `@njit` function."""
     if not _is_compiled(problem.function):
         return None
-    return _for_genes(problem.function, problem.genes, problem.vectorized, problem.noisy)
+    return _for_genes(problem.function, problem.genes, problem.vectorized, problem.takes_seed)
 
 
 def _is_compiled(function: Any) -> bool:
     return is_jitted(function) and not function.targetoptions.get("forceobj")
 
 
-_for_layout = functools.lru_cache(maxsize=16)(Function)
+_for_record_type = functools.lru_cache(maxsize=16)(Function)
 
 
-@functools.lru_cache(maxsize=16)  # Python asks for every batch, and a layout takes time to make
-def _for_genes(function: Any, genes: Space, vectorized: bool, noisy: bool) -> Function:
-    layout = layout_of(genes, vectorized)
+@functools.lru_cache(
+    maxsize=16
+)  # Python asks for every batch, and a record type takes time to make
+def _for_genes(function: Any, genes: Space, vectorized: bool, takes_seed: bool) -> Function:
+    record_type = record_type_of(genes, vectorized)
     try:
-        return _for_layout(function, layout, vectorized, noisy)
+        return _for_record_type(function, record_type, vectorized, takes_seed)
     except CANNOT_COMPILE as error:
-        raise TypeError(_refusal(function, layout, vectorized, noisy, error)) from None
+        raise TypeError(_refusal(function, record_type, vectorized, takes_seed, error)) from None
 
 
-def _refusal(function: Any, layout: Layout | None, vectorized: bool, noisy: bool, why: Any) -> str:
+def _refusal(
+    function: Any, record_type: RecordType | None, vectorized: bool, takes_seed: bool, why: Any
+) -> str:
     given = f"an array of floats {'(m, n)' if vectorized else '(n,)'}"
     advice = "Change what Numba names below, or remove @njit."
-    if layout:
-        fields: Any = layout.dtype.names
+    if record_type:
+        fields: Any = record_type.dtype.names
         given = f"a {'structured array' if vectorized else 'record'} of the genes {list(fields)}"
         advice = f"It is not a dict: read a gene as p[{fields[0]!r}]. {advice}"
     if isinstance(why, KeyError):
         why = f"It finds no {why}."
-    if noisy:
+    if takes_seed:
         given += " and the seeds" if vectorized else " and a seed"
     return f"Numba cannot compile {function.__name__!r}, which is given {given}. {advice}\n\n{why}"
 

@@ -11,14 +11,14 @@ from numba.extending import intrinsic
 from ..space import Space
 
 
-class Layout(NamedTuple):
-    """Equal layouts can share compiled code."""
+class RecordType(NamedTuple):
+    """Equal types can share compiled code."""
 
     dtype: np.dtype
     choices: tuple[bytes | None, ...]  # for each gene that is a choice, the array of its values
 
 
-def layout_of(genes: Space, vectorized: bool) -> Layout | None:
+def record_type_of(genes: Space, vectorized: bool) -> RecordType | None:
     """None if the genes have no names, so that the function takes an array of floats."""
     if not genes.names:
         return None
@@ -35,7 +35,7 @@ def layout_of(genes: Space, vectorized: bool) -> Layout | None:
         for j, name in enumerate(genes.names)
     ]
     choices = tuple(tables[j].tobytes() if j in tables else None for j in range(len(genes)))
-    return Layout(np.dtype(fields, align=True), choices)
+    return RecordType(np.dtype(fields, align=True), choices)
 
 
 def _table(values: tuple[Any, ...], label: str) -> np.ndarray:
@@ -51,15 +51,15 @@ def _table(values: tuple[Any, ...], label: str) -> np.ndarray:
     return table
 
 
-def record_maker(layout: Layout) -> Any:
+def record_maker(wanted: RecordType) -> Any:
     """For compiled code: turns a solution (n,) into a record, valid until the next one is made."""
-    record_type = numba.from_dtype(layout.dtype)
+    record_type = numba.from_dtype(wanted.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         genes = context.make_array(signature.args[0])(context, builder, values[0]).data
         record = cgutils.alloca_once(builder, context.get_data_type(record_type))
         record.align = 8
-        for j, (name, table) in enumerate(zip(record_type.fields, layout.choices, strict=True)):
+        for j, (name, table) in enumerate(zip(record_type.fields, wanted.choices, strict=True)):
             kind, gene = record_type.typeof(name), builder.load(cgutils.gep(builder, genes, j))
             stored = context.get_data_type(kind)
             field = cgutils.get_record_member(builder, record, record_type.offset(name), stored)

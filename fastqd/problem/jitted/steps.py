@@ -59,7 +59,7 @@ def evaluate_compiled(problem: Problem, rows: Floats) -> Results:
     step: Any = step_of(problem)
     results = Results(np.empty(len(rows)), np.empty((len(rows), len(problem.descriptors))))
     batch = Batch(fitness=results.fitness, descriptors=results.descriptors)
-    if problem.noisy:
+    if problem.takes_seed:
         batch.seeds = rows[:, -1].astype(np.int64)
     step.kernel(
         step.own, rows if problem.kernel else rows[:, : len(problem.genes)].copy(), batch, 0
@@ -134,10 +134,10 @@ def _kernel(function: Function) -> Any:
 
 
 def _loop(function: Function) -> Any:
-    call, noisy, layout = function.call, function.noisy, function.layout
-    named, has_info = layout is not None, _part(function, INFO) != types.none
-    dtype = layout.dtype if layout else None
-    record_of: Any = record_maker(layout) if layout else None
+    call, takes_seed, record_type = function.call, function.takes_seed, function.record_type
+    named, has_info = record_type is not None, _part(function, INFO) != types.none
+    dtype = record_type.dtype if record_type else None
+    record_of: Any = record_maker(record_type) if record_type else None
     is_mapping = _values(function, DESCRIPTOR, ()) is not None
     write_descriptor = write_mapping if is_mapping else write_sequence
 
@@ -158,7 +158,7 @@ def _loop(function: Function) -> Any:
         rows = _uncounted(solutions)
         for i in range(len(rows)):
             given = record_of(rows[i]) if named else rows[i]
-            returned = call(given, batch.seeds[first + i]) if noisy else call(given)
+            returned = call(given, batch.seeds[first + i]) if takes_seed else call(given)
             write(own, returned[0], returned, None, batch, first + i)
 
     def all_at_once(own: Targets, solutions: Floats, batch: Batch, first: int) -> None:
@@ -169,7 +169,9 @@ def _loop(function: Function) -> Any:
                 given[i] = record_of(solutions[i])
         else:
             given = solutions
-        returned = call(given, batch.seeds[first : first + count].copy()) if noisy else call(given)
+        returned = (
+            call(given, batch.seeds[first : first + count].copy()) if takes_seed else call(given)
+        )
         if len(returned[0]) != count:
             raise ValueError("wrong number of rows")
         for i in range(count):

@@ -6,6 +6,7 @@ from typing import Any, Protocol, Self
 
 from ... import checks
 from ...compiled.arrays import Floats
+from ...interrupts import came_from_signal
 from ...problem.calling import named
 from ...problem.returns import CAUSES
 from ...search.feature import Notice
@@ -51,7 +52,7 @@ class Monitor:
 
     def explain(self, error: BaseException) -> None:
         """After Ctrl-C, name the evaluation that has been running for longest."""
-        if getattr(error, "_from_signal", False) and not getattr(error, "__notes__", None):
+        if came_from_signal(error) and not getattr(error, "__notes__", None):
             for _, rows in sorted(self._under_way().values(), key=lambda pair: pair[0])[:1]:
                 error.add_note(f"while evaluating {named(self._search.problem, rows)}")
 

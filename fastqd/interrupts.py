@@ -2,6 +2,7 @@
 
 import _signal  # `signal` wraps it to give enums, at ten times the cost of a call
 import threading
+import traceback
 from collections.abc import Callable
 from typing import Any, Self, TypeVar
 
@@ -51,10 +52,12 @@ class Interrupts:
         assert self._pending
         (number, frame), self._pending = self._pending, None
         handler = self._replaced[number]
-        try:
-            if not callable(handler):
-                raise SystemExit(128 + number)
-            handler(number, frame)
-        except BaseException as error:
-            error._from_signal = True  # type: ignore[attr-defined]  # the function may raise its like
-            raise
+        if not callable(handler):
+            raise SystemExit(128 + number)
+        handler(number, frame)
+
+
+def came_from_signal(error: BaseException) -> bool:
+    """A user's function may raise the same types, so it goes by where the error was raised."""
+    frames = traceback.walk_tb(error.__traceback__)
+    return any(frame.f_code is Interrupts._deliver.__code__ for frame, _ in frames)
