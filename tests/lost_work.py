@@ -11,6 +11,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from soak import cluster
@@ -24,19 +25,26 @@ import functools, os, signal, sys, lost_work
 signal.signal(signal.SIGINT, signal.default_int_handler)
 evaluations, asynchronous, address = int(sys.argv[1]), sys.argv[2] == "True", sys.argv[3]
 where = {"executor": __import__("distributed").Client(address)} if address else {"workers": 2}
-function = functools.partial(lost_work.costly, os.path.abspath("ledger"))
+function = functools.partial(lost_work.costly, os.path.abspath("ledger"), os.getpid())
 where |= {"asynchronous": asynchronous, "out": "run.npz", "resume": True}
 lost_work.search(function, evaluations, **where)
 """
 
 
-def costly(ledger, x):
+class Ended(NamedTuple):
+    solution: str
+    when: float
+    seconds: float
+    search: int  # its process: on Dask, an evaluation may end after the search that asked for it
+
+
+def costly(ledger, search, x):
     """Most take up to 50 ms, one in ten 1.2 s, and one in fifty 3 s. Each notes when it ends."""
     fate = int(abs(x.sum()) * 1e9) % 100
     seconds = 3.0 if fate < 2 else 1.2 if fate < 12 else fate / 2000
     time.sleep(seconds)
     with open(ledger, "a") as file:
-        file.write(f"{x.tobytes().hex()} {time.time()} {seconds}\n")
+        file.write(f"{x.tobytes().hex()} {time.time()} {seconds} {search}\n")
     return quick(x)
 
 
@@ -52,7 +60,7 @@ def search(function, evaluations, **options):
 
 def ended(folder):
     lines = (folder / "ledger").read_text().splitlines()
-    return [(key, float(when), float(seconds)) for key, when, seconds in map(str.split, lines)]
+    return [Ended(a, float(b), float(c), int(d)) for a, b, c, d in map(str.split, lines)]
 
 
 def interrupt_often(folder, count, asynchronous, dask):
@@ -68,19 +76,18 @@ def interrupt_often(folder, count, asynchronous, dask):
             return subprocess.Popen(words, cwd=folder, env=environment, stderr=subprocess.DEVNULL)
 
         for turn in range(count):
-            begun, process = time.time(), start(10**6)
+            process = start(10**6)
             try:
-                before = len(ended(folder))
-                while len(ended(folder)) < before + 3:  # two may be the last search's, on Dask
+                while not any(each.search == process.pid for each in ended(folder)):
                     assert process.poll() is None
                     time.sleep(0.05)
                 time.sleep(chance.uniform(0.5, 4))
-                lives.append((begun, time.time()))
+                lives.append((process.pid, time.time()))
                 process.send_signal(SIGNALS[turn % 3])
                 assert process.wait(60) in (-9, 143, -2)
             finally:
                 process.kill()
-        total = len({key for key, _, _ in ended(folder)}) + 30
+        total = len({each.solution for each in ended(folder)}) + 30
         assert start(total).wait() == 0
     assert sorted(path.name for path in folder.iterdir()) == ["ledger", "run.npz"]
     result, evaluations = fastqd.load(folder / "run.npz"), ended(folder)
@@ -89,16 +96,15 @@ def interrupt_often(folder, count, asynchronous, dask):
         assert_same_run(result, search(quick, total))
     solutions = np.column_stack([result.trials[f"solution_{j}"] for j in range(6)])
     kept = {row.tobytes().hex() for row in solutions}
-    last = {key: when for key, when, _ in evaluations}
-    lost = [(when, took) for key, when, took in evaluations if key not in kept or when < last[key]]
+    last = {each.solution: each.when for each in evaluations}
+    lost = [e for e in evaluations if e.solution not in kept or e.when < last[e.solution]]
     worst = 0.0
-    for begun, signalled in lives:
-        assert not [when for when, took in lost if took > 1 and begun < when < signalled - 1]
-        worst = max(
-            worst, sum(took for when, took in lost if took < 1 and begun < when < signalled)
-        )
+    for pid, signalled in lives:
+        its = [each for each in lost if each.search == pid and each.when < signalled]
+        assert not [each for each in its if each.seconds > 1 and each.when < signalled - 1]
+        worst = max(worst, sum(each.seconds for each in its if each.seconds < 1))
     assert worst <= 2
-    slow = sum(took > 1 for _, _, took in evaluations)
+    slow = sum(each.seconds > 1 for each in evaluations)
     return {
         "evaluations": total,
         "slow evaluations": slow,

@@ -95,7 +95,7 @@ def test_ctrl_c_ends_a_first_run_and_its_helpers(folder):
 
 
 def test_helpers_that_hang_do_not_stall_a_first_run(folder):
-    hang = "from fastqd.compiled import precompile\nahead._PATIENCE = 5\n"
+    hang = "from fastqd.compiled import precompile\nprecompile._PATIENCE = 5\n"
     hang += "precompile.serve = lambda *_: __import__('time').sleep(1000)\n"
     assert int(python("-c", hang + RUN.format("arm"), NUMBA_CACHE_DIR="cache").stdout) > 0
 

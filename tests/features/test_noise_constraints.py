@@ -171,4 +171,4 @@ def test_the_elites_of_an_older_file_stay_and_are_said_to_be_unproven(folder):
     old = fastqd.load(path)
     with np.load(path) as saved:
         assert len(old.archive) == np.isfinite(saved["fitness"]).sum() > 0
-    assert "too few evaluations to rule out luck" in old._notices["empty"].text
+    assert "too few evaluations to rule out luck" in old._notices["evidence"].text

@@ -37,6 +37,7 @@ class Function:
                 time.sleep(0.01)
             time.sleep(0.5)
             shutil.copytree(".", "../killed")
+            self.finished = len(self.calls) - 1
             self.before = set(self.calls) - {x.tobytes()}
             if self.error:
                 raise self.error
@@ -62,7 +63,7 @@ def run(function, out="run.npz", threads=0, **options):
 def killed_behind_a_slow_one(work, **options):
     """The third batch is complete but for its third row."""
     run(first := Function(43, 60), threads=3, **options)
-    assert len(first.before) == 59
+    assert first.finished == 59
     return first.before, work / "killed" / "run.npz"
 
 
@@ -70,10 +71,10 @@ def killed_behind_a_slow_one(work, **options):
 def test_nothing_that_finished_behind_a_slow_evaluation_is_made_again(operator, work):
     before, out = killed_behind_a_slow_one(work, operator=operator, seed=None)
     resumed = run(second := Function(), out, operator=operator, seed=None)
-    assert not before & set(second.calls) and len(second.calls) == 41
-    assert_same_run(
-        resumed, run(Function(), None, operator=operator, seed=resumed.settings["seed"])
-    )
+    unbroken = run(whole := Function(), None, operator=operator, seed=resumed.settings["seed"])
+    assert_same_run(resumed, unbroken)
+    bred_twice = {row for row in whole.calls if whole.calls.count(row) > 1}
+    assert before & set(second.calls) <= bred_twice and len(second.calls) == 41
     assert sorted(path.name for path in work.glob("*/*")) == ["run.npz", "run.npz"]
 
 
