@@ -30,7 +30,7 @@ def test_one_file_and_one_entry_make_a_feature(command, folder):
     source, entry = BLOCKS[2:]
     features = shutil.copytree(Path(fastqd.__file__).parent, folder / "fastqd") / "features"
     (features / "newcomers.py").write_text(source)
-    text = (features / "__init__.py").read_text().replace("wanted = [", f"wanted = [{entry}")
+    text = (features / "__init__.py").read_text().replace("wanted = [", entry.partition("...")[0])
     (features / "__init__.py").write_text(f"{text}from .newcomers import Newcomers\n")
 
     words = "run arm --niches 20x20 --seed 0 --no-plot --out run.npz --resume --evaluations"
