@@ -90,9 +90,8 @@ class _Fork:
     def __init__(self) -> None:
         cpu_target.target_context.refresh()
         (signatures, feed), (replies, done) = os.pipe(), os.pipe()
-        with warnings.catch_warnings(
-            action="ignore"
-        ):  # of BLAS's idle threads, which it never uses
+        # Python warns of BLAS's idle threads, which the fork never uses.
+        with warnings.catch_warnings(action="ignore"):
             self.pid = os.fork()
         if not self.pid:
             try:

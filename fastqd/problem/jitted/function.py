@@ -93,15 +93,15 @@ def function_of(problem: Problem) -> Function | None:
 
 
 def _is_compiled(function: Any) -> bool:
-    return is_jitted(function) and not function.targetoptions.get("forceobj")
+    options = getattr(function, "targetoptions", None)  # asked for every batch: `is_jitted` is slow
+    return options is not None and is_jitted(function) and not options.get("forceobj")
 
 
 _for_record_type = functools.lru_cache(maxsize=16)(Function)
 
 
-@functools.lru_cache(
-    maxsize=16
-)  # Python asks for every batch, and a record type takes time to make
+# Python asks for every batch, and a record type takes time to make.
+@functools.lru_cache(maxsize=16)
 def _for_genes(function: Any, genes: Space, vectorized: bool, takes_seed: bool) -> Function:
     record_type = record_type_of(genes, vectorized)
     try:
