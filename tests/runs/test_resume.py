@@ -218,3 +218,25 @@ def test_a_run_whose_folder_vanishes_is_saved_elsewhere(folder, monkeypatch):
     with pytest.raises(OSError, match="is saved as"):
         fastqd.evolve("arm", out="out/run.npz", callback=remove_folder, **SMALL)
     assert fastqd.load(next(folder.glob("fastqd-*/run.npz"))).history["evaluations"][-1] == 100
+
+
+@pytest.mark.parametrize(
+    ("number", "error"), [(signal.SIGINT, KeyboardInterrupt), (signal.SIGTERM, SystemExit)]
+)
+def test_a_signal_that_lands_in_a_finalizer_still_ends_the_run(number, error, folder):
+    class Signalling:
+        def __del__(self):
+            signal.raise_signal(number)
+
+    def function(x):
+        calls.append(x)
+        if len(calls) == 150:
+            Signalling()
+        return x[0], x[:2]
+
+    calls, hook = [], sys.unraisablehook
+    task = fastqd.Task(function, [(0, 1)] * 3, [(0, 1)] * 2)
+    with pytest.raises(error):
+        fastqd.evolve(task, evaluations=1000, niches=(5, 5), out="run.npz", seed=0)
+    assert 150 <= len(calls) <= 200 and sys.unraisablehook is hook
+    assert fastqd.load("run.npz").history["evaluations"][-1] >= 100
