@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 
+import cloudpickle
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -28,6 +29,14 @@ def centroid_cache(tmp_path_factory):
 def ctrl_c():
     """A script's background job ignores SIGINT, and so would the processes that tests start."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(autouse=True)
+def users_modules():
+    """A command that runs in this process keeps the user's file as a module, under its name."""
+    yield
+    for name in cloudpickle.list_registry_pickle_by_value():
+        cloudpickle.unregister_pickle_by_value(sys.modules.pop(name))
 
 
 @pytest.fixture
