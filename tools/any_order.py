@@ -18,10 +18,11 @@ from fastqd.operators.base import BY_NAME
 
 SEEDS, OPEN, WORKERS = range(10), 16, 64
 GRID = (20, 20)
-# Each with the offset of its QD score, and the noise of its fitness where it is noisy.
+# Each with the offset of its QD score, and the noise of its fitness where it is noisy. The
+# sphere's offset is a random solution's mean fitness, as some operators never reach 0.
 PROBLEMS = {
     "arm": (fastqd.tasks.arm(), -(np.pi**2) / 3, 0.1),
-    "sphere": (fastqd.tasks.sphere(20), 0.0, 3.0),
+    "sphere": (fastqd.tasks.sphere(20), -1600.0, 3.0),
 }
 
 
