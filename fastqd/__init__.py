@@ -12,7 +12,7 @@ from .evolve import evolve
 from .files.centroid_cache import cvt
 from .niches.niches import Grid
 from .problem.task import Task
-from .problem.variables import Choice, Integer, Real
+from .problem.variables import Choice, Integer, Normal, Permutation, Real
 from .runs.reevaluation import reevaluate
 from .runs.result import Result, load
 from .search.archive import Archive
@@ -29,6 +29,8 @@ __all__ = [
     "Grid",
     "Integer",
     "MapElites",
+    "Normal",
+    "Permutation",
     "Real",
     "Result",
     "Task",

@@ -13,10 +13,11 @@ from .compiled.arrays import Floats, Ints
 from .interrupts import Interrupts
 from .operators import names
 from .operators.names import OperatorLike
+from .problem import categories
+from .problem.declarations import BoundsLike
 from .problem.genotypes import element_of, to_genotypes
 from .problem.problem import Constraints, Problem, stated
 from .problem.returns import Results, unpack_single, unpack_told
-from .problem.space import BoundsLike
 from .runs import diagnostics
 from .runs.diagnostics.results import of_search
 from .runs.initial import InitialLike
@@ -117,7 +118,7 @@ class MapElites:
         asked = search.ask()
         self._asked = asked[:, :-1] if search.problem.takes_seed else asked
         handed, self._passed_over = genes.arguments(self._asked), False
-        self._handed = handed, list(map(dict.copy, handed)) if genes.names else self._asked
+        self._handed = handed, genes.copy_of(handed, self._asked)
         return handed
 
     @property
@@ -142,6 +143,8 @@ class MapElites:
                 others are added beside the search's own.
         """
         search, space = self._search, self._search.problem.descriptors
+        if space.choices:
+            descriptors = categories.of_many((fitness, descriptors), space)[1]
         if solutions is not None:
             solutions = search.problem.genes.matrix(solutions, "solutions", may_be_one=True)
             self._tell_these(
@@ -173,12 +176,7 @@ class MapElites:
         self._passed_over = bool(search.waiting)
 
     def _notice_changes(self) -> None:
-        handed, copy = self._handed
-        try:
-            same = handed == copy if type(handed) is list else handed.tobytes() == copy.tobytes()
-        except ValueError:  # an array has been put into a dict
-            same = False
-        if not same and "changed" not in self._said:
+        if self._search.problem.genes.is_changed(*self._handed) and "changed" not in self._said:
             self._said.add("changed")
             diagnostics.advise(
                 "the solutions from ask() were changed, but the archive keeps them as they were "
@@ -225,7 +223,9 @@ class MapElites:
             )
             raise ValueError(f"trial {number} is not open: it {state}")
         seconds = time.monotonic() - self._suggested_at.get(number, np.nan)
-        results = unpack_single((fitness, descriptor, info), search.problem.descriptors, seconds)
+        space, returned = search.problem.descriptors, (fitness, descriptor, info)
+        returned = categories.of_one(returned, space) if space.choices else returned
+        results = unpack_single(returned, space, seconds)
         genotype = None
         if solution is not None:
             given = genes.matrix(solution, "solution", may_be_one=True)

@@ -6,7 +6,7 @@ import fastqd
 from fastqd import operators
 from fastqd.files import inputs
 from fastqd.operators.base import BY_NAME
-from fastqd.problem.space import genes_of
+from fastqd.problem.declarations import genes_of
 from fastqd.tasks.names import problem_of
 from fastqd.workers import evaluation
 

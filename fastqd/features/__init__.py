@@ -11,11 +11,23 @@ from . import noise
 from .constraints import Constraints
 from .discrete import DiscreteGenes
 from .minimize import Minimize
+from .normal import NormalGenes
 from .novelty import Novelty
+from .permutations import Permutations
 from .ranges import LearnedRanges
 from .trials import KeptTrials
 
-KINDS = DiscreteGenes, Novelty, Minimize, Constraints, LearnedRanges, noise.Noise, KeptTrials
+KINDS = (
+    NormalGenes,
+    Permutations,
+    DiscreteGenes,
+    Novelty,
+    Minimize,
+    Constraints,
+    LearnedRanges,
+    noise.Noise,
+    KeptTrials,
+)
 
 
 def blueprint_for(problem: Problem, operator: Any, sizes: Sizes, settings: Any) -> Blueprint:
@@ -24,11 +36,13 @@ def blueprint_for(problem: Problem, operator: Any, sizes: Sizes, settings: Any) 
     def features(variation: Part) -> list[Feature]:
         """In the order in which their steps are taken."""
         constraints = Constraints(problem) if problem.constraints else None
-        is_discrete = problem.genes.discrete.any()
-        may_repeat = is_discrete or variation.seeks_optima
+        genes = problem.genes
+        may_repeat = genes.steps.any() or variation.seeks_optima
         wanted = [
-            is_discrete and DiscreteGenes(problem.genes, variation),
-            may_repeat and not problem.noisy and Novelty(problem.genes, variation),
+            genes.normal.any() and NormalGenes(genes),
+            genes.permuted.any() and Permutations(genes, variation),
+            genes.rounded.any() and DiscreteGenes(genes, variation),
+            may_repeat and not problem.noisy and Novelty(genes, variation),
             problem.minimize and Minimize(),
             constraints,
             problem.noisy and noise.for_task(problem, settings["resample"], constraints),

@@ -16,7 +16,7 @@ from ..compiled.indirect import Step
 from ..compiled.jit import inline, kernel
 from ..compiled.structs import Struct, array, saved
 from ..operators.base import Part
-from ..problem.scaling import scales_of
+from ..problem.scaling import by_steps, scales_of
 from ..problem.space import Space
 from ..search.feature import Arrays, Feature, Notice, Stage
 from ..state import streams
@@ -31,10 +31,11 @@ LOWER, UPPER, START, SPAN, LOG, CHOICE, WHOLE = range(7)
 
 
 def scale_table(genes: Space) -> Floats:
-    """A row for each gene."""
-    scales, is_choice = scales_of(genes), np.isin(np.arange(len(genes)), list(genes.choices))
-    flags = genes.logs, is_choice, genes.discrete
-    return np.column_stack([*genes.bounds.T, scales.start, scales.span, *flags])
+    """A row for each gene. One with a `step` counts as the whole number of its steps."""
+    scales, ends, stepped = scales_of(genes), genes.bounds.copy(), by_steps(genes)
+    ends[stepped] = np.outer(genes.counts[stepped] - 1, [0, 1])
+    flags = genes.logs, genes.categories > 0, genes.steps > 0
+    return np.column_stack([*ends.T, scales.start, scales.span, *flags])
 
 
 class Lattice(Struct):
@@ -50,7 +51,7 @@ class DiscreteGenes(Feature):
     name = "discrete"
 
     def __init__(self, genes: Space, variation: Part) -> None:
-        self._genes, places = genes, np.flatnonzero(genes.discrete)
+        self._genes, places = genes, np.flatnonzero(genes.rounded)
         self.own = Lattice(
             genes=places,
             scales=scale_table(genes)[places],

@@ -20,6 +20,7 @@ from ..search.feature import Arrays, Feature, Notice, Stage
 from ..state import streams
 from ..state.records import BRED, Batch, Counters, Elites
 from .discrete import LOWER, SPAN, START, UPPER, WHOLE, gene_for, mutated, rounded, scale_table
+from .permutations import moves
 
 WORDS = 2**20  # of a table. With fingerprints, each holds the last four that fell into it.
 _ATTEMPTS = 64  # mutations, each on top of the last
@@ -36,6 +37,7 @@ class Seen(Struct):
     count: int = saved_number()  # of different solutions
     genes: Ints = array("genes that count", dtype=np.int64)
     scales: Floats = array("genes that count", 7)
+    permutations: Ints = array("permutations", 2, dtype=np.int64)  # where each starts and stops
     table: Ints = saved("words", dtype=np.int64)
     keys: Ints = array("batch", dtype=np.int64)
     repeated: Ints = array("batch", dtype=np.int64)  # whether a row is no new solution
@@ -45,10 +47,11 @@ class Novelty(Feature):
     name = "novelty"
 
     def __init__(self, genes: Space, variation: Part) -> None:
-        real = ~genes.discrete & (genes.bounds[:, 0] < genes.bounds[:, 1])
-        places = np.concatenate([np.flatnonzero(genes.discrete), np.flatnonzero(real)])
-        counts = np.diff(genes.bounds[genes.discrete]).ravel() + 1
-        is_small = not real.any() and np.log2(counts).sum() <= math.log2(64 * WORDS)
+        real = (genes.steps == 0) & (genes.bounds[:, 0] < genes.bounds[:, 1])
+        places = np.concatenate([np.flatnonzero(genes.rounded), np.flatnonzero(real)])
+        counts, permutations = genes.counts[genes.rounded], moves.blocks_of(genes)
+        is_small = not (real.any() or len(permutations))
+        is_small = is_small and np.log2(counts).sum() <= math.log2(64 * WORDS)
         size = int(counts.prod()) if is_small else 0
         self.own = Seen(
             size=size,
@@ -56,6 +59,7 @@ class Novelty(Feature):
             discrete=len(counts),
             mutates=not variation.is_users,
             genes=places,
+            permutations=permutations,
             scales=scale_table(genes)[places],
         )
 
@@ -109,17 +113,15 @@ def remember(
 def _walk_away(own: Seen, genotype: Floats, stream: int) -> int:
     """In steps that grow. If that finds nothing new in a small space, the table is searched."""
     key = 0
-    for attempt in range(_ATTEMPTS if len(own.genes) else 0):
-        bits, reach = rng.word(stream, -2 - attempt), 1 << attempt // 3
-        among = own.discrete if own.discrete and attempt < _DISCRETE_FIRST else len(own.genes)
-        g, more = rng.below(bits, among), rng.word(bits, 0)
-        scale, j = own.scales[g], own.genes[g]
-        if scale[WHOLE]:
-            reach = min(reach, max(int(scale[UPPER] - scale[LOWER]) // 2, 1))
-            genotype[j] = mutated(scale, genotype[j], more, reach)
+    blocks = len(own.permutations)
+    for attempt in range(_ATTEMPTS if len(own.genes) or blocks else 0):
+        bits = rng.word(stream, -2 - attempt)
+        block = rng.below(bits >> 32, blocks + (len(own.genes) > 0))
+        if block < blocks:
+            start, stop = own.permutations[block, 0], own.permutations[block, 1]
+            moves.at_random(genotype[start:stop], rng.word(bits, 0))
         else:
-            step = min(_REAL_STEP * reach, 0.5) * (2 * rng.uniform(more, 0) - 1)
-            genotype[j] += step if 0 <= genotype[j] + step <= 1 else -step
+            _change_gene(own, genotype, bits, attempt)
         key = key_of(own, genotype)
         if not holds(own, key):
             return key
@@ -127,6 +129,19 @@ def _walk_away(own: Seen, genotype: Floats, stream: int) -> int:
         key = _next_unseen(own, key)
         put_solution(own, key, genotype)
     return key
+
+
+@inline
+def _change_gene(own: Seen, genotype: Floats, bits: int, attempt: int) -> None:
+    among = own.discrete if own.discrete and attempt < _DISCRETE_FIRST else len(own.genes)
+    g, more, reach = rng.below(bits, among), rng.word(bits, 0), 1 << attempt // 3
+    scale, j = own.scales[g], own.genes[g]
+    if scale[WHOLE]:
+        reach = min(reach, max(int(scale[UPPER] - scale[LOWER]) // 2, 1))
+        genotype[j] = mutated(scale, genotype[j], more, reach)
+    else:
+        step = min(_REAL_STEP * reach, 0.5) * (2 * rng.uniform(more, 0) - 1)
+        genotype[j] += step if 0 <= genotype[j] + step <= 1 else -step
 
 
 @inline
@@ -160,6 +175,9 @@ def hash_of(own: Seen, genotype: Floats) -> int:
     for g in range(own.discrete, len(own.genes)):
         value = own.scales[g, START] + genotype[own.genes[g]] * own.scales[g, SPAN]
         key = rng.word(key, np.float64(value).view(np.int64))  # type: ignore[arg-type]
+    for block in range(len(own.permutations)):
+        start, stop = own.permutations[block, 0], own.permutations[block, 1]
+        key = rng.word(key, moves.hash_of(genotype[start:stop]))
     return key
 
 

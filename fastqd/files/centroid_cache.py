@@ -11,9 +11,11 @@ import platformdirs
 
 from .. import checks
 from ..checks import Floats
+from ..niches import layers
 from ..niches.niches import Niches
 from ..niches.tessellation import SLOW, tessellate
-from ..problem.space import BoundsLike, descriptors_of
+from ..problem.declarations import BoundsLike, descriptors_of
+from ..problem.space import Space
 from .atomic import exclusive, replacing
 
 _METHOD = 1  # part of the file's name; changes whenever `tessellate` does
@@ -22,12 +24,25 @@ _METHOD = 1  # part of the file's name; changes whenever `tessellate` does
 def cvt(k: int, descriptor_bounds: BoundsLike, seed: int = 0) -> Floats:
     """`k` evenly spread centroids (k, d), in descriptor units.
 
-    They are cached in the user's cache folder, or in `$FASTQD_CACHE_DIR` if that is set.
+    Categories share them equally, so k is then rounded down. They are cached in the user's cache
+    folder, or in `$FASTQD_CACHE_DIR` if that is set.
     """
     space = descriptors_of(descriptor_bounds)
     if space.learned.any():
         raise ValueError("cvt() needs the range of every descriptor")
-    return Niches.stretched(unit_cvt(k, len(space), seed), space.reach, space.logs).centroids
+    return placed(k, space, space.reach, seed).centroids
+
+
+def placed(k: int, space: Space, bounds: Floats, seed: int = 0) -> Niches:
+    categories = space.categories
+    if not categories.any():
+        return Niches.stretched(unit_cvt(k, len(space), seed), bounds, space.logs)
+    k = layers.count_for(checks.count(k, "k", most=checks.MAX_NICHES), categories)
+    checks.memory(48 * k * len(space), f"placing {k:,} centroids")
+    size, numeric = k // categories[categories > 0].prod(), np.count_nonzero(categories == 0)
+    layer = unit_cvt(size, numeric, seed) if numeric else np.empty((1, 0))
+    niches = Niches.stretched(layers.stacked(layer, categories), bounds, space.logs)
+    return layers.separated(niches, categories)
 
 
 def unit_cvt(k: int, dimensions: int, seed: int = 0) -> Floats:

@@ -31,7 +31,7 @@ class Cell(str):
 
 def elite_columns(archive: Archive) -> Columns:
     """The archive's table, with each niche's centroid and with info that is an array."""
-    table = archive.table() | choice_cells(archive._problem.genes, archive.solutions)
+    table = archive.table() | choice_cells(archive._problem.genes, archive._rows)
     columns = {name: table.pop(name) for name in ("niche", "fitness")}
     columns |= centroid_columns(archive, archive.niches) | table
     return _with_arrays(columns, archive.info)
@@ -59,7 +59,7 @@ def pymap_elites_columns(archive: Archive) -> Columns:
         "fitness": archive.fitness,
         "centroid": archive.centroids[archive.niches],
         "descriptor": archive.descriptors,
-        "solution": archive.solutions,
+        "solution": archive._rows,
     }
 
 

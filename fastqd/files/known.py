@@ -11,7 +11,8 @@ import numpy as np
 from .. import checks
 from ..checks import Floats
 from ..problem import user_rows
-from ..problem.genotypes import outside
+from ..problem.gene_arrays import ArraySpace
+from ..problem.genotypes import between_steps, outside
 from ..problem.headers import Header
 from ..problem.problem import Problem
 from ..problem.space import Space
@@ -61,7 +62,7 @@ def read(source: Any, problem: Problem) -> Known:
     """From the path of a text table, or from a mapping of columns, a frame or a list of dicts."""
     if isinstance(source, str | os.PathLike):
         return _from_file(os.fspath(source), problem)
-    table = table_of(source, "known", ragged=True)
+    table = table_of(problem.genes.flattened(source, "known"), "known", ragged=True)
     if table is None:
         raise TypeError(
             "known must be a run, a file, a mapping of columns, a DataFrame or a list of dicts; "
@@ -137,9 +138,11 @@ def _from_table(table: Table, problem: Problem, genes: Found) -> Known:
     table.check_lengths([solutions, descriptors, fitness, states])
 
     reasons = _reasons(solutions, problem.genes, np.isin(states, list(_UNFINISHED)))
-    kept = reasons == ""
     failed = np.isin(states, list(_FAILED)) | ~np.isfinite(fitness)
     failed |= ~np.isfinite(descriptors).all(axis=1)
+    unknown = (descriptors[:, list(problem.descriptors.choices)] < 0).any(axis=1) & ~failed
+    reasons = np.where(unknown & (reasons == ""), "not one of the categories", reasons)
+    kept = reasons == ""
     fitness[failed], descriptors[failed] = np.nan, np.nan
     info = known_info.read(table, problem, tool, {*used, score, *state_columns}, kept & ~failed)
     return Known(
@@ -203,11 +206,14 @@ def _state(cell: Any) -> str:
 
 def _reasons(solutions: Floats, genes: Space, unfinished: np.ndarray) -> np.ndarray:
     """For each row the first reason to leave it out, or an empty text."""
+    disorders = genes.disorders(solutions) if isinstance(genes, ArraySpace) else []
     faults = {
         "never finished": unfinished,
         "without a value for a gene": np.isnan(solutions).any(axis=1),
         "not one of the choices": (solutions[:, list(genes.choices)] < 0).any(axis=1),
         "outside the bounds": outside(solutions, genes).any(axis=1),
         "not a whole number": (genes.discrete & (solutions != np.floor(solutions))).any(axis=1),
+        "between two steps": between_steps(solutions, genes).any(axis=1),
+        "not a permutation": np.isin(range(len(solutions)), [row for row, _ in disorders]),
     }
     return np.select(list(faults.values()), list(faults), "")

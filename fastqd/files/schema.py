@@ -6,6 +6,7 @@ import numpy as np
 
 from .. import checks
 from ..features import KINDS, blueprint_for
+from ..niches.layers import separated
 from ..niches.niches import Grid, Niches
 from ..operators import names
 from ..operators.base import BY_NAME
@@ -134,7 +135,12 @@ def check_values(settings: dict[str, Any], journal: Any, arrays: Arrays) -> None
     space, known = problem.descriptors, ~np.isnan(problem.descriptors.bounds[:, 0])
     same = np.array_equal(problem.bounds, arrays["bounds"])
     _require(same and np.array_equal(space.reach[known], bounds[known]), "a declaration")
-    Niches.around(arrays["centroids"], bounds, space.logs)
+    niches = Niches.around(arrays["centroids"], bounds, space.logs)
+    niches.grid = settings["grid"] and Grid(settings["grid"])
+    separated(niches, space.categories)
+    for j, choice in space.choices.items():
+        fits = np.isin(arrays["descriptors"][:, j], range(len(choice.values)))
+        _require(fits.all(), "a category")
     if settings["grid"]:  # another machine's `exp` may round apart
         middles = Niches.regular(Grid(settings["grid"]), bounds, space.logs).centroids
         _require(np.allclose(middles, arrays["centroids"], 1e-12 * space.logs.any(), 0), "the grid")

@@ -11,10 +11,11 @@ import numpy as np
 from .. import checks
 from ..compiled.arrays import Floats
 from ..interrupts import came_from_signal
+from . import categories
 from .collecting import Collector, Unreadable
 from .jitted import for_python
 from .problem import Problem
-from .returns import Results, failed, unpack_many
+from .returns import Refused, Results, failed, unpack_many
 
 PAUSE = 0.1  # seconds between pieces of a batch, for progress and checkpoints
 
@@ -37,10 +38,25 @@ def pieces(problem: Problem, rows: Floats, cursor: Any = None) -> Iterator[Resul
     the row under way, for others to watch.
     """
     function, cursor = for_python(problem), [0] if cursor is None else cursor
+    if problem.descriptors.choices:
+        function = _with_categories(problem, function)
     evaluate = _all_at_once if problem.vectorized else _one_by_one
     if problem.timed:
         return _timed(evaluate, problem, function, rows, cursor)
     return evaluate(problem, function, rows, cursor)
+
+
+def _with_categories(problem: Problem, function: Any) -> Any:
+    indexed = categories.of_many if problem.vectorized else categories.of_one
+
+    def call(*arguments: Any) -> Any:
+        returned = function(*arguments)
+        try:
+            return indexed(returned, problem.descriptors)
+        except (TypeError, ValueError) as error:
+            raise Refused(str(error)) from None
+
+    return call
 
 
 def _timed(evaluate: Any, problem: Problem, function: Any, *rest: Any) -> Iterator[Results]:
@@ -64,7 +80,7 @@ def _timed(evaluate: Any, problem: Problem, function: Any, *rest: Any) -> Iterat
 def _all_at_once(problem: Problem, function: Any, rows: Floats, cursor: Any) -> Iterator[Results]:
     genes = problem.genes
     solutions = rows[:, :-1] if problem.takes_seed else rows
-    argument = genes.columns(solutions) if genes.names else solutions.copy()
+    argument = genes.together(solutions)
     try:
         if problem.takes_seed:
             returned = function(argument, rows[:, -1].astype(np.int64))
@@ -115,7 +131,7 @@ def _one_by_one(problem: Problem, function: Any, rows: Floats, cursor: Any) -> I
 
 def _caught(problem: Problem, error: Any, rows: Floats) -> Results:
     """The failure that an exception stands for. One that `catch` does not name is raised."""
-    if came_from_signal(error):
+    if came_from_signal(error) or isinstance(error, Refused):
         error.add_note(f"while evaluating {named(problem, rows)}")
         raise error
     if isinstance(error, problem.catch):

@@ -5,13 +5,15 @@ from collections.abc import Callable
 import numpy as np
 
 from ..checks import Floats
-from . import scaling, user_rows
+from . import scaling, unbounded, user_rows
+from .gene_arrays import ArraySpace
 from .space import Space
 
 # Both are shares of a range, or of its logarithm, so that neither depends on a unit or an offset.
 _ROUNDING = 1e-6  # always forgiven
 _PRINTED = 2e-3  # the most that is forgiven of a bound that was rounded to fewer digits
 _LOG_STEPS = 4
+_OFF_STEP = 1e-3  # of a step, which is forgiven
 
 
 def to_solutions(genotypes: Floats, genes: Space) -> Floats:
@@ -39,12 +41,26 @@ def to_genotypes(solutions: Floats, genes: Space, place: Callable[[int, int], st
         )
     for row, j in np.argwhere(genes.discrete & (solutions % 1 != 0))[:1]:
         raise ValueError(f"{place(row, j)} is {solutions[row, j]}; it must be a whole number")
+    for row, j in np.argwhere(between_steps(solutions, genes))[:1]:
+        raise ValueError(
+            f"{place(row, j)} is {solutions[row, j]}; it must be {low[j]:g} plus a whole number "
+            f"of steps of {genes.steps[j]:g}"
+        )
+    for row, field in genes.disorders(solutions)[:1] if isinstance(genes, ArraySpace) else ():
+        raise ValueError(
+            f"{place(row, field.genes.start)} starts a permutation, which must hold each whole "
+            f"number from 0 to {field.variable.shape[0] - 1} once"
+        )
     solutions, scales = solutions.clip(low, high), scaling.scales_of(genes)
     warped = np.log(solutions, out=solutions.copy(), where=genes.logs)
-    genotypes = np.clip((warped - scales.start) / np.where(scales.span > 0, scales.span, 1), 0, 1)
+    stepped, normal = scaling.by_steps(genes), genes.normal
+    warped[:, stepped] = np.rint(_in_steps(solutions, genes, stepped))
+    genotypes = (warped - scales.start) / np.where(scales.span > 0, scales.span, 1)
+    genotypes[:, normal] = unbounded.genes_at(genotypes[:, normal])
+    genotypes = genotypes.clip(0, 1)
     # Rounding may leave a genotype a step from the right one, or a few through a logarithm.
     below = above = genotypes
-    wrong = to_solutions(genotypes, genes) != solutions
+    wrong = (to_solutions(genotypes, genes) != solutions) & ~stepped
     for _ in range(_LOG_STEPS if genes.logs.any() else 1):
         if not wrong.any():
             break
@@ -53,6 +69,19 @@ def to_genotypes(solutions: Floats, genes: Space, place: Callable[[int, int], st
             mended = wrong & (to_solutions(nudged, genes) == solutions)
             genotypes, wrong = np.where(mended, nudged, genotypes), wrong & ~mended
     return genotypes
+
+
+def between_steps(solutions: Floats, genes: Space) -> np.ndarray:
+    """Which entries are none of the values that their gene's `step` allows."""
+    found, stepped = np.zeros(solutions.shape, bool), scaling.by_steps(genes)
+    counted = _in_steps(solutions, genes, stepped)
+    nearest = np.rint(counted).clip(0, genes.counts[stepped] - 1)
+    found[:, stepped] = np.abs(counted - nearest) > _OFF_STEP * ~genes.discrete[stepped]
+    return found
+
+
+def _in_steps(solutions: Floats, genes: Space, which: np.ndarray) -> Floats:
+    return (solutions[:, which] - genes.bounds[which, 0]) / genes.steps[which]
 
 
 def element_of(name: str, genes: Space) -> Callable[[int, int], str]:

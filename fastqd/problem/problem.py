@@ -12,7 +12,8 @@ from numba.extending import is_jitted
 from .. import checks
 from ..compiled.arrays import Floats
 from ..compiled.structs import Struct
-from .space import Space, declared, descriptors_of, genes_of
+from .declarations import declared, descriptors_of, genes_of
+from .space import Space
 
 Constraints = Mapping[str, tuple[float | None, float | None]]
 
@@ -48,9 +49,9 @@ class Problem:
     catch: tuple[type[BaseException], ...] = ()  # these count as a failed evaluation
     timeout: float | None = None  # seconds for one evaluation
     timed: bool = False  # whether results say how long each evaluation took
+    labels: dict[str, Any] | None = None  # of "fitness", "descriptors" and a "gene", for axes
     # The rest is for built-in tasks.
     options: dict[str, Any] | None = None  # with which it can be made again, as JSON values
-    labels: dict[str, Any] | None = None  # of "fitness", "descriptors" and a "gene", for axes
     kernel: Any = None  # takes `constants`, and then `records.EVALUATE`
     constants: Struct = field(default_factory=Struct)
     grain: int = 1  # solutions that the kernel evaluates for the price of one
@@ -92,10 +93,17 @@ class Problem:
         return np.fmin(np.fmax(descriptors, ends[:, 0]), ends[:, 1])  # None has become NaN
 
     def descriptor_columns(self, rows: Floats) -> dict[str, np.ndarray]:
-        """Descriptors (m, d) by name. Those declared as whole numbers are such, if all are."""
-        columns = dict(zip(self.descriptor_names, rows.T, strict=True))
-        for name, is_whole in zip(self.descriptor_names, self.descriptors.discrete, strict=True):
-            if is_whole and (columns[name] % 1 == 0).all():
+        """Descriptors (m, d) by name. Those declared as whole numbers are such, if all are.
+
+        A category has its values, and None where an evaluation failed.
+        """
+        columns, space = dict(zip(self.descriptor_names, rows.T, strict=True)), self.descriptors
+        for j, name in enumerate(self.descriptor_names):
+            is_whole = space.discrete[j] and (columns[name] % 1 == 0).all()
+            if j in space.choices:
+                values = space.choices[j]._array[np.nan_to_num(columns[name]).astype(np.int64)]
+                columns[name] = values if is_whole else np.where(np.isnan(rows[:, j]), None, values)  # type: ignore[call-overload]
+            elif is_whole:
                 columns[name] = columns[name].astype(np.int64)
         return columns
 
@@ -146,6 +154,9 @@ def stated(
         checks.switch(noisy, "noisy"),
     )
     problem.check_columns(problem.required_info)
+    for j in problem.descriptors.choices:
+        if (name := problem.descriptor_names[j]) in (problem.constraints or ()):
+            raise ValueError(f"constraints names {name!r}, but a category has no order to limit")
     return problem
 
 

@@ -30,6 +30,10 @@ class BadReturn(ValueError):
     """A user's function returned something of the wrong form."""
 
 
+class Refused(BadReturn):
+    """Raised from within a call of the user's function, and yet no failure for `catch`."""
+
+
 class Results(NamedTuple):
     """Of m evaluations, as the function gave them."""
 
@@ -60,7 +64,7 @@ def failed(width: int, cause: str | None = None, detail: str = "", rows: int = 1
     return Results(np.full(rows, np.nan), np.full((rows, width), np.nan), None, cause, detail)
 
 
-def mean_of(pieces: list[Results]) -> tuple[Results, Results]:
+def mean_of(pieces: list[Results], space: Space) -> tuple[Results, Results]:
     """Of one solution's evaluations. Also those that count."""
     good = [piece.rows(piece.valid()) for piece in pieces if piece.valid().any()]
     count = sum(len(piece.fitness) for piece in good)
@@ -68,6 +72,7 @@ def mean_of(pieces: list[Results]) -> tuple[Results, Results]:
         worst = next(piece for piece in pieces if not piece.valid().all())
         failure = worst.rows(np.flatnonzero(~worst.valid())[:1])
         return failure, failure
+    good = _in_commonest_category(good, list(space.choices)) if space.choices else good
     fitness, descriptors = (np.concatenate([piece[k] for piece in good]) for k in (0, 1))
     info, each = dict(good[0].info or {}), {}
     for key in info:
@@ -81,6 +86,14 @@ def mean_of(pieces: list[Results]) -> tuple[Results, Results]:
         fitness.mean(keepdims=True), descriptors.mean(axis=0, keepdims=True), info or None
     )
     return means, Results(fitness, descriptors, each)
+
+
+def _in_commonest_category(pieces: list[Results], categories: list[int]) -> list[Results]:
+    every = np.vstack([piece.descriptors[:, categories] for piece in pieces])
+    kinds, counts = np.unique(every, axis=0, return_counts=True)
+    commonest = kinds[counts.argmax()]
+    kept = [p.rows((p.descriptors[:, categories] == commonest).all(axis=1)) for p in pieces]
+    return [piece for piece in kept if len(piece.fitness)]
 
 
 def unpack_one(returned: Any, space: Space) -> tuple[list[float], dict[str, Any]]:

@@ -9,7 +9,9 @@ from ..compiled.arrays import Floats, Ints
 from ..compiled.indirect import Step
 from ..compiled.jit import inline, kernel
 from ..compiled.structs import Struct, array
+from .gene_arrays import ArraySpace
 from .space import Space
+from .unbounded import sigmas_of
 
 
 class Bounds(Struct):
@@ -18,34 +20,52 @@ class Bounds(Struct):
 
 
 class Scales(Bounds):
-    """A gene, or its logarithm, is `start + genotype * span`."""
+    """A gene is `start + genotype * span`, unless its kind says otherwise."""
 
     start: Floats = array("genes")
     span: Floats = array("genes")
-    logs: Ints = array("genes", dtype=np.int64)
-    discrete: Ints = array("genes", dtype=np.int64)
+    kinds: Ints = array("genes", dtype=np.int64)
+    steps: Floats = array("genes")
+
+
+# Flags of a gene's kind.
+_LOG = 1  # that gives its logarithm
+_WHOLE = 2  # it is then rounded
+_STEPPED = 4  # that gives the number of steps from its lower bound
+_NORMAL = 8  # `start` is its mean, and `span` its sigma
 
 
 def is_mixed(genes: Space) -> bool:
-    return bool(genes.entries and (genes.logs | genes.discrete).any())
+    return bool(genes.entries and (genes.logs | (genes.steps > 0) | genes.normal).any())
 
 
 def step_for(genes: Space) -> Step:
-    return (
-        Step(decode, scales_of(genes)) if is_mixed(genes) else Step(scale, bounds_of(genes.bounds))
-    )
+    if not is_mixed(genes):
+        return Step(scale, bounds_of(genes.bounds))
+    scales = scales_of(genes)
+    return Step(decode_whole if (scales.kinds == _WHOLE).all() else decode, scales)
 
 
 def scales_of(genes: Space) -> Scales:
-    ends = np.log(genes.reach, out=genes.reach, where=genes.logs[:, None])
+    ends, stepped = np.log(genes.reach, out=genes.reach, where=genes.logs[:, None]), by_steps(genes)
+    ends[stepped] = np.outer(genes.counts[stepped], [0, 1]) - 0.5
+    start, span = ends[:, 0].copy(), ends[:, 1] - ends[:, 0]
+    if isinstance(genes, ArraySpace):
+        start, span = np.where(genes.normal, genes.means_and_sigmas, [start, span])
+    kinds = _LOG * genes.logs + _WHOLE * (genes.steps > 0) + _STEPPED * stepped
     return Scales(
         lower=genes.bounds[:, 0].copy(),
         upper=genes.bounds[:, 1].copy(),
-        start=ends[:, 0].copy(),
-        span=ends[:, 1] - ends[:, 0],
-        logs=genes.logs.astype(np.int64),
-        discrete=genes.discrete.astype(np.int64),
+        start=start.copy(),
+        span=span.copy(),
+        kinds=(kinds + _NORMAL * genes.normal).astype(np.int64),
+        steps=genes.steps,
     )
+
+
+def by_steps(genes: Space) -> np.ndarray:
+    """The genes that have steps, other than plain whole numbers."""
+    return genes.steps != genes.discrete
 
 
 def bounds_of(bounds: Floats) -> Bounds:
@@ -71,13 +91,28 @@ def scale(own: Bounds, genotypes: Floats, solutions: Floats) -> None:
 
 @kernel
 def decode(own: Scales, genotypes: Floats, solutions: Floats) -> None:
-    """`scale` for genes of which some are whole numbers or logarithmic."""
+    """`scale` for genes of any kinds."""
     for i in range(len(genotypes)):
         for j in range(len(own.lower)):
-            value = own.start[j] + genotypes[i, j] * own.span[j]
-            value = _exponential(value, genotypes[i, j]) if own.logs[j] else value
-            value = np.floor(value + 0.5) if own.discrete[j] else value
+            kind, gene = own.kinds[j], genotypes[i, j]
+            value = own.start[j] + (sigmas_of(gene) if kind & _NORMAL else gene) * own.span[j]
+            value = _exponential(value, gene) if kind & _LOG else value
+            value = np.floor(value + 0.5) if kind & _WHOLE else value
+            if kind & _STEPPED:
+                value = own.lower[j] + min(value, own.span[j] - 1) * own.steps[j]
             solutions[i, j] = min(max(value, own.lower[j]), own.upper[j])
+
+
+@kernel
+def decode_whole(own: Scales, genotypes: Floats, solutions: Floats) -> None:
+    """`decode` where all genes are plain whole numbers. With no branch, it is vectorised."""
+    start, span, lower, upper = own.start, own.span, own.lower, own.upper
+    for i in range(len(genotypes)):
+        genes, values = genotypes[i], solutions[i]
+        for j in range(len(lower)):
+            value = np.floor(start[j] + genes[j] * span[j] + 0.5)
+            value = value if value > lower[j] else lower[j]
+            values[j] = value if value < upper[j] else upper[j]
 
 
 @inline

@@ -1,34 +1,29 @@
 """The genes or the descriptors of a task, as they were declared."""
 
-import dataclasses
 import functools
-from collections.abc import Iterator, Mapping, MappingView, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Floats
 from . import user_rows
 from .headers import check_keys as check_keys
-from .spellings import native
-from .variables import Choice, Integer, Real, Variable
-
-Entry = Variable | tuple[float, float] | Sequence[float] | None
-BoundsLike = ArrayLike | Sequence[Entry] | Mapping[str, Entry]
+from .variables import Choice, Integer, Normal, Permutation, Variable, options_of
 
 _FEW_ROWS = 8
-_KINDS = {kind.__name__: kind for kind in (Real, Integer, Choice)}
+_SLACK = 1e-13  # of a range, as 0.3 / 0.1 falls just short of 3
 
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Attributes:
-    bounds: (n, 2). Those of a choice are of its index, and those still to be learned are NaN.
-    entries: None if all are plain pairs without names.
-    unit: "gene" or "descriptor".
+    """Inside fastqd, a solution or a descriptor is a row of n floats. This says what they mean.
+
+    Attributes:
+        bounds: (n, 2). Those of a choice are of its index, and those still to be learned are NaN.
+        entries: For each float, what declared it. None if all are plain pairs without names.
+        unit: "gene" or "descriptor".
     """
 
     bounds: Floats
@@ -46,7 +41,39 @@ class Space:
 
     @functools.cached_property
     def discrete(self) -> np.ndarray:
-        return self._where(lambda entry: isinstance(entry, Integer | Choice))
+        return self._where(lambda entry: isinstance(entry, Integer | Choice | Permutation))
+
+    @functools.cached_property
+    def permuted(self) -> np.ndarray:
+        return self._where(lambda entry: isinstance(entry, Permutation))
+
+    @functools.cached_property
+    def normal(self) -> np.ndarray:
+        return self._where(lambda entry: isinstance(entry, Normal))
+
+    @functools.cached_property
+    def steps(self) -> Floats:
+        """The distance between two neighbouring values, or 0 where any value may be taken."""
+        given = self._where(lambda entry: getattr(entry, "step", None) or 0).astype(float)
+        return np.where(given > 0, given, self.discrete)
+
+    @property
+    def rounded(self) -> np.ndarray:
+        """Those that take one of some values, whatever the others do."""
+        return (self.steps > 0) & ~self.permuted
+
+    @functools.cached_property
+    def counts(self) -> Floats:
+        """The number of values of each that has steps, and 0 for the others."""
+        stepped, counts = self.steps > 0, np.zeros(len(self))
+        spans = np.diff(self.bounds[stepped]).ravel() / self.steps[stepped]
+        counts[stepped] = np.floor(spans * np.where(self.discrete[stepped], 1, 1 + _SLACK)) + 1
+        return counts
+
+    @property
+    def categories(self) -> np.ndarray:
+        """The number of values of each choice, and 0 for the others."""
+        return np.where(np.isin(range(len(self)), list(self.choices)), self.counts, 0).astype(int)
 
     @functools.cached_property
     def logs(self) -> np.ndarray:
@@ -62,8 +89,11 @@ class Space:
 
     @property
     def reach(self) -> Floats:
-        """The bounds, with as much room for the first and last whole number as for any other."""
-        return self.bounds + np.outer(self.discrete, [-0.5, 0.5])
+        """The bounds, with as much room for the first and the last step as for any other."""
+        reach, steps = self.bounds + np.outer(self.steps, [-0.5, 0.5]), self.steps
+        return np.where(
+            steps[:, None] > 0, reach[:, :1] + np.outer(self.counts * steps, [0, 1]), reach
+        )
 
     def label(self, j: int) -> str:
         """For messages."""
@@ -104,6 +134,28 @@ class Space:
         places = np.flatnonzero(self.discrete).tolist()
         return [(j, self.choices[j].values if j in self.choices else None) for j in places]
 
+    def together(self, rows: Floats) -> Any:
+        """A new copy of solutions (m, n), in the form that a vectorised function takes."""
+        return self.columns(rows) if self.names else rows.copy()
+
+    def public(self, rows: Floats) -> Any:
+        """What `Archive.solutions` gives for these."""
+        return rows
+
+    def copy_of(self, arguments: Any, rows: Floats) -> Any:
+        """Something by which `is_changed` can later tell whether these `arguments` were edited."""
+        return list(map(dict.copy, arguments)) if self.names else rows
+
+    def is_changed(self, arguments: Any, copy: Any) -> bool:
+        try:
+            return arguments != copy if self.names else arguments.tobytes() != copy.tobytes()
+        except ValueError:  # an array has been put into a dict
+            return True
+
+    def flattened(self, given: Any, name: str) -> Any:
+        """A user's table, with a column for each gene where it had one for an array of them."""
+        return given
+
     def shown(self, row: Floats) -> Any:
         """One solution as JSON values. `checks.brief` shortens it for a message."""
         return self.arguments(row[None])[0] if self.names else row.tolist()
@@ -127,94 +179,25 @@ class Space:
             rows[:, j] = user_rows.indices_of(values, self, j, lambda row: name)
         return rows
 
-    def fixed_at(self, reach: Floats, names: tuple[str, ...] | None) -> "Space":
-        """These descriptors under other names, with what was learned of their ranges as given."""
-        entries = self.entries or [None] * len(self)
-        fixed = [entry or Real(*ends) for entry, ends in zip(entries, reach.tolist(), strict=True)]
-        if not names:
-            return descriptors_of(fixed if self.entries else reach)
-        return descriptors_of(dict(zip(names, fixed, strict=True)))
-
     def declaration(self) -> list[Any] | None:
         """As JSON values: for each entry its name, its kind and that kind's arguments."""
         if self.entries is None:
             return None
-        described = map(_described, self.entries)
-        return [
-            [name, *rest]
-            for name, rest in zip(self.names or [None] * len(self), described, strict=True)
-        ]
+        names = self.names or [None] * len(self)
+        return [[name, *described(e)] for name, e in zip(names, self.entries, strict=True)]
 
 
-def _described(entry: Variable | None) -> list[Any]:
+def described(entry: Variable | None) -> list[Any]:
+    """As JSON values: its kind and its arguments, and perhaps a dict of its keywords."""
     if entry is None:
         return [None]
+    if isinstance(entry, Permutation):
+        return ["Permutation", entry.n]
+    if isinstance(entry, Normal):
+        return ["Normal", entry.mean.tolist(), entry.sigma.tolist()]
+    options = {k: list(v) if k == "shape" else v for k, v in options_of(entry).items()}
+    keywords = [options] if options else []
     if isinstance(entry, Choice):
-        return ["Choice", list(entry.values)]
-    return ["Integer" if isinstance(entry, Integer) else "Real", entry.low, entry.high, entry.log]
-
-
-def declared(declaration: Any, bounds: Floats) -> Any:
-    """What a user would have passed to get a space with this declaration, or else `bounds`."""
-    if declaration is None:
-        return bounds
-    entries = [kind and _KINDS[kind](*arguments) for _, kind, *arguments in declaration]
-    names = [name for name, *_ in declaration]
-    return entries if names[0] is None else dict(zip(names, entries, strict=True))
-
-
-def genes_of(bounds: Any) -> Space:
-    space = _parse(bounds, "bounds", checks.gene_bounds)
-    for j in np.flatnonzero(space.learned)[:1]:
-        raise ValueError(f"bounds[{space.label(j)}] is None; only a descriptor's can be learned")
-    return space
-
-
-def descriptors_of(bounds: Any) -> Space:
-    space = _parse(bounds, "descriptor_bounds", checks.descriptor_bounds)
-    for j in space.choices:
-        raise TypeError(
-            f"descriptor_bounds[{space.label(j)}] is a Choice; return its index, and use Integer"
-        )
-    return dataclasses.replace(space, unit="descriptor")
-
-
-def _parse(given: Any, name: str, check: Any) -> Space:
-    for low, high in ("lb", "ub"), ("low", "high"):  # SciPy's Bounds, Gymnasium's Box
-        if hasattr(given, low) and hasattr(given, high) and not isinstance(given, Variable):
-            given = np.column_stack(np.broadcast_arrays(getattr(given, low), getattr(given, high)))
-    names = tuple(map(native, given)) if isinstance(given, Mapping) else None
-    for key in names or ():
-        if not isinstance(key, str) or not key.strip():
-            raise TypeError(f"the keys of {name} must be names, as text; got {key!r}")
-    if names is not None or isinstance(given, Iterator | MappingView):
-        given = list(given if names is None else given.values())
-    listed = isinstance(given, list | tuple)
-    if not names and not (listed and any(isinstance(entry, Variable | None) for entry in given)):
-        return Space(check(given))
-    labels = map(repr, names) if names else range(len(given))
-    entries = tuple(
-        _entry(entry, f"{name}[{label}]") for entry, label in zip(given, labels, strict=True)
-    )
-    space = Space(np.array(list(map(_ends, entries)), float), entries, names)
-    check(np.where(space.learned[:, None], [0, 1], space.reach), space.label)
-    return space
-
-
-def _entry(entry: Any, name: str) -> Variable | None:
-    if isinstance(entry, Variable | None):
-        return entry
-    try:
-        low, high = entry
-        return Real(low, high)
-    except (TypeError, ValueError) as error:
-        raise type(error)(
-            f"{name} must be a (low, high) pair, a Real, an Integer or a Choice; got "
-            f"{checks.short(entry)} ({error})"
-        ) from None
-
-
-def _ends(entry: Variable | None) -> tuple[float, float]:
-    if isinstance(entry, Choice):
-        return 0, len(entry.values) - 1
-    return (entry.low, entry.high) if entry else (np.nan, np.nan)
+        return ["Choice", list(entry.values), *keywords]
+    kind = "Integer" if isinstance(entry, Integer) else "Real"
+    return [kind, entry.low, entry.high, entry.log, *keywords]

@@ -11,10 +11,11 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Floats
 from .calling import pieces
+from .declarations import BoundsLike
 from .jitted import check_genes, evaluate_compiled
 from .problem import Constraints, Problem, stated
 from .returns import failed
-from .space import BoundsLike
+from .user_rows import marked_as_indices
 
 
 class Task:
@@ -24,10 +25,13 @@ class Task:
         function: Takes a solution and returns `(fitness, descriptor)`, or `(fitness, descriptor,
             info)` with a mapping of whatever else should be kept. Plain Python or `@njit`. A
             fitness or descriptor that is NaN or infinite marks a failed evaluation.
-        bounds: For each gene a (low, high) pair, a `Real`, an `Integer` or a `Choice`. With a
-            list the function takes an array (n,), and with a mapping a dict, or under `@njit` a
-            record that is read in the same way.
-        descriptor_bounds: The same for descriptors, where None has a range learned.
+        bounds: For each gene a (low, high) pair, a `Real`, an `Integer` or a `Choice`, and for an
+            array of genes a `Permutation`, a `Normal`, or one of those with a `shape`. With a list
+            the function takes an array (n,), and with a mapping a dict, or under `@njit` a record
+            that is read in the same way. One array may also be the whole of `bounds`, and so may
+            `Objects`, for solutions that are no numbers.
+        descriptor_bounds: A list or a mapping of the same, without arrays. None has a range
+            learned, and a `Choice` is a category.
         vectorized: `function` takes solutions (m, n) or a dict of arrays, and returns fitness
             (m,) and descriptors (m, d).
         name: Shown in summaries and plots. By default, the function's name.
@@ -36,6 +40,7 @@ class Task:
             Either end may be None.
         noisy: The function is called as `function(solution, seed)`, and elites are judged by
             their means.
+        fitness_label: What pictures and summaries call the fitness.
     """
 
     def __init__(
@@ -49,13 +54,17 @@ class Task:
         minimize: bool = False,
         constraints: Constraints | None = None,
         noisy: bool = False,
+        fitness_label: str | None = None,
     ) -> None:
         if not callable(function):
             raise TypeError(f"function must be callable, got {function!r}")
-        if not isinstance(name, str | None):
-            raise TypeError(f"name must be text, got {name!r}")
+        for argument, text in ("name", name), ("fitness_label", fitness_label):
+            if not isinstance(text, str | None):
+                raise TypeError(f"{argument} must be text, got {text!r}")
         self.function = function
         self._problem = stated(bounds, descriptor_bounds, minimize, constraints, noisy)
+        if fitness_label:
+            self._problem = dataclasses.replace(self._problem, labels={"fitness": fitness_label})
         self.vectorized = bool(vectorized)
         check_genes(function, self._problem.genes, self.vectorized)
         self.name = name or checks.name_of(function)
@@ -103,7 +112,10 @@ def _evaluate(problem: Problem, rows: Floats) -> tuple[Floats, Floats]:
         failed(len(problem.descriptors), rows=0),
         *(pieces(problem, rows) if len(rows) else ()),
     ]
-    return np.concatenate([p.fitness for p in found]), np.vstack([p.descriptors for p in found])
+    descriptors = np.vstack([piece.descriptors for piece in found])
+    if problem.descriptors.choices:
+        descriptors = marked_as_indices(descriptors)
+    return np.concatenate([piece.fitness for piece in found]), descriptors
 
 
 def describe(task: Task) -> Problem:

@@ -63,6 +63,18 @@ def note_indices(solutions: Floats) -> None:
     _INDEXED[id(solutions)] = solutions
 
 
+def marked_as_indices(rows: Floats) -> Floats:
+    """A read-only copy, which will be known again if a user hands it back."""
+    note_indices(rows := rows.copy())
+    view = rows.view()
+    view.flags.writeable = False
+    return view
+
+
+def is_marked(given: Any) -> bool:
+    return type(given) is np.ndarray and not given.flags.writeable and id(given.base) in _INDEXED
+
+
 def read(given: Any, space: Declared, name: str, may_be_one: bool) -> Any:
     """Rows whose shape is still to be checked."""
     given = _named_tuples_as_dicts(given, space)
@@ -120,8 +132,7 @@ def _by_position(given: Any, space: Declared, name: str, may_be_one: bool) -> Fl
 def _holds_indices(given: Any, space: Declared) -> bool:
     if not isinstance(given, np.ndarray) or given.dtype.kind not in "iuf":
         return False
-    is_own = not given.flags.writeable and id(given.base) in _INDEXED
-    return is_own or not space.names
+    return is_marked(given) or (not space.names and space.unit == "gene")
 
 
 def by_position(table: Table, space: Declared) -> Floats:
@@ -129,7 +140,8 @@ def by_position(table: Table, space: Declared) -> Floats:
     columns = range(len(space))
     # Without names, the function itself gets rows of indices. So those are what numbers mean.
     cells = (cell for j in space.choices for cell in table.column(j))
-    as_asked = not space.names and all(_is_number(native(cell)) for cell in cells)
+    as_asked = space.unit == "gene" and not space.names
+    as_asked = as_asked and all(_is_number(native(cell)) for cell in cells)
     return rows_of(Found(table, columns, "indices" if as_asked else "either", columns), space)
 
 

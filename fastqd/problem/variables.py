@@ -4,60 +4,104 @@ import functools
 import itertools
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Set
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence, Set
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .. import checks
 from .spellings import Spellings, native
 
 _LARGEST_INTEGER = 10**12  # up to here each comes back from the unit cube as it went in
 
+Shape = int | Sequence[int]
 
-@dataclass(frozen=True)
-class Real:
-    """Any number from `low` to `high`. With `log`, each factor of ten gets equal room."""
+
+@dataclass(frozen=True, repr=False)
+class _Range:
+    low: Any
+    high: Any
+    log: bool = False
+    _: KW_ONLY
+    step: Any = None
+    shape: Any = ()
+
+    def __post_init__(self) -> None:
+        raise NotImplementedError
+
+    def _check(self, check: Any, **limits: int) -> None:
+        kind = type(self).__name__
+        for end in "low", "high":
+            object.__setattr__(self, end, check(getattr(self, end), f"{end} of {kind}", **limits))
+        object.__setattr__(self, "shape", _checked_shape(self.shape))
+        if not 0 <= self.high - self.low < math.inf:
+            raise ValueError(f"{self}: the low bound must come first, and the range must be finite")
+        object.__setattr__(self, "log", checks.switch(self.log, "log"))
+        if self.log and self.low <= 0:
+            raise ValueError(f"{self}: a logarithmic range must lie above zero")
+        if self.step is None:
+            return
+        object.__setattr__(self, "step", check(self.step, f"step of {kind}", **limits))
+        if self.log:
+            raise ValueError(f"{self}: a logarithmic range has no equal steps; use a Choice")
+        if not self.step >= max(abs(self.low), abs(self.high), 1e-200) / (2 * _LARGEST_INTEGER):
+            raise ValueError(f"{self}: step must be above zero, and large enough to tell apart")
+
+    def __repr__(self) -> str:
+        given = {"low": self.low, "high": self.high, "log": self.log} | options_of(self)
+        return f"{type(self).__name__}({', '.join(f'{k}={v!r}' for k, v in given.items())})"
+
+
+class Real(_Range):
+    """Any number from `low` to `high`.
+
+    Args:
+        log: Each factor of ten gets equal room.
+        step: Only `low + k * step`, for whole numbers k.
+        shape: An array of such genes under one name.
+    """
 
     low: float
     high: float
-    log: bool = False
 
     def __post_init__(self) -> None:
-        _check_range(self, checks.number)
+        self._check(checks.number)
 
 
-@dataclass(frozen=True)
-class Integer:
-    """A whole number from `low` to `high`, both included. `log` is as for `Real`."""
+class Integer(_Range):
+    """A whole number from `low` to `high`, both included. The options are those of `Real`."""
 
     low: int
     high: int
-    log: bool = False
 
     def __post_init__(self) -> None:
-        _check_range(self, checks.count, least=-_LARGEST_INTEGER, most=_LARGEST_INTEGER)
+        self._check(checks.count, least=-_LARGEST_INTEGER, most=_LARGEST_INTEGER)
 
 
-def _check_range(variable: Any, check: Any, **limits: int) -> None:
-    for end in "low", "high":
-        name = f"{end} of {type(variable).__name__}"
-        object.__setattr__(variable, end, check(getattr(variable, end), name, **limits))
-    if not 0 <= variable.high - variable.low < math.inf:
-        raise ValueError(f"{variable}: the low bound must come first, and the range must be finite")
-    object.__setattr__(variable, "log", checks.switch(variable.log, "log"))
-    if variable.log and variable.low <= 0:
-        raise ValueError(f"{variable}: a logarithmic range must lie above zero")
+def _checked_shape(shape: Any) -> tuple[int, ...]:
+    lengths = tuple(checks.count(length, "a length in shape") for length in checks.listed(shape))
+    checks.count(math.prod(lengths), "the number of genes in shape", most=checks.MAX_GENES)
+    return lengths
 
 
-@dataclass(frozen=True, init=False)
+def options_of(variable: Any) -> dict[str, Any]:
+    """Its `step` and its `shape`, where they were given."""
+    return {name: value for name in ("step", "shape") if (value := getattr(variable, name, None))}
+
+
+@dataclass(frozen=True, init=False, repr=False)
 class Choice:
-    """One of `values`, which have no order: texts, numbers, booleans or None."""
+    """One of `values`, which have no order: texts, numbers, booleans or None.
+
+    With `shape`, an array of such genes under one name. As a descriptor, it is a category.
+    """
 
     values: tuple[Any, ...]
+    shape: tuple[int, ...]
 
-    def __init__(self, values: Iterable[Any]) -> None:
+    def __init__(self, values: Iterable[Any], *, shape: Shape = ()) -> None:
         if isinstance(values, str | bytes | Set | Mapping) or not np.iterable(values):
             raise TypeError(
                 f"Choice takes a list of values, in a fixed order; got {checks.short(values)}"
@@ -83,6 +127,11 @@ class Choice:
                 f"a Choice needs different values, but repeats {checks.few(repeated, str)}"
             )
         object.__setattr__(self, "values", listed)
+        object.__setattr__(self, "shape", _checked_shape(shape))
+
+    def __repr__(self) -> str:
+        shape = f", shape={self.shape}" if self.shape else ""
+        return f"Choice(values={self.values!r}{shape})"
 
     @functools.cached_property
     def _array(self) -> np.ndarray:
@@ -106,4 +155,59 @@ class Choice:
         return Spellings(self.values)
 
 
-Variable = Real | Integer | Choice
+@dataclass(frozen=True)
+class Permutation:
+    """An integer array that holds 0 to n - 1 once each, such as a tour or an order of jobs."""
+
+    n: int
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "n", checks.count(self.n, "n", most=checks.MAX_GENES))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (self.n,)
+
+
+@dataclass(frozen=True, init=False, eq=False, repr=False)
+class Normal:
+    """Real genes with no stated bounds, such as a network's weights, in the shape of `mean`.
+
+    Starts are drawn around `mean` with the standard deviation `sigma`, and steps begin at about
+    that size. `sigma` is one number, or an array that broadcasts to the shape of `mean`.
+    """
+
+    mean: np.ndarray
+    sigma: np.ndarray
+
+    def __init__(self, mean: ArrayLike, sigma: ArrayLike) -> None:
+        centre, spread = (
+            np.array(checks.floats(value, f"{name} of Normal"))
+            for name, value in (("mean", mean), ("sigma", sigma))
+        )
+        _checked_shape(centre.shape)
+        try:
+            np.broadcast_to(spread, centre.shape)
+        except ValueError:
+            raise ValueError(
+                f"Normal takes its shape from mean, {centre.shape}, but sigma's is {spread.shape}"
+            ) from None
+        if not (np.abs(centre) < 1e300).all():
+            raise ValueError("mean of Normal must be finite")
+        if not ((spread > 1e-13 * np.abs(centre)) & (spread < 1e300)).all():
+            raise ValueError(
+                "sigma of Normal must be finite, above zero, and large enough to change the mean"
+            )
+        for name, value in ("mean", centre), ("sigma", spread):
+            value.flags.writeable = False
+            object.__setattr__(self, name, value)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.mean.shape
+
+    def __repr__(self) -> str:
+        return f"Normal({checks.short(self.mean.tolist())}, {checks.short(self.sigma.tolist())})"
+
+
+Variable = Real | Integer | Choice | Permutation | Normal

@@ -39,7 +39,7 @@ def columns(again: Reevaluation) -> Columns:
         "fitness_before": before.fitness,
         "fitness_after": again.fitness,
         **found,
-        **named_columns(before._problem.genes, before.solutions),
+        **named_columns(before._problem.genes, before._rows),
     }
 
 

@@ -31,7 +31,7 @@ def starts_of(initial: Any, genes: Space) -> int | Floats:
     place = element_of("initial", genes)
     if isinstance(initial, Result | Archive):
         archive = initial.archive if isinstance(initial, Result) else initial
-        rows = genes.taken_from(archive._problem.genes, archive.solutions, "the run")
+        rows = genes.taken_from(archive._problem.genes, archive._rows, "the run")
         rows = checks.matrix(rows, "initial", len(genes))
         place = element_of("the run's solutions", genes)
     elif isinstance(initial, str) and initial == "zero":

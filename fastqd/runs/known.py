@@ -16,6 +16,7 @@ from ..problem.genotypes import element_of, to_genotypes
 from ..problem.info import Columns
 from ..problem.problem import Problem
 from ..problem.returns import Results, mean_of, with_info
+from ..problem.space import Space
 from ..search import outside
 from ..search.archive import Archive
 from ..search.search import Search
@@ -80,12 +81,14 @@ def teach(search: Search, known: Known) -> None:
     means: dict[int, Results] = {}
     genotypes = to_genotypes(known.solutions, genes, element_of("known", genes))
     if search.problem.takes_seed:
-        genotypes, results, means = _merged(genotypes, results)
+        genotypes, results, means = _merged(genotypes, results, search.problem.descriptors)
     # With the earlier run's seed, the same random starts would be evaluated again.
     outside.add_known(search, genotypes, results, means, int(digest(known)[:15], 16))
 
 
-def _merged(genotypes: Floats, results: Results) -> tuple[Floats, Results, dict[int, Results]]:
+def _merged(
+    genotypes: Floats, results: Results, space: Space
+) -> tuple[Floats, Results, dict[int, Results]]:
     """A noisy function's evaluations of one solution become one row, their mean."""
     groups: dict[bytes, list[int]] = {}
     for row, genotype in enumerate(genotypes):
@@ -95,7 +98,7 @@ def _merged(genotypes: Floats, results: Results) -> tuple[Floats, Results, dict[
     info = {k: c if c.dtype == object else c.astype(float) for k, c in (merged.info or {}).items()}
     for at, rows in enumerate(groups.values()):
         if len(rows) > 1:
-            mean, means[at] = mean_of([results.rows(rows)])
+            mean, means[at] = mean_of([results.rows(rows)], space)
             merged.fitness[at], merged.descriptors[at] = mean.fitness[0], mean.descriptors[0]
             for key, column in info.items():
                 column[at] = (mean.info or {})[key][0]

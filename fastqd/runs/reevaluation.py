@@ -15,6 +15,7 @@ from ..checks import Floats
 from ..features.noise.seeds import seed_of
 from ..interrupts import Interrupts
 from ..operators import names
+from ..problem.declarations import fixed_at
 from ..problem.problem import Problem
 from ..problem.returns import Results, mean_of
 from ..search import outside, snapshot
@@ -180,7 +181,7 @@ class Reevaluation:
         self._held.append(piece)
         if self._wanted() > 0:
             return
-        (means, each), self._held = mean_of(self._held), []
+        (means, each), self._held = mean_of(self._held, self.problem.descriptors), []
         outside.tell_mean(self.search, means, each, self.repeats)
         self._note(means)
 
@@ -204,9 +205,14 @@ def _on_the_old_niches(problem: Problem, earlier: Result) -> Problem:
     """With the bounds that the run ended with, also where it learned them."""
     old, new = earlier.archive._problem.descriptors, problem.descriptors
     bounds = earlier.archive.descriptor_bounds.copy()
+    if old.choices != new.choices:
+        raise ValueError(
+            "the task's categories are not the run's. To move the elites to the task's, give "
+            "niches (--niches)."
+        )
     if not np.array_equal(new.reach[~new.learned], bounds[~new.learned]):
         advise(
             "the task's descriptor_bounds are not the run's, which are kept. "
             "To move the elites to the task's, give niches (--niches)."
         )
-    return dataclasses.replace(problem, descriptors=old.fixed_at(bounds, new.names))
+    return dataclasses.replace(problem, descriptors=fixed_at(old, bounds, new.names))

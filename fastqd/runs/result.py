@@ -14,6 +14,7 @@ from ..features.trials import KeptTrials
 from ..files import runfile
 from ..files.atomic import exclusive
 from ..files.schema import blueprint_of
+from ..niches.layers import separated
 from ..niches.niches import Grid, Niches
 from ..problem.info import InfoFormat
 from ..problem.problem import Problem, recorded
@@ -123,7 +124,7 @@ class Result:
         return Archive(
             **elites,
             bounds=arrays["bounds"],
-            division=division,
+            division=separated(division, problem.descriptors.categories),
             problem=problem,
             info=info,
             facts=facts,

@@ -17,11 +17,13 @@ from .. import checks
 from ..compiled.precompile import compiling
 from ..features import blueprint_for
 from ..files import inputs
-from ..files.centroid_cache import unit_cvt
+from ..files.centroid_cache import placed
+from ..niches import layers
 from ..niches.niches import Grid, Niches, lookup_kernels
-from ..operators import names
+from ..operators import CMAMAE, Iso, IsoSA, names
 from ..operators.base import Operator
 from ..operators.names import OperatorLike
+from ..problem import unbounded
 from ..problem.jitted import compiles
 from ..problem.problem import UNDECLARED, Problem
 from ..problem.space import Space
@@ -54,7 +56,7 @@ def start(
     earlier: Result | None = None,
 ) -> tuple[Search, dict[str, Any]]:
     """With `earlier`, the search continues that run, which must have the same settings."""
-    operator, bounds = names.resolve(operator), problem.bounds
+    operator, bounds = _suited(names.resolve(operator), problem.genes), problem.bounds
     space, keep_trials = problem.descriptors, checks.switch(keep_trials, "keep_trials")
     problem = dataclasses.replace(problem, timed=keep_trials)
     known = None if known is None else known_results.read(known, problem)
@@ -74,6 +76,7 @@ def start(
         count = niches._size(len(space))
     else:
         count = checks.count(niches if is_cvt else len(niches), "niches")
+        count = layers.count_for(count, space.categories) if is_cvt else count
 
     name, options = names.describe(operator)
     settings = {
@@ -120,6 +123,7 @@ def start(
     lookup = lookup_kernels(count, len(space), isinstance(niches, Grid))
     with compiling([*lookup, *blueprint.kernels()], f"a search with {name}"):
         division = _divide(count if is_cvt else niches, space, earlier)
+        division = layers.separated(division, space.categories)
         compiles(problem)
     search = Search(blueprint, division, initial, seed)
     if earlier:
@@ -131,6 +135,14 @@ def start(
     elif known:
         known_results.teach(search, known)
     return search, settings
+
+
+def _suited(operator: Any, genes: Space) -> Any:
+    """Where all genes are `Normal`, an isotropic step that was left at its default is one sigma."""
+    is_isotropic = isinstance(operator, Iso | IsoSA | CMAMAE)
+    if is_isotropic and genes.normal.all() and operator.sigma == type(operator)().sigma:
+        return dataclasses.replace(operator, sigma=unbounded.SIGMA)
+    return operator
 
 
 def check_resample(resample: Any, problem: Problem) -> float | None:
@@ -175,7 +187,7 @@ def _divide(niches: Any, space: Space, earlier: Result | None) -> Niches:
         return division
     if earlier and saved and earlier.settings["cvt"]:  # another machine's CVT may round apart
         return Niches(saved["centroids"], bounds, None, logs)
-    return Niches.stretched(unit_cvt(niches, len(space)), bounds, logs)
+    return placed(niches, space, bounds)
 
 
 def versions() -> dict[str, str]:

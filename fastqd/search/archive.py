@@ -13,6 +13,7 @@ from ..problem.genotypes import to_solutions
 from ..problem.info import Columns
 from ..problem.problem import Problem
 from ..problem.space import Space
+from ..problem.user_rows import marked_as_indices
 from .feature import EliteFacts
 
 
@@ -33,10 +34,11 @@ class Archive:
     """The fittest solution found in each niche: m elites, in the order their niches were reached.
 
     Attributes:
-        solutions: (m, n), in the units of `bounds`, with a choice as its index.
+        solutions: (m, n), in the units of `bounds`, with a choice as its index. If one array is
+            the whole of `bounds`, or `Objects` is, each is as the function takes it.
         genotypes: (m, n), the same in the unit cube.
         fitness: (m,), as the function gave it. For a noisy task, a mean.
-        descriptors: (m, d), the same.
+        descriptors: (m, d), the same, with a category as its index.
         info: By key, an array with a row for each elite.
         evaluations: (m,), the number behind each mean.
         standard_error: (m,), of each mean fitness. NaN unless a noisy task was resampled.
@@ -71,7 +73,8 @@ class Archive:
         )
         self.genotypes = _read_only(genotypes)
         self.fitness = _read_only(fitness)
-        self.descriptors = _read_only(descriptors)
+        has_categories = self._problem.descriptors.choices
+        self.descriptors = (marked_as_indices if has_categories else _read_only)(descriptors)
         self.niches = _read_only(niches)
         self.bounds = _read_only(bounds)
         self.centroids = _read_only(division.centroids)
@@ -86,8 +89,13 @@ class Archive:
         return f"<Archive: {len(self):,} elites in {len(self.centroids):,} niches>"
 
     @functools.cached_property
-    def solutions(self) -> Floats:
+    def _rows(self) -> Floats:
+        """The solutions as rows of floats."""
         return _read_only(to_solutions(self.genotypes, self._problem.genes))
+
+    @functools.cached_property
+    def solutions(self) -> Any:
+        return _read_only(self._problem.genes.public(self._rows))
 
     @property
     def coverage(self) -> float:
@@ -106,18 +114,22 @@ class Archive:
         return self._lowest(-self._merit)
 
     def nearest(self, descriptor: Any) -> Elite:
-        """The elite whose own descriptor is closest, with the bounds scaled to the unit cube."""
+        """The elite whose own descriptor is closest, with the bounds scaled to the unit cube.
+
+        It is of the same categories, if any elite is.
+        """
         space = self._problem.descriptors
         given = (
             space.matrix(descriptor, "descriptor", may_be_one=True)[0]
-            if hasattr(descriptor, "keys") or hasattr(descriptor, "_fields")
+            if hasattr(descriptor, "keys") or hasattr(descriptor, "_fields") or space.choices
             else descriptor
         )
         point = np.atleast_1d(checks.floats(given, "descriptor"))
         if point.shape != (len(space),) or not np.isfinite(point).all():
             raise ValueError(f"descriptor must be {len(space)} finite numbers, got {descriptor!r}")
         gaps = self._niches.to_unit(self.descriptors) - self._niches.to_unit(point[None])
-        return self._lowest((gaps**2).sum(axis=1))
+        distances, strays = (gaps**2).sum(axis=1), (gaps[:, space.categories > 0] != 0).sum(axis=1)
+        return self._lowest(np.where(strays == strays.min(initial=len(space)), distances, np.inf))
 
     def niche_of(self, descriptors: Any) -> Ints:
         """The niche, filled or not, of each of the descriptors (m, d)."""
@@ -130,7 +142,7 @@ class Archive:
             "niche": self.niches,
             "fitness": self.fitness,
             **problem.descriptor_columns(self.descriptors),
-            **problem.genes.columns(self.solutions, "solution"),
+            **problem.genes.columns(self._rows, "solution"),
             **{key: column for key, column in self.info.items() if column.ndim == 1},
             **self._columns,
         }
@@ -142,9 +154,10 @@ class Archive:
             raise ValueError(f"the archive is empty: no evaluation {why}")
         row, genes = cost.argmin(), self._problem.genes
         [solution] = genes.arguments(to_solutions(self.genotypes[row, None], genes))
-        elite = Elite(
-            solution, float(self.fitness[row]), self.descriptors[row].copy(), int(self.niches[row])
-        )
+        descriptor = self.descriptors[row]
+        if not self._problem.descriptors.choices:  # else it must stay marked as indices
+            descriptor = descriptor.copy()
+        elite = Elite(solution, float(self.fitness[row]), descriptor, int(self.niches[row]))
         elite.info = {k: c[row].copy() if c.ndim > 1 else c.item(row) for k, c in self.info.items()}
         return elite
 

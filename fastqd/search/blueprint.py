@@ -58,9 +58,10 @@ class Blueprint:
         def plain(kernel: Any) -> list[Step]:
             return [Step(kernel, Struct())]
 
+        varying = [Step(variation.kernel, variation.own)] if variation.kernel else []
         learning = [Step(part.learn, part.own) for part in (selection, variation) if part.learn]
         return {
-            "vary": [Step(variation.kernel, variation.own)] if variation.kernel else [],
+            "vary": of_features("vary") or varying,
             "learn": [*of_features("settle"), *learning, *of_features("review")],
             "observe": [Step(variation.observe, variation.own)] if variation.observe else [],
             "insert": of_features("insert") or plain(insertion.insert),

@@ -19,6 +19,7 @@ _LISTED = 5
 # Where a feature's kernels run. All take `records.STAGE`, and `algorithm.py` has their order.
 Stage = Literal[
     "prepare",  # rows have been opened; it may fill them itself
+    "vary",  # in place of the operator's variation
     "amend",  # they have been bred or sampled
     "adopt",  # their genotypes have come from outside the search
     "score",  # they have results; it may change their scores, or mark them FAILED

@@ -4,7 +4,7 @@ from ..compiled.jit import inline
 from ..compiled.rng import word
 from .records import Counters
 
-PARENTS, MATES, GENES, DRAWS, RESTARTS, ROUNDING, REPEATS = range(7)
+PARENTS, MATES, GENES, DRAWS, RESTARTS, ROUNDING, REPEATS, ARRAYS = range(8)
 _PURPOSES = 8
 
 

@@ -7,7 +7,7 @@ import pytest
 import fastqd
 from fastqd import Choice, Grid
 from fastqd.files import inputs
-from fastqd.problem.space import descriptors_of, genes_of
+from fastqd.problem.declarations import descriptors_of, genes_of
 
 GENES = {"momentum": (0, 1), "dropout": (0, 1)}
 ROWS = [[0.9, 0.25], [0.5, 0.125]]

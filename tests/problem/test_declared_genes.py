@@ -12,8 +12,8 @@ from support import OPERATORS, assert_same_run, jitter, small_task
 
 import fastqd
 from fastqd import Choice, Grid, Integer, Real, Task
+from fastqd.problem.declarations import genes_of
 from fastqd.problem.genotypes import to_genotypes, to_solutions
-from fastqd.problem.space import genes_of
 
 GENES = {
     "rate": Real(1e-4, 1, log=True),

@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 
 import fastqd
 from fastqd import Choice, Grid, Integer, Real, Task, checks
+from fastqd.problem.declarations import descriptors_of, genes_of
 from fastqd.problem.genotypes import beyond, outside
-from fastqd.problem.space import check_keys, descriptors_of, genes_of
+from fastqd.problem.space import check_keys
 from fastqd.runs.initial import starts_of
 
 GENES = {"layers": Choice([1, 2, 3]), "bias": Choice([True, False])}

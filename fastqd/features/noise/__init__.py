@@ -57,6 +57,7 @@ class Noise(Feature):
         self.own = Pool(
             share=math.nan if resample is None else resample,
             limits=constraints.own if constraints else no_limits(),
+            categories=np.flatnonzero(problem.descriptors.categories),
             case_depth=DEPTH if constraints else 0,
         )
 

@@ -155,11 +155,13 @@ def _take_in(own: Pool, elites: Elites, batch: Batch, i: int) -> None:
     same = candidate[COUNT] > 0
     for j in range(batch.genotypes.shape[1]):  # it may have been repaired, or displaced since
         same &= batch.genotypes[i, j] == own.genotypes[slot, depth, j]
-    if same and batch.niches[i] != FAILED:
+    failed = same and batch.niches[i] == FAILED
+    for j in own.categories:  # they have no mean, so landing in another counts as a failure
+        failed |= same and batch.descriptors[i, j] != own.descriptors[slot, depth, j]
+    if same and not failed:
         _average(own, batch, i, slot, depth)
         own.totals[ALL_STRAYS] += batch.niches[i] != elites.niches[slot]
         candidate[STRAYS] += batch.niches[i] != elites.niches[slot]
-    failed = same and batch.niches[i] == FAILED
     candidate[FAILURES] += failed
     own.totals[ALL_FAILURES] = _MEMORY * own.totals[ALL_FAILURES] + failed
     candidate[UPDATED] = 1 if same else candidate[UPDATED]

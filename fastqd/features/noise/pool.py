@@ -45,6 +45,7 @@ class Pool(Struct):
     share: float  # of evaluations that go to candidates; NaN to follow the need
     limits: Limits
     locate: Step = step(*LOCATE)
+    categories: Ints = array("descriptors that are categories", dtype=np.int64)
     averaged: Ints = array("info", dtype=np.int64)  # 0 for words that are no numbers
     statistics: Floats = saved("elites", DEPTH, STATISTICS)
     genotypes: Floats = saved("elites", DEPTH, "genes")

@@ -81,7 +81,7 @@ def _elites(archive: Archive) -> dict[str, Any]:
     for j, column in enumerate(columns[2 + descriptors :][:genes]):
         column["log"] = bool(problem.genes.logs[j])
         if j in problem.genes.choices:
-            column |= _chosen(problem.genes.choices[j], archive.solutions[rows, j])
+            column |= _chosen(problem.genes.choices[j], archive._rows[rows, j])
     return {
         "columns": columns,
         "count": len(rows),

@@ -35,7 +35,10 @@ class Function:
     ) -> None:
         self.record_type, self.vectorized, self.takes_seed = record_type, vectorized, takes_seed
         solution = MATRIX if vectorized else VECTOR
-        if record_type:
+        if record_type and record_type.is_whole:
+            form = record_type.dtype[0]
+            solution = types.Array(numba.from_dtype(form.base), form.ndim + vectorized, "C")
+        elif record_type:
             record = numba.from_dtype(record_type.dtype)
             solution = record[::1] if vectorized else record
         arguments = (solution, INTS if vectorized else types.int64)[: 1 + takes_seed]
@@ -55,9 +58,8 @@ class Function:
         return self._like_plain if self.record_type or has_dicts else self._from_python
 
     def _like_plain(self, solution: Any, *seed: Any) -> Any:
-        returned = self._from_python(
-            self._records(solution) if self.record_type else solution, *seed
-        )
+        is_record = self.record_type and not self.record_type.is_whole
+        returned = self._from_python(self._records(solution) if is_record else solution, *seed)
         if not isinstance(returned, tuple):
             return returned
         return tuple(_as_dict(part, self.keys.get(at)) for at, part in enumerate(returned))
@@ -115,7 +117,10 @@ def _refusal(
 ) -> str:
     given = f"an array of floats {'(m, n)' if vectorized else '(n,)'}"
     advice = "Change what Numba names below, or remove @njit."
-    if record_type:
+    if record_type and record_type.is_whole:
+        form = record_type.dtype[0]
+        given = f"{'arrays' if vectorized else 'an array'} of {form.base} with shape {form.shape}"
+    elif record_type:
         fields: Any = record_type.dtype.names
         given = f"a {'structured array' if vectorized else 'record'} of the genes {list(fields)}"
         advice = f"It is not a dict: read a gene as p[{fields[0]!r}]. {advice}"

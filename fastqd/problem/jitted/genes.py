@@ -1,5 +1,8 @@
 """Named genes as a record of a structured array, which compiled code reads as `p["width"]`."""
 
+import contextlib
+import math
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numba
@@ -8,34 +11,51 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from ..gene_arrays import ArraySpace, Field
 from ..space import Space
+from ..variables import Choice, Integer, Permutation
 
 
 class RecordType(NamedTuple):
     """Equal types can share compiled code."""
 
     dtype: np.dtype
-    choices: tuple[bytes | None, ...]  # for each gene that is a choice, the array of its values
+    choices: tuple[bytes | None, ...]  # for each field that is a choice, the array of its values
+    is_whole: bool = False  # whether the function takes the one field, in place of the record
 
 
 def record_type_of(genes: Space, vectorized: bool) -> RecordType | None:
-    """None if the genes have no names, so that the function takes an array of floats."""
-    if not genes.names:
+    """None if the function takes the solution as it is, an array of floats (n,)."""
+    is_whole = isinstance(genes, ArraySpace) and genes.is_whole
+    if not (genes.names or is_whole):
         return None
-    tables = {j: _table(choice.values, genes.label(j)) for j, choice in genes.choices.items()}
-    texts = [j for j, table in tables.items() if table.dtype.kind == "U"]
-    if vectorized and texts:  # Numba compiles `texts == "steel"`, but always to False
+    members, choices = [], []
+    for name, variable, _ in _fields_of(genes):
+        label, table = f"bounds[{name!r}]" if name else "bounds", None
+        kind: Any = np.int64 if isinstance(variable, Integer | Permutation) else np.float64
+        if isinstance(variable, Choice):
+            table = _table(variable.values, label)
+            kind = table.dtype
+            _check_texts(table, label, vectorized or bool(variable.shape))
+        members.append((name or "solution", kind, variable.shape))
+        choices.append(None if table is None else table.tobytes())
+    return RecordType(np.dtype(members, align=True), tuple(choices), is_whole)
+
+
+def _fields_of(genes: Any) -> list[Field]:
+    if isinstance(genes, ArraySpace):
+        return list(genes.fields)
+    pairs = enumerate(zip(genes.names, genes.entries, strict=True))
+    return [Field(name, entry, slice(j, j + 1)) for j, (name, entry) in pairs]
+
+
+def _check_texts(table: np.ndarray, label: str, in_array: bool) -> None:
+    if in_array and table.dtype.kind == "U":  # Numba compiles `texts == "steel"`, but to False
         raise TypeError(
-            f"bounds[{genes.label(texts[0])}] is a Choice of texts, and Numba cannot compare an "
-            "array of texts. Write the @njit function for one solution and leave out "
-            "vectorized=True, or choose among numbers."
+            f"{label} is a Choice of texts, and Numba cannot compare an array of texts. Write the "
+            "@njit function for one solution and leave out vectorized=True and shape, or choose "
+            "among numbers."
         )
-    fields = [
-        (name, tables[j].dtype if j in tables else np.int64 if genes.discrete[j] else np.float64)
-        for j, name in enumerate(genes.names)
-    ]
-    choices = tuple(tables[j].tobytes() if j in tables else None for j in range(len(genes)))
-    return RecordType(np.dtype(fields, align=True), choices)
 
 
 def _table(values: tuple[Any, ...], label: str) -> np.ndarray:
@@ -44,7 +64,7 @@ def _table(values: tuple[Any, ...], label: str) -> np.ndarray:
     one_type = len(kinds) == 1 or kinds == {int, float}
     if not one_type or table.dtype.kind == "O" or table.tolist() != list(values):
         raise TypeError(
-            f"bounds[{label}] is a Choice of {list(values)}, but an @njit function needs values of "
+            f"{label} is a Choice of {list(values)}, but an @njit function needs values of "
             "one type: all texts, all booleans, or all numbers that fit in 64 bits. Choose among "
             "names or numbers that stand for these values, or remove @njit."
         )
@@ -59,17 +79,33 @@ def record_maker(wanted: RecordType) -> Any:
         genes = context.make_array(signature.args[0])(context, builder, values[0]).data
         record = cgutils.alloca_once(builder, context.get_data_type(record_type))
         record.align = 8
-        for j, (name, table) in enumerate(zip(record_type.fields, wanted.choices, strict=True)):
-            kind, gene = record_type.typeof(name), builder.load(cgutils.gep(builder, genes, j))
+        first = 0
+        for name, table in zip(record_type.fields, wanted.choices, strict=True):
+            form = wanted.dtype[name]
+            kind, count = numba.from_dtype(form.base), math.prod(form.shape)
             stored = context.get_data_type(kind)
             field = cgutils.get_record_member(builder, record, record_type.offset(name), stored)
-            if table is None:
-                builder.store(context.cast(builder, gene, types.float64, kind), field)
-            else:
-                builder.store(_chosen(context, builder, table, stored, gene), field)
+            with _each(builder, count) as k:
+                gene = builder.load(builder.gep(genes, [builder.add(k, k.type(first))]))
+                if table is None:
+                    value = context.cast(builder, gene, types.float64, kind)
+                else:
+                    value = _chosen(context, builder, table, stored, gene)
+                builder.store(value, builder.gep(field, [k]))
+            first += count
         return record
 
     return intrinsic(lambda _, solution: (record_type(solution), emit))
+
+
+@contextlib.contextmanager
+def _each(builder: Any, count: int) -> Iterator[Any]:
+    """Emit a loop, and yield its index."""
+    if count == 1:
+        yield cgutils.intp_t(0)
+        return
+    with cgutils.for_range(builder, cgutils.intp_t(count)) as loop:
+        yield loop.index
 
 
 def _chosen(context: Any, builder: Any, table: bytes, stored: Any, gene: Any) -> Any:

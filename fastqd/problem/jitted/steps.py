@@ -22,6 +22,8 @@ from .function import CANNOT_COMPILE, Function, function_of
 from .genes import record_maker
 from .writing import INLINED, NUMBERS, Places, kind_of, places_of, write_mapping, write_sequence
 
+_LARGEST_RECORD = 2**18  # bytes, as it lies on the stack
+
 
 class Targets(Struct):
     descriptors: Places
@@ -33,18 +35,20 @@ def step_of(problem: Problem, info_format: InfoFormat | None = None) -> Step | N
     if problem.kernel:
         return Step(problem.kernel, problem.constants)
     function = function_of(problem)
-    if function is None or (kernel := _kernel(function)) is None:
+    if function is None or not compiles(problem):
         return None
     descriptors = _descriptor_places(function, problem.descriptors)
     info = _info_places(function, info_format or InfoFormat({}))
     if descriptors is None or info is None:
         return None
-    return Step(kernel, Targets(descriptors=descriptors, info=info))
+    return Step(_kernel(function), Targets(descriptors=descriptors, info=info))
 
 
 def compiles(problem: Problem) -> bool:
     """Whether the compiled loop can call the function, once the format of its info is known."""
     function = function_of(problem)
+    if problem.descriptors.choices:  # Python finds the index of each category
+        return False
     return bool(problem.kernel or (function and _kernel(function)))
 
 
@@ -126,6 +130,10 @@ def _kernel(function: Function) -> Any:
         return None
     if _part(function, INFO) != types.none and _values(function, INFO, ()) is None:
         return None
+    if (record := function.record_type) and (
+        any(record.choices) if record.is_whole else record.dtype.itemsize > _LARGEST_RECORD
+    ):
+        return None
     signature = Targets._numba_type_, *(getattr(kind, "_numba_type_", kind) for kind in EVALUATE)
     try:
         return numba.njit([signature], nogil=True, no_cfunc_wrapper=True)(_loop(function))
@@ -135,9 +143,11 @@ def _kernel(function: Function) -> Any:
 
 def _loop(function: Function) -> Any:
     call, takes_seed, record_type = function.call, function.takes_seed, function.record_type
-    named, has_info = record_type is not None, _part(function, INFO) != types.none
-    dtype = record_type.dtype if record_type else None
-    record_of: Any = record_maker(record_type) if record_type else None
+    whole = record_type is not None and record_type.is_whole
+    named, has_info = record_type is not None and not whole, _part(function, INFO) != types.none
+    dtype: Any = record_type.dtype if record_type else None
+    element, shape = (dtype[0].base, dtype[0].shape) if whole else (None, None)
+    record_of: Any = record_maker(record_type) if named else None  # type: ignore[arg-type]
     is_mapping = _values(function, DESCRIPTOR, ()) is not None
     write_descriptor = write_mapping if is_mapping else write_sequence
 
@@ -156,8 +166,16 @@ def _loop(function: Function) -> Any:
 
     def one_by_one(own: Targets, solutions: Floats, batch: Batch, first: int) -> None:
         rows = _uncounted(solutions)
+        if whole:
+            room = np.empty(shape, element)
+            elements = room.reshape(room.size)
         for i in range(len(rows)):
-            given = record_of(rows[i]) if named else rows[i]
+            if whole:
+                for j in range(len(elements)):
+                    elements[j] = rows[i, j]
+                given = room
+            else:
+                given = record_of(rows[i]) if named else rows[i]
             returned = call(given, batch.seeds[first + i]) if takes_seed else call(given)
             write(own, returned[0], returned, None, batch, first + i)
 
@@ -167,6 +185,8 @@ def _loop(function: Function) -> Any:
             given = np.empty(count, dtype)
             for i in range(count):
                 given[i] = record_of(solutions[i])
+        elif whole:
+            given = solutions.astype(element).reshape((count,) + shape)  # noqa: RUF005 (for Numba)
         else:
             given = solutions
         returned = (

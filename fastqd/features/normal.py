@@ -1,0 +1,64 @@
+"""`Normal` genes: their starts are drawn around the mean. `unbounded.py` has their scale."""
+
+from typing import Any
+
+import numpy as np
+
+from ..compiled import rng
+from ..compiled.arrays import Floats, Ints
+from ..compiled.indirect import Step
+from ..compiled.jit import kernel
+from ..compiled.structs import Struct, array
+from ..problem import unbounded
+from ..problem.space import Space
+from ..problem.unbounded import SIGMA
+from ..search.feature import Arrays, Feature, Notice, Stage
+from ..state import streams
+from ..state.records import SAMPLED, Batch, Counters, Elites
+
+_FAR = 100  # sigmas from the mean, where a step is over twenty sigmas
+_LOOKED_AT = 8  # elites
+
+
+class Draws(Struct):
+    given: int  # the number of a user's starts, which stay as they are
+    places: Ints = array("normal genes", dtype=np.int64)
+    numbers: Floats = array("normal genes")
+
+
+class NormalGenes(Feature):
+    name = "normal"
+
+    def __init__(self, genes: Space) -> None:
+        places = np.flatnonzero(genes.normal)
+        self._genes, self.own = genes, Draws(places=places, numbers=np.empty(len(places)))
+
+    def steps(self) -> dict[Stage, Step]:
+        return {"amend": Step(draw_starts, self.own)}
+
+    def start(self, search: Any, counts: Ints) -> None:
+        self.own.given = len(search.starts)
+
+    def notices(self, arrays: Arrays) -> dict[str, Notice]:
+        genes = arrays["genotypes"][:_LOOKED_AT, self.own.places]
+        far = np.abs(genes - 0.5) > unbounded.genes_at(np.array(_FAR)) - 0.5
+        if not far.all(axis=0).any() or not len(genes):
+            return {}
+        text = (
+            f"the gene {self._genes.label(self.own.places[far.all(axis=0).argmax()])} has moved "
+            f"over {_FAR} sigmas from the mean of its Normal, and steps there are coarse. A larger "
+            "sigma, or a nearer mean, would suit it better."
+        )
+        return {"far": Notice(text, False)}
+
+
+@kernel
+def draw_starts(
+    own: Draws, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    for i in range(first, last):
+        if batch.origins[i] == SAMPLED and batch.first_start + i >= own.given:
+            stream = rng.word(streams.of_batch(counters, streams.ARRAYS), i)
+            rng.fill_normal(stream, own.numbers, 0, len(own.numbers))
+            for k, j in enumerate(own.places):
+                batch.genotypes[i, j] = 0.5 + SIGMA * own.numbers[k]
