@@ -11,6 +11,7 @@ from .ask_tell import MapElites
 from .evolve import evolve
 from .files.centroid_cache import cvt
 from .niches.niches import Grid
+from .problem.objects.declaration import Objects
 from .problem.task import Task
 from .problem.variables import Choice, Integer, Normal, Permutation, Real
 from .runs.reevaluation import reevaluate
@@ -30,6 +31,7 @@ __all__ = [
     "Integer",
     "MapElites",
     "Normal",
+    "Objects",
     "Permutation",
     "Real",
     "Result",

@@ -14,8 +14,9 @@ from .interrupts import Interrupts
 from .operators import names
 from .operators.names import OperatorLike
 from .problem import categories
-from .problem.declarations import BoundsLike
+from .problem.declarations import BoundsLike, genes_of
 from .problem.genotypes import element_of, to_genotypes
+from .problem.objects.declaration import Objects
 from .problem.problem import Constraints, Problem, stated
 from .problem.returns import Results, unpack_single, unpack_told
 from .runs import diagnostics
@@ -51,7 +52,7 @@ class MapElites:
         bounds: BoundsLike,
         descriptor_bounds: BoundsLike,
         *,
-        operator: OperatorLike = "iso_line_dd",
+        operator: OperatorLike = names.DEFAULT,
         niches: NichesLike = 10_000,
         batch_size: int = 100,
         initial: InitialLike = 100,
@@ -75,17 +76,28 @@ class MapElites:
 
     @classmethod
     def resume(
-        cls, run: Result | str | os.PathLike[str], *, operator: OperatorLike | None = None
+        cls, run: Result | str | os.PathLike[str], *, operator: OperatorLike | Objects | None = None
     ) -> "MapElites":
-        """Continue a result or a saved run. `operator` is needed only if it was your own."""
+        """Continue a result or a saved run.
+
+        `operator` is needed only if it was your own. For a run with `Objects`, it is those.
+        """
         earlier = run if isinstance(run, Result) else load(run)
         settings, archive = earlier._settings, earlier.archive
+        problem = dataclasses.replace(earlier._problem, name=None, options=None)
+        if not problem.genes.are_numbers:
+            if not isinstance(operator, Objects):
+                raise ValueError("a file holds no function, so pass the run's Objects as operator")
+            problem, operator = (
+                dataclasses.replace(problem, genes=genes_of(operator)),
+                names.DEFAULT,
+            )
         operator = names.rebuild(settings) if operator is None else operator
         if operator is None:
             raise ValueError(f"pass the run's own operator, {settings['operator']!r}, again")
         search = cls.__new__(cls)
         search._begin(
-            dataclasses.replace(earlier._problem, name=None, options=None),
+            problem,
             operator=operator,
             niches=archive.grid or (settings["niches"] if settings["cvt"] else archive.centroids),
             batch_size=settings["batch_size"],
@@ -109,14 +121,20 @@ class MapElites:
     def ask(self) -> Any:
         """The next solutions, at most `batch_size`. Until `tell`, always the same ones.
 
-        They are an array (m, n), or a list of dicts if `bounds` is a mapping.
+        They are an array (m, n), a list of dicts if `bounds` is a mapping, or a list of objects.
         """
         search, genes = self._search, self._search.problem.genes
         if self._passed_over:
             with Interrupts() as interrupts:
                 interrupts.whole(search.end_batch)
-        asked = search.ask()
-        self._asked = asked[:, :-1] if search.problem.takes_seed else asked
+        if search.maker:
+            search.breed()
+            genotypes = search.batch.genotypes[search.batch.told : search.batch.rows]
+            search.maker.make_here(search, search.waiting_offspring(), genotypes)
+            self._asked = genotypes.copy()
+        else:
+            asked = search.ask()
+            self._asked = asked[:, :-1] if search.problem.takes_seed else asked
         handed, self._passed_over = genes.arguments(self._asked), False
         self._handed = handed, genes.copy_of(handed, self._asked)
         return handed
@@ -126,7 +144,9 @@ class MapElites:
         """For a noisy task, the seed that `evolve` would give each of the solutions from `ask`."""
         if not self._search.problem.takes_seed:
             raise AttributeError("only a search with noisy=True has seeds")
-        return self._search.ask()[:, -1].astype(np.int64)
+        self._search.breed()
+        batch = self._search.batch
+        return batch.seeds[batch.told : batch.rows].copy()
 
     def tell(
         self, fitness: ArrayLike, descriptors: Any, info: Any = None, *, solutions: Any = None
@@ -174,6 +194,7 @@ class MapElites:
         with Interrupts() as interrupts:
             interrupts.whole(tell_by_value, search, solutions, genotypes, results)
         self._passed_over = bool(search.waiting)
+        search.tidy()
 
     def _notice_changes(self) -> None:
         if self._search.problem.genes.is_changed(*self._handed) and "changed" not in self._said:
@@ -192,7 +213,11 @@ class MapElites:
                 lambda: pending.suggest(search, from_batch=self._asked is None)
             )
         self._suggested_at[number] = time.monotonic()
-        return self._trials([number])[0]
+        try:
+            return self._trials([number])[0]
+        except BaseException:  # from a user's `mutate`
+            del search.pending[number], self._suggested_at[number]
+            raise
 
     @property
     def pending(self) -> list[Trial]:
@@ -200,9 +225,12 @@ class MapElites:
         return self._trials(sorted(self._search.pending)) if self._search.pending else []
 
     def _trials(self, numbers: list[int]) -> list[Trial]:
-        problem, rows = self._search.problem, pending.rows_of(self._search, numbers)
-        solutions = problem.genes.arguments(rows[:, : len(problem.genes)])
-        seeds = rows[:, -1].astype(int).tolist() if problem.takes_seed else [None] * len(rows)
+        search, trials = self._search, [self._search.pending[number] for number in numbers]
+        for trial in trials if search.maker else ():
+            search.maker.make_here(search, trial, trial["batch_genotypes"])  # type: ignore[union-attr]
+        rows = search.decoded(pending.genotypes_of(search, numbers))
+        solutions = search.problem.genes.arguments(rows)
+        seeds = [int(t["batch_seeds"][0]) if search.problem.takes_seed else None for t in trials]
         return list(map(Trial, numbers, solutions, seeds))
 
     def report(
@@ -227,10 +255,10 @@ class MapElites:
         returned = categories.of_one(returned, space) if space.choices else returned
         results = unpack_single(returned, space, seconds)
         genotype = None
+        if search.maker and solution is None:
+            self._trials([number])  # one from a file may not have been made yet
         if solution is not None:
-            given = genes.matrix(solution, "solution", may_be_one=True)
-            if len(given) != 1:
-                raise ValueError(f"solution must be one solution, got {len(given)}")
+            given = genes.single(solution, "solution")
             own = pending.genotypes_of(search, [number])
             repaired = to_genotypes(given, genes, element_of("solution", genes))
             genotype = np.where(given == search.decoded(own), own, repaired)
@@ -242,4 +270,6 @@ class MapElites:
         """A copy of the run so far. The search can go on."""
         diagnostics.report(of_search(self._search), self._said)
         settings = self._settings | {"evaluations": self._search.evaluations}
-        return Result(settings, snapshot.capture(self._search, copy=True))
+        return Result(
+            settings, snapshot.capture(self._search, copy=True), self._search.problem.genes
+        )

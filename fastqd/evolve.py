@@ -9,7 +9,7 @@ from typing import Any
 
 from . import checks
 from .interrupts import Interrupts
-from .operators.names import OperatorLike
+from .operators.names import DEFAULT, OperatorLike
 from .runs.checkpoints import Checkpoints
 from .runs.diagnostics import report
 from .runs.diagnostics import settings as advice
@@ -30,7 +30,7 @@ from .workers.evaluation import check_workers
 def evolve(
     task: TaskLike,
     *,
-    operator: OperatorLike = "iso_line_dd",
+    operator: OperatorLike = DEFAULT,
     evaluations: float = 100_000,
     niches: NichesLike = 10_000,
     batch_size: int = 100,
@@ -54,7 +54,8 @@ def evolve(
 
     Args:
         task: A `Task`, or the name of a built-in one.
-        operator: A name, an object from `fastqd.operators`, or your own function.
+        operator: A name, an object from `fastqd.operators`, or your own function. A task with
+            `Objects` takes none.
         evaluations: Exactly this many are made, the initial ones included.
         niches: A number of CVT niches, centroids (k, d), a file of centroids, or a `Grid`.
         batch_size: Offspring that are bred from one state of the archive.
@@ -84,6 +85,8 @@ def evolve(
     problem = problem_of(task, timeout, catch)
     total = checks.count(evaluations, "evaluations", most=checks.MAX_EVALUATIONS)
     marks = [checks.count(mark, "metrics_at") for mark in checks.listed(metrics_at)]
+    if marks:
+        problem.genes.need_numbers("metrics_at")
     workers = check_workers(workers, executor, problem)
     asynchronous = checks.switch(asynchronous, "asynchronous")
     if callback is not None and not callable(callback):
@@ -113,7 +116,7 @@ def evolve(
             advice.on_budget(total, search.sizes.niches, search.sizes.batch)
 
         def result() -> Result:
-            return Result(settings, snapshot.capture(search, copy=False))
+            return Result(settings, snapshot.capture(search, copy=False), problem.genes)
 
         interrupts, safe = stack.enter_context(Interrupts()), None
         if target:
@@ -150,7 +153,7 @@ evolve.evolve = evolve  # type: ignore[attr-defined]
 
 def _asks_to_stop(callback: Callable[[Result], Any], search: Search, settings: Any) -> bool:
     """Copying the archive costs more than a batch, so it is done only on a look or a keep."""
-    so_far = Result(settings, lambda: snapshot.capture(search, copy=True))
+    so_far = Result(settings, lambda: snapshot.capture(search, copy=True), search.problem.genes)
     reference = weakref.ref(so_far)
     stop = bool(callback(so_far))
     del so_far

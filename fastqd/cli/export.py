@@ -67,9 +67,8 @@ def _columns(result: Result, table: str, form: str) -> export.Columns:
     if table == "trials":
         if not (kept := result._feature(KeptTrials)):
             raise ValueError("the run has no trials: only one made with --keep-trials keeps them")
-        return export.trial_columns(
-            result._trials, result._problem.genes, kept.solutions(result._arrays)
-        )
+        numbers = kept.solutions(result._arrays), kept.descriptors(result._arrays)
+        return export.trial_columns(result._trials, result._problem, *numbers)
     if table == "centroids":
         archive = result.archive
         return {

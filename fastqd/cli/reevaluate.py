@@ -49,11 +49,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     with streams.prints_aside(arguments.json):
-        summary = _reevaluate(arguments)
-    streams.say(json.dumps(summary, indent=2) if arguments.json else _text(summary))
+        summary, label = _reevaluate(arguments)
+    streams.say(json.dumps(summary, indent=2) if arguments.json else _text(summary, label))
 
 
-def _reevaluate(arguments: argparse.Namespace) -> dict[str, Any]:
+def _reevaluate(arguments: argparse.Namespace) -> tuple[dict[str, Any], str]:
+    """Also what the fitness is called."""
     earlier, task = load(arguments.run), options.task_from(arguments)
     problem = problem_of(task, **options.failures_from(arguments))
     again = Reevaluation(earlier, problem, arguments.repeats, arguments.seed, arguments.niches)
@@ -74,10 +75,11 @@ def _reevaluate(arguments: argparse.Namespace) -> dict[str, Any]:
                 export.write_csv(file, changes.columns(again))
     report(of_search(again.search), said={"nan"})  # the figures count those
     figures = changes.figures(again) | {"minimize": problem.minimize}
-    return {"task": task.name, **figures, "out": str(out), "csv": arguments.csv}
+    label = problem.options is None and (problem.labels or {}).get("fitness")
+    return {"task": task.name, **figures, "out": str(out), "csv": arguments.csv}, label or "fitness"
 
 
-def _text(summary: dict[str, Any]) -> str:
+def _text(summary: dict[str, Any], fitness: str) -> str:
     def shown(key: str) -> str:
         return "-" if summary[key] is None else f"{summary[key]:.6g}"
 
@@ -85,10 +87,10 @@ def _text(summary: dict[str, Any]) -> str:
         "elites": "{elites:,} evaluated{0} on {task}, {failures:,} failed".format(
             f" {summary['repeats']:,} times" if summary["repeats"] > 1 else "", **summary
         ),
-        "mean fitness": f"{shown('mean_fitness_before')} -> {shown('mean_fitness_after')}"
+        f"mean {fitness}": f"{shown('mean_fitness_before')} -> {shown('mean_fitness_after')}"
         + (" (of those that did not fail)" if summary["failures"] else ""),
         ("min" if summary["minimize"] else "max")
-        + " fitness": f"{shown('max_fitness_before')} -> {shown('max_fitness_after')}",
+        + f" {fitness}": f"{shown('max_fitness_before')} -> {shown('max_fitness_after')}",
         "QD score": "{} -> {} (offset {})".format(
             *map(shown, ("qd_score_before", "qd_score_after", "qd_offset"))
         ),

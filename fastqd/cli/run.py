@@ -14,6 +14,7 @@ from typing import Any
 
 from ..evolve import evolve
 from ..operators.base import BY_NAME
+from ..operators.names import DEFAULT
 from ..runs.result import Result
 from . import options, streams
 from .paths import free_name
@@ -25,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_task(parser)
     parser.add_argument(
         "--operator",
-        default="iso_line_dd",
+        default=DEFAULT,
         metavar="NAME",
         help=f"{', '.join(BY_NAME)}, or your own as file.py:function (%(default)s)",
     )
@@ -62,7 +63,9 @@ def execute(arguments: argparse.Namespace) -> None:
 
 def _search(arguments: argparse.Namespace) -> tuple[Result, Path, float]:
     parameters = options.given(arguments, options.OPERATOR_FLAGS)
-    operator = options.operator_from(arguments.operator, parameters)
+    operator = arguments.operator
+    if operator is not DEFAULT or parameters:
+        operator = options.operator_from(operator, parameters)
     task = options.task_from(arguments)
     out = Path(arguments.out or free_name(task.name, ".npz", ".png")).expanduser()
     started = time.perf_counter()

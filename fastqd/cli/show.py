@@ -27,6 +27,8 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _metrics(result: Result) -> tuple[float, float]:
+    if not result._problem.genes.are_numbers:
+        return math.nan, math.nan
     history, (elites, genes) = result.history, result.archive.genotypes.shape
     if "similarity" in history and not math.isnan(history["similarity"][-1]):
         return float(history["spread"][-1]), float(history["similarity"][-1])

@@ -8,11 +8,14 @@ import numpy as np
 
 from ..features import KINDS
 from ..operators.names import rebuild, title
+from ..problem.genotypes import to_solutions
 from ..problem.returns import CAUSES
 from ..runs.result import Result
 from .streams import aligned
 
 _SHOWN = 8  # values of a descriptor, a solution or its info
+_TEXT = reprlib.Repr()
+_TEXT.maxstring = 200
 
 
 def summarise(result: Result) -> dict[str, Any]:
@@ -30,9 +33,8 @@ def summarise(result: Result) -> dict[str, Any]:
         "coverage": archive.coverage,
         "mean_fitness": best and float(history["mean_fitness"][-1]),
         "max_fitness": best and best.fitness,
-        "best_descriptor": best and best.descriptor.tolist(),
-        "best_solution": best
-        and (best.solution if isinstance(best.solution, dict) else best.solution.tolist()),
+        "best_descriptor": best and _descriptor(result, best.descriptor),
+        "best_solution": best and _solution(result, best.niche),
         "best_info": best and {key: _plain(value) for key, value in best.info.items()},
         "descriptor_bounds": archive.descriptor_bounds.tolist(),
         **{key: value for kind in KINDS for key, value in kind.figures(result).items()},
@@ -40,6 +42,18 @@ def summarise(result: Result) -> dict[str, Any]:
         **_of_the_operator(result),
         "settings": result.settings,
     }
+
+
+def _descriptor(result: Result, descriptor: np.ndarray) -> list[Any]:
+    choices = result._problem.descriptors.choices
+    values = enumerate(descriptor.tolist())
+    return [choices[j].values[int(value)] if j in choices else value for j, value in values]
+
+
+def _solution(result: Result, niche: int) -> Any:
+    archive = result.archive
+    rows = to_solutions(archive._genotypes[archive.niches == niche], archive._problem.genes)
+    return archive._problem.genes.shown(rows[0])
 
 
 def _of_the_operator(result: Result) -> dict[str, Any]:
@@ -108,9 +122,11 @@ def _of_the_elites(summary: dict[str, Any]) -> dict[str, Any]:
     place = dict(zip(names, place, strict=True)) if any(names) else place
     best = f"{summary['max_fitness']:.6g} at ({_values(place)})"
     word = "min" if settings["minimize"] else "max"
+    label = settings["task_options"] is None and (settings["labels"] or {}).get("fitness")
+    fitness = label or "fitness"
     return {
-        "mean fitness": f"{summary['mean_fitness']:.6g}",
-        f"{word if summary['best_standard_error'] is None else 'best'} fitness": best,
+        f"mean {fitness}": f"{summary['mean_fitness']:.6g}",
+        f"{word if summary['best_standard_error'] is None else 'best'} {fitness}": best,
         "best solution": _values(summary["best_solution"]) if settings["genes"] else None,
         "its info": _values(summary["best_info"]) or None,
     }
@@ -123,6 +139,8 @@ def _failure(cause: str, failure: dict[str, Any]) -> str:
 
 
 def _values(values: Any) -> str:
+    if not isinstance(values, dict | list):
+        return _TEXT.repr(values)
     pairs = values.items() if isinstance(values, dict) else ((None, value) for value in values)
     texts = [
         ("" if key is None else f"{key}=")

@@ -13,11 +13,13 @@ from .discrete import DiscreteGenes
 from .minimize import Minimize
 from .normal import NormalGenes
 from .novelty import Novelty
+from .objects import ObjectSolutions
 from .permutations import Permutations
 from .ranges import LearnedRanges
 from .trials import KeptTrials
 
 KINDS = (
+    ObjectSolutions,
     NormalGenes,
     Permutations,
     DiscreteGenes,
@@ -39,6 +41,7 @@ def blueprint_for(problem: Problem, operator: Any, sizes: Sizes, settings: Any) 
         genes = problem.genes
         may_repeat = genes.steps.any() or variation.seeks_optima
         wanted = [
+            not genes.are_numbers and ObjectSolutions(problem),
             genes.normal.any() and NormalGenes(genes),
             genes.permuted.any() and Permutations(genes, variation),
             genes.rounded.any() and DiscreteGenes(genes, variation),

@@ -39,7 +39,7 @@ def placed(k: int, space: Space, bounds: Floats, seed: int = 0) -> Niches:
         return Niches.stretched(unit_cvt(k, len(space), seed), bounds, space.logs)
     k = layers.count_for(checks.count(k, "k", most=checks.MAX_NICHES), categories)
     checks.memory(48 * k * len(space), f"placing {k:,} centroids")
-    size, numeric = k // categories[categories > 0].prod(), np.count_nonzero(categories == 0)
+    size, numeric = k // categories[categories > 0].prod(), int(np.sum(categories == 0))
     layer = unit_cvt(size, numeric, seed) if numeric else np.empty((1, 0))
     niches = Niches.stretched(layers.stacked(layer, categories), bounds, space.logs)
     return layers.separated(niches, categories)

@@ -13,9 +13,13 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
+from ..checks import Floats
+from ..problem.objects.space import COLUMN
+from ..problem.problem import Problem
 from ..problem.space import Space
 from ..problem.spellings import as_cell as as_cell
 from ..search.archive import Archive
+from . import object_tables
 from .atomic import exclusive
 
 # A two-dimensional entry "name" becomes the columns name_0, name_1 and so on.
@@ -31,15 +35,23 @@ class Cell(str):
 
 def elite_columns(archive: Archive) -> Columns:
     """The archive's table, with each niche's centroid and with info that is an array."""
-    table = archive.table() | choice_cells(archive._problem.genes, archive._rows)
+    table = _for_csv(archive.table(), archive._problem, archive._rows, archive.descriptors)
     columns = {name: table.pop(name) for name in ("niche", "fitness")}
     columns |= centroid_columns(archive, archive.niches) | table
     return _with_arrays(columns, archive.info)
 
 
-def trial_columns(trials: Columns, genes: Space, solutions: np.ndarray) -> Columns:
+def trial_columns(trials: Columns, problem: Problem, solutions: Floats, places: Floats) -> Columns:
     singles = {name: column for name, column in trials.items() if column.ndim == 1}
-    return _with_arrays(singles | choice_cells(genes, solutions), trials)
+    return _with_arrays(_for_csv(singles, problem, solutions, places), trials)
+
+
+def _for_csv(table: Columns, problem: Problem, solutions: Floats, descriptors: Floats) -> Columns:
+    """With its choices, categories and objects spelled so that they read back as themselves."""
+    if not problem.genes.are_numbers:
+        table = table | object_tables.for_csv(table[COLUMN])
+    categories = choice_cells(problem.descriptors, descriptors, "descriptor")
+    return table | choice_cells(problem.genes, solutions) | categories
 
 
 def _with_arrays(columns: Columns, info: Columns) -> Columns:
@@ -55,6 +67,7 @@ def _with_arrays(columns: Columns, info: Columns) -> Columns:
 
 
 def pymap_elites_columns(archive: Archive) -> Columns:
+    archive._problem.genes.need_numbers("the format pymap_elites")
     return {
         "fitness": archive.fitness,
         "centroid": archive.centroids[archive.niches],
@@ -64,26 +77,31 @@ def pymap_elites_columns(archive: Archive) -> Columns:
 
 
 def centroid_columns(archive: Archive, rows: Any) -> Columns:
-    names, centroids = archive._problem.descriptors.names, archive.centroids[rows]
-    return (
-        {f"centroid_{n}": centroids[:, j] for j, n in enumerate(names)}
-        if names
-        else {"centroid": centroids}
-    )
+    space, centroids = archive._problem.descriptors, archive.centroids[rows]
+    if not (space.names or space.choices):
+        return {"centroid": centroids}
+    cells = choice_cells(space, centroids, "centroid")
+    return {
+        f"centroid_{name}": cells.get(name if space.names else f"centroid_{j}", centroids[:, j])
+        for j, name in enumerate(space.names or map(str, range(len(space))))
+    }
 
 
 def named_columns(genes: Space, solutions: np.ndarray) -> Columns:
+    if not genes.are_numbers:
+        return object_tables.for_csv(genes.columns(solutions)[COLUMN])
     if not genes.entries:
         return {"solution": solutions}
     return genes.columns(solutions, "solution") | choice_cells(genes, solutions)
 
 
-def choice_cells(genes: Space, solutions: np.ndarray) -> Columns:
+def choice_cells(space: Space, rows: Floats, prefix: str = "solution") -> Columns:
     """The columns of the choices, with each value spelled so that it reads back as itself."""
     columns = {}
-    for j, choice in genes.choices.items():
-        cells = [Cell(choice._spellings.cells[int(index)]) for index in solutions[:, j].tolist()]
-        columns[genes.names[j] if genes.names else f"solution_{j}"] = np.array(cells, object)
+    for j, choice in space.choices.items():
+        spelled, indices = list(map(Cell, choice._spellings.cells)), rows[:, j].tolist()
+        cells = [None if math.isnan(index) else spelled[round(index)] for index in indices]
+        columns[space.names[j] if space.names else f"{prefix}_{j}"] = np.array(cells, object)
     return columns
 
 
@@ -126,8 +144,12 @@ def _write_rows(file: BinaryIO, columns: Columns, separator: str) -> None:
 
 def _cells(column: np.ndarray) -> list[str]:
     if column.dtype == object:
-        return [quoted(cell if isinstance(cell, Cell) else as_cell(cell)) for cell in column]
+        return [_text_cell(cell) for cell in column]
     return ["" if value is None or value != value else repr(value) for value in column.tolist()]
+
+
+def _text_cell(cell: Any) -> str:
+    return "" if cell is None else quoted(cell if isinstance(cell, Cell) else as_cell(cell))
 
 
 @contextlib.contextmanager

@@ -16,10 +16,12 @@ from ..checks import Floats
 from ..problem import user_rows
 from ..problem.genotypes import to_solutions
 from ..problem.headers import ROW_NUMBERS, Header
+from ..problem.objects.space import ObjectSpace
 from ..problem.problem import recorded
 from ..problem.space import Space
 from ..problem.user_tables import is_array, table_from, table_of
-from . import cells, decoding, named_tables, pymap_elites, runfile
+from ..search import stored
+from . import cells, decoding, named_tables, object_tables, pymap_elites, runfile
 from .tables import TextTable
 
 _UNITS = {"centroid": "descriptor", "solution": "gene"}
@@ -84,6 +86,7 @@ def _read(path: str | os.PathLike[str], kind: str, space: Space) -> tuple[Floats
     with Path(path).expanduser().open("rb") as file:
         start = file.peek(6)
         if start.startswith(b"\x93NUMPY"):
+            space.need_numbers(f"the array in {source}")
             values = decoding.read_npy(file, source)
             if values.ndim == 1:
                 values = values[:, None] if width == 1 else values[None]
@@ -91,6 +94,8 @@ def _read(path: str | os.PathLike[str], kind: str, space: Space) -> tuple[Floats
                 values = user_rows.by_position(table_from(values, source), space)
         elif start.startswith(b"PK\x03\x04"):
             values = _from_run(source, kind, space)
+        elif isinstance(space, ObjectSpace):
+            values = object_tables.read_solutions(path, space)
         else:
             with text_of(file, source, space) as text:
                 values, lines = _from_text(text.content, source, kind, space)
@@ -112,6 +117,7 @@ def _from_run(source: str, kind: str, space: Space) -> Floats:
         raise ValueError(f"{source} is a spreadsheet; save it as CSV")
     settings, arrays = runfile.read(source)
     problem = recorded(settings, arrays["bounds"], arrays["descriptor_bounds"])
+    problem = problem.with_store(stored.store_in(arrays))
     if kind == "centroid":
         return _in_order(arrays["centroids"], problem.descriptors, space, source)
     genotypes = arrays["genotypes"][~np.isnan(arrays["fitness"])]

@@ -14,12 +14,13 @@ from ..problem import user_rows
 from ..problem.gene_arrays import ArraySpace
 from ..problem.genotypes import between_steps, outside
 from ..problem.headers import Header
+from ..problem.objects.space import ObjectSpace
 from ..problem.problem import Problem
 from ..problem.space import Space
 from ..problem.spellings import is_missing
 from ..problem.user_rows import DESCRIPTORS, SOLUTIONS, Found, Naming
 from ..problem.user_tables import Table, table_of
-from . import known_info, named_tables, pymap_elites
+from . import known_info, named_tables, object_tables, pymap_elites
 from .inputs import text_of
 from .tables import TextTable
 
@@ -68,7 +69,7 @@ def read(source: Any, problem: Problem) -> Known:
             "known must be a run, a file, a mapping of columns, a DataFrame or a list of dicts; "
             f"got {checks.short(source)}"
         )
-    return _from_table(table, problem, _find(table, problem.genes, SOLUTIONS))
+    return _from_table(table, problem)
 
 
 def _from_file(path: str, problem: Problem) -> Known:
@@ -77,10 +78,16 @@ def _from_file(path: str, problem: Problem) -> Known:
         if file.peek(6).startswith((b"\x93NUMPY", b"PK\x03\x04")):
             raise ValueError(f"{path} is no text table; save it as CSV, with a header")
         with text_of(file, path, genes, problem.descriptors) as text:
-            table = named_tables.read(text.content, path, genes, [SOLUTIONS])
+            table = (
+                named_tables.read(text.content, path, genes, [SOLUTIONS])
+                if genes.are_numbers
+                else object_tables.read(text.content, path)
+            )
             if table is None:
                 return _from_pymap_elites(text.content, path, problem)
-            known = _from_table(table, problem, _find(table, genes, SOLUTIONS))
+            known = _from_table(table, problem)
+    if not (text.is_sure or genes.are_numbers):
+        raise ValueError(f"{path} is not UTF-8, so its letters cannot be told; save it as UTF-8")
     for key, column in known.info.items():
         texts = [key, *column] if column.dtype == object else [key]
         if not text.is_sure and not all(map(str.isascii, texts)):
@@ -126,12 +133,19 @@ def _find(table: Table, space: Space, naming: Naming) -> Found:
     return found
 
 
-def _from_table(table: Table, problem: Problem, genes: Found) -> Known:
+def _from_table(table: Table, problem: Problem, genes: Found | None = None) -> Known:
+    of_genes: Sequence[int]
+    if isinstance(problem.genes, ObjectSpace):
+        solutions, of_genes = object_tables.keys_in(table, problem.genes)
+    else:
+        genes = genes or _find(table, problem.genes, SOLUTIONS)
+        of_genes = genes.used
     places = _find(table, problem.descriptors, _DESCRIPTORS)
-    used = {*genes.used, *places.used}
-    tool = known_info.tool_of(table.header, genes.used)
+    used = {*of_genes, *places.used}
+    tool = known_info.tool_of(table.header, of_genes)
     score = _fitness_column(table, problem, used, tool)
-    solutions = user_rows.rows_of(genes, problem.genes, strict=False)
+    if genes:
+        solutions = user_rows.rows_of(genes, problem.genes, strict=False)
     descriptors = user_rows.rows_of(places, problem.descriptors, strict=False)
     fitness = table.numbers([score], finite=False)[:, 0]
     states, state_columns = _states(table, used, tool, len(fitness))
@@ -209,7 +223,9 @@ def _reasons(solutions: Floats, genes: Space, unfinished: np.ndarray) -> np.ndar
     disorders = genes.disorders(solutions) if isinstance(genes, ArraySpace) else []
     faults = {
         "never finished": unfinished,
-        "without a value for a gene": np.isnan(solutions).any(axis=1),
+        "without a value for a gene" if genes.are_numbers else "without a solution": np.isnan(
+            solutions
+        ).any(axis=1),
         "not one of the choices": (solutions[:, list(genes.choices)] < 0).any(axis=1),
         "outside the bounds": outside(solutions, genes).any(axis=1),
         "not a whole number": (genes.discrete & (solutions != np.floor(solutions))).any(axis=1),

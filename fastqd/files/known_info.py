@@ -9,7 +9,7 @@ import numpy as np
 from .. import checks
 from ..problem.headers import ROW_NUMBERS, Header
 from ..problem.problem import Problem
-from ..problem.spellings import as_cell, is_missing, native, number_in
+from ..problem.spellings import from_cell, is_missing, native, number_in
 from ..problem.user_tables import Table, is_array
 from .tables import MISSING, numbers_of
 
@@ -47,7 +47,7 @@ def read(
             taken.update(columns)
     declared = {*(problem.genes.names or ()), *(problem.descriptors.names or ())}
     for k, name in enumerate(table.header.names):
-        key = _key_of(_unescaped(name) if table.holds_text else name, tool)
+        key = _key_of(from_cell(name) if table.holds_text else name, tool)
         if k in taken or not key or key in declared:
             continue
         if key in info:
@@ -134,7 +134,7 @@ def _from_text(table: Table, k: int, cells: list[Any], tool: str) -> list[Any]:
             return [cell and int(cell) for cell in bare]
         rows = zip(table.lines, ([cell or ""] for cell in bare), strict=True)
         return numbers_of(table.source, table.separator, rows, [k], finite=False)[:, 0].tolist()
-    return [cell and (_unescaped(cell) if tool == "fastqd" else cell) for cell in cells]
+    return [cell and (from_cell(cell) if tool == "fastqd" else cell) for cell in cells]
 
 
 def _as_array(cells: list[Any], *, is_whole: bool) -> np.ndarray | None:
@@ -150,8 +150,3 @@ def _as_array(cells: list[Any], *, is_whole: bool) -> np.ndarray | None:
     if types <= {bool, int, float}:
         return np.array([np.nan if is_missing(cell) else cell for cell in cells], np.float64)
     return None
-
-
-def _unescaped(cell: str) -> str:
-    """Without the apostrophe that an export puts before a text that looks like a formula."""
-    return cell[1:] if cell.startswith("'") and as_cell(cell[1:]) == cell else cell

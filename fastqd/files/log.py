@@ -17,12 +17,13 @@ import numpy as np
 from ..compiled.arrays import Floats, Ints
 from ..problem.info import InfoFormat
 from ..problem.returns import CAUSES, Results
+from ..problem.store import Store
 from .atomic import replacing
 
 _START = struct.Struct("<16sq")
 _MARK = b"fastqd log 1\n".ljust(16)
 _FRAME = struct.Struct("<QI")  # the length of what follows, and its CRC-32
-_HEAD = struct.Struct("<qqI")  # rows, `handed_out`, and the length of a JSON text
+_HEAD = struct.Struct("<qqIQ")  # rows, `handed_out`, the length of a JSON text, stored words
 
 
 class Entry(NamedTuple):
@@ -38,23 +39,30 @@ def path_of(run: Path) -> Path:
 
 def encoded(entry: Entry) -> bytes:
     results, rows, notes, words = entry.results, len(entry.numbers), b"", b""
+    store = Store()
+    if results.solutions is not None:  # by their places, so that they are not digested again
+        made = enumerate(results.solutions)
+        store.update({complex(-1, row): each for row, each in made if each is not None})
     if results.info or results.cause:
         info_format = InfoFormat.of(results.info or {})
-        info_format.pack(results.info or {}, packed := np.empty((rows, info_format.width)))
+        info_format.pack(results.info or {}, packed := np.empty((rows, info_format.width)), store)
         notes = json.dumps([info_format.forms, results.cause, results.detail]).encode()
         words = packed.tobytes()
     seconds = np.full(rows, np.nan) if results.seconds is None else results.seconds
     arrays = entry.numbers, seconds, results.fitness, results.descriptors, entry.genotypes
-    head = _HEAD.pack(rows, entry.handed_out, len(notes))
-    content = b"".join([head, notes, *map(np.ndarray.tobytes, arrays), words])
+    values = store.packed().tobytes() if store else b""
+    head = _HEAD.pack(rows, entry.handed_out, len(notes), len(values) // 8)
+    content = b"".join([head, notes, *map(np.ndarray.tobytes, arrays), words, values])
     return _FRAME.pack(len(content), zlib.crc32(content)) + content
 
 
 def _decoded(content: bytes, genes: int, descriptors: int) -> Entry:
-    rows, handed_out, length = _HEAD.unpack_from(content)
+    rows, handed_out, length, stored = _HEAD.unpack_from(content)
     notes = content[_HEAD.size : _HEAD.size + length]
     forms, cause, detail = json.loads(notes) if notes else ({}, None, "")
     info_format, values = InfoFormat(forms), np.frombuffer(content[_HEAD.size + length :]).copy()
+    values, last = np.split(values, [max(len(values) - stored, 0)])
+    store = Store.unpacked(last)
     widths = 1, 1, 1, descriptors, genes, info_format.width
     if rows < 1 or len(values) != rows * sum(widths):
         raise ValueError("it is of another size")
@@ -62,8 +70,10 @@ def _decoded(content: bytes, genes: int, descriptors: int) -> Entry:
     numbers, seconds, fitness, places, genotypes, words = (p.reshape(rows, w) for p, w in parts)
     if not ((genotypes >= 0) & (genotypes <= 1)).all() or cause not in (None, *CAUSES):
         raise ValueError("it holds impossible values")
-    info = info_format.columns_packed(words) or None
-    results = Results(fitness[:, 0], places, info, cause, str(detail), seconds[:, 0])
+    info = info_format.columns_packed(words, store) or None
+    made = [store.get(complex(-1, row)) for row in range(rows)]
+    solutions = np.array(made, object) if made.count(None) < rows else None
+    results = Results(fitness[:, 0], places, info, cause, str(detail), seconds[:, 0], solutions)
     return Entry(numbers[:, 0].view(np.int64), genotypes, results, handed_out)
 
 

@@ -13,6 +13,7 @@ from numpy.lib import format as npy
 
 from .. import checks
 from ..features import trials
+from ..search import stored
 from ..search.feature import Arrays
 from . import growing, schema
 from .atomic import replacing
@@ -20,7 +21,7 @@ from .migration import format_1, format_2
 
 FORMAT = 3
 LOG_KEY = "log_key"  # only in a file that a log may continue
-GROWING = frozenset({trials.TABLE})
+GROWING = frozenset({trials.TABLE, stored.OF_TRIALS})
 _RECEIPT = "beside_"  # in front of the name of a growing array whose rows are in another file
 _MARKER = "fastqd_format"
 _LONGEST_TEXT = 400_000_000  # bytes
@@ -94,7 +95,10 @@ def _read(bundle: zipfile.ZipFile, path: Any) -> tuple[dict[str, Any], dict[str,
     blueprint = schema.stand_in(settings, journal, claimed)
     if version == FORMAT:
         counts = {name: _member(bundle, name, np.dtype(np.int64), ()) for name in schema.COUNTS}
-        arrays = _members(bundle, schema.forms_of(blueprint, journal, counts, claimed), path)
+        forms = schema.forms_of(blueprint, journal, counts, claimed)
+        for name in {stored.OWN, stored.OF_TRIALS} & present:
+            forms[name] = np.dtype(np.float64), (*_header(bundle, name)[1][:1], 1)
+        arrays = _members(bundle, forms, path)
         if LOG_KEY in present:
             arrays[LOG_KEY] = _member(bundle, LOG_KEY, np.dtype(np.int64), ())
         for name in GROWING & arrays.keys():

@@ -15,6 +15,13 @@ OwnOperator = Callable[[Floats, Floats, np.random.Generator], ArrayLike]
 OperatorLike = str | Operator | type[Operator] | OwnOperator
 
 
+class _Default(str):
+    """The name of an operator that the user has not asked for, and that `Objects` may replace."""
+
+
+DEFAULT = _Default("iso_line_dd")
+
+
 def resolve(operator: OperatorLike) -> Operator | OwnOperator:
     """A built-in operator or a user's function, from whatever `operator=` was given."""
     if isinstance(operator, str):

@@ -109,4 +109,6 @@ def _curves(source: Any, metric: str) -> dict[str, tuple[np.ndarray, Floats]]:
 def _label(metric: str, source: Study | Result) -> str:
     minimized = source.settings["minimize"] and metric.endswith("fitness")
     text = metric.replace("max", "min") + " (lower is better)" if minimized else metric
-    return text.replace("_", " ").capitalize()
+    text, settings = text.replace("_", " ").capitalize(), source.settings
+    label = settings["task_options"] is None and (settings.get("labels") or {}).get("fitness")
+    return text.replace("fitness", canvas.printable(label).replace("$", r"\$")) if label else text

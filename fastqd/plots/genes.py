@@ -35,6 +35,7 @@ def genotypes(
             more than two genes are shown along their first two principal components.
     """
     archive = canvas.archive_of(run)
+    archive._problem.genes.need_numbers("the plot of genotypes")
     total = len(archive.bounds)
     shown = canvas.chosen(genes, "genes", archive._problem.genes, default=2)
     if len(shown) > 2:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
 from ..checks import Floats
 from ..runs.result import Result
@@ -18,6 +19,7 @@ from . import canvas
 _PIXELS = 800  # along each side of the image of the cells
 _PROBE = 64  # the same, of the image that is timed first
 _PATIENCE = 2.0  # seconds for the lookups of one image
+_MOST_NAMES, _LONGEST_NAME, _LETTERS_ACROSS = 30, 24, 50  # of categories, along one axis
 _MOST_SHOWN = 6  # descriptors whose pairs are shown unless some are chosen
 
 
@@ -68,10 +70,21 @@ def _describe_axis(ax: Axes, name: str, archive: Archive, j: int) -> None:
         }
     )
     canvas.label_axis(axis, canvas.descriptor_label(archive._problem, j), log=log)
-    if not log:
+    if choice := archive._problem.descriptors.choices.get(j):
+        _name_categories(
+            axis, [canvas.printable(str(value))[:_LONGEST_NAME] for value in choice.values]
+        )
+    elif not log:
         axis.get_major_locator().set_params(
             nbins=5, integer=bool(archive._problem.descriptors.discrete[j])
         )
+
+
+def _name_categories(axis: Any, names: list[str]) -> None:
+    places = range(0, len(names), math.ceil(len(names) / _MOST_NAMES))
+    is_crowded = axis.axis_name == "x" and len(places) * max(map(len, names)) > _LETTERS_ACROSS
+    look = {"rotation": 45, "ha": "right", "rotation_mode": "anchor"} if is_crowded else {}
+    axis.set_ticks(places, [names[k] for k in places], parse_math=False, **look)
 
 
 def _profile(ax: Axes, archive: Archive, descriptor: int) -> None:
@@ -115,7 +128,7 @@ def _all_pairs(ax: Axes, archive: Archive, shown: list[int], colours: dict[str, 
         _panel(panel, archive, [shown[column], shown[row]], colours)
         both: Any = panel.xaxis, panel.yaxis
         for axis in both:
-            if axis.get_scale() == "linear":
+            if isinstance(axis.get_major_locator(), MaxNLocator):
                 axis.get_major_locator().set_params(nbins=2 if sides > 3 else 4)
                 axis.set_major_formatter("{x:g}")  # short, as neighbours nearly touch
         panel.tick_params(
@@ -167,6 +180,8 @@ def _best_in_bins(archive: Archive, shown: list[int]) -> Floats:
         places = archive.centroids[archive.niches]
     else:
         shape = [min(max(math.isqrt(len(archive.centroids)) // 4, 4), _PIXELS // 2)] * len(shown)
+        categories = archive._problem.descriptors.categories[shown].tolist()
+        shape = [count or cells for count, cells in zip(categories, shape, strict=True)]
         places = archive.descriptors
     cells, sign = (
         (archive._niches.to_unit(places)[:, shown].clip(0, 1) * shape).astype(np.int64),

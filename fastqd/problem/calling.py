@@ -14,6 +14,8 @@ from ..interrupts import came_from_signal
 from . import categories
 from .collecting import Collector, Unreadable
 from .jitted import for_python
+from .objects.making import Maker
+from .objects.orders import Orders
 from .problem import Problem
 from .returns import Refused, Results, failed, unpack_many
 
@@ -31,19 +33,72 @@ def came_from_function(error: BaseException) -> bool:
     return any(isinstance(note, FunctionNote) for note in getattr(error, "__notes__", ()))
 
 
-def pieces(problem: Problem, rows: Floats, cursor: Any = None) -> Iterator[Results]:
+def pieces(problem: Problem, rows: Any, cursor: Any = None) -> Iterator[Results]:
     """The results of consecutive runs of `rows`: solutions, and then a seed if it takes one.
 
-    Before it raises, it yields what it has for the rows ahead of the cause. `cursor[0]` is kept at
-    the row under way, for others to watch.
+    For `Objects` they are `Orders`. Before it raises, it yields what it has for the rows ahead of
+    the cause. `cursor[0]` is kept at the row under way, for others to watch.
     """
     function, cursor = for_python(problem), [0] if cursor is None else cursor
     if problem.descriptors.choices:
         function = _with_categories(problem, function)
+    if isinstance(rows, Orders):
+        way = _made_first if problem.vectorized or problem.timeout else _made_in_turn
+        return way(problem, function, rows, cursor)
+    return _evaluated(problem, function, rows, cursor)
+
+
+def _evaluated(problem: Problem, function: Any, rows: Any, cursor: Any) -> Iterator[Results]:
     evaluate = _all_at_once if problem.vectorized else _one_by_one
     if problem.timed:
         return _timed(evaluate, problem, function, rows, cursor)
     return evaluate(problem, function, rows, cursor)
+
+
+def _made_in_turn(problem: Any, function: Any, orders: Orders, cursor: Any) -> Iterator[Results]:
+    """Each solution is made as a part of the call that evaluates it."""
+    with Maker(problem.genes, problem.descriptors, orders) as maker:
+        make = maker.solution
+        calls = (lambda row: function(make(row)), lambda row, seed: function(make(row), seed))
+        yield from _with_solutions(problem, calls[problem.takes_seed], orders, cursor)
+
+
+def _made_first(problem: Any, function: Any, orders: Orders, cursor: Any) -> Iterator[Results]:
+    """For a vectorised function, or one that may be ended.
+
+    With a timeout, each solution goes ahead in a piece with no rows, so that it outlives a worker
+    that is ended.
+    """
+
+    def evaluated(part: Orders) -> Iterator[Results]:
+        way = _with_solutions if problem.vectorized else _made_in_turn
+        return way(problem, function, part, [0]) if len(part) else iter(())
+
+    with Maker(problem.genes, problem.descriptors, orders) as maker:
+        start = 0
+        for row in range(len(orders)):
+            cursor[0], one = row, orders[row : row + 1]
+            try:
+                maker.solution(row)
+            except BaseException as error:
+                yield from evaluated(orders[start:row])
+                yield _caught(problem, error, one)._replace(solutions=one.solutions)
+                start = row + 1
+                continue
+            if not problem.vectorized:
+                yield failed(len(problem.descriptors), rows=0)._replace(solutions=one.solutions)
+                yield from evaluated(one)
+                start = row + 1
+        yield from evaluated(orders[start:])
+
+
+def _with_solutions(
+    problem: Problem, function: Any, orders: Orders, cursor: Any
+) -> Iterator[Results]:
+    done = 0
+    for piece in _evaluated(problem, function, orders, cursor):
+        start, done = done, done + len(piece.fitness)
+        yield piece._replace(solutions=orders.solutions[start:done])
 
 
 def _with_categories(problem: Problem, function: Any) -> Any:
@@ -77,15 +132,20 @@ def _timed(evaluate: Any, problem: Problem, function: Any, *rest: Any) -> Iterat
         yield piece._replace(seconds=np.array(seconds))
 
 
-def _all_at_once(problem: Problem, function: Any, rows: Floats, cursor: Any) -> Iterator[Results]:
-    genes = problem.genes
-    solutions = rows[:, :-1] if problem.takes_seed else rows
-    argument = genes.together(solutions)
+def _apart(problem: Problem, rows: Any, together: bool) -> tuple[Any, Any]:
+    """The solutions as the function takes them, and their seeds or None."""
+    if isinstance(rows, Orders):  # one by one, the call makes the solution from its row's number
+        restored = problem.genes.restored  # type: ignore[attr-defined]
+        return list(map(restored, rows.solutions)) if together else range(len(rows)), rows.seeds
+    genes, seeds = problem.genes, rows[:, -1].astype(np.int64) if problem.takes_seed else None
+    solutions = rows if seeds is None else rows[:, :-1]
+    return (genes.together if together else genes.arguments)(solutions), seeds
+
+
+def _all_at_once(problem: Problem, function: Any, rows: Any, cursor: Any) -> Iterator[Results]:
+    argument, seeds = _apart(problem, rows, True)
     try:
-        if problem.takes_seed:
-            returned = function(argument, rows[:, -1].astype(np.int64))
-        else:
-            returned = function(argument)
+        returned = function(argument) if seeds is None else function(argument, seeds)
     except BaseException as error:
         failure = _caught(problem, error, rows)
     else:
@@ -101,8 +161,8 @@ def _all_at_once(problem: Problem, function: Any, rows: Floats, cursor: Any) -> 
 def _one_by_one(problem: Problem, function: Any, rows: Floats, cursor: Any) -> Iterator[Results]:
     """This loop is all that fastqd adds to each call. The rest is done for many rows at once."""
     clock = time.monotonic
-    arguments = problem.genes.arguments(rows[:, : len(problem.genes)])
-    seeds = rows[:, -1].astype(np.int64).tolist() if problem.takes_seed else None
+    arguments, seeds = _apart(problem, rows, False)
+    seeds = seeds if seeds is None else seeds.tolist()
     collected = Collector(problem.descriptors)
     keep, flatten, due = collected.values.extend, collected.flatten, clock() + PAUSE
     try:
@@ -125,11 +185,11 @@ def _one_by_one(problem: Problem, function: Any, rows: Floats, cursor: Any) -> I
                 due = clock() + PAUSE
         yield from collected.take()
     except Unreadable as wrong:
-        wrong.error.add_note(f"while evaluating {named(problem, rows[collected.taken, None])}")
+        wrong.error.add_note(f"while evaluating {named(problem, rows[collected.taken :][:1])}")
         raise wrong.error from None
 
 
-def _caught(problem: Problem, error: Any, rows: Floats) -> Results:
+def _caught(problem: Problem, error: Any, rows: Any) -> Results:
     """The failure that an exception stands for. One that `catch` does not name is raised."""
     if came_from_signal(error) or isinstance(error, Refused):
         error.add_note(f"while evaluating {named(problem, rows)}")
@@ -151,12 +211,15 @@ def _caught(problem: Problem, error: Any, rows: Floats) -> Results:
     raise error
 
 
-def named(problem: Problem, rows: Floats) -> str:
+def named(problem: Problem, rows: Any) -> str:
     """Such as "'beam' on the solution [0.5, 2.0]"."""
     width, shown = len(problem.genes), []
-    for row in rows[:_LISTED]:
-        seed = f" with seed {row[-1]:.0f}" if len(row) > width else ""
-        shown.append(f"{checks.brief(problem.genes.shown(row[:width]))}{seed}")
+    for i in range(min(len(rows), _LISTED)):
+        if isinstance(rows, Orders):
+            shown.append(rows.named(i))
+        else:
+            seed = f" with seed {rows[i, -1]:.0f}" if rows.shape[1] > width else ""
+            shown.append(f"{checks.brief(problem.genes.shown(rows[i, :width]))}{seed}")
     more = f" and {len(rows) - _LISTED:,} more" if len(rows) > _LISTED else ""
     noun = "solutions" if len(rows) > 1 else "solution"
     return f"{problem.name!r} on the {noun} {', '.join(shown)}{more}"

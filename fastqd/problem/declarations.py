@@ -11,12 +11,14 @@ from .. import checks
 from ..checks import Floats
 from . import gene_arrays
 from .gene_arrays import WHOLE
+from .objects import space as object_space
+from .objects.declaration import AS_SAVED, Objects
 from .space import Space
 from .spellings import native
 from .variables import Choice, Integer, Normal, Permutation, Real, Variable
 
 Entry = Variable | tuple[float, float] | Sequence[float] | None
-BoundsLike = ArrayLike | Variable | Sequence[Entry] | Mapping[str, Entry]
+BoundsLike = ArrayLike | Variable | Objects | Sequence[Entry] | Mapping[str, Entry]
 
 _KINDS = {kind.__name__: kind for kind in (Real, Integer, Choice, Permutation, Normal)}
 
@@ -25,6 +27,8 @@ def declared(declaration: Any, bounds: Floats) -> Any:
     """What a user would have passed to get a space with this declaration, or else `bounds`."""
     if declaration is None:
         return bounds
+    if declaration == [[WHOLE, Objects.__name__]]:
+        return AS_SAVED
     entries = [kind and _rebuilt(kind, arguments) for _, kind, *arguments in declaration]
     names = [name for name, *_ in declaration]
     if names == [WHOLE]:
@@ -38,6 +42,8 @@ def _rebuilt(kind: str, arguments: list[Any]) -> Any:
 
 
 def genes_of(bounds: Any) -> Space:
+    if isinstance(bounds, Objects):
+        return object_space.space_of(bounds)
     if isinstance(bounds, Variable):
         if not bounds.shape:
             raise TypeError(
@@ -85,7 +91,9 @@ def _parse(given: Any, name: str, check: Any, check_entry: Any) -> Space:
     if names is not None or isinstance(given, Iterator | MappingView):
         given = list(given if names is None else given.values())
     listed = isinstance(given, list | tuple)
-    if not names and not (listed and any(isinstance(entry, Variable | None) for entry in given)):
+    if not names and not (
+        listed and any(isinstance(entry, Variable | Objects | None) for entry in given)
+    ):
         return Space(check(given))
     labels = map(repr, names) if names else range(len(given))
     entries: list[Any] = []
@@ -106,6 +114,8 @@ def _checked(space: Space, check: Any) -> Space:
 def _entry(entry: Any, name: str) -> Variable | None:
     if isinstance(entry, Variable | None):
         return entry
+    if isinstance(entry, Objects):
+        raise TypeError(f"{name} is Objects, which can only be the whole of bounds")
     try:
         low, high = entry
         return Real(low, high)

@@ -31,7 +31,8 @@ class Field(NamedTuple):
 
     def values(self, rows: Floats) -> np.ndarray:
         """A new array (m, *shape)."""
-        variable, values = self.variable, rows[:, self.genes]
+        variable = self.variable
+        values: np.ndarray = rows[:, self.genes]
         is_whole = isinstance(variable, Integer | Choice | Permutation)
         values = values.astype(np.int64 if is_whole else np.float64)
         values = variable._array[values] if isinstance(variable, Choice) else values

@@ -2,6 +2,7 @@
 
 A column of info is an array of booleans, whole numbers or floats with a row for each evaluation,
 or an array of objects that are texts or None. Among numbers, a missing value is NaN.
+A text that is too long for its words is put in a `Store`, and they hold a mark and its key.
 """
 
 import math
@@ -14,15 +15,18 @@ import numpy as np
 from .. import checks
 from ..compiled.arrays import Floats, Ints
 from .space import check_keys
+from .store import LARGEST, Store, listed
 
 Columns = dict[str, np.ndarray]
 
-LONGEST_TEXT = 256  # bytes of UTF-8
+TEXT_ROOM = 256  # bytes of UTF-8 that fit in the words of a text
 _LARGEST_WHOLE = 2**53
 _NUMBERS = "bool", "int", "float"  # a key's numbers take the widest kind that it has had
 _KIND_OF = {"b": "bool", "i": "int", "u": "int", "f": "float", "O": "text"}
 _MISSING = "missing"  # the kind of a key that has only ever been None
 _NO_TEXT = np.float64(np.nan).tobytes()  # no text starts with these bytes, which are not UTF-8
+_STORED = b"\xff" * 6 + b"\x00\x40"  # nor with these, which make an ordinary float
+_STORED_WORD = np.frombuffer(_STORED)[0]
 
 _BOOLS = frozenset({bool, np.bool_})
 _WHOLE = _BOOLS | {int, np.int64, np.int32}
@@ -99,11 +103,9 @@ def column_of(key: str, values: Sequence[Any]) -> np.ndarray:
 
 
 def _texts(key: str, texts: Sequence[str | None]) -> np.ndarray:
-    surely_short = max(map(len, filter(None, texts)), default=0) <= LONGEST_TEXT // 6
-    if not surely_short and max(map(len, map(_encoded, texts))) > LONGEST_TEXT:
-        raise ValueError(
-            f"info[{key!r}] is longer than the {LONGEST_TEXT} bytes that a text may have"
-        )
+    surely_short = max(map(len, filter(None, texts)), default=0) <= LARGEST // 6
+    if not surely_short and max(map(len, map(_encoded, texts))) > LARGEST:
+        raise ValueError(f"info[{key!r}] is longer than the {LARGEST:,} bytes that a text may have")
     return np.fromiter(texts, object, len(texts))
 
 
@@ -154,9 +156,10 @@ class InfoFormat:
             shape = [checks.count(length, f"the shape of {key!r}", least=0) for length in shape]
             if kind not in _NUMBERS and (shape or kind not in ("text", _MISSING)):
                 raise ValueError(f"info[{key!r}] must be one text, or numbers")
-            words = LONGEST_TEXT // 8 if kind == "text" else math.prod(shape)
+            words = TEXT_ROOM // 8 if kind == "text" else math.prod(shape)
             self.forms[key], self.words[key] = [kind, shape], slice(self.width, self.width + words)
             self.width += words
+        self._texts = [self.words[k].start for k, (kind, _) in self.forms.items() if kind == "text"]
 
     @classmethod
     def of(cls, columns: Columns) -> "InfoFormat":
@@ -194,16 +197,23 @@ class InfoFormat:
         sizes = [words.stop - words.start for words in self.words.values()]
         return np.repeat([kind != "text" for kind, _ in self.forms.values()], sizes).astype(bool)
 
-    def pack(self, columns: Columns, out: Floats) -> None:
+    def pack(self, columns: Columns, out: Floats, store: Store) -> None:
         """The format must accept the columns."""
         for key, column in columns.items():
             if self.forms[key][0] == "text":
-                column = np.array(list(map(_encoded, column)), f"S{LONGEST_TEXT}").view(float)
+                column = _words_of(list(map(_encoded, column)), store)
             elif column.dtype.kind == "O":
                 column = np.full(len(out), np.nan)
             out[:, self.words[key]] = column.reshape(len(out), -1)
 
-    def unpack(self, rows: Floats, *, as_floats: bool = False) -> Columns:
+    def keys_in(self, rows: Floats) -> list[complex]:
+        """Those of the stored texts in rows (..., words)."""
+        keys = []
+        for at in self._texts:
+            keys += listed(rows[..., at + 1 : at + 3][rows[..., at] == _STORED_WORD])
+        return keys
+
+    def unpack(self, rows: Floats, store: Store, *, as_floats: bool = False) -> Columns:
         """With `as_floats`, whole numbers and booleans are left as floats, as they are anyway
         where one is missing.
         """
@@ -211,7 +221,9 @@ class InfoFormat:
         for key, (kind, shape) in self.forms.items():
             words = rows[:, self.words[key]]
             if kind == "text":
-                texts = np.ascontiguousarray(words).view(f"S{LONGEST_TEXT}").ravel().tolist()
+                texts = np.ascontiguousarray(words).view(f"S{TEXT_ROOM}").ravel().tolist()
+                for row in np.flatnonzero(words[:, 0] == _STORED_WORD).tolist():
+                    texts[row] = store.get(complex(*words[row, 1:3]), _NO_TEXT)
                 columns[key] = np.fromiter(map(_decoded, texts), object, len(texts))
             else:
                 stays = as_floats or kind in ("float", _MISSING) or np.isnan(words).any()
@@ -219,11 +231,25 @@ class InfoFormat:
                 columns[key] = values if stays else values.astype(kind)
         return columns
 
-    def columns_packed(self, rows: Floats) -> Columns:
+    def columns_packed(self, rows: Floats, store: Store) -> Columns:
         """The very columns that `pack` was given, if they made this format."""
         nothing = np.full(len(rows), None)
-        columns = self.unpack(rows).items()
+        columns = self.unpack(rows, store).items()
         return {key: nothing if self.forms[key][0] == _MISSING else c for key, c in columns}
+
+
+def row_of(columns: Columns, row: Any) -> dict[str, Any]:
+    """One evaluation's info."""
+    return {key: c[row].copy() if c.ndim > 1 else c.item(row) for key, c in columns.items()}
+
+
+def _words_of(texts: list[bytes], store: Store) -> Floats:
+    # The padding would swallow a zero byte at the end.
+    long = [i for i, text in enumerate(texts) if len(text) > TEXT_ROOM or text[-1:] == b"\0"]
+    if long:
+        for i, key in zip(long, store.add([texts[i] for i in long]), strict=True):
+            texts[i] = _STORED + key.tobytes()
+    return np.array(texts, f"S{TEXT_ROOM}").view(float)
 
 
 def _decoded(text: bytes) -> str | None:

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,9 @@ from .. import checks
 from ..compiled.arrays import Floats
 from ..compiled.structs import Struct
 from .declarations import declared, descriptors_of, genes_of
+from .objects.space import COLUMN, FORMAT_COLUMN
 from .space import Space
+from .store import Store
 
 Constraints = Mapping[str, tuple[float | None, float | None]]
 
@@ -63,7 +65,7 @@ class Problem:
 
     @property
     def is_jitted(self) -> bool:
-        return bool(self.kernel) or is_jitted(self.function)
+        return bool(self.kernel) or (is_jitted(self.function) and self.genes.are_numbers)
 
     @property
     def sign(self) -> int:
@@ -85,6 +87,10 @@ class Problem:
     def required_info(self) -> tuple[str, ...]:
         """The keys that the info must have."""
         return tuple(key for key in self.constraints or () if key not in self.descriptor_names)
+
+    def with_store(self, store: Store) -> "Problem":
+        genes = self.genes.with_store(store)
+        return self if genes is self.genes else replace(self, genes=genes)
 
     def allowed(self, descriptors: Floats) -> Floats:
         """Descriptors (m, d) held within any constraints on them."""
@@ -115,6 +121,8 @@ class Problem:
         """Each name must head a column of its own in the table of elites."""
         spaces = {"descriptor": self.descriptors, "solution": self.genes}
         taken = dict.fromkeys(["niche", "fitness"], "a column that every table has")
+        if not self.genes.are_numbers:
+            taken |= dict.fromkeys([COLUMN, FORMAT_COLUMN], "a column of a task with Objects")
         if self.noisy:
             taken |= dict.fromkeys(["evaluations", "standard_error"], "a column of noisy tasks")
         for owner, names in (

@@ -43,6 +43,7 @@ class Results(NamedTuple):
     cause: str | None = None  # why all of them failed, if not by returning NaN
     detail: str = ""
     seconds: Floats | None = None  # that each took, if that was asked for
+    solutions: np.ndarray | None = None  # of `Objects`, as bytes; None where none was made
 
     def valid(self) -> np.ndarray:
         valid, finite = np.isfinite(self.fitness), np.isfinite(self.descriptors)
@@ -55,9 +56,9 @@ class Results(NamedTuple):
     def rows(self, rows: Any) -> "Results":
         info = self.info and {key: column[rows] for key, column in self.info.items()}
         seconds = None if self.seconds is None else self.seconds[rows]
-        return Results(
-            self.fitness[rows], self.descriptors[rows], info, self.cause, self.detail, seconds
-        )
+        solutions = None if self.solutions is None else self.solutions[rows]
+        numbers = self.fitness[rows], self.descriptors[rows]
+        return Results(*numbers, info, self.cause, self.detail, seconds, solutions)
 
 
 def failed(width: int, cause: str | None = None, detail: str = "", rows: int = 1) -> Results:

@@ -2,7 +2,7 @@
 
 import functools
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from .. import checks
 from ..checks import Floats
 from . import user_rows
 from .headers import check_keys as check_keys
+from .store import Store
 from .variables import Choice, Integer, Normal, Permutation, Variable, options_of
 
 _FEW_ROWS = 8
@@ -30,9 +31,22 @@ class Space:
     entries: tuple[Variable | None, ...] | None = None
     names: tuple[str, ...] | None = None
     unit: str = "gene"
+    are_numbers: ClassVar[bool] = True
 
     def __len__(self) -> int:
         return len(self.bounds)
+
+    def with_store(self, store: Store) -> "Space":
+        """For a search that has this store. Only `Objects` keeps solutions there."""
+        return self
+
+    @property
+    def can_sample(self) -> bool:
+        return True
+
+    def need_numbers(self, what: str) -> None:
+        if not self.are_numbers:
+            raise ValueError(f"{what} needs solutions that are numbers, but these are Objects")
 
     def _where(self, test: Any) -> np.ndarray:
         return (
@@ -142,6 +156,10 @@ class Space:
         """What `Archive.solutions` gives for these."""
         return rows
 
+    def to_evaluate(self, rows: Floats) -> Any:
+        """What `calling.pieces` takes for these solutions, with or without a column of seeds."""
+        return rows
+
     def copy_of(self, arguments: Any, rows: Floats) -> Any:
         """Something by which `is_changed` can later tell whether these `arguments` were edited."""
         return list(map(dict.copy, arguments)) if self.names else rows
@@ -167,8 +185,17 @@ class Space:
         rows = user_rows.read(given, self, name, may_be_one)
         return checks.matrix(rows, name, len(self), finite=finite)
 
+    def single(self, given: Any, name: str) -> Floats:
+        """One solution (1, n)."""
+        rows = self.matrix(given, name, may_be_one=True)
+        if len(rows) != 1:
+            raise ValueError(f"{name} must be one solution, got {len(rows)}")
+        return rows
+
     def taken_from(self, other: "Space", rows: Floats, name: str) -> Floats:
         """Solutions of another task: by name if both have names, and with choices by value."""
+        if not other.are_numbers:
+            raise ValueError(f"the solutions of {name} are Objects, but this task's are numbers")
         if self.names and other.names:
             return self.matrix(other.columns(rows), name)
         if rows.shape[1] != len(self):

@@ -49,6 +49,11 @@ def as_cell(value: Any) -> str:
     return "'" + text if is_formula or text.startswith("'") else text
 
 
+def from_cell(cell: str) -> str:
+    """Without the apostrophe that `as_cell` has put in front."""
+    return cell[1:] if cell.startswith("'") and as_cell(cell[1:]) == cell else cell
+
+
 class Spellings:
     """Finds the values of one choice, each in constant time.
 

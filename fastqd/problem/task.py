@@ -15,6 +15,7 @@ from .declarations import BoundsLike
 from .jitted import check_genes, evaluate_compiled
 from .problem import Constraints, Problem, stated
 from .returns import failed
+from .store import Store
 from .user_rows import marked_as_indices
 
 
@@ -80,14 +81,15 @@ class Task:
 
     def __repr__(self) -> str:
         genes, descriptors = len(self.bounds), len(self.descriptor_bounds)
-        return f"<Task {self.name!r}: {genes} genes, {descriptors} descriptors>"
+        kind = f"{genes} genes" if self._problem.genes.are_numbers else "objects"
+        return f"<Task {self.name!r}: {kind}, {descriptors} descriptors>"
 
     def evaluate(self, solutions: Any, seeds: ArrayLike | None = None) -> tuple[Floats, Floats]:
         """Fitness (m,) and descriptors (m, d) of solutions (m, n), or of a list of dicts.
 
         A noisy task takes `seeds` (m,), and draws fresh ones without.
         """
-        problem = describe(self)
+        problem = describe(self).with_store(Store())
         rows = problem.genes.matrix(solutions, "solutions")
         if problem.takes_seed:
             seeds = (
@@ -102,7 +104,7 @@ class Task:
                     f"seeds must be {len(rows)}, one for each solution; got {len(seeds)}"
                 )
             rows = np.column_stack([rows, seeds])
-        return _evaluate(problem, rows)
+        return _evaluate(problem, problem.genes.to_evaluate(rows))
 
 
 def _evaluate(problem: Problem, rows: Floats) -> tuple[Floats, Floats]:

@@ -31,6 +31,7 @@ class Asynchronous:
         self._numbers: dict[int, int] = {}  # of the trials under way, by their place in the work
         self._handed = 0
         work = Work(total - search.evaluations, self._next_rows, most=search.sizes.batch)
+        work.must_wait = self._must_wait
         self._steps = self._all_steps(evaluate.arrivals(work))
         self.total = total
 
@@ -44,12 +45,16 @@ class Asynchronous:
     def close(self) -> None:
         self._steps.close()
 
+    def _must_wait(self) -> bool:
+        """A search that cannot sample has nothing to hand out until a start has succeeded."""
+        return bool(self._numbers) and not self._unsent and not self._search.can_breed
+
     def _next_rows(self, count: int) -> Floats:
         numbers = [self._unsent.pop() for _ in range(min(count, len(self._unsent)))]
-        while len(numbers) < count:
+        while len(numbers) < count and (self._search.can_breed or not numbers):
             numbers.append(self._interrupts.whole(pending.suggest, self._search))
         self._numbers.update(enumerate(numbers, self._handed))
-        self._handed += count
+        self._handed += len(numbers)
         return pending.rows_of(self._search, numbers)
 
     def _all_steps(self, arrivals: Iterator[tuple[int, Results]]) -> Generator[None, None, None]:

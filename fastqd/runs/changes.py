@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..files.export import Columns, named_columns
+from ..files.export import Columns, choice_cells, named_columns
 from .reevaluation import Reevaluation
 
 _FIGURES = (
@@ -29,10 +29,13 @@ def columns(again: Reevaluation) -> Columns:
         ("before", before._problem.descriptors, before.descriptors),
         ("after", again.problem.descriptors, again.descriptors),
     ):
-        names = [f"{name}_{when}" for name in space.names or ()]
-        found |= (
-            dict(zip(names, values.T, strict=True)) if names else {f"descriptor_{when}": values}
-        )
+        if not (space.names or space.choices):
+            found[f"descriptor_{when}"] = values
+            continue
+        cells = choice_cells(space, values, f"descriptor_{when}")
+        for j, column in enumerate(values.T):
+            name = space.names[j] if space.names else f"descriptor_{when}_{j}"
+            found[f"{name}_{when}" if space.names else name] = cells.get(name, column)
     return {
         "niche_before": before.niches,
         "niche_after": _niches(again),

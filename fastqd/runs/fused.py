@@ -59,8 +59,8 @@ class Fused:
                 search.info_format,
                 jitted.step_of(search.problem, search.info_format),
             )
-        if search.state.evaluate is None or search.needs_python:
-            # The first results show what the loop must know.
+        if search.state.evaluate is None or search.needs_python or search.store:
+            # The first results show what the loop must know. Long texts are beyond it.
             yield from self._in_python(min(until, search.batch_end()))
             return
         if search.state.varies_in_python:
@@ -84,7 +84,7 @@ class Fused:
             search.undo_breeding()
         # Compiled code cannot say which solution failed. Python can, and keeps those before it.
         yield from self._in_python(min(until, search.batch_end()))
-        if not isinstance(failure, search.problem.catch):
+        if not isinstance(failure, (jitted.LongText, *search.problem.catch)):
             raise failure
 
     def _run_slice(self, until: int) -> None:

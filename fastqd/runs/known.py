@@ -32,6 +32,9 @@ def read(source: Any, problem: Problem) -> Known:
         source = source if str(source).lower().endswith((".xlsx", ".ods")) else load(source)
     if not isinstance(source, Result | Archive):
         return tables.read(source, problem)
+    earlier = source._problem.genes
+    if earlier.are_numbers != problem.genes.are_numbers:
+        problem.genes.taken_from(earlier, np.empty((0, len(earlier))), "known")  # which refuses
     columns, info = _columns_of(source)
     for key in problem.required_info:
         if key not in info and key not in columns:
@@ -55,7 +58,7 @@ def _columns_of(run: Result | Archive) -> tuple[Columns, Columns]:
             for name, column in columns.items()
             if name in trials
         }
-    genes = earlier.genes.names or [f"solution_{j}" for j in range(len(earlier.genes))]
+    genes = earlier.genes.columns(archive._rows[:0], "solution")
     results = {name: columns[name] for name in ("fitness", *earlier.descriptor_names, *genes)}
     return results, {key: columns[key] for key in archive.info}
 

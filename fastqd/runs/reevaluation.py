@@ -91,6 +91,8 @@ class Reevaluation:
         self.moves = niches is not None
         if not len(archive):
             raise ValueError("the run has no elites to evaluate: its archive is empty")
+        if archive._problem.genes.are_numbers != problem.genes.are_numbers:
+            problem.genes.taken_from(archive._problem.genes, archive._rows, "the run")  # refuses
         for what, then, now in (
             ("genes", archive.bounds, problem.genes),
             (
@@ -107,7 +109,7 @@ class Reevaluation:
         # Nothing is bred here. The run's settings are kept for whoever continues the new one.
         self.search, self._settings = start(
             self.problem,
-            operator=names.rebuild(settings) or "iso_line_dd",
+            operator=(problem.genes.are_numbers and names.rebuild(settings)) or names.DEFAULT,
             niches=niches if self.moves else archive.grid or archive.centroids,
             batch_size=settings["batch_size"],
             initial=archive,
@@ -151,11 +153,14 @@ class Reevaluation:
     ) -> Generator[None, None, None]:
         """Evaluates the elites, and yields whenever there is progress to show."""
         solutions = self.search.decoded(self.search.starts)
+        to_evaluate = self.search.problem.genes.to_evaluate
         step = max(_ROWS_AT_ONCE // self.repeats, 1)
         add = self._add if self.repeats == 1 else self._add_repeats
         with evaluator(self.problem, workers, executor) as evaluate:
             for first in range(self._done, len(solutions), step):
-                for piece in evaluate(self._rows(solutions[first : first + step], first)):
+                for piece in evaluate(
+                    to_evaluate(self._rows(solutions[first : first + step], first))
+                ):
                     while len(piece.fitness):
                         taken = self._wanted()
                         interrupts.whole(add, piece.rows(slice(taken)))
@@ -198,7 +203,7 @@ class Reevaluation:
         self._done = rows.stop
 
     def result(self) -> Result:
-        return Result(self._settings, snapshot.capture(self.search, copy=False))
+        return Result(self._settings, snapshot.capture(self.search, copy=False), self.problem.genes)
 
 
 def _on_the_old_niches(problem: Problem, earlier: Result) -> Problem:

@@ -17,7 +17,11 @@ from ..files.schema import blueprint_of
 from ..niches.layers import separated
 from ..niches.niches import Grid, Niches
 from ..problem.info import InfoFormat
+from ..problem.objects.declaration import AS_SAVED
+from ..problem.objects.space import space_of
 from ..problem.problem import Problem, recorded
+from ..problem.store import Store
+from ..search import stored
 from ..search.archive import Archive
 from ..search.blueprint import Blueprint
 from ..search.feature import Arrays, Feature, Notice
@@ -44,8 +48,13 @@ class Result:
         settings: What the run was made with, including the seed that was used.
     """
 
-    def __init__(self, settings: dict[str, Any], source: Arrays | Callable[[], Arrays]) -> None:
+    def __init__(
+        self, settings: dict[str, Any], source: Arrays | Callable[[], Arrays], genes: Any = None
+    ) -> None:
+        """`genes` are the task's own, whose `Objects` can decode solutions, as no file can."""
         self._settings, self._source = settings, source
+        objects = getattr(genes, "objects", AS_SAVED)
+        self._objects = dataclasses.replace(AS_SAVED, encode=objects.encode, decode=objects.decode)
 
     def __repr__(self) -> str:
         made, failed = (int(self._arrays[f"counters_{n}"]) for n in ("evaluations", "failures"))
@@ -68,11 +77,17 @@ class Result:
         return copy.deepcopy(self._settings)
 
     @functools.cached_property
+    def _store(self) -> Store:
+        return stored.store_in(self._arrays)
+
+    @functools.cached_property
     def _problem(self) -> Problem:
         settings = self._settings
         problem = recorded(settings, self._arrays["bounds"], self._arrays["descriptor_bounds"])
+        if not problem.genes.are_numbers:
+            problem = dataclasses.replace(problem, genes=space_of(self._objects))
         return dataclasses.replace(
-            problem,
+            problem.with_store(self._store),
             name=settings["task"],
             options=settings["task_options"],
             labels=settings["labels"],
@@ -94,7 +109,8 @@ class Result:
         """With the info that is arrays too."""
         if not (kept := self._feature(KeptTrials)):
             raise AttributeError("only a run with keep_trials=True (--keep-trials) has trials")
-        return kept.table(self._arrays, self.archive._niches.find)
+        store = stored.store_in(self._arrays, (stored.OF_TRIALS,))
+        return kept.table(self._arrays, self.archive._niches.find, store)
 
     @property
     def trials(self) -> dict[str, np.ndarray]:
@@ -119,7 +135,7 @@ class Result:
         }
         facts = [feature.elite_facts(arrays, rows) for feature in self._blueprint.features]
         info = InfoFormat(json.loads(str(arrays["journal"]))["info"]).unpack(
-            arrays["info"][rows], as_floats=any(each.averaged for each in facts)
+            arrays["info"][rows], self._store, as_floats=any(each.averaged for each in facts)
         )
         return Archive(
             **elites,

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..files.atomic import exclusive
+from ..problem.gene_arrays import WHOLE
 from ..search.search import Search
 from .result import Result, load
 
@@ -81,6 +82,8 @@ def _first_difference(key: str, now: list[Any] | None, then: list[Any] | None) -
     for j, (new, old) in enumerate(zip(now or (), then or (), strict=False)):
         if new != old:
             subject = f"the {key.removesuffix('s')} {j if old[0] is None else old[0]!r}"
+            if WHOLE in (old[0], new[0]):
+                return f"bounds was {_declared(old)}, and is now {_declared(new)}"
             if new[0] != old[0]:
                 return f"{subject} is now called {new[0]!r}"
             return f"{subject} was {_declared(old)}, and is now {_declared(new)}"
@@ -90,11 +93,12 @@ def _first_difference(key: str, now: list[Any] | None, then: list[Any] | None) -
 def _declared(entry: list[Any]) -> str:
     """Much as the user wrote it."""
     _, kind, *arguments = entry
+    keywords = arguments.pop() if arguments and isinstance(arguments[-1], dict) else {}
     shown = [
         reprlib.repr(each) if each is not True else "log=True"
         for each in arguments
         if each is not False
-    ]
+    ] + [f"{name}={value}" for name, value in keywords.items()]
     return f"{kind}({', '.join(shown)})" if kind else "None"
 
 

@@ -27,6 +27,7 @@ from ..problem import unbounded
 from ..problem.jitted import compiles
 from ..problem.problem import UNDECLARED, Problem
 from ..problem.space import Space
+from ..problem.store import Store
 from ..search import snapshot
 from ..search.search import Search
 from ..state.records import Sizes
@@ -56,7 +57,8 @@ def start(
     earlier: Result | None = None,
 ) -> tuple[Search, dict[str, Any]]:
     """With `earlier`, the search continues that run, which must have the same settings."""
-    operator, bounds = _suited(names.resolve(operator), problem.genes), problem.bounds
+    problem = problem.with_store(Store())
+    operator, bounds = _suited(operator, problem.genes), problem.bounds
     space, keep_trials = problem.descriptors, checks.switch(keep_trials, "keep_trials")
     problem = dataclasses.replace(problem, timed=keep_trials)
     known = None if known is None else known_results.read(known, problem)
@@ -67,6 +69,8 @@ def start(
         initial = starts if len(starts) else earlier.settings["initial"]
     else:
         initial = starts_of(initial, problem.genes)
+        if isinstance(initial, int) and not problem.genes.can_sample:
+            initial = _without_starts(has_parents=bool(known or earlier))
     if seed is None:
         seed = earlier.settings["seed"] if earlier else secrets.randbits(48)
     seed = checks.seed(seed)
@@ -78,7 +82,7 @@ def start(
         count = checks.count(niches if is_cvt else len(niches), "niches")
         count = layers.count_for(count, space.categories) if is_cvt else count
 
-    name, options = names.describe(operator)
+    name, options = names.describe(operator) if operator else ("mutate", None)
     settings = {
         "task": problem.name,
         "task_options": problem.options,
@@ -137,8 +141,24 @@ def start(
     return search, settings
 
 
+def _without_starts(has_parents: bool) -> int:
+    if not has_parents:
+        raise ValueError(
+            "there is nothing to start from: list some solutions as initial, or give Objects a "
+            "sample function"
+        )
+    return 0
+
+
 def _suited(operator: Any, genes: Space) -> Any:
-    """Where all genes are `Normal`, an isotropic step that was left at its default is one sigma."""
+    """None for `Objects`, which bring their own.
+
+    Where all genes are `Normal`, an isotropic step that was left at its default is one sigma.
+    """
+    if operator is names.DEFAULT and not genes.are_numbers:
+        return None
+    operator = names.resolve(operator)
+    genes.need_numbers(f"the operator {names.describe(operator)[0]!r}")
     is_isotropic = isinstance(operator, Iso | IsoSA | CMAMAE)
     if is_isotropic and genes.normal.all() and operator.sigma == type(operator)().sigma:
         return dataclasses.replace(operator, sigma=unbounded.SIGMA)

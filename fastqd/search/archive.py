@@ -10,7 +10,7 @@ from .. import checks
 from ..compiled.arrays import Floats, Ints
 from ..niches.niches import Grid, Niches
 from ..problem.genotypes import to_solutions
-from ..problem.info import Columns
+from ..problem.info import Columns, row_of
 from ..problem.problem import Problem
 from ..problem.space import Space
 from ..problem.user_rows import marked_as_indices
@@ -71,7 +71,7 @@ class Archive:
         self.standard_error = _read_only(
             self._columns.get("standard_error", np.full(count, np.nan))
         )
-        self.genotypes = _read_only(genotypes)
+        self._genotypes = _read_only(genotypes)
         self.fitness = _read_only(fitness)
         has_categories = self._problem.descriptors.choices
         self.descriptors = (marked_as_indices if has_categories else _read_only)(descriptors)
@@ -88,14 +88,20 @@ class Archive:
     def __repr__(self) -> str:
         return f"<Archive: {len(self):,} elites in {len(self.centroids):,} niches>"
 
+    @property
+    def genotypes(self) -> Floats:
+        self._problem.genes.need_numbers("whatever reads genotypes, as spread and similarity do,")
+        return self._genotypes
+
     @functools.cached_property
     def _rows(self) -> Floats:
         """The solutions as rows of floats."""
-        return _read_only(to_solutions(self.genotypes, self._problem.genes))
+        return _read_only(to_solutions(self._genotypes, self._problem.genes))
 
     @functools.cached_property
     def solutions(self) -> Any:
-        return _read_only(self._problem.genes.public(self._rows))
+        solutions = self._problem.genes.public(self._rows)
+        return _read_only(solutions) if isinstance(solutions, np.ndarray) else solutions
 
     @property
     def coverage(self) -> float:
@@ -153,12 +159,12 @@ class Archive:
             why = "was feasible" if self._problem.constraints else "succeeded"
             raise ValueError(f"the archive is empty: no evaluation {why}")
         row, genes = cost.argmin(), self._problem.genes
-        [solution] = genes.arguments(to_solutions(self.genotypes[row, None], genes))
+        [solution] = genes.arguments(to_solutions(self._genotypes[row, None], genes))
         descriptor = self.descriptors[row]
         if not self._problem.descriptors.choices:  # else it must stay marked as indices
             descriptor = descriptor.copy()
         elite = Elite(solution, float(self.fitness[row]), descriptor, int(self.niches[row]))
-        elite.info = {k: c[row].copy() if c.ndim > 1 else c.item(row) for k, c in self.info.items()}
+        elite.info = row_of(self.info, row)
         return elite
 
 

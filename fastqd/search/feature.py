@@ -152,6 +152,25 @@ class Feature:
         return {}
 
 
+class SolutionMaker:
+    """A feature whose solutions are made outside the search, from offspring that only order them.
+
+    `offspring` are some rows of the arrays of offspring, by their names in a run file.
+    """
+
+    def can_breed(self, search: Any) -> bool:
+        """Whether it could order one more solution."""
+        raise NotImplementedError
+
+    def orders(self, search: Any, offspring: Arrays) -> Any:
+        """What `calling.pieces` takes for them."""
+        raise NotImplementedError
+
+    def make_here(self, search: Any, offspring: Arrays, genotypes: Floats) -> None:
+        """Make those that are still unmade, and write them to their `genotypes`."""
+        raise NotImplementedError
+
+
 def ranges_text(space: Space, which: np.ndarray, arrays: Arrays) -> str:
     """For a notice: how far some descriptors ranged, beside their bounds."""
     seen, bounds, places = (

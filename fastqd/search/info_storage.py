@@ -1,5 +1,6 @@
 """Room for the info in a search's arrays. The first results show its format, which may widen."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,14 @@ from ..compiled.arrays import Floats
 from ..problem.calling import named
 from ..problem.info import InfoFormat
 from ..problem.returns import Results
+from . import stored
 
 
 def store(search: Any, results: Results) -> None:
     """Into the batch's first waiting rows."""
     rows = slice(search.batch.told, search.batch.told + len(results.fitness))
     if make_room(search, results, search.batch.genotypes[rows], search.batch.seeds[rows]):
-        search.info_format.pack(results.info or {}, search.batch.info[rows])
+        search.info_format.pack(results.info or {}, search.batch.info[rows], search.store)
 
 
 def make_room(search: Any, results: Results, genotypes: Floats, seeds: Any = None) -> bool:
@@ -37,6 +39,8 @@ def make_room(search: Any, results: Results, genotypes: Floats, seeds: Any = Non
     except ValueError as error:
         if not (valid := results.valid()).any():
             return False
+        if results.solutions is not None:
+            genotypes = stored.genotypes_with(search, results.solutions, genotypes)
         culprit = search.decoded(genotypes[valid][:1])
         if seeds is not None and search.problem.takes_seed:
             culprit = np.column_stack([culprit, seeds[valid][:1]])
@@ -58,8 +62,14 @@ def set_format(search: Any, info_format: InfoFormat, *, keep: bool = False) -> N
         checks.memory(
             sum(each.nbytes(sizes.room(), "info") for each in structs), "the elites' info"
         )
-        for struct in structs:
-            struct.resize("info", sizes.room(), np.append(sources, of_features) if keep else None)
+        sources = np.append(sources, of_features)
+        for prefix, struct in search.structs.items():
+            struct.resize("info", sizes.room(), sources if keep else None)
+            for name, offspring in itertools.product(
+                struct.arrays_along("info"), search.offspring_outside_batch()
+            ):
+                if (old := offspring.get(prefix + name)) is not None:
+                    offspring[prefix + name] = np.where(sources >= 0, old[..., sources], np.nan)
         search.sizes = sizes
     search.info_format = info_format
     for feature in search.features:

@@ -26,9 +26,11 @@ def suggest(search: Search, *, from_batch: bool = True) -> int:
     return number
 
 
-def rows_of(search: Search, numbers: list[int]) -> Floats:
+def rows_of(search: Search, numbers: list[int]) -> Any:
     """Open trials as `Search.ask` gives solutions."""
     trials = [search.pending[number] for number in numbers]
+    if search.maker:
+        return search.maker.orders(search, search.offspring.stacked(trials))
     solutions = search.decoded(genotypes_of(search, numbers))
     if not search.problem.takes_seed:
         return solutions
@@ -77,6 +79,7 @@ def _first_waiting(search: Search) -> Offspring:
 
 def _bred_alone(search: Search) -> Offspring:
     counters, size = search.counters, search.sizes.batch
+    search.before_breeding()
     if counters.elites and not counters.taught and counters.starts >= counters.initial:
         with search.waiting_aside():  # an operator needs a finished batch to start from
             pass

@@ -9,12 +9,15 @@ import numpy as np
 from ..compiled.arrays import Floats
 from ..niches.niches import Niches
 from ..problem.info import InfoFormat
+from ..problem.objects.space import ObjectSpace
 from ..problem.returns import Results
+from ..problem.store import Store
 from ..state import scores
 from ..state.records import BRED
-from . import algorithm, history, info_storage, python_variation
+from . import algorithm, history, info_storage, python_variation, stored
 from .blueprint import Blueprint
 from .chain import chained
+from .feature import SolutionMaker
 from .offspring import Offspring, OffspringRows
 
 
@@ -23,8 +26,10 @@ class Search:
 
     Attributes:
         causes: Of failures, but for NaN: each one's "count", first "solution" and "detail".
+        maker: The feature that makes the solutions, if the operator does not.
         observers: The features that must see all results.
         pending: The open trials by their numbers. `pending.py` opens and closes them.
+        store: Solutions that are objects, and long texts of the info.
     """
 
     def __init__(
@@ -35,6 +40,9 @@ class Search:
         self.features, self.structs = blueprint.features, blueprint.structs
         self.history_columns = blueprint.history_columns
         self.observers = [feature for feature in self.features if feature.sees_results]
+        self.maker = next((f for f in self.features if isinstance(f, SolutionMaker)), None)
+        genes = self.problem.genes
+        self.store = genes.store if isinstance(genes, ObjectSpace) else Store()
         self._pauses = any(feature.pauses for feature in self.features)
         for struct in self.structs.values():
             struct.allocate(self.sizes.room())
@@ -130,12 +138,32 @@ class Search:
 
     # Handing solutions out.
 
+    @property
+    def can_breed(self) -> bool:
+        return self.maker is None or self.maker.can_breed(self)
+
+    def before_breeding(self) -> None:
+        if not self.can_breed:
+            causes = [cause["detail"].rstrip() for cause in self.causes.values()]
+            raise RuntimeError(
+                "there is no parent to mutate, as none of the initial solutions has succeeded so "
+                "far, and Objects has no sample to make others"
+                + "".join(f". One failed with:\n{cause}" for cause in causes if cause)
+            )
+        self.tidy()
+
+    def tidy(self) -> None:
+        """Free what is no longer needed. The caller must hold no key that the search lacks."""
+        if self.store.has_doubled and not self.waiting:
+            self.store.sweep(stored.keys_in_use(self))
+
     def breed(self) -> None:
         """Open the next batch and fill it with genotypes, unless one is open."""
         batch = self.batch
         self.stop_gathering()
         if batch.rows:
             return
+        self.before_breeding()
         try:
             algorithm.ask.call(self.state, np.empty(self._batch_shape))
             if self._varies_in_python and batch.origins[0] == BRED:
@@ -163,9 +191,18 @@ class Search:
         self.breed()
         return self.evaluations + self.waiting
 
-    def ask(self) -> Floats:
-        """The waiting solutions in a new array, with a last column of seeds if they need one."""
-        if self._varies_in_python or self.batch.gathers:
+    def waiting_offspring(self) -> Offspring:
+        return self.offspring.take(slice(self.batch.told, self.batch.rows))
+
+    def ask(self) -> Any:
+        """The waiting solutions in a new array, with a last column of seeds if they need one.
+
+        With a `maker`, they are its orders.
+        """
+        if self.maker:
+            self.breed()
+            return self.maker.orders(self, self.waiting_offspring())
+        if self._varies_in_python or self.batch.gathers or self.store:
             self.breed()
         solutions = np.empty(self._batch_shape)
         count = algorithm.ask.call(self.state, solutions)
@@ -193,7 +230,7 @@ class Search:
 
     def tell(self, results: Results) -> None:
         """Add the results of the first waiting solutions."""
-        fitness, descriptors, info, cause, _, _ = results
+        fitness, descriptors, info, cause = results[:4]
         batch, first, scored = self.batch, self.batch.told, False
         if len(fitness) > batch.rows - first or len(fitness) != len(descriptors):
             raise ValueError(f"{len(fitness)} results were told, but {self.waiting} solutions wait")
@@ -217,7 +254,7 @@ class Search:
     def waiting_aside(self) -> Iterator[None]:
         """The block has the batch to itself. Offspring that waited are then the open batch."""
         batch = self.batch
-        self._aside.append(waiting := self.offspring.take(slice(batch.told, batch.rows)))
+        self._aside.append(waiting := self.waiting_offspring())
         try:
             self.end_batch()
             yield

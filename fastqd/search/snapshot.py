@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..problem.info import InfoFormat
-from . import info_storage
+from . import info_storage, stored
 from .feature import Arrays
 from .search import Search
 
@@ -59,6 +59,7 @@ def capture(search: Search, *, copy: bool) -> Arrays:
         },
         **{PENDING + name: rows for name, rows in open_trials.items()},
         **{name: rows for each in search.features for name, rows in each.growing_arrays().items()},
+        **stored.captured(search),
         "fitness": np.where(is_elite, sign * scores, np.nan),
         "unfit_scores": scores[~is_elite],
         "measurements": _signed(search.measurements, sign),
@@ -79,6 +80,7 @@ def restore(search: Search, arrays: Arrays) -> None:
     """Bring a new search, made with the same settings, to where the arrays left off."""
     elites, journal, sign = search.elites, json.loads(str(arrays["journal"])), search.problem.sign
     search.causes = journal["causes"]
+    search.store.update(stored.store_in(arrays))
     if journal["info"]:
         info_storage.set_format(search, InfoFormat(journal["info"]))
     for prefix, struct in search.structs.items():

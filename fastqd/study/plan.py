@@ -55,7 +55,7 @@ def settle(plan: Plan, operators: dict[str, Any]) -> tuple[Plan, dict[str, Any]]
         solutions, place = inputs.read_solutions(plan.initial, plan.problem.genes)
         to_genotypes(solutions, plan.problem.genes, place)
         genes = plan.problem.genes  # by name, since a bare row may not tell an index from a value
-        initial = genes.columns(solutions) if genes.names else solutions
+        initial = genes.columns(solutions) if genes.names else genes.public(solutions)
         plan = dataclasses.replace(plan, initial=initial)
     for operator in operators.values():
         search, settings = plan.start(operator, 0)

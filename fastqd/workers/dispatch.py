@@ -56,6 +56,7 @@ class Work:
         self.running: dict[Future, _Chunk] = {}
         self.finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self.quarantined = False
+        self.must_wait: Callable[[], bool] = bool  # for results, before more rows can be made
 
     @classmethod
     def of_batch(cls, rows: Floats) -> "Work":
@@ -151,7 +152,7 @@ class Dispatcher:
                 return
             if work.again:
                 chunk = work.again.popleft()
-            elif work.cut < work.end:
+            elif work.cut < work.end and not work.must_wait():
                 work.sizes = work.sizes or self._next_sizes(work)
                 chunk = work.next_chunk(work.sizes.pop())
             else:

@@ -15,6 +15,7 @@ from ..problem import jitted
 from ..problem.calling import pieces
 from ..problem.problem import Problem
 from ..problem.returns import Results
+from ..problem.store import Store
 from .dispatch import Arrival, Dispatcher, Keep, Work
 from .executors import is_dask, worker_pool
 from .guard import GuardedEvaluation
@@ -81,6 +82,7 @@ def evaluator(problem: Problem, workers: int, executor: Executor | None) -> Iter
     if executor is None and workers == 1 and not (problem.kernel or problem.timeout):
         yield InThisThread(problem)
         return
+    problem = problem.with_store(Store())  # a worker is sent the solutions that it needs
     job: Any = functools.partial(_chunk, problem, None if problem.options else ModuleState())
     if problem.timeout or (executor is None and workers > 1 and not suits_threads(problem)):
         job = GuardedEvaluation(job, problem)
@@ -111,7 +113,7 @@ def _chunk(
             return
     for piece in pieces(problem, rows, cursor):
         yield piece.copy() if problem.vectorized else piece
-        if time.monotonic() > started + LONGEST_CHUNK:
+        if len(piece.fitness) and time.monotonic() > started + LONGEST_CHUNK:
             return
 
 

@@ -64,6 +64,7 @@ class GuardedEvaluation(Guarded):
         done, one_by_one = 0, False
         deaths: collections.Counter[int] = collections.Counter()
         overran: set[int] = set()
+        made: dict[int, np.ndarray] = {}  # solutions that were sent ahead of their results
         deadline = time.monotonic() + jobs.LONGEST_CHUNK
         while done < len(rows):
             unsettled = any(row >= done for row in (*overran, *deaths))
@@ -73,7 +74,8 @@ class GuardedEvaluation(Guarded):
                 cause, seconds = (
                     ("timeout", self._timeout) if done in overran else ("dead_worker", None)
                 )
-                yield failed(self._width, cause)._replace(seconds=np.array([seconds], float))
+                failure = failed(self._width, cause)._replace(solutions=made.get(done))
+                yield failure._replace(seconds=np.array([seconds], float))
                 done += 1
                 continue
             first = done
@@ -85,6 +87,9 @@ class GuardedEvaluation(Guarded):
             limit = self._timeout and self._timeout * (stop - first if self._vectorized else 1)
             try:
                 for piece in self._stream(rows[first:stop], limit):
+                    if isinstance(piece, Results) and not len(piece.fitness):
+                        made[done] = piece.solutions  # type: ignore[assignment]
+                        continue
                     done += 0 if isinstance(piece, str) else len(piece.fitness)
                     yield piece
             except Lost as lost:

@@ -70,7 +70,7 @@ class Noise(Feature):
         }
 
     def start(self, search: Any, counts: Ints) -> None:
-        self.own.may_sample = not len(search.starts)
+        self.own.may_sample = not len(search.starts) and search.problem.genes.can_sample
 
     def on_niches(self, search: Any) -> None:
         self.own.locate = search.niches.lookup

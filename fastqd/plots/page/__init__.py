@@ -3,14 +3,18 @@
 import base64
 import html
 import json
+import math
 import os
+from collections.abc import Sequence
 from importlib import resources
 from typing import Any
 
 import numpy as np
 
+from ...files import object_tables
 from ...files.atomic import exclusive, replacing
 from ...files.export import quoted
+from ...problem.space import Space
 from ...problem.spellings import as_cell
 from ...problem.variables import Choice
 from ...runs.result import Result
@@ -18,6 +22,8 @@ from ...search.archive import Archive
 from .. import canvas
 
 MOST_ELITES, MOST_VALUES = 50_000, 3_000_000
+_ALL_GENES, _SOME_GENES = 500, 100  # with more than the first, the page shows the second
+_MOST_LETTERS = 20_000_000  # of the texts in one column
 _MOST_POINTS = 500  # of a curve of progress
 
 
@@ -55,11 +61,17 @@ def explore(run: Result | Archive, path: str | os.PathLike[str] | None = None) -
 
 def _elites(archive: Archive) -> dict[str, Any]:
     table, problem = archive.table(), archive._problem
+    genes = list(problem.genes.columns(archive._rows[:0], "solution"))
+    shown = _genes_shown(problem.genes) if problem.genes.are_numbers else [0]
+    for name in set(genes) - {genes[j] for j in shown}:
+        del table[name]
+    if not problem.genes.are_numbers:
+        table |= object_tables.for_csv(table[genes[0]])
     most = max(min(MOST_ELITES, MOST_VALUES // len(table)), 1)
     ranked = np.argsort(-problem.sign * archive.fitness, kind="stable")
     rows = ranked[np.unique(np.linspace(0, len(ranked) - 1, min(len(ranked), most)).astype(int))]
-    descriptors, genes = len(problem.descriptors), len(problem.genes)
-    roles = ["niche", "fitness"] + ["descriptor"] * descriptors + ["gene"] * genes
+    descriptors = len(problem.descriptors)
+    roles = ["niche", "fitness"] + ["descriptor"] * descriptors + ["gene"] * len(shown)
     columns = [
         {
             "name": name,
@@ -77,13 +89,18 @@ def _elites(archive: Archive) -> dict[str, Any]:
             archive.descriptor_bounds[j].tolist(),
             bool(archive._niches.logs[j]),
         )
-        column["cells"] = archive.grid.shape[j] if archive.grid else None
-    for j, column in enumerate(columns[2 + descriptors :][:genes]):
+        column["cellCount"] = archive.grid.shape[j] if archive.grid else None
+        if choice := problem.descriptors.choices.get(j):
+            column |= _levels(choice, archive.descriptors[rows, j], range(len(choice.values)))
+            column["cellCount"] = len(choice.values)
+    for j, column in zip(shown, columns[2 + descriptors :], strict=False):
         column["log"] = bool(problem.genes.logs[j])
         if j in problem.genes.choices:
             column |= _chosen(problem.genes.choices[j], archive._rows[rows, j])
     return {
         "columns": columns,
+        "genes": len(genes),
+        "isGrid": bool(archive.grid),
         "count": len(rows),
         "elites": len(archive),
         "niches": len(archive.centroids),
@@ -92,23 +109,38 @@ def _elites(archive: Archive) -> dict[str, Any]:
     }
 
 
+def _genes_shown(genes: Space) -> list[int]:
+    """Of very many, those that stand alone come before the elements of arrays."""
+    if len(genes) <= _ALL_GENES:
+        return list(range(len(genes)))
+    sizes = [math.prod(entry.shape) for entry in genes.entries or () if entry] or [1] * len(genes)
+    return sorted(np.argsort(sizes, kind="stable")[:_SOME_GENES].tolist())
+
+
 def _packed(values: np.ndarray) -> dict[str, Any]:
-    """Numbers as their bytes; anything else as indices into its `levels` and its CSV `cells`."""
+    """Numbers as their bytes; anything else as indices into its `levels` and its CSV `cells`.
+
+    A cell is None where it is just its level.
+    """
     if values.dtype.kind not in "Ob":
         return {"values": _bytes(values), "levels": None}
-    texts = list(map(str, values))
+    texts = ["" if value is None else str(value) for value in values]
     levels = sorted(set(texts))
     codes = {text: code for code, text in enumerate(levels)}
+    longest = _MOST_LETTERS // len(levels) if sum(map(len, levels)) > _MOST_LETTERS else None
+    if longest:
+        levels = [f"{text[:longest]}…" if len(text) > longest else text for text in levels]
     return {
+        "longest": longest,
         "values": _bytes(np.array([codes[text] for text in texts])),
         "levels": levels,
-        "cells": [quoted(as_cell(text)) for text in levels],
+        "cells": [None if as_cell(text) == text else quoted(as_cell(text)) for text in levels],
     }
 
 
 def _chosen(choice: Choice, indices: np.ndarray) -> dict[str, Any]:
     """A choice as `_packed` gives a column. Among its levels, numbers come first and in order."""
-    values, cells = choice.values, choice._spellings.cells
+    values = choice.values
     if choice._array.dtype.kind in "if" and max(map(abs, values)) <= 2**53:
         return _packed(choice._array[indices.astype(int)])
 
@@ -116,8 +148,11 @@ def _chosen(choice: Choice, indices: np.ndarray) -> dict[str, Any]:
         is_number = type(values[i]) in (int, float)
         return not is_number, values[i] if is_number else str(values[i])
 
-    chosen = indices.astype(int).tolist()
-    order = sorted(set(chosen), key=rank)
+    return _levels(choice, indices, sorted(set(indices.astype(int).tolist()), key=rank))
+
+
+def _levels(choice: Choice, indices: np.ndarray, order: Sequence[int]) -> dict[str, Any]:
+    values, cells, chosen = choice.values, choice._spellings.cells, indices.astype(int).tolist()
     codes = {index: code for code, index in enumerate(order)}
     return {
         "values": _bytes(np.array([codes[index] for index in chosen])),

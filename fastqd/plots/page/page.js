@@ -4,6 +4,8 @@
 const PAGE_ROWS = 20;
 const MOST_MARKERS = 2500; // beyond this, the map is an image
 const MOST_CELLS = 300; // along a side of that image
+const MOST_LEVELS = 30; // that are listed, on a colour bar or in a filter
+const LONG_TEXT = 40; // letters, beyond which a text gets lines of its own
 const OPTIONS = { displaylogo: false, responsive: true, modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]] };
 
 const byId = (id) => document.getElementById(id);
@@ -38,14 +40,19 @@ function shown(column, row) {
   return String(Number.isInteger(value) ? value : Number(value.toPrecision(5)));
 }
 
-function fillList(list, pairs) {
-  list.replaceChildren(...pairs.flatMap(([name, text]) => [element("dt", {}, name), element("dd", {}, text)]));
+const isLong = (text) => text.length > LONG_TEXT || text.includes("\n");
+const shortened = (text) => (isLong(text) ? `${text.slice(0, LONG_TEXT).replace(/\s+/g, " ")}…` : text);
+
+function fillList(list, pairs, classOf = () => "") {
+  const entry = ([name, text]) => [element("dt", {}, name), element("dd", { className: classOf(text) }, text)];
+  list.replaceChildren(...pairs.flatMap(entry));
 }
 
 function showElite(row, title = "This elite") {
   byId("elite-title").textContent = row === undefined ? "No elite to show" : title;
   const genesLast = [...columns.filter((c) => c.role !== "gene"), ...columns.filter((c) => c.role === "gene")];
-  fillList(byId("elite"), row === undefined ? [] : genesLast.map((c) => [c.label, shown(c, row)]));
+  const pairs = row === undefined ? [] : genesLast.map((c) => [c.label, shown(c, row)]);
+  fillList(byId("elite"), pairs, (text) => (isLong(text) ? "long" : ""));
 }
 
 // The map
@@ -64,7 +71,12 @@ function scaleOf(column, cells) {
 
 function axisOf(column, range) {
   const title = { text: inert(column.label) + (column.log ? " (log scale)" : "") };
-  return { title, range, type: column.log ? "log" : "linear", zeroline: false, automargin: true };
+  const axis = { title, range, type: column.log ? "log" : "linear", zeroline: false, automargin: true };
+  return column.levels ? { ...axis, ...ticksOf(column), showgrid: false } : axis;
+}
+
+function ticksOf({ levels }) {
+  return { tickvals: [...levels.keys()], ticktext: levels.map((text) => inert(shortened(text))) };
 }
 
 function coloursOf(column) {
@@ -73,8 +85,8 @@ function coloursOf(column) {
   const axis = { colorscale: "Viridis", colorbar };
   if (column.levels) {
     Object.assign(axis, { cmin: -0.5, cmax: column.levels.length - 0.5 });
-    if (column.levels.length <= 30) {
-      Object.assign(colorbar, { tickvals: [...column.levels.keys()], ticktext: column.levels.map(inert) });
+    if (column.levels.length <= MOST_LEVELS) {
+      Object.assign(colorbar, ticksOf(column));
     }
   } else if (column === fitness && run.colourRange && run.colourRange[0] < run.colourRange[1]) {
     Object.assign(axis, { cmin: run.colourRange[0], cmax: run.colourRange[1], reversescale: run.minimize });
@@ -84,7 +96,7 @@ function coloursOf(column) {
 
 function imageOf(across, up, colours) {
   const side = Math.max(Math.round(0.75 * Math.sqrt(Math.min(run.niches, run.count))), 4);
-  const [x, y] = [across, up].map((column) => scaleOf(column, Math.min(column.cells ?? side, MOST_CELLS)));
+  const [x, y] = [across, up].map((column) => scaleOf(column, Math.min(column.cellCount ?? side, MOST_CELLS)));
   const best = y.edges.slice(1).map(() => Array(x.edges.length - 1).fill(null));
   for (const row of view.rows) best[y.cellOf(row)][x.cellOf(row)] ??= row;
   const z = best.map((line) => line.map((row) => (row === null ? null : colours.of(row))));
@@ -106,7 +118,7 @@ function markersOf(across, up, colours) {
 function drawMap() {
   const [across, up, colour] = ["across", "up", "colour"].map((id) => columns[byId(id).value]);
   const colours = coloursOf(colour);
-  const asImage = up !== fitness && view.rows.length > 0 && (across.cells || view.rows.length > MOST_MARKERS);
+  const asImage = up !== fitness && view.rows.length > 0 && (run.isGrid || view.rows.length > MOST_MARKERS);
   const trace = { ...(asImage ? imageOf : markersOf)(across, up, colours), hoverinfo: "none" };
   const layout = {
     xaxis: axisOf(across, scaleOf(across, 1).range),
@@ -139,7 +151,7 @@ function drawTable() {
   const first = view.page * PAGE_ROWS;
   const rows = view.sorted.slice(first, first + PAGE_ROWS);
   const lineOf = (row) =>
-    element("tr", { onmouseenter: () => showElite(row) }, ...columns.map((c) => element("td", {}, shown(c, row))));
+    element("tr", { onmouseenter: () => showElite(row) }, ...columns.map((c) => element("td", {}, shortened(shown(c, row)))));
   byId("table").tBodies[0].replaceChildren(...rows.map(lineOf));
   byId("place").textContent = rows.length ? `${counted(first + 1)} to ${counted(first + rows.length)}` : "";
   byId("earlier").disabled = view.page === 0;
@@ -147,7 +159,9 @@ function drawTable() {
 }
 
 function download() {
-  const cell = (column, value) => (column.levels ? column.cells[value] : Number.isNaN(value) ? "" : value);
+  const quoted = (text) => (/[",\r\n]|^\s|\s$/.test(text) ? `"${text.replaceAll('"', '""')}"` : text);
+  const textCell = (column, value) => column.cells[value] ?? quoted(column.levels[value]);
+  const cell = (column, value) => (column.levels ? textCell(column, value) : Number.isNaN(value) ? "" : value);
   const lines = view.sorted.map((row) => columns.map((column) => cell(column, column.values[row])));
   const text = [columns.map((column) => column.heading), ...lines].map((line) => line.join(",") + "\n");
   if (text.some((line) => /[^\0-\x7f]/.test(line))) text.unshift("\ufeff"); // or Excel takes it for a code page
@@ -186,9 +200,15 @@ function levelInputs(column) {
   return { inputs: [" ", list, " "], test: () => (value) => options[value].selected };
 }
 
+function textInputs(column) {
+  const input = element("input", { type: "search", ariaLabel: `${column.label} contains` });
+  return { inputs: [" contains", input], test: () => (value) => column.levels[value].includes(input.value) };
+}
+
 function addFilter(column) {
   if (filters.has(column)) return;
-  const { inputs, test } = (column.levels ? levelInputs : rangeInputs)(column);
+  const isText = column.levels?.length > MOST_LEVELS || column.levels?.some(isLong);
+  const { inputs, test } = (isText ? textInputs : column.levels ? levelInputs : rangeInputs)(column);
   const remove = element("button", { ariaLabel: `Remove the filter on ${column.label}` }, "×");
   const box = element("span", { className: "filter" }, column.label, ...inputs, remove);
   box.oninput = () => filters.set(column, test()) && select();
@@ -218,10 +238,13 @@ function drawProgress({ evaluations, archive_size, mean_fitness, max_fitness }) 
 function describeRun() {
   document.title = byId("title").textContent = run.title;
   const made = run.progress?.evaluations.at(-1);
+  const genes = columns.filter((column) => column.role === "gene").length;
   const sentences = [
     run.elites ? `${counted(run.elites)} of ${counted(run.niches)} niches hold an elite, their best solution.` : "The archive is empty.",
     made ? `The run made ${counted(made)} evaluations.` : "",
     run.count < run.elites ? `This page holds only ${counted(run.count)} of the elites, evenly spaced in rank; fastqd export gives all.` : "",
+    genes < run.genes ? `This page shows ${counted(genes)} of the ${counted(run.genes)} genes, and its download leaves out the others too; fastqd export gives all.` : "",
+    ...columns.filter((c) => c.longest).map((c) => `Texts of ${c.name} are cut after ${counted(c.longest)} letters; fastqd export gives them whole.`),
   ];
   byId("overview").textContent = sentences.join(" ");
   byId("concerns").append(...run.concerns.map((text) => element("li", {}, text)));

@@ -2,5 +2,14 @@
 
 from .function import check_genes, for_python
 from .steps import compiles, evaluate_compiled, is_parallel, step_of
+from .writing import LongText
 
-__all__ = ["check_genes", "compiles", "evaluate_compiled", "for_python", "is_parallel", "step_of"]
+__all__ = [
+    "LongText",
+    "check_genes",
+    "compiles",
+    "evaluate_compiled",
+    "for_python",
+    "is_parallel",
+    "step_of",
+]

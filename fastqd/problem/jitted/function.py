@@ -77,7 +77,7 @@ class Function:
 
 def check_genes(function: Any, genes: Space, vectorized: bool) -> None:
     """Refuse genes that cannot be handed to this function."""
-    if _is_compiled(function):
+    if _is_compiled(function) and genes.are_numbers:
         record_type_of(genes, vectorized)
 
 
@@ -88,8 +88,8 @@ def for_python(problem: Problem) -> Callable[..., Any]:
 
 
 def function_of(problem: Problem) -> Function | None:
-    """None unless it is a user's `@njit` function."""
-    if not _is_compiled(problem.function):
+    """None unless it is a user's `@njit` function of numbers."""
+    if not (_is_compiled(problem.function) and problem.genes.are_numbers):
         return None
     return _for_genes(problem.function, problem.genes, problem.vectorized, problem.takes_seed)
 

@@ -146,7 +146,7 @@ def _loop(function: Function) -> Any:
     whole = record_type is not None and record_type.is_whole
     named, has_info = record_type is not None and not whole, _part(function, INFO) != types.none
     dtype: Any = record_type.dtype if record_type else None
-    element, shape = (dtype[0].base, dtype[0].shape) if whole else (None, None)
+    element, shape = (dtype[0].base, dtype[0].shape) if whole else (None, ())
     record_of: Any = record_maker(record_type) if named else None  # type: ignore[arg-type]
     is_mapping = _values(function, DESCRIPTOR, ()) is not None
     write_descriptor = write_mapping if is_mapping else write_sequence

@@ -18,7 +18,7 @@ from numba.extending import intrinsic, overload, register_jitable
 from ...compiled import pipeline
 from ...compiled.arrays import Floats, Ints
 from ...compiled.structs import Struct, array
-from ..info import LONGEST_TEXT
+from ..info import TEXT_ROOM
 
 NUMBERS = "bool", "int", "float"  # each can hold the ones before it
 # As `jit.inline`, but references are counted, since the user's function may return new arrays.
@@ -28,6 +28,10 @@ _TEXTS = types.UnicodeType, types.UnicodeCharSeq, types.StringLiteral
 _SEQUENCES = types.Array, types.List, types.ListType, types.UniTuple, types.NamedUniTuple
 _WORD, _AXES, _SHAPE = range(3)
 _HEX = tuple(b"0123456789abcdef")
+
+
+class LongText(ValueError):
+    """Only Python can keep it."""
 
 
 class Places(Struct):
@@ -171,9 +175,9 @@ def _write_value_by_type(value: Any, forms: Any, row: Any, words: Any, part: Any
 
     def text(value: Any, forms: Ints, row: int, words: Floats, part: Any) -> None:
         first = forms[row, _WORD]
-        for word in range(first, first + LONGEST_TEXT // 8):
+        for word in range(first, first + TEXT_ROOM // 8):
             words[word] = 0
-        _encode(str(value), words[first : first + LONGEST_TEXT // 8].view(np.uint8))
+        _encode(str(value), words[first : first + TEXT_ROOM // 8].view(np.uint8))
 
     whole = kind_of(value) == "int"
     if part != types.none:
@@ -194,7 +198,7 @@ def _encode(text: str, out: Any) -> None:
             size = 6
         start, end = end, end + size
         if end > len(out):
-            raise ValueError("a text is too long")
+            raise LongText("a text is too long")
         if size == 1:
             out[start] = point
         elif size == 6:

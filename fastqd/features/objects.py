@@ -1,0 +1,156 @@
+"""`Objects`: an offspring leaves the search as an order, and its solution comes with its result.
+
+Until then its genotype is zero, and it carries copies of its parents, so that it comes out the same
+whenever it is made, whatever has happened to the archive since.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..compiled import rng
+from ..compiled.arrays import Floats, Ints
+from ..compiled.indirect import Step
+from ..compiled.jit import inline, kernel
+from ..compiled.structs import Struct, saved
+from ..problem.info import InfoFormat
+from ..problem.objects.making import Maker
+from ..problem.objects.orders import Orders, Recipes
+from ..problem.objects.space import ObjectSpace
+from ..problem.problem import Problem
+from ..problem.returns import Results
+from ..problem.store import listed
+from ..search import stored
+from ..search.feature import Arrays, Feature, SolutionMaker, Stage
+from ..search.offspring import Offspring
+from ..state import scores, streams
+from ..state.records import BRED, SAMPLED, Batch, Counters, Elites
+
+
+class Parents(Struct):
+    """The second axis is that of the parent and the mate."""
+
+    given: int  # the number of a user's starts
+    sign: int
+    fitness_word: int  # of the info; an infeasible parent's score does not tell its fitness
+    words: Ints = saved("offspring", 4, dtype=np.int64)  # of the child's random generator
+    genotypes: Floats = saved("offspring", 2, "genes")
+    fitness: Floats = saved("offspring", 2)
+    descriptors: Floats = saved("offspring", 2, "descriptors")
+    info: Floats = saved("offspring", 2, "info")
+
+
+class ObjectSolutions(Feature, SolutionMaker):
+    name = "objects"
+    sees_results = True
+    info_words = 1
+
+    def __init__(self, problem: Problem) -> None:
+        assert isinstance(problem.genes, ObjectSpace)
+        self._genes, self._descriptors = problem.genes, problem.descriptors
+        self._takes_seed, self.own = problem.takes_seed, Parents(sign=problem.sign)
+
+    def steps(self) -> dict[Stage, Step]:
+        return {
+            "vary": Step(copy_parents, self.own),
+            "amend": Step(leave_unmade, self.own),
+            "score": Step(note_fitness, self.own),
+        }
+
+    def start(self, search: Any, counts: Ints) -> None:
+        self.own.given = len(search.starts)
+
+    def on_info(self, info_format: InfoFormat) -> None:
+        self.own.fitness_word = info_format.width
+
+    def can_breed(self, search: Any) -> bool:
+        counters, batch = search.counters, search.batch
+        has_starts = counters.starts < counters.initial or batch.told < batch.rows
+        return bool(counters.elites or has_starts or self._genes.can_sample)
+
+    def orders(self, search: Any, offspring: Offspring) -> Orders:
+        store, info_format = search.store, search.info_format
+        solutions = np.array(store.found(offspring["batch_genotypes"]), object)
+        parents = np.array(store.found(offspring["objects_genotypes"]), object).reshape(-1, 2)
+        info = offspring["objects_info"][..., : info_format.width]
+        recipes = Recipes(
+            offspring["objects_words"],
+            parents,
+            offspring["objects_fitness"],
+            offspring["objects_descriptors"],
+            info,
+        )
+        seeds = offspring["batch_seeds"] if self._takes_seed else None
+        return Orders(solutions, seeds, recipes, info_format, store.part(info_format.keys_in(info)))
+
+    def make_here(self, search: Any, offspring: Offspring, genotypes: Floats) -> None:
+        orders = self.orders(search, offspring)
+        unmade = [row for row, each in enumerate(orders.solutions) if each is None]
+        try:
+            with Maker(self._genes, self._descriptors, orders) as maker:
+                for row in unmade:
+                    maker.solution(row)
+        finally:  # those that were made may have been costly
+            genotypes[:] = stored.genotypes_with(search, orders.solutions, genotypes)
+
+    def before_telling(self, search: Any, results: Results) -> None:
+        told = search.batch.told
+        genotypes = search.batch.genotypes[told : told + len(results.fitness)]
+        if results.solutions is not None:
+            genotypes[:] = stored.genotypes_with(search, results.solutions, genotypes)
+        elif None in search.store.found(genotypes[results.valid()]):
+            raise RuntimeError("these solutions have not been made yet: call ask() first")
+
+    def check(self, arrays: Arrays) -> None:
+        needed = [*listed(arrays["genotypes"]), *listed(arrays["starts"])]
+        if not stored.store_in(arrays).keys() >= set(needed):
+            raise ValueError("it lacks some of its solutions")
+        for j, choice in self._descriptors.choices.items():
+            for name in "objects_descriptors", "pending_objects_descriptors":
+                if not np.isin(arrays[name][..., j], range(len(choice.values))).all():
+                    raise ValueError(f"{name!r} does not fit the rest of the run")
+
+
+@kernel
+def copy_parents(
+    own: Parents, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    for i in range(first, last):
+        _copy(own, elites, batch.parents[i], i, 0)
+        _copy(own, elites, batch.mates[i], i, 1)
+
+
+@inline
+def _copy(own: Parents, elites: Elites, slot: int, i: int, k: int) -> None:
+    score = elites.fitness[elites.niches[slot]]
+    is_elite = scores.is_elite(elites, score)
+    own.fitness[i, k] = own.sign * score if is_elite else elites.info[slot, own.fitness_word]
+    for j in range(2):
+        own.genotypes[i, k, j] = elites.genotypes[slot, j]
+    for j in range(elites.descriptors.shape[1]):
+        own.descriptors[i, k, j] = elites.descriptors[slot, j]
+    for j in range(elites.info.shape[1]):
+        own.info[i, k, j] = elites.info[slot, j]
+
+
+@kernel
+def leave_unmade(
+    own: Parents, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    stream = streams.of_batch(counters, streams.ARRAYS)
+    for i in range(first, last):
+        for k in range(4):
+            own.words[i, k] = rng.word(stream, 4 * i + k)
+        is_given = batch.origins[i] == SAMPLED and batch.first_start + i < own.given
+        for j in range(2):
+            batch.genotypes[i, j] *= is_given
+            own.genotypes[i, 0, j] *= batch.origins[i] == BRED
+            own.genotypes[i, 1, j] *= batch.origins[i] == BRED
+
+
+@kernel
+def note_fitness(
+    own: Parents, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    for i in range(first, last):
+        batch.info[i, own.fitness_word] = batch.fitness[i]

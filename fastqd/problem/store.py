@@ -1,0 +1,83 @@
+"""Values of any length, for which the arrays of a search hold only a key.
+
+A key is two floats above 0 and up to 1, from a digest of the value's bytes. So it fits wherever
+two genes do, and equal values have equal keys in every run. In Python it is one complex number.
+"""
+
+import struct
+from collections.abc import Iterable, Sequence
+from hashlib import blake2b
+
+import numpy as np
+
+from ..compiled.arrays import Floats
+
+LARGEST = 64_000_000  # bytes of one value
+
+_RECORD = struct.Struct("<ddq")  # a key, and the length of the bytes that follow
+_SLACK_VALUES, _SLACK_BYTES = 4096, 8_000_000  # that may be added between two sweeps, at least
+
+
+def keys_of(values: Iterable[bytes]) -> Floats:
+    """(m, 2)."""
+    digests = b"".join([blake2b(value).digest() for value in values])
+    words = np.frombuffer(digests, "<u8").reshape(-1, 8)[:, :2]
+    return ((words >> 11) + 1) * 2.0**-53
+
+
+def listed(keys: Floats) -> list[complex]:
+    """Keys (..., 2) as Python has them."""
+    return np.ascontiguousarray(keys).view(complex).ravel().tolist()
+
+
+class Store(dict[complex, bytes]):
+    """By their keys."""
+
+    _added = _kept = _kept_values = 0  # bytes since the last sweep; bytes and values after it
+
+    def add(self, values: Sequence[bytes]) -> Floats:
+        """Returns their keys (m, 2)."""
+        keys = keys_of(values)
+        self.update(zip(listed(keys), values, strict=True))
+        self._added += sum(map(len, values))
+        return keys
+
+    def found(self, keys: Floats) -> list[bytes | None]:
+        return list(map(self.get, listed(keys)))
+
+    def part(self, keys: Iterable[complex]) -> "Store":
+        """With those of these keys that it has."""
+        return Store({key: self[key] for key in keys if key in self})
+
+    @property
+    def has_doubled(self) -> bool:
+        """Whether a sweep would cost little beside what has been added since the last."""
+        many = len(self) > 2 * self._kept_values + _SLACK_VALUES
+        return many or self._added > self._kept + _SLACK_BYTES
+
+    def sweep(self, keys: Iterable[complex]) -> None:
+        """Forget all but these."""
+        for key in self.keys() - keys:
+            del self[key]
+        self._added, self._kept, self._kept_values = 0, sum(map(len, self.values())), len(self)
+
+    def packed(self) -> Floats:
+        """As words (m, 1) for a file. Those of several stores may be joined end to end."""
+        parts: list[bytes] = []
+        for key, value in self.items():
+            parts += _RECORD.pack(key.real, key.imag, len(value)), value, bytes(-len(value) % 8)
+        return np.frombuffer(b"".join(parts)).reshape(-1, 1)
+
+    @classmethod
+    def unpacked(cls, *several: Floats) -> "Store":
+        store = cls()
+        for words in several:
+            content, at = np.ascontiguousarray(words).reshape(-1).view(np.uint8).data, 0
+            while at + _RECORD.size <= len(content):
+                real, imaginary, length = _RECORD.unpack_from(content, at)
+                at += _RECORD.size
+                if not 0 <= length <= len(content) - at:
+                    raise ValueError("a stored value is cut short")
+                store[complex(real, imaginary)] = bytes(content[at : at + length])
+                at += length + -length % 8
+        return store
