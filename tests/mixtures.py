@@ -22,7 +22,28 @@ import fastqd
 from fastqd import Choice, Integer, Real
 from fastqd.problem.returns import unpack_told
 
+
+def sample(rng):
+    return dict(zip("abcd", (rng.uniform(0.01, 1, 4) * [1, 1, 9, 2]).tolist(), strict=True))
+
+
+def mutate(parent, mate, rng):
+    """It reads all that an offspring carries."""
+    name = "abcd"[rng.integers(4)]
+    crosses = mate.fitness > parent.fitness + parent.info.get("load", 0) * parent.descriptor["u"]
+    return parent.solution | {name: (mate.solution if crosses else sample(rng))[name]}
+
+
 GENES = {
+    "objects": fastqd.Objects(mutate, sample),
+    "arrays": {
+        "a": Real(0, 1, step=0.125),
+        "b": (0.01, 1),
+        "c": Integer(1, 9, step=2),
+        "d": (0, 2),
+        "order": fastqd.Permutation(4),
+        "weights": fastqd.Normal([3, -3], 0.5),
+    },
     "real": {"a": (0, 1), "b": Real(0.01, 1, log=True), "c": (0, 9), "d": (0, 2)},
     "mixed": {
         "a": (0, 1),
@@ -41,6 +62,7 @@ RANGES = {
     "given": {"u": (-1, 3), "v": Real(0.001, 20, log=True)},
     "learned": {"u": None, "v": (0, 20)},
     "both learned": {"u": None, "v": None},
+    "category": {"u": None, "v": Choice(["low", "middle", "high"])},
 }
 CONSTRAINTS = None, {"load": (None, 0.7)}, {"load": (0.2, None), "u": (None, 1.2)}
 seeds = st.integers(0, 2**16)
@@ -49,7 +71,8 @@ seeds = st.integers(0, 2**16)
 class Function:
     """It fails in the given way for some solutions, and notes every evaluation."""
 
-    def __init__(self, failure, has_info):
+    def __init__(self, failure, has_info, category):
+        self.category = category
         self.failure, self.has_info, self.seen = failure, has_info, collections.defaultdict(list)
 
     def __call__(self, p, seed=None):
@@ -63,7 +86,9 @@ class Function:
             load = np.nan
         self.seen[key_of(p)].append(fitness)
         place = {"v": 0.01 + p["b"] * p["c"], "u": p["a"] ** 3 + p["d"] / 2 + luck[2]}
-        note = None if p["a"] < 0.5 else f"={p['d']:.1f}"
+        if self.category:
+            place["v"] = self.category.values[min(int(place["v"] / 2), 2)]
+        note = None if p["a"] < 0.5 else f"={p['d']:.1f}" * (100 if p["a"] > 0.8 else 1)
         return fitness, place, {"load": load, "note": note} if self.has_info else None
 
     def told(self, solution, seed=None):
@@ -98,13 +123,20 @@ class Mixture(RuleBasedStateMachine):
     ):
         self.scratch = tempfile.TemporaryDirectory()
         self.path, self.noisy = Path(self.scratch.name, "run.npz"), noise is not None
-        self.function = Function(failure, flags["info"] or bool(constraints))
+        self.function = Function(
+            failure,
+            flags["info"] or bool(constraints),
+            ranges == "category" and RANGES[ranges]["v"],
+        )
         declared = {"minimize": flags["minimize"], "constraints": constraints, "noisy": self.noisy}
         self.task = fastqd.Task(self.function, GENES[genes], RANGES[ranges], name="f", **declared)
         self.constraints, self.genes = constraints or {}, GENES[genes]
         self.own_operator = operator if callable(operator) else None
         shared = {"operator": operator, "niches": niches, "batch_size": 20, "initial": initial}
         shared |= {"seed": seed, "keep_trials": flags["keep_trials"], **(noise or {})}
+        if genes == "objects":
+            self.own_operator = GENES[genes]
+            del shared["operator"]
         self.options, self.is_plain = shared | {"catch": ArithmeticError}, True
         if flags["known"]:
             self.options["known"] = fastqd.evolve(
@@ -189,7 +221,7 @@ class Mixture(RuleBasedStateMachine):
     @rule()
     def ask(self):
         self.is_plain &= not self.both[0]._passed_over
-        assert self.both[0].ask() == self.both[1].ask()
+        np.testing.assert_equal(self.both[0].ask(), self.both[1].ask())
 
     @rule(seed=seeds, batches=st.integers(1, 4))
     def ask_and_tell(self, seed, batches):
@@ -231,11 +263,7 @@ class Mixture(RuleBasedStateMachine):
         self.is_plain = False
         for _ in range(count):
             one, other = (search.suggest() for search in self.both)
-            assert (one.number, one.solution, one.seed) == (
-                other.number,
-                other.solution,
-                other.seed,
-            )
+            np.testing.assert_equal(vars(one), vars(other))
 
     @precondition(lambda self: self.both[0].pending)
     @rule(seed=seeds, count=st.integers(1, 30), repaired=st.booleans())
@@ -252,7 +280,8 @@ class Mixture(RuleBasedStateMachine):
         archive, table = run.archive, run.archive.table()
         np.testing.assert_array_equal(archive.niche_of(archive.descriptors), archive.niches)
         for row, fitness in enumerate(archive.fitness):
-            real = self.function.seen[key_of({name: table[name][row] for name in "abcd"})]
+            cells = {name: column[row] for name, column in table.items()}
+            real = self.function.seen[key_of(cells.get("solution", cells))]
             assert min(real) - 1e-8 <= fitness <= max(real) + 1e-8
         for name, (low, high) in self.constraints.items() if len(archive) else ():
             assert ((table[name] >= (low or -9)) & (table[name] <= (high or 9))).all()

@@ -132,7 +132,13 @@ def test_long_texts_beside_numeric_genes(tmp_path, function):
     task, out = Task(function, [(0, 1)] * 2, [(0, 1)]), tmp_path / "run.npz"
     for total in 250, 900:
         evolve(
-            task, niches=(30,), initial=[[0.89, 0.5]], evaluations=total, seed=0, out=out, resume=True
+            task,
+            niches=(30,),
+            initial=[[0.89, 0.5]],
+            evaluations=total,
+            seed=0,
+            out=out,
+            resume=True,
         )
     archive = fastqd.load(out).archive
     assert archive.info["log"].tolist() == [wordy(x)[2]["log"] for x in archive.solutions]

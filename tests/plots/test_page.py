@@ -176,3 +176,36 @@ def test_choices_sort_as_numbers_and_the_download_reads_back(opened):
     ):
         tab.get_by_role("columnheader", name=name).click()
         assert tab.locator(f"tbody td:nth-child({place})").all_inner_texts() == expected
+
+
+def test_long_texts_keep_their_lines_and_categories_name_the_axis(opened):
+    def grow(parent, mate, rng):
+        return f'{parent.solution}\n  print("{SCRIPT}", {rng.integers(9)})'
+
+    def lines(text):
+        return len(text), (min(text.count("\n"), 9), ["<b>even</b>", "odd"][int(text[-2]) % 2])
+
+    places = {"lines": Integer(0, 9), "kind": Choice(["odd", "<b>even</b>"])}
+    task = Task(lines, fastqd.Objects(grow), places)
+    run = fastqd.evolve(task, niches=(10, 2), initial=["=f(0)"], batch_size=10, evaluations=300)
+    explore(run, "run.html")
+    tab = opened("run.html")
+    assert tab.locator("dd.long").inner_text() == run.archive.best().solution
+    assert tab.locator("#map .ytick text").all_text_contents() == ["odd", "<b>even</b>"]
+    tab.locator("#add-filter").select_option(label="solution")
+    tab.get_by_label("solution contains").fill(", 3)")
+    with tab.expect_download() as download:
+        tab.locator("#download").click()
+    found = pd.read_csv(download.value.path())["solution"]
+    assert sorted(found) == sorted(f"'{s}" for s in run.archive.solutions if ", 3)" in s)
+
+
+def test_with_thousands_of_genes_all_elites_stay(opened):
+    genes = {"w": fastqd.Normal(np.zeros(9000), 1), "rate": (0, 1)}
+    task = Task(lambda p: (0, p["rate"]), genes, [(0, 1)])
+    run = fastqd.evolve(task, niches=(400,), initial=1500, evaluations=1500, seed=0)
+    explore(run, "run.html")
+    tab = opened("run.html")
+    assert f"of {len(run.archive)} elites" in tab.locator("#selected").inner_text()
+    assert "100 of the 9,001 genes" in tab.locator("#overview").inner_text()
+    assert tab.locator("th").last.inner_text() == "rate"

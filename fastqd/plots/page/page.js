@@ -5,7 +5,7 @@ const PAGE_ROWS = 20;
 const MOST_MARKERS = 2500; // beyond this, the map is an image
 const MOST_CELLS = 300; // along a side of that image
 const MOST_LEVELS = 30; // that are listed, on a colour bar or in a filter
-const LONG_TEXT = 40; // letters, beyond which a text gets lines of its own
+const LONG_TEXT = 50; // letters, beyond which a text gets lines of its own
 const OPTIONS = { displaylogo: false, responsive: true, modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]] };
 
 const byId = (id) => document.getElementById(id);
