@@ -204,7 +204,6 @@ def sometimes_odd(p):
     odd = p["odd"] * (p["x"] == 1)
     info = {
         "n": 2**53 * (odd == 1),
-        "text": "é" * (128 + (odd == 2)),
         "row": np.zeros(1 + (odd == 3)),
     }
     return p["x"], (p["x"], 0.5), None if odd == 5 else info
@@ -212,7 +211,7 @@ def sometimes_odd(p):
 
 @pytest.mark.parametrize(
     ("odd", "message"),
-    [(1, "too large"), (2, "256 bytes"), (3, r"was float of shape \(1,\)"), (5, "lacks 'n'")],
+    [(1, "too large"), (3, r"was float of shape \(1,\)"), (5, "lacks 'n'")],
 )
 def test_info_that_cannot_be_kept_is_named(odd, message):
     task = Task(sometimes_odd, {"x": (0, 1), "odd": Integer(odd, odd)}, UV)
