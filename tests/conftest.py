@@ -1,3 +1,4 @@
+import ctypes
 import os
 import signal
 import subprocess
@@ -29,6 +30,8 @@ def centroid_cache(tmp_path_factory):
 def ctrl_c():
     """A script's background job ignores SIGINT, and so would the processes that tests start."""
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    if sys.platform == "win32":
+        ctypes.windll.kernel32.SetConsoleCtrlHandler(None, False)
 
 
 @pytest.fixture(autouse=True)

@@ -34,7 +34,9 @@ def kill_and_resume(folder, kills, seed):
             folder / f"{kill}.npz",
         )
         draft = out.with_name(f".{out.name}.tmp")
-        process = subprocess.Popen([sys.executable, "-c", ENDLESS, operator, out])
+        process = subprocess.Popen(
+            [sys.executable, "-c", ENDLESS, operator, out], stdout=subprocess.PIPE
+        )
         try:
             while not out.exists():
                 assert process.poll() is None
@@ -44,7 +46,7 @@ def kill_and_resume(folder, kills, seed):
                 assert process.poll() is None
         finally:
             process.kill()
-            process.wait()
+            process.communicate()  # on Windows, Python ends a moment after its launcher
         during_writes += draft.exists()
         total = fastqd.load(out).history["evaluations"][-1] + 1_234
         options = {"operator": operator, "niches": 2000, "seed": 1, "evaluations": total}

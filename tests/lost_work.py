@@ -14,18 +14,24 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import signals
 from soak import cluster
 from support import assert_same_run
 
 import fastqd
 
-SIGNALS = signal.SIGKILL, signal.SIGTERM, signal.SIGINT
+# Each with the exit status that it gives. Windows cannot send SIGTERM.
+SIGNALS = (
+    [(signals.KILL, signals.KILL), (signal.SIGINT, 0xC000013A)]
+    if signals.WINDOWS
+    else [(signal.SIGKILL, -9), (signal.SIGTERM, 143), (signal.SIGINT, -2)]
+)
 SEARCH = """
 import functools, os, signal, sys, lost_work
 signal.signal(signal.SIGINT, signal.default_int_handler)
 evaluations, asynchronous, address = int(sys.argv[1]), sys.argv[2] == "True", sys.argv[3]
 where = {"executor": __import__("distributed").Client(address)} if address else {"workers": 2}
-function = functools.partial(lost_work.costly, os.path.abspath("ledger"), os.getpid())
+function = functools.partial(lost_work.costly, os.path.abspath("ledger"), int(sys.argv[4]))
 where |= {"asynchronous": asynchronous, "out": "run.npz", "resume": True}
 lost_work.search(function, evaluations, **where)
 """
@@ -35,7 +41,7 @@ class Ended(NamedTuple):
     solution: str
     when: float
     seconds: float
-    search: int  # its process: on Dask, an evaluation may end after the search that asked for it
+    search: int  # its turn: on Dask, an evaluation may end after the search that asked for it
 
 
 def costly(ledger, search, x):
@@ -43,7 +49,7 @@ def costly(ledger, search, x):
     fate = int(abs(x.sum()) * 1e9) % 100
     seconds = 3.0 if fate < 2 else 1.2 if fate < 12 else fate / 2000
     time.sleep(seconds)
-    with open(ledger, "a") as file:
+    with open(f"{ledger}/{os.getpid()}", "a") as file:  # on Windows, appending is not atomic
         file.write(f"{x.tobytes().hex()} {time.time()} {seconds} {search}\n")
     return quick(x)
 
@@ -59,36 +65,38 @@ def search(function, evaluations, **options):
 
 
 def ended(folder):
-    lines = (folder / "ledger").read_text().splitlines()
-    return [Ended(a, float(b), float(c), int(d)) for a, b, c, d in map(str.split, lines)]
+    lines = [line for path in folder.glob("ledger/*") for line in path.read_text().splitlines()]
+    notes = [Ended(a, float(b), float(c), int(d)) for a, b, c, d in map(str.split, lines)]
+    return sorted(notes, key=lambda each: each.when)
 
 
 def interrupt_often(folder, count, asynchronous, dask):
     """Asserts that nothing costly was lost, and returns some figures."""
-    (folder / "ledger").touch()
+    (folder / "ledger").mkdir()
     path = os.pathsep.join([str(Path(__file__).parent), os.environ.get("PYTHONPATH", "")])
     chance, lives = np.random.default_rng(0), []
     with cluster({"PYTHONPATH": path}) if dask else contextlib.nullcontext("") as address:
 
-        def start(evaluations):
-            words = [sys.executable, "-c", SEARCH, str(evaluations), str(asynchronous), address]
+        def start(evaluations, turn):
+            words = "-c", SEARCH, evaluations, asynchronous, address, turn
             environment = os.environ | {"PYTHONPATH": path}
-            return subprocess.Popen(words, cwd=folder, env=environment, stderr=subprocess.DEVNULL)
+            return signals.start(*words, cwd=folder, env=environment, stderr=subprocess.DEVNULL)
 
         for turn in range(count):
-            process = start(10**6)
+            process = start(10**6, turn)
             try:
-                while not any(each.search == process.pid for each in ended(folder)):
+                while not any(each.search == turn for each in ended(folder)):
                     assert process.poll() is None
                     time.sleep(0.05)
                 time.sleep(chance.uniform(0.5, 4))
-                lives.append((process.pid, time.time()))
-                process.send_signal(SIGNALS[turn % 3])
-                assert process.wait(60) in (-9, 143, -2)
+                lives.append((turn, time.time()))
+                number, status = SIGNALS[turn % len(SIGNALS)]
+                signals.send(process, number)
+                assert process.wait(60) == status
             finally:
                 process.kill()
         total = len({each.solution for each in ended(folder)}) + 30
-        assert start(total).wait() == 0
+        assert start(total, count).wait() == 0
     assert sorted(path.name for path in folder.iterdir()) == ["ledger", "run.npz"]
     result, evaluations = fastqd.load(folder / "run.npz"), ended(folder)
     assert len(result.trials["number"]) == total
@@ -99,8 +107,8 @@ def interrupt_often(folder, count, asynchronous, dask):
     last = {each.solution: each.when for each in evaluations}
     lost = [e for e in evaluations if e.solution not in kept or e.when < last[e.solution]]
     worst = 0.0
-    for pid, signalled in lives:
-        its = [each for each in lost if each.search == pid and each.when < signalled]
+    for turn, signalled in lives:
+        its = [each for each in lost if each.search == turn and each.when < signalled]
         assert not [each for each in its if each.seconds > 1 and each.when < signalled - 1]
         worst = max(worst, sum(each.seconds for each in its if each.seconds < 1))
     assert worst <= 2

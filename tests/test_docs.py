@@ -26,9 +26,12 @@ def test_examples_run(page, folder):
     script = []
     for language, code in blocks(page):
         if saved_as := re.match(r"# (\w+\.py)\n", code):
-            (folder / saved_as[1]).write_text(code)
-        shell = f"__import__('subprocess').run(['sh', '-ec', {code!r}], check=True)"
-        script.append(code if language == "python" else shell)
+            (folder / saved_as[1]).write_text(code, "utf-8")
+        if language == "python":
+            script.append(code)
+        else:  # one line at a time, so that the shell of Windows can run them too
+            for line in code.replace("\\\n", "").splitlines():
+                script.append(f"__import__('subprocess').run({line!r}, shell=True, check=True)")
     (folder / "page.py").write_text("\n".join(script), "utf-8")
     path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
     environment = os.environ | {"PATH": path, "MPLBACKEND": "agg"}

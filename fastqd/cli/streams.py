@@ -43,7 +43,7 @@ def _flush_c_streams() -> None:
 
     with contextlib.suppress(OSError, TypeError, AttributeError):
         sys.__stdout__.flush()  # type: ignore[union-attr]
-        ctypes.CDLL(None).fflush(None)
+        ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None).fflush(None)
 
 
 def say(text: str, stream: Any = None) -> None:

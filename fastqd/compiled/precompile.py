@@ -75,7 +75,9 @@ def _processor_time(helpers: list[Any]) -> float:
     total = 0.0
     for helper in helpers:
         with contextlib.suppress(psutil.Error):
-            total += psutil.Process(helper.pid).cpu_times().user
+            # In a virtual environment on Windows, a launcher waits while its child does the work.
+            launched = psutil.Process(helper.pid)
+            total += sum(each.cpu_times().user for each in (launched, *launched.children(True)))
     return total
 
 

@@ -3,12 +3,17 @@
 import contextlib
 import os
 import shutil
+import sys
 import tempfile
+import time
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, BinaryIO
 
 from . import locks
+
+_PATIENCE = 5.0  # seconds for another program to close a file, where that keeps it in place
 
 
 @contextlib.contextmanager
@@ -26,7 +31,7 @@ def exclusive(path: str | os.PathLike[str]) -> Iterator[Path]:
         raise FileNotFoundError(f"cannot write {path}: there is no folder {target.parent}")
     with contextlib.ExitStack() as stack:
         try:
-            with tempfile.TemporaryFile(dir=target.parent) as probe:
+            with _scratch_file(target.parent) as probe:
                 hold = locks.by_the_system if locks.can_lock(probe) else locks.by_a_file
             stack.enter_context(hold(_beside(target, "lock")))
         except locks.Held as held:
@@ -46,12 +51,31 @@ def replacing(target: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        with contextlib.suppress(OSError):
-            shutil.copymode(target, draft)
-        draft.replace(target)
+        _replace(draft, target)
         _sync(target.parent)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _scratch_file(folder: Path) -> IO[bytes]:
+    if sys.platform == "win32":  # there `tempfile` takes a refusal for a name in use, and goes on
+        flags = os.O_CREAT | os.O_EXCL | os.O_WRONLY | os.O_TEMPORARY
+        return open(os.open(folder / f".{uuid.uuid4().hex[:12]}", flags), "wb")
+    return tempfile.TemporaryFile(dir=folder)
+
+
+def _replace(draft: Path, target: Path) -> None:
+    if sys.platform == "win32":  # it refuses while a reader or a virus scanner has either open
+        deadline = time.monotonic() + _PATIENCE
+        while time.monotonic() < deadline:
+            with contextlib.suppress(PermissionError):
+                draft.replace(target)
+                return
+            time.sleep(0.02)
+    else:
+        with contextlib.suppress(OSError):
+            shutil.copymode(target, draft)
+    draft.replace(target)
 
 
 def _sync(folder: Path) -> None:

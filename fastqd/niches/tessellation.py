@@ -2,6 +2,7 @@
 
 import functools
 import math
+import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
@@ -54,12 +55,25 @@ def tessellate(count: int, dimensions: int, seed: int) -> Floats:
 
 
 def _finder(centroids: Floats) -> Callable[[Floats], Ints]:
-    """pykdtree for small jobs, as it needs no compiling; fastqd's faster lookup for large ones."""
+    """A k-d tree for small jobs, as it needs no compiling; fastqd's faster lookup for large ones."""
     count, dimensions = centroids.shape
     if count * 2**dimensions > 200_000:
         return functools.partial(
             _on_all_cores, Niches(centroids, np.tile([0.0, 1.0], (dimensions, 1)))
         )
+    # pykdtree is twice as fast as SciPy's. On a Mac it brings an OpenMP that may abort beside
+    # another, such as PyTorch's.
+    return _scipys_tree(centroids) if sys.platform == "darwin" else _pykdtree(centroids)
+
+
+def _scipys_tree(centroids: Floats) -> Callable[[Floats], Ints]:
+    from scipy.spatial import KDTree
+
+    tree, cores = KDTree(centroids), machine.cores()
+    return lambda points: tree.query(points, workers=cores)[1]
+
+
+def _pykdtree(centroids: Floats) -> Callable[[Floats], Ints]:
     from pykdtree.kdtree import KDTree
     from threadpoolctl import ThreadpoolController
 

@@ -17,7 +17,7 @@ from ..problem.returns import Results, failed
 from .executors import Death, WorkerPool
 from .guard import FATAL, Guarded
 from .jobs import LONGEST_CHUNK
-from .supervisor import CURSOR, PHASE, RUNNING
+from .worker import CURSOR, PHASE, RUNNING
 
 Arrival = tuple[int, Results]  # the place of the first row in the work, and consecutive results
 Keep = Callable[[int, Results], None]

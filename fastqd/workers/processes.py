@@ -1,34 +1,23 @@
 """Worker processes on this machine, which never outlive the process that started them."""
 
 import contextlib
-import json
-import mmap
-import os
-import socket
-import subprocess
 import sys
-import tempfile
 import threading
 import time
-import uuid
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
 from multiprocessing import Pipe
 from typing import Any
 
-import psutil
+from .starting import Forking, Spawning
+from .worker import CURSOR, PHASE, RUNNING, WAITING
 
-from .. import machine
-from . import supervisor
-from .supervisor import CURSOR, PHASE, RUNNING, SHARED_BYTES, WAITING
+# Windows cannot fork, and the system libraries of macOS may crash in a fork.
+STARTER: type[Forking | Spawning] = Forking if sys.platform == "linux" else Spawning
 
 _FALSE_STARTS = 3
 _FILES_PER_WORKER = 8
 _LONGEST_LOOK = 0.05  # seconds between looks at an evaluation that has a time limit
-_SUPERVISE = (
-    "import json, sys; sys.path[:], sys.argv[:], given = json.loads(sys.argv[1]); "
-    "from fastqd.workers.supervisor import supervise; supervise(*given)"
-)
 
 
 class Lost(Exception):
@@ -36,72 +25,6 @@ class Lost(Exception):
 
     def __init__(self, row: int, overran: bool) -> None:
         self.row, self.overran = row, overran
-
-
-class _Supervisor:
-    def __init__(self, own_folders: bool) -> None:
-        self._control, theirs = socket.socketpair()
-        with theirs, tempfile.TemporaryFile() as file:
-            file.truncate(SHARED_BYTES)
-            self.shared, files = (
-                mmap.mmap(file.fileno(), SHARED_BYTES),
-                [theirs.fileno(), file.fileno()],
-            )
-            given = json.dumps([list(map(str, sys.path)), sys.argv, [*files, own_folders]])
-            self._process = subprocess.Popen(
-                [sys.executable, "-c", _SUPERVISE, given],
-                stdin=subprocess.DEVNULL,
-                env=os.environ | machine.ONE_THREAD,
-                pass_fds=files,
-                start_new_session=True,  # so that the search decides what Ctrl-C means
-            )
-
-    def start(self, connection: Any) -> None:
-        socket.send_fds(self._control, [supervisor.FORK], [connection.fileno()])
-
-    def end_worker(self) -> None:
-        self._control.send(supervisor.END)
-
-    def dismiss(self, gently: bool) -> None:
-        with contextlib.suppress(OSError):
-            self._control.send(supervisor.LEAVE * gently)
-            self._control.shutdown(socket.SHUT_RDWR)
-
-    def wait(self) -> None:
-        self._process.wait()
-        self._control.close()
-
-
-class _NoSupervisor:
-    """For Windows. The search itself ends a worker's programs, so `kill` of it leaves them."""
-
-    def __init__(self, own_folders: bool) -> None:
-        self._name = f"fastqd-{uuid.uuid4().hex}"
-        self.shared = mmap.mmap(-1, SHARED_BYTES, self._name)  # type: ignore[arg-type]
-        self._process: Any = None
-
-    def start(self, connection: Any) -> None:
-        from loky.backend import get_context
-
-        start, arguments = get_context("loky").Process, (connection, self._name)
-        self._process = start(
-            target=supervisor.serve_unsupervised, args=arguments, env=machine.ONE_THREAD
-        )
-        self._process.start()
-
-    def end_worker(self) -> None:
-        with contextlib.suppress(psutil.Error):
-            worker = psutil.Process(self._process.pid)
-            for process in *worker.children(recursive=True), worker:
-                process.kill()
-
-    def dismiss(self, gently: bool) -> None:
-        if self._process:
-            self._process.join(supervisor.GRACE * gently)
-            self.end_worker()
-
-    def wait(self) -> None:
-        pass
 
 
 class Worker:
@@ -112,8 +35,8 @@ class Worker:
     """
 
     def __init__(self, own_folders: bool) -> None:
-        self._supervisor = (_NoSupervisor if sys.platform == "win32" else _Supervisor)(own_folders)
-        self.words = memoryview(self._supervisor.shared).cast("q")
+        self._starter = STARTER(own_folders)
+        self.words = memoryview(self._starter.shared).cast("q")
         self.argument: Any = None
         self._connection: Any = None
         self._token: str | None = None
@@ -153,7 +76,7 @@ class Worker:
         if self._connection is None:
             self._connection, theirs = Pipe()
             with theirs:
-                self._supervisor.start(theirs)
+                self._starter.start(theirs)
         self._connection.send((token, None if token == self._token else packed, argument))
         self._token = token
 
@@ -176,7 +99,7 @@ class Worker:
 
     def _drop(self) -> None:
         with contextlib.suppress(OSError, EOFError):
-            self._supervisor.end_worker()
+            self._starter.end_worker()
             while True:  # until it is dead, and can no longer move the cursor
                 self._connection.recv_bytes()
         self._connection.close()
@@ -186,10 +109,10 @@ class Worker:
         """A thread that is waiting for it then finds it lost."""
         if gently and self._connection:
             self._connection.close()
-        self._supervisor.dismiss(gently)
+        self._starter.dismiss(gently)
 
     def wait(self) -> None:
-        self._supervisor.wait()
+        self._starter.wait()
 
 
 class Processes:

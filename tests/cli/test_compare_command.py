@@ -1,10 +1,10 @@
 import json
 import signal
 import subprocess
-import sys
 import time
 
 import pytest
+import signals
 
 from fastqd.cli import main
 from fastqd.study.folder import load_study
@@ -54,21 +54,16 @@ def test_mistaken_operators(folder, capsys, operator, named):
     assert named in capsys.readouterr().err
 
 
-@pytest.mark.parametrize(("number", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
-def test_a_signal_ends_endless_replicates_on_threads(folder, number, status):
+@pytest.mark.parametrize("number", [signal.SIGINT, signals.SIGTERM])
+def test_a_signal_ends_endless_replicates_on_threads(folder, number):
     words = "compare arm --operators iso --evaluations 1e13 --niches 8x8 --workers 2 --out s"
-    process = subprocess.Popen(
-        [sys.executable, "-m", "fastqd", *words.split()],
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
-    )
+    process = signals.start("-m", "fastqd", *words.split(), stderr=subprocess.PIPE, text=True)
     try:
         while not (folder / "s/replicates").exists() and process.poll() is None:
             time.sleep(0.05)
         time.sleep(1)
-        process.send_signal(number)
+        signals.send(process, number)
         errors = process.communicate(timeout=60)[1]
     finally:
         process.kill()
-    assert (process.returncode, "Traceback" in errors) == (status, False)
+    assert (process.returncode, "Traceback" in errors) == (128 + number, False)

@@ -6,6 +6,9 @@ import time
 
 import psutil
 import pytest
+import signals
+
+from fastqd.compiled import precompile
 
 RUN = """
 import fastqd
@@ -46,6 +49,7 @@ def compiles(**variables):
     return python("caller.py", **variables).stdout.split()
 
 
+@pytest.mark.skipif(signals.WINDOWS, reason="Windows has no limit on a file's size")
 def test_edits_to_a_callee_are_followed_even_after_a_failed_write(kernels, folder):
     assert [compiles(), compiles()] == [["1", "True"], ["1", "False"]]
     (folder / "callee.py").write_text(KERNELS["callee.py"].replace("1", "2"))
@@ -69,35 +73,44 @@ def test_a_damaged_cache_is_replaced(kernels, folder):
 
 
 @pytest.mark.parametrize(
-    "thread", ["", "threading.Thread(target=signal.pause, daemon=True).start()"]
+    "thread", ["", "threading.Thread(target=time.sleep, args=[1000], daemon=True).start()"]
 )
 def test_a_first_run_explains_itself_once_and_leaves_the_compiling_to_helpers(folder, thread):
-    script = f"import signal, threading\n{thread}\n" + RUN.format("arm")
+    script = f"import threading, time\n{thread}\n" + RUN.format("arm")
     first = python("-c", script, NUMBA_CACHE_DIR="cache")
     assert (first.stdout, first.stderr.count("is compiling")) == ("0\n", 1)
 
 
 def test_ctrl_c_ends_a_first_run_and_its_helpers(folder):
-    run = subprocess.Popen(
-        [sys.executable, "-m", "fastqd", "run", "arm"],
+    run = signals.start(
+        *["-m", "fastqd", "run", "arm"],
         env=os.environ | {"NUMBA_CACHE_DIR": "cache"},
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     while not list(folder.glob("cache/*/*.nbc")):
         assert run.poll() is None
         time.sleep(0.01)
-    helpers = psutil.Process(run.pid).children()
-    run.send_signal(signal.SIGINT)
+    helpers = psutil.Process(run.pid).children(recursive=True)
+    signals.send(run, signal.SIGINT)
     assert run.communicate()[1].splitlines()[1:] == ["fastqd: interrupted"]
     assert helpers and not any(helper.is_running() for helper in helpers)
 
 
 def test_helpers_that_hang_do_not_stall_a_first_run(folder):
     hang = "from fastqd.compiled import precompile\nprecompile._PATIENCE = 5\n"
-    hang += "precompile.serve = lambda *_: __import__('time').sleep(1000)\n"
+    hang += "precompile._SERVE = 'import time; time.sleep(1000)'\n"
+    hang += "precompile.serve = lambda *_: exec(precompile._SERVE)\n"
     assert int(python("-c", hang + RUN.format("arm"), NUMBA_CACHE_DIR="cache").stdout) > 0
+
+
+def test_a_helper_counts_as_working_when_its_launcher_only_waits():
+    work = "import os, sys\nwhile os.times().user < 0.5: pass\nprint(flush=True); sys.stdin.read()"
+    launch = f"import subprocess, sys; subprocess.run([sys.executable, '-c', {work!r}])"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", launch], **pipes) as launcher:
+        launcher.stdout.readline()
+        assert precompile._processor_time([launcher]) >= 0.5
 
 
 def test_no_folder_can_be_written(kernels, folder):

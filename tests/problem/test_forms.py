@@ -1,7 +1,6 @@
 """Every form of return gives one archive, however the returns are checked."""
 
 import collections
-import resource
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -165,7 +164,10 @@ def test_a_vectorised_function_may_reuse_its_arrays_when_rows_are_tried_alone():
     assert_same_run(result, fastqd.evolve(task, **options))
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limit on the address space")
 def test_huge_info_is_refused_before_memory_runs_out():
+    import resource
+
     script = (
         "import fastqd, numpy\n"
         "function = lambda x: (0.0, x, {'field': numpy.ones(3_000_000)})\n"

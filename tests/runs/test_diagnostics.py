@@ -2,7 +2,6 @@
 
 import importlib
 import os
-import resource
 import sys
 import time
 import warnings
@@ -111,6 +110,7 @@ def test_a_setting_that_workers_lack_is_named(load, folder, monkeypatch, caplog)
 
 
 def test_workers_start_in_a_process_with_many_open_files():
+    resource = pytest.importorskip("resource", reason="Windows has no limit on open files to raise")
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (max(limits[0], 2048), limits[1]))
     files = [os.open(os.devnull, os.O_RDONLY) for _ in range(1100)]

@@ -1,5 +1,4 @@
 import errno
-import os
 import signal
 import subprocess
 import sys
@@ -8,6 +7,7 @@ import time
 import numba
 import numpy as np
 import pytest
+import signals
 from kill_and_resume import kill_and_resume
 from support import OPERATORS, assert_same_run, jitter, small_task
 
@@ -15,7 +15,6 @@ import fastqd
 from fastqd.search import history
 
 SMALL = {"niches": 200, "seed": 5}
-posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
 
 @pytest.mark.parametrize("operator", [*OPERATORS, "surrogate", jitter])
@@ -141,8 +140,9 @@ def endless_run(folder):
     started = []
 
     def start(task, workers=1):
-        words = [sys.executable, "-c", SCRIPT, task, str(workers)]
-        started.append(subprocess.Popen(words, stderr=subprocess.PIPE, text=True))
+        started.append(
+            signals.start("-c", SCRIPT, task, workers, stderr=subprocess.PIPE, text=True)
+        )
         while not (folder / "further").exists():
             assert started[-1].poll() is None, started[-1].stderr.read()
             time.sleep(0.01)
@@ -154,14 +154,13 @@ def endless_run(folder):
         process.communicate()
 
 
-@posix_only
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signals.SIGTERM])
 @pytest.mark.parametrize(("task", "workers"), [("arm", 1), ("arm", 2), ("slow", 1)])
 def test_a_signal_saves_the_run(number, task, workers, endless_run):
     process = endless_run(task, workers)
     checkpoint = fastqd.load("run.npz").history["evaluations"][-1]
     time.sleep(0.3)
-    process.send_signal(number)
+    signals.send(process, number)
     errors = process.communicate(timeout=30)[1]
     saved = fastqd.load("run.npz")
     done = saved.history["evaluations"][-1]
@@ -184,16 +183,13 @@ def test_two_processes_cannot_write_one_run(endless_run):
         fastqd.load("run.npz").save("run.npz")
 
 
-@posix_only
 def test_kill_9_at_random_moments(folder):
     during_writes = kill_and_resume(folder, kills=6, seed=0)
     assert during_writes >= 1
 
 
-@posix_only
 def test_a_full_disk_leaves_the_last_checkpoint(folder):
-    import resource
-
+    resource = pytest.importorskip("resource", reason="Windows has no limit on a file's size")
     first = fastqd.evolve("arm", evaluations=100, out="run.npz", **SMALL)
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, ((folder / "run.npz").stat().st_size, limits[1]))

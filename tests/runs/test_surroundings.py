@@ -5,6 +5,7 @@ import json
 import os
 import subprocess
 import sys
+import threading
 import time
 
 import numpy as np
@@ -13,11 +14,12 @@ from support import assert_same_run, bowl, small_task
 
 import fastqd
 from fastqd import machine
+from fastqd.files import atomic
 from fastqd.files.atomic import exclusive
 from fastqd.operators import CMAMAE
 from fastqd.state.records import Sizes
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits and locks")
+needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's /dev or /proc")
 
 SMALL = {"niches": fastqd.Grid((5, 5)), "evaluations": 1000, "seed": 0}
 FLAGS = "--niches 5x5 --evaluations 1000 --seed 0 --no-plot"
@@ -25,12 +27,14 @@ RNG = np.random.default_rng()
 DESIGN = """
 import ctypes, multiprocessing, os, sys, numba, fastqd
 
+C = "ucrtbase" if os.name == "nt" else None
+
 def task(function):
     return fastqd.Task(function, [(-1, 1)] * 3, [(-0.5, 0.5)] * 2)
 
 @task
 def chatty(x):
-    print("step"), os.write(1, b"raw"), ctypes.CDLL(None).puts(b"from C")
+    print("step"), os.write(1, b"raw"), ctypes.CDLL(C).puts(b"from C")
     return x[2], x[:2]
 
 @task
@@ -55,8 +59,9 @@ def shell(folder):
     (folder / "design.py").write_text(DESIGN)
 
     def run(line):
-        line = line.replace("fastqd ", f"{sys.executable} -m fastqd ")
-        done = subprocess.run(["bash", "-c", line], capture_output=True, text=True, timeout=200)
+        line = line.replace("fastqd ", f'"{sys.executable}" -m fastqd ')
+        words = line if sys.platform == "win32" else ["bash", "-c", line]
+        done = subprocess.run(words, capture_output=True, text=True, timeout=200)
         assert "Traceback" not in done.stderr, done.stderr
         return done
 
@@ -69,6 +74,7 @@ def test_json_stands_alone_whatever_the_function_prints(shell, workers):
     assert json.loads(done.stdout)["evaluations"] == done.stderr.count("step") == 1000
 
 
+@needs_linux
 @pytest.mark.parametrize("streams", [">&-", ">&- 2>&-", ">/dev/full", "> >(true)"])
 def test_no_odd_stream_fails_a_finished_run(shell, streams):
     assert shell(f"fastqd run arm --progress {FLAGS} {streams}").returncode == 0
@@ -81,13 +87,13 @@ def test_what_the_function_raises_is_an_error(shell, name):
     assert done.returncode == 1 and "on the solution [" in done.stderr
 
 
-def test_numbas_own_threads_and_show_repeating_concerns(shell):
-    start = "NUMBA_THREADING_LAYER=workqueue fastqd "
-    assert shell(f"{start}run design.py:parallel --workers 2 {FLAGS}").returncode == 0
+def test_numbas_own_threads_and_show_repeating_concerns(shell, monkeypatch):
+    monkeypatch.setenv("NUMBA_THREADING_LAYER", "workqueue")
+    assert shell(f"fastqd run design.py:parallel --workers 2 {FLAGS}").returncode == 0
     assert "left descriptor_bounds" in shell("fastqd show parallel.npz").stdout
     assert (
         shell(
-            f"{start}compare design.py:parallel --operators iso --replicates 2 {FLAGS}"
+            f"fastqd compare design.py:parallel --operators iso --replicates 2 {FLAGS}"
         ).returncode
         == 0
     )
@@ -106,6 +112,7 @@ def test_a_pool_inside_a_worker_is_told_what_to_change(folder):
     assert "into a module that can be imported" in done.stderr
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits on memory")
 def test_a_memory_cap_gives_the_quick_refusal(shell, folder, monkeypatch):
     assert "would need" in shell("ulimit -v 4000000; fastqd run arm --niches 5e7").stderr
     (folder / "job/step").mkdir(parents=True)
@@ -118,13 +125,12 @@ def test_a_memory_cap_gives_the_quick_refusal(shell, folder, monkeypatch):
         fastqd.evolve("arm", niches=1e7)
 
 
-def test_without_the_compiler_the_message_is_clear(shell):
-    assert (
-        "cannot run with NUMBA_DISABLE_JIT"
-        in shell(f"NUMBA_DISABLE_JIT=1 fastqd run arm {FLAGS}").stderr
-    )
+def test_without_the_compiler_the_message_is_clear(shell, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    assert "cannot run with NUMBA_DISABLE_JIT" in shell(f"fastqd run arm {FLAGS}").stderr
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no flock to refuse")
 @pytest.mark.parametrize("number", [errno.ENOLCK, errno.ENOSYS])
 def test_a_file_system_without_locks(number, folder, monkeypatch):
     def refuse(*_):
@@ -142,6 +148,36 @@ def test_a_file_system_without_locks(number, folder, monkeypatch):
     assert [path.name for path in folder.iterdir()] == ["run.npz"]
 
 
+@pytest.mark.skipif(sys.platform != "win32", reason="elsewhere an open file can be replaced")
+def test_a_save_waits_for_a_program_that_has_the_file_open(folder, monkeypatch):
+    first = fastqd.evolve("arm", out="run.npz", **SMALL)
+    longer = fastqd.evolve("arm", **SMALL | {"evaluations": 2000})
+    with open("run.npz", "rb") as reader:
+        with monkeypatch.context() as patch, pytest.raises(PermissionError):
+            patch.setattr(atomic, "_PATIENCE", 0.1)
+            longer.save("run.npz")
+        assert_same_run(first, fastqd.load("run.npz"))
+        threading.Timer(0.5, reader.close).start()
+        longer.save("run.npz")
+    assert_same_run(longer, fastqd.load("run.npz"))
+    assert [path.name for path in folder.iterdir()] == ["run.npz"]
+
+
+def test_a_folder_that_denies_writing_is_refused_at_once(folder, monkeypatch):
+    """The denial is made up, as none stops an administrator."""
+
+    def deny(path, *_):
+        tried.append(path)
+        assert len(tried) < 10
+        raise PermissionError(errno.EACCES, "Permission denied")
+
+    tried = []
+    with monkeypatch.context() as patch, pytest.raises(PermissionError, match="cannot write run"):
+        patch.setattr(os, "open", deny)
+        fastqd.evolve("arm", out="run.npz", **SMALL)
+
+
+@needs_linux
 def test_the_folder_is_synced_after_a_save(folder, monkeypatch):
     synced = []
     monkeypatch.setattr(

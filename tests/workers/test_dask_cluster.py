@@ -2,7 +2,6 @@
 
 import json
 import os
-import signal
 import socket
 import subprocess
 import sys
@@ -11,6 +10,7 @@ from concurrent.futures import BrokenExecutor
 
 import numpy as np
 import pytest
+from signals import KILL
 from support import assert_same_run, evaluator, small_task
 
 import fastqd
@@ -113,7 +113,7 @@ def test_a_worker_killed_during_a_run_changes_nothing(dask, tmp_path):
         if x[0] > 0.9:
             try:
                 (tmp_path / "killed").mkdir()
-                os.kill(os.getpid(), signal.SIGKILL)
+                os.kill(os.getpid(), KILL)
             except FileExistsError:
                 pass
         return -(x**2).sum(), x[:2]

@@ -1,6 +1,7 @@
 """`timeout`, with real processes."""
 
 import ctypes
+import os
 import signal
 import sys
 import time
@@ -28,7 +29,7 @@ def causes(task, workers=1, timeout=1):
 def stuck_in_c(x):
     if np.any(x == 0.25):
         signal.signal(signal.SIGTERM, signal.SIG_IGN)
-        ctypes.PyDLL(None).sleep(1000)
+        ctypes.PyDLL("kernel32").Sleep(10**6) if os.name == "nt" else ctypes.PyDLL(None).sleep(1000)
     return x[..., 0], x[..., :2]
 
 
@@ -84,14 +85,13 @@ def test_without_it_a_slow_evaluation_is_named(workers, monkeypatch, caplog):
     assert "on the solution [0.5, 0.5, 0.5, 0.5] has taken" in caplog.text
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="its program needs setsid")
+@pytest.mark.skipif(sys.platform != "linux", reason="its program needs sh and setsid")
 @pytest.mark.parametrize("dask", [False, True], ids=["processes", "dask"])
 def test_a_short_soak(tmp_path, dask):
     pytest.importorskip("distributed")
     assert soak(tmp_path, 500, 2, dask).keys() == {"exception", "timeout", "dead_worker"}
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize(("asynchronous", "dask"), [(False, False), (True, True)])
 def test_no_costly_evaluation_is_lost_to_a_signal(tmp_path, asynchronous, dask):
     pytest.importorskip("distributed")

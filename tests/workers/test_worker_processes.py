@@ -3,7 +3,6 @@
 import dataclasses
 import multiprocessing
 import os
-import signal
 import threading
 import time
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, ThreadPoolExecutor
@@ -12,6 +11,7 @@ import numba
 import numpy as np
 import psutil
 import pytest
+from signals import KILL
 from support import assert_same_run, evaluator, small_task
 
 import fastqd
@@ -50,7 +50,8 @@ def test_a_lambda_gives_one_archive_for_any_number_of_workers(workers):
     assert_same_run(
         fastqd.evolve(task, workers=workers, **SETTINGS), fastqd.evolve(task, **SETTINGS)
     )
-    assert not [p for p in psutil.Process().children() if "supervise" in str(p.cmdline())]
+    left = str([process.cmdline() for process in psutil.Process().children()])
+    assert "supervise" not in left and "watcher.py" not in left
 
 
 @pytest.mark.parametrize(
@@ -110,7 +111,7 @@ def test_only_the_solution_that_kills_twice_fails(tmp_path):
             os._exit(1)
         if x[0] == SOLUTIONS[70, 0] and not (tmp_path / "once").exists():
             (tmp_path / "once").touch()
-            os.kill(os.getpid(), signal.SIGKILL)
+            os.kill(os.getpid(), KILL)
         return x[0], x[:2]
 
     with evaluator(small_task(function), 2, None) as evaluate:
@@ -124,7 +125,7 @@ def test_a_worker_that_dies_between_batches_is_replaced():
         pids = set(gather(evaluate(SOLUTIONS)))
         assert len(pids) == 2
         for pid in pids:
-            os.kill(int(pid), signal.SIGKILL)
+            os.kill(int(pid), KILL)
         time.sleep(0.1)
         later = gather(evaluate(SOLUTIONS))
     assert np.isfinite(later).all() and not pids & set(later)

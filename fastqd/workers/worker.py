@@ -1,0 +1,61 @@
+"""The far side of a worker process, which runs the jobs that the search sends it."""
+
+import contextlib
+import mmap
+import multiprocessing.connection
+import os
+import sys
+from typing import Any
+
+from ..compiled.jit import on_compiling
+from . import jobs
+from .errors import PackedError
+
+# The words that a worker shares with the search, and the values of the second.
+CURSOR, PHASE, SHARED_BYTES = 0, 1, 16
+WAITING, RUNNING, COMPILING = range(3)
+
+
+def shared_memory(handle: int) -> mmap.mmap:
+    """Map the file that the search has handed down, and close it."""
+    if sys.platform == "win32":
+        import msvcrt
+
+        handle = msvcrt.open_osfhandle(handle, os.O_RDWR)
+    with open(handle, "r+b") as file:
+        return mmap.mmap(file.fileno(), SHARED_BYTES)
+
+
+def serve_afresh(pipe: int, shared_file: int) -> None:
+    """The life of a worker that is a new Python, and has inherited only these two handles."""
+    serve(pipe, shared_memory(shared_file))
+
+
+def serve(pipe: int, shared: mmap.mmap) -> None:
+    """Answers each argument with a list of one for each item, and then None or an error."""
+    if sys.platform == "win32":
+        os.set_handle_inheritable(pipe, False)
+        connection = multiprocessing.connection.PipeConnection(pipe)
+    else:
+        os.set_inheritable(pipe, False)
+        connection = multiprocessing.connection.Connection(pipe)
+    words = memoryview(shared).cast("q")
+
+    def set_phase(compiling: bool) -> None:
+        if words[PHASE] != WAITING:
+            words[PHASE] = COMPILING if compiling else RUNNING
+
+    on_compiling(set_phase)
+    with contextlib.suppress(EOFError, ConnectionError):
+        while True:
+            (token, packed, argument), ending = connection.recv(), None
+            try:
+                job: Any = jobs.job_for(token, packed)
+                words[PHASE] = RUNNING
+                for item in job(argument, words):
+                    jobs.flush_output()
+                    connection.send([item])
+            except BaseException as error:
+                ending = PackedError(error)
+            jobs.flush_output()
+            connection.send(ending)
