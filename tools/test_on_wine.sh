@@ -35,7 +35,7 @@ if [ ! -e "$folder/ready" ]; then
     windows winecfg -v win10
     windows "$folder/python/python.exe" -m venv "$(on_drive "$folder/venv")"
     echo "import _winapi; vars(_winapi).pop('CopyFile2', None)" > "$folder/venv/Lib/site-packages/wine.pth"
-    windows "$python" -m pip install --quiet --editable "$PYTHONPATH[test]" pytest-timeout
+    windows "$python" -m pip install --quiet --editable "${PYTHONPATH}[test]" pytest-timeout
     touch "$folder/ready"
 fi
 

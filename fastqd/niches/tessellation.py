@@ -55,7 +55,7 @@ def tessellate(count: int, dimensions: int, seed: int) -> Floats:
 
 
 def _finder(centroids: Floats) -> Callable[[Floats], Ints]:
-    """A k-d tree for small jobs, as it needs no compiling; fastqd's faster lookup for large ones."""
+    """A k-d tree for small jobs, as it needs no compiling; fastqd's own lookup for large ones."""
     count, dimensions = centroids.shape
     if count * 2**dimensions > 200_000:
         return functools.partial(

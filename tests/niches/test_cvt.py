@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from scipy.spatial import KDTree
 
 import fastqd
 from fastqd.files import centroid_cache
+from fastqd.niches import tessellation
 from fastqd.niches.tessellation import tessellate
 
 SQUARE = [(0, 1)] * 2
@@ -38,6 +40,14 @@ def test_deterministic_and_scaled_to_the_bounds():
     unit = tessellate(30, 2, 0)
     np.testing.assert_allclose(fastqd.cvt(30, [(-5, 5), (0, 1e-3)]), unit * [10, 1e-3] - [5, 0])
     assert not np.allclose(fastqd.cvt(30, SQUARE, seed=1), unit)
+
+
+def test_a_mac_gets_the_same_centroids_without_pykdtree(monkeypatch):
+    pytest.importorskip("pykdtree", reason="it is not installed on a Mac")
+    elsewhere = tessellate(200, 3, 0)
+    monkeypatch.setattr(tessellation, "sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setitem(sys.modules, "pykdtree.kdtree", None)
+    np.testing.assert_array_equal(tessellate(200, 3, 0), elsewhere)
 
 
 def test_the_cache_is_used(cache, monkeypatch):
