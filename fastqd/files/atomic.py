@@ -7,7 +7,7 @@ import sys
 import tempfile
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, BinaryIO
 
@@ -38,7 +38,7 @@ def exclusive(path: str | os.PathLike[str]) -> Iterator[Path]:
             raise BlockingIOError(f"{path} is being written by another run. {held}") from None
         except OSError as error:
             raise type(error)(f"cannot write {path}: {error.strerror}") from None
-        _beside(target, "tmp").unlink(missing_ok=True)  # what a killed writer left
+        remove(_beside(target, "tmp"))  # what a killed writer left
         yield target
 
 
@@ -51,10 +51,18 @@ def replacing(target: Path) -> Iterator[BinaryIO]:
             yield file
             file.flush()
             os.fsync(file.fileno())
-        _replace(draft, target)
+        if sys.platform != "win32":  # there the mode says only whether it is read-only
+            with contextlib.suppress(OSError):
+                shutil.copymode(target, draft)
+        _when_closed(lambda: draft.replace(target))
         _sync(target.parent)
     finally:
-        draft.unlink(missing_ok=True)
+        remove(draft)
+
+
+def remove(path: Path) -> None:
+    """Delete a file, if it is there."""
+    _when_closed(lambda: path.unlink(missing_ok=True))
 
 
 def _scratch_file(folder: Path) -> IO[bytes]:
@@ -64,18 +72,15 @@ def _scratch_file(folder: Path) -> IO[bytes]:
     return tempfile.TemporaryFile(dir=folder)
 
 
-def _replace(draft: Path, target: Path) -> None:
-    if sys.platform == "win32":  # it refuses while a reader or a virus scanner has either open
-        deadline = time.monotonic() + _PATIENCE
-        while time.monotonic() < deadline:
-            with contextlib.suppress(PermissionError):
-                draft.replace(target)
-                return
-            time.sleep(0.02)
-    else:
-        with contextlib.suppress(OSError):
-            shutil.copymode(target, draft)
-    draft.replace(target)
+def _when_closed(change: Callable[[], object]) -> None:
+    """Windows refuses to replace or delete a file while a reader or a virus scanner has it open."""
+    deadline = time.monotonic() + _PATIENCE
+    while sys.platform == "win32" and time.monotonic() < deadline:
+        with contextlib.suppress(PermissionError):
+            change()
+            return
+        time.sleep(0.02)
+    change()
 
 
 def _sync(folder: Path) -> None:

@@ -14,6 +14,7 @@ import numpy as np
 
 from .. import checks
 from ..compiled.arrays import Floats, Ints
+from . import atomic
 
 
 def path_of(run: Path, name: str, width: int) -> Path:
@@ -55,4 +56,4 @@ def remove(run: Path, name: str, *, but_width: int | None = None) -> None:
     for path in run.parent.glob(f"{glob.escape(start)}*"):
         width = path.name.removeprefix(start)
         if width.isdigit() and width != str(but_width):
-            path.unlink(missing_ok=True)
+            atomic.remove(path)

@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from ..files import log
+from ..files import atomic, log
 from ..files.log import Entry
 from ..search import pending
 from ..search.search import Search
@@ -130,7 +130,7 @@ class Safekeeping:
             if self._entries:
                 self._writer = log.Writer(self._path, self.checkpoints.key, self._entries)
             else:
-                self._path.unlink(missing_ok=True)
+                atomic.remove(self._path)
         except OSError as error:
             self._give_up(error)
 

@@ -163,6 +163,25 @@ def test_a_save_waits_for_a_program_that_has_the_file_open(folder, monkeypatch):
     assert [path.name for path in folder.iterdir()] == ["run.npz"]
 
 
+@pytest.mark.skipif(sys.platform != "win32", reason="elsewhere an open file can be deleted")
+@pytest.mark.parametrize("ending", ["results-log", "trials_table-*"])
+def test_a_run_waits_to_delete_an_open_file_beside_it(folder, ending):
+    def open_and_stop(_):
+        for path in folder.glob(f"run.npz.{ending}"):
+            threading.Timer(0.5, path.open("rb").close).start()
+            return True
+
+    task = small_task(lambda x: time.sleep(0.03) or bowl(x))
+    options = SMALL | {
+        "initial": 10,
+        "batch_size": 10,
+        "callback": open_and_stop,
+        "keep_trials": True,
+    }
+    assert fastqd.evolve(task, out="run.npz", **options).history["evaluations"][-1] < 1000
+    assert [path.name for path in folder.iterdir()] == ["run.npz"]
+
+
 def test_a_folder_that_denies_writing_is_refused_at_once(folder, monkeypatch):
     """The denial is made up, as none stops an administrator."""
 
