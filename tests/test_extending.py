@@ -1,18 +1,16 @@
 """The examples of docs/architecture.md, added to a copy of the package as that page says."""
 
 import json
-import re
 import shutil
 from pathlib import Path
 
 import fastqd
 
-PAGE = Path(__file__).parents[1] / "docs" / "architecture.md"
-BLOCKS = re.findall(r"^```py\n(.*?)^```", PAGE.read_text("utf-8"), re.M | re.S)
+EXAMPLES = Path(__file__).with_name("examples")
 
 
 def test_one_file_and_one_line_make_an_operator(command, folder):
-    source, line = BLOCKS[:2]
+    source, line = (EXAMPLES / "creep.py").read_text(), "from .creep import Creep as Creep\n"
     operators = shutil.copytree(Path(fastqd.__file__).parent, folder / "fastqd") / "operators"
     (operators / "creep.py").write_text(source)
     listing = operators / "__init__.py"
@@ -27,10 +25,11 @@ def test_one_file_and_one_line_make_an_operator(command, folder):
 
 
 def test_one_file_and_one_entry_make_a_feature(command, folder):
-    source, entry = BLOCKS[2:]
+    source = (EXAMPLES / "newcomers.py").read_text()
+    entry = "wanted = [len(problem.genes) > 10 and Newcomers(),"
     features = shutil.copytree(Path(fastqd.__file__).parent, folder / "fastqd") / "features"
     (features / "newcomers.py").write_text(source)
-    text = (features / "__init__.py").read_text().replace("wanted = [", entry.partition("...")[0])
+    text = (features / "__init__.py").read_text().replace("wanted = [", entry)
     (features / "__init__.py").write_text(f"{text}from .newcomers import Newcomers\n")
 
     words = "run arm --niches 20x20 --seed 0 --no-plot --out run.npz --resume --evaluations"

@@ -1,4 +1,4 @@
-"""How true a noisy run's archive is: the figures of docs/noise.md.
+"""How true a noisy run's archive is: the figures of docs/evidence.md.
 
 usage: python tools/measure_noise.py arm | constraints | lander
 """

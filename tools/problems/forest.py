@@ -1,4 +1,4 @@
-"""The hyper-parameters of a random forest, as in docs/problems.md. It needs scikit-learn."""
+"""The hyper-parameters of a random forest, as in docs/tutorial-model.md. It needs scikit-learn."""
 
 import numpy as np
 from sklearn.datasets import load_digits
