@@ -13,13 +13,14 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, precondition, rule
 from support import OPERATORS, assert_same_run, jitter
 
 import fastqd
 from fastqd import Choice, Integer, Real
+from fastqd.problem import categories
 from fastqd.problem.returns import unpack_told
 
 
@@ -214,6 +215,7 @@ class Mixture(RuleBasedStateMachine):
                 twin._passed_over = False
                 results = self.asked(twin)[1][:left]
                 space = twin._search.problem.descriptors
+                results = [categories.of_one(r, space) if space.choices else r for r in results]
                 twin._search.tell(unpack_told(*zip(*results, strict=True), len(results), space))
         self.load()
         assert sorted(path.name for path in self.path.parent.iterdir()) == ["run.npz"]
@@ -314,6 +316,7 @@ def check(examples, **options):
         max_examples=examples,
         stateful_step_count=12,
         derandomize=True,
+        phases=[Phase.generate],  # shrinking a failure would take many minutes
         deadline=None,
         database=None,
         suppress_health_check=list(HealthCheck),

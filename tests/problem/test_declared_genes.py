@@ -181,7 +181,6 @@ def test_usual_spellings_of_pairs(spell):
         (lambda: Task(abs, {1: (0, 1)}, [(0, 1)]), "names"),
         (lambda: Task(abs, object(), [(0, 1)]), r"such as \[\(-5, 5\)"),
         (lambda: Task(abs, [(0, 1)], {"d": (1, 1)}), r"\['d'\].*must differ"),
-        (lambda: Task(abs, [(0, 1)], {"d": Choice([1, 2])}), "use Integer"),
         (lambda: Task(abs, {"fitness": (0, 1)}, [(0, 1)]), "'fitness' names both"),
         (lambda: Task(abs, {"a": (0, 1)}, {"a": (0, 1)}), "'a' names both"),
         (lambda: Task(abs, {"descriptor_0": (0, 1)}, [(0, 1)]), "names both"),

@@ -204,6 +204,7 @@ def sometimes_odd(p):
     odd = p["odd"] * (p["x"] == 1)
     info = {
         "n": 2**53 * (odd == 1),
+        "text": "é" * 128,
         "row": np.zeros(1 + (odd == 3)),
     }
     return p["x"], (p["x"], 0.5), None if odd == 5 else info
