@@ -144,7 +144,9 @@ def evolve(
         notices = monitor.notices()
 
     report(notices, monitor.said)
-    return result()
+    finished = result()
+    finished._seconds_each = monitor.pace.seconds_each()
+    return finished
 
 
 # `import fastqd.evolve` binds this function, so `fastqd.evolve.evolve` must be found on it.

@@ -106,7 +106,7 @@ def key_of(solution):
 
 class Mixture(RuleBasedStateMachine):
     @initialize(
-        operator=st.sampled_from([*OPERATORS, "surrogate", "auto", "cma_mae", jitter]),
+        operator=st.sampled_from([*OPERATORS, "surrogate", "neural", "auto", "cma_mae", jitter]),
         genes=st.sampled_from(sorted(GENES)),
         ranges=st.sampled_from(sorted(RANGES)),
         niches=st.sampled_from([(4, 3), 15]),

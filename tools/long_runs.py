@@ -40,6 +40,7 @@ PROBLEMS = {
     "sphere-10": Problem(lambda: fastqd.tasks.sphere(descriptors=10)),
     "sphere-20": Problem(lambda: fastqd.tasks.sphere(descriptors=20)),
     "rastrigin-10": Problem(lambda: formulas.rastrigin(descriptors=10)),
+    "wide-sphere": Problem(lambda: fastqd.tasks.sphere(1000), GRID, 360_000, 36),
     "jointed-arm": Problem(formulas.jointed_arm),
     "lander": Problem(lander.steady, fastqd.Grid((50, 50)), 45_000, 150, lander.OFFSET, 1000),
 }

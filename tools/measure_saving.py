@@ -6,6 +6,7 @@ random solutions, and elites that are worse count as 0. Curves are medians over 
 examples:
   python tools/measure_saving.py arm hexapod_fast problems.formulas:rosenbrock --plot saving.png
   python tools/measure_saving.py design.py:task --evaluations 500 --niches 50 --batch-size 10
+  python tools/measure_saving.py bbob:even --operator auto neural --niches 32x32 --seeds 3
 """
 
 import argparse
@@ -23,9 +24,19 @@ from fastqd.tasks.names import problem_of, resolve
 _MARKS_PER_DOUBLING = 4
 
 
+def expanded(name):
+    if name in ("bbob:odd", "bbob:even"):
+        return [f"bbob:{number}" for number in range(1 + name.endswith("even"), 25, 2)]
+    return [name]
+
+
 def task_named(text):
     if text == "schwefel20":
         return fastqd.tasks.schwefel(20)
+    if text.startswith("bbob:"):
+        from problems import bbob
+
+        return bbob.task(int(text.removeprefix("bbob:")))
     found = load_attribute(text) if ":" in text else text
     return found() if callable(found) else resolve(found)
 
@@ -61,30 +72,28 @@ def curve(task, offset, marks, enough=math.inf, **options):
     return np.pad(scores, (0, len(marks) - len(scores)), "edge")
 
 
-def measure(task, operator, evaluations, seeds, longest=64, **options):
-    """The saving, and each operator's marks and median curve."""
+def measure(task, operators, evaluations, seeds, longest=64, **options):
+    """Each operator's saving; and the marks and median curve of each, and of Iso+LineDD."""
     offset, size = offset_of(task), options["batch_size"]
-    doublings = np.arange(-5 * _MARKS_PER_DOUBLING, math.log2(longest) * _MARKS_PER_DOUBLING + 1)
-    marks = (
-        np.unique(np.ceil(evaluations * 2.0 ** (doublings / _MARKS_PER_DOUBLING) / size)).astype(
-            int
-        )
-        * size
-    )
+    steps = np.arange(-5 * _MARKS_PER_DOUBLING, math.log2(longest) * _MARKS_PER_DOUBLING + 1)
+    batches = np.ceil(evaluations * 2.0 ** (steps / _MARKS_PER_DOUBLING) / size)
+    marks = np.unique(batches).astype(int) * size
     early = marks[marks < evaluations + size]
-    contestant = operator_named(operator)
-    ours = np.median(
-        [curve(task, offset, early, operator=contestant, seed=s, **options) for s in seeds], axis=0
-    )
-    plain = np.median(
-        [curve(task, offset, marks, ours[-1], seed=s, **options) for s in seeds], axis=0
-    )
-    shown = slice(np.searchsorted(plain, ours[-1]) + 1)
-    needed = np.exp(np.interp(ours[-1], plain[shown], np.log(marks[shown])))
-    return needed / early[-1], {
-        operator: (early, ours),
-        "iso_line_dd": (marks[shown], plain[shown]),
+
+    def median_curve(*arguments, **more):
+        curves = [curve(task, offset, *arguments, seed=seed, **options, **more) for seed in seeds]
+        return np.median(curves, axis=0)
+
+    ours = {name: median_curve(early, operator=operator_named(name)) for name in operators}
+    best = max(scores[-1] for scores in ours.values())
+    plain = median_curve(marks, best)
+    shown = slice(np.searchsorted(plain, best) + 1)
+    savings = {
+        name: np.exp(np.interp(scores[-1], plain[shown], np.log(marks[shown]))) / early[-1]
+        for name, scores in ours.items()
     }
+    curves = {name: (early, scores) for name, scores in ours.items()}
+    return savings, curves | {"iso_line_dd": (marks[shown], plain[shown])}
 
 
 def draw(results, path):
@@ -93,25 +102,34 @@ def draw(results, path):
     columns = min(len(results), 3)
     rows = math.ceil(len(results) / columns)
     with canvas.figure_file(path, (3.6 * columns, 2.8 * rows), dpi=100) as figure:
-        for number, (name, (saving, curves)) in enumerate(results.items(), 1):
+        for number, (name, (_, curves)) in enumerate(results.items(), 1):
             ax = figure.add_subplot(rows, columns, number, xscale="log")
             for (label, points), (colour, _) in zip(curves.items(), canvas.styles(), strict=False):
                 ax.plot(*points, color=colour, label=label)
-            canvas.set_title(ax, f"{name.rpartition(':')[2]}: a saving of {saving:.1f}")
+            canvas.set_title(ax, name.rpartition(".")[2])
             ax.set(xlabel="Evaluations (log scale)", ylabel="QD score")
             ax.grid(alpha=0.3)
         figure.axes[0].legend(frameon=False)
+
+
+def print_row(label, savings, longest):
+    cells = [f"at least {longest}" if s >= 0.999 * longest else f"{s:.2f}" for s in savings]
+    print(f"{label:32}" + "".join(f"{cell:>16}" for cell in cells), flush=True)
+
+
+def niches_from(text):
+    return tuple(map(int, text.split("x"))) if "x" in text else int(text)
 
 
 def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
     )
-    parser.add_argument("tasks", nargs="+", help="built-in names, schwefel20, or file.py:task")
-    parser.add_argument("--operator", default="surrogate")
+    parser.add_argument("tasks", nargs="+", help="built-in names, bbob:N, or file.py:task")
+    parser.add_argument("--operator", nargs="+", default=["surrogate"])
+    parser.add_argument("--niches", type=niches_from, default=1000, help="a number, or as 32x32")
     for flag, default in {
         "evaluations": 5000,
-        "niches": 1000,
         "batch-size": 50,
         "seeds": 10,
         "first-seed": 0,
@@ -124,15 +142,15 @@ def main():
     logging.disable()
     seeds, results = range(given.first_seed, given.first_seed + given.seeds), {}
     options = {"niches": given.niches, "batch_size": given.batch_size, "longest": given.longest}
-    for name in given.tasks:
+    print(f"{'':32}" + "".join(f"{name:>16}" for name in given.operator))
+    for name in [each for text in given.tasks for each in expanded(text)]:
         results[name] = measure(
             task_named(name), given.operator, given.evaluations, seeds, **options
         )
-        at_least = "at least " * bool(results[name][0] >= 0.999 * given.longest)
-        print(f"{name}: {at_least}{results[name][0]:.2f}", flush=True)
-    print(
-        f"geometric mean: {np.exp(np.mean([np.log(found[0]) for found in results.values()])):.2f}"
-    )
+        print_row(name, results[name][0].values(), given.longest)
+    table = np.array([list(savings.values()) for savings, _ in results.values()])
+    print_row("geometric mean", np.exp(np.log(table).mean(axis=0)), given.longest)
+    print_row("lowest", table.min(axis=0), given.longest)
     if given.plot:
         draw(results, given.plot)
 

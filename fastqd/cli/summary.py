@@ -10,6 +10,7 @@ from ..features import KINDS
 from ..operators.names import rebuild, title
 from ..problem.genotypes import to_solutions
 from ..problem.returns import CAUSES
+from ..runs.diagnostics.operator_choice import suggestion
 from ..runs.result import Result
 from .streams import aligned
 
@@ -63,7 +64,9 @@ def _of_the_operator(result: Result) -> dict[str, Any]:
         for name, array in arrays.items()
         if name.startswith("variation_")
     }
-    return operator._report(state) if operator else {}
+    genes, sizes = result._problem.genes, result._blueprint.sizes
+    advice = suggestion(result.settings, genes, sizes, result._seconds_each)
+    return (operator._report(state) if operator else {}) | ({"advice": advice} if advice else {})
 
 
 def _plain(value: Any) -> Any:
@@ -113,6 +116,7 @@ def as_text(summary: dict[str, Any], as_json: bool) -> str:
     lines["concern"] = [
         text for kind, text in summary.get("concerns", {}).items() if kind not in CAUSES
     ]
+    lines["advice"] = summary.get("advice")
     return aligned(lines | {"saved": summary.get("out"), "heat map": summary.get("plot")})
 
 

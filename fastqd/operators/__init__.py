@@ -18,5 +18,6 @@ from .sbx import SBX as SBX
 from .cma_mae import CMAMAE as CMAMAE
 from .surrogate import Surrogate as Surrogate
 from .auto import Auto as Auto
+from .neural import Neural as Neural
 
 __all__ = [kind.__name__ for kind in base.BY_NAME.values()]

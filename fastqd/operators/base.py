@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
 from .. import checks
-from ..compiled.arrays import Floats, Ints
+from ..compiled.arrays import Floats
+from ..compiled.indirect import Step
 from ..compiled.structs import Struct
 from ..options import Option, kind_of
 from ..state.records import Batch, Counters, Elites, Sizes
@@ -29,8 +30,17 @@ class Context(NamedTuple):
     awaited: Callable[[str], list[Floats]]  # what open trials carry in this array of the variation
     choices: dict[int, int]  # the number of values of each gene that is one
     to_unit: Callable[[Floats], Floats]  # of descriptors
-    niches_of: Callable[[Floats], Ints]  # descriptors in the unit cube
-    rounding: list[Callable[..., None]]  # each takes `records.STAGE`, and makes genotypes valid
+
+
+class Surroundings(NamedTuple):
+    """What an operator may know of its search's niches and genes."""
+
+    centres: Floats  # the centroids, in the unit cube
+    ends: Floats  # of each descriptor; their logarithms where it is logarithmic
+    logs: Any  # whether each is
+    locate: Step  # takes `records.LOCATE`
+    rounding: Step | None  # takes `records.STAGE`, and makes offspring valid
+    choices: dict[int, int]  # the number of values of each gene that is one
 
 
 class Part(NamedTuple):
@@ -45,9 +55,8 @@ class Part(NamedTuple):
     mutates: bool = True  # small steps are rounded at random, and some values are changed outright
     seeks_optima: bool = False  # so that even with real genes it may make one solution twice
     in_python: Callable[[Any, Context], None] | None = None  # fills the batch, in place of a kernel
-    # Takes `own`, the centroids in the unit cube, and each descriptor's ends and whether it is
-    # logarithmic (as its ends then are). It is called whenever the niches are set or move.
-    divide: Callable[..., None] | None = None
+    whole: bool = False  # its kernel takes all rows of a batch at once, on one thread
+    connect: Callable[[Any, Surroundings], None] | None = None  # when the niches are set or move
 
     @property
     def is_users(self) -> bool:

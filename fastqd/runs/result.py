@@ -53,6 +53,7 @@ class Result:
     ) -> None:
         """`genes` are the task's own, whose `Objects` can decode solutions, as no file can."""
         self._settings, self._source = settings, source
+        self._seconds_each: float | None = None  # of an evaluation; no file keeps it
         objects = getattr(genes, "objects", AS_SAVED)
         self._objects = dataclasses.replace(AS_SAVED, encode=objects.encode, decode=objects.decode)
 

@@ -40,7 +40,7 @@ class State(Struct):
     counters: Counters
     elites: Elites
     batch: Batch
-    breeds_whole: int  # whether there is a `prepare` or an `amend`, which take all rows at once
+    breeds_whole: int  # whether `prepare`, `vary` or `amend` takes all rows at once
     varies_in_python: int
     prepare: Step | None = step(*STAGE)
     sample: Step = step(*STAGE)

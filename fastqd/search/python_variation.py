@@ -1,6 +1,5 @@
 """Variation that runs in Python: a user's function, or an operator that has no kernel."""
 
-import functools
 from typing import Any
 
 import numpy as np
@@ -39,7 +38,6 @@ def vary(search: Any, first: int, last: int) -> None:
 
 
 def _context(search: Any, first: int, last: int) -> Context:
-    niches, rounding = search.niches, [feature.rounding() for feature in search.features]
     return Context(
         search.counters,
         search.elites,
@@ -47,9 +45,7 @@ def _context(search: Any, first: int, last: int) -> Context:
         slice(first, last),
         lambda name: [trial[f"variation_{name}"][0] for trial in search.pending.values()],
         {j: len(choice.values) for j, choice in search.problem.genes.choices.items()},
-        niches.to_unit,
-        lambda unit: niches.find(niches.from_unit(unit.clip(-1, 2))),
-        [functools.partial(*step) for step in rounding if step],
+        search.niches.to_unit,
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..compiled.arrays import Floats
 from ..niches.niches import Niches
+from ..operators.base import Surroundings
 from ..problem.info import InfoFormat
 from ..problem.objects.space import ObjectSpace
 from ..problem.returns import Results
@@ -69,7 +70,7 @@ class Search:
             counters=self.counters,
             elites=self.elites,
             batch=self.batch,
-            breeds_whole=bool(steps["prepare"] or steps["amend"]),
+            breeds_whole=bool(steps["prepare"] or steps["amend"] or self.variation.whole),
             varies_in_python=self._varies_in_python,
             **{name: chained(several) for name, several in steps.items()},
         )
@@ -89,8 +90,11 @@ class Search:
 
     def set_niches(self, niches: Niches) -> None:
         self.niches, self.state.locate = niches, niches.lookup
-        if self.variation.divide:
-            self.variation.divide(self.variation.own, niches.unit, niches.ends, niches.logs)
+        if self.variation.connect:
+            rounding = chained([step for each in self.features if (step := each.rounding())])
+            choices = {j: len(choice.values) for j, choice in self.problem.genes.choices.items()}
+            of_niches = niches.unit, niches.ends, niches.logs, niches.lookup
+            self.variation.connect(self.variation.own, Surroundings(*of_niches, rounding, choices))
         for feature in self.features:
             feature.on_niches(self)
 

@@ -85,7 +85,9 @@ def test_normal_genes_go_far_beyond_their_starts():
     )
 
 
-@pytest.mark.parametrize("operator", ["iso_line_dd", "sbx", "cma_mae", "auto", "surrogate", jitter])
+@pytest.mark.parametrize(
+    "operator", ["iso_line_dd", "sbx", "cma_mae", "auto", "neural", "surrogate", jitter]
+)
 def test_every_operator_gives_valid_values(operator):
     seen = []
     options = SMALL | {"evaluations": 200, "operator": operator}

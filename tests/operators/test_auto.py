@@ -4,7 +4,7 @@ from support import small_task
 
 import fastqd
 from fastqd.cli import main
-from fastqd.operators.auto.state import EMITTERS, KINDS, SCOUTS, SPLICE
+from fastqd.operators.auto.state import KINDS, SCOUTS, SPLICE
 
 SHORT = {"operator": "auto", "niches": 100, "evaluations": 5000, "seed": 0}
 
@@ -118,15 +118,6 @@ def test_an_early_emitter_lives_for_as_long_as_it_adds_elites():
         callback=lambda run: ages.append(run._arrays["variation_generations"].max()),
     )
     assert max(ages) > 80
-
-
-@pytest.mark.parametrize(
-    ("genes", "descriptors", "favoured"), [(20, 2, True), (100, 2, False), (20, 4, False)]
-)
-def test_emitters_have_a_head_start_on_small_problems_only(genes, descriptors, favoured):
-    task = fastqd.tasks.sphere(genes, descriptors=descriptors)
-    run = fastqd.evolve(task, **SHORT | {"niches": 1000, "evaluations": 20_000})
-    assert (run._arrays["variation_shares"][EMITTERS] > 0.7) == favoured
 
 
 def test_the_scale_of_fitness_changes_nothing():

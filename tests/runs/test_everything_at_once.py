@@ -45,7 +45,7 @@ both = pytest.mark.parametrize("task", [design["task"], design["shaky"]], ids=["
 
 @both
 @pytest.mark.parametrize(
-    "operator", ["iso_line_dd", "iso_sa", "gc", "cma_mae", "surrogate", "auto"]
+    "operator", ["iso_line_dd", "iso_sa", "gc", "cma_mae", "surrogate", "auto", "neural"]
 )
 def test_resuming_is_exact(task, operator, folder):
     options = SETTINGS | {"operator": operator, "metrics_at": [45, 500]}

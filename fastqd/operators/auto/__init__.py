@@ -5,8 +5,7 @@ from ...state.records import Sizes
 from ..base import Operator, Part
 from .breeding import vary
 from .learning import learn
-from .places import divide
-from .state import BLEND, CHASER, EMITTERS, KINDS, MOST_STEERED, STEER, TRANSFER, Mixture
+from .state import BLEND, CHASER, EMITTERS, KINDS, MOST_STEERED, STEER, TRANSFER, Mixture, connect
 
 _PER_EMITTER, _LEAST_PER_EMITTER = 36, 8
 _MOST_EMITTERS, _MOST_SCOUTS = 32, 128
@@ -34,7 +33,7 @@ class Auto(Operator):
             steered=sizes.descriptors * steers,
             scouts=min(sizes.niches // 8 + 2, _MOST_SCOUTS),
         )
-        return Part(own, vary, learn, inherits=False, divide=divide)
+        return Part(own, vary, learn, inherits=False, connect=connect)
 
     def _report(self, state: dict[str, Any]) -> dict[str, Any]:
         made = state["record"][:, 1:].sum(axis=0)

@@ -20,9 +20,9 @@ from ...compiled.simd import stack_array
 from ...state import streams
 from ...state.records import Batch, Counters, Elites
 from ..cma_mae.emitters import emit
+from ..places import placed, put_place
 from .emitters import broods, emitter_of
 from .parents import fittest, near
-from .places import placed, put_place
 from .state import (
     BLEND,
     CHASER,

@@ -19,9 +19,9 @@ from ...state import scores, streams
 from ...state.records import BRED, FAILED, Batch, Counters, Elites
 from ..cma_mae import strategy
 from ..cma_mae.emitters import adapt, anneal, follow, offspring_of
+from ..places import put_place
 from .parents import fittest
-from .places import offset, put_place
-from .state import LINE, Mixture, index, is_emitted
+from .state import LINE, Mixture, index, is_emitted, offset
 
 _FIRST_EPOCH = 30  # evaluations for each niche
 _GROWTH = 4.0

@@ -17,7 +17,6 @@ _NARROWEST, _WIDEST, _SCOUTS_WIDEST = math.log(1e-9), math.log(0.01), math.log(0
 _UPWARDS = 0.25  # added to the pull on a step size, as gains alone would shrink it too soon
 _MEMORY = 3000  # evaluations, at least
 _SHARES_MEMORY = 0.1  # of the run so far
-_FEW_DESCRIPTORS = 3
 
 
 @kernel(allocates=True)
@@ -119,20 +118,8 @@ def _least_weight(own: Mixture, counters: Counters, kind: int) -> float:
     if kind == EMITTERS:
         # An emitter takes as long to learn with few niches as with many.
         age = counters.evaluations / max(len(own.before), 10_000)
-        return min(0.8 * age, 6.0) * filled**2 + 0.02 + _head_start(own, counters)
+        return min(0.8 * age, 6.0) * filled**2 + 0.02
     return 0.5 if kind == CHASER else 0.02
-
-
-@inline
-def _head_start(own: Mixture, counters: Counters) -> float:
-    """For first-epoch emitters on a small problem, whose covariance they can learn in that time.
-
-    It is whole up to 50 genes and gone at 100. It grows slowly, since a short run ends too soon.
-    """
-    if own.epoch[0] or len(own.scales) > _FEW_DESCRIPTORS:
-        return 0.0
-    few_genes = min(max(2 - own.means.shape[1] / 50, 0.0), 1.0)
-    return 20 * few_genes * min(counters.evaluations / 20_000, 1.0) ** 2
 
 
 @inline

@@ -6,8 +6,7 @@ from ...compiled import rng
 from ...compiled.arrays import Floats
 from ...compiled.jit import inline
 from ...state.records import Counters, Elites
-from .places import offset
-from .state import Mixture
+from .state import Mixture, offset
 
 
 @inline

@@ -12,8 +12,8 @@ from ...compiled.jit import inline, kernel
 from ...compiled.rows import copy_row
 from ...state import scores, streams
 from ...state.records import BRED, FAILED, REJECTED, Batch, Counters, Elites
-from .places import offset, put_place
-from .state import CHASER, SCOUTS, Mixture, index
+from ..places import put_place
+from .state import CHASER, SCOUTS, Mixture, index, offset
 
 _PATIENCE = 1000  # evaluations, after which one of the scouts gives up its aim
 _AIM_AMONG = 8  # random empty niches

@@ -5,7 +5,9 @@ import math
 from ...compiled.arrays import Floats
 from ...compiled.jit import inline
 from ...compiled.structs import array, saved
+from ..base import Surroundings
 from ..cma_mae.emitters import Emitters
+from ..places import scales_of
 
 KINDS = "line", "neighbour", "transfer", "steer", "blend", "splice", "scouts", "emitters", "chaser"
 LINE, NEIGHBOUR, TRANSFER, STEER, BLEND, SPLICE, SCOUTS, EMITTERS, CHASER = range(len(KINDS))
@@ -54,6 +56,10 @@ class Mixture(Emitters):
     recorded: Floats = saved(2)  # batches, and the logarithm of the batches in a row
 
 
+def connect(own: Mixture, around: Surroundings) -> None:
+    own.centres[:], own.scales[:] = around.centres, scales_of(around)
+
+
 @inline
 def is_emitted(own: Mixture, row: int) -> bool:
     return own.kinds[row] == EMITTERS or own.kinds[row] == CHASER
@@ -63,3 +69,12 @@ def is_emitted(own: Mixture, row: int) -> bool:
 def index(value: float, length: int) -> int:
     """Saved numbers come from files, so none is trusted as an index."""
     return int(value) if 0 <= value < length else 0
+
+
+@inline
+def offset(own: Mixture, place: Floats, niche: int) -> float:
+    """The squared distance from a place to a niche's centre."""
+    total = 0.0
+    for j in range(len(place)):
+        total += (place[j] - own.centres[niche, j]) ** 2
+    return total

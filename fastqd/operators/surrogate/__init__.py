@@ -3,10 +3,13 @@ from typing import Any
 
 from ...state.records import Sizes
 from ..base import Operator, Part
-from .memory import Memory, accuracy, learn, observe
-from .proposals import propose
+from ..screening import check_sizes
+from ..screening.returns import accuracy
+from ..screening.state import connect, dimensions
+from .memory import Memory, learn, observe
+from .proposals import GENERATIONS, generation_size, propose
 
-_MOST_FEATURES, _MOST_DESCRIPTORS, _LARGEST_BATCH = 1000, 100, 10_000
+_MOST_GENES = 1000
 
 
 @dataclass(frozen=True)
@@ -18,15 +21,13 @@ class Surrogate(Operator):
     name, _label = "surrogate", "Surrogate"
 
     def _variation(self, sizes: Sizes) -> Part:
-        features = sizes.genes + sizes.choice_values
-        for what, size, most in (
-            ("genes, with each value of a choice as one more", features, _MOST_FEATURES),
-            ("descriptors", sizes.descriptors, _MOST_DESCRIPTORS),
-            ("offspring in a batch", sizes.batch, _LARGEST_BATCH),
-        ):
-            if size > most:
-                raise ValueError(f"the surrogate takes at most {most:,} {what}; got {size:,}")
-        own = Memory(features=features, constrained=sizes.constrained, planned=max(sizes.batch, 16))
+        check_sizes("the surrogate", sizes, _MOST_GENES)
+        planned = max(sizes.batch, 16)
+        size = generation_size(planned)
+        own = Memory(
+            **dimensions(sizes, planned, 2 * size, GENERATIONS, size),
+            features=sizes.genes + sizes.choice_values,
+        )
         return Part(
             own,
             None,
@@ -36,7 +37,8 @@ class Surrogate(Operator):
             mutates=False,
             seeks_optima=True,
             in_python=propose,
+            connect=connect,
         )
 
     def _report(self, state: dict[str, Any]) -> dict[str, Any]:
-        return {"model": accuracy(state["errors"], state["returns"])}
+        return {"model": accuracy(state)}

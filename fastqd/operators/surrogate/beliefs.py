@@ -1,27 +1,19 @@
 """What the models expect of solutions that have not been evaluated."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...compiled.arrays import Floats
 from ...state import scores
 from ...state.penalties import worst_but_penalties
 from ..base import Context
-from .memory import DESCRIPTORS, FITNESS, LIMITS, RECENT, Memory, note_errors
+from ..screening.returns import note_errors
+from ..screening.state import FEWEST
+from .memory import DESCRIPTORS, FITNESS, LIMITS, RECENT, Memory
 from .model import Model
 
-FEWEST = 8  # evaluations that did not fail
 _ROWS = RECENT  # that a model is fitted to
 _NEWEST = 420  # of them, which never give way to elites
 _FENCE = 3.0  # widths of the bulk, beyond which a value is held back
-
-
-class Expected(NamedTuple):
-    fitness: Floats
-    places: Floats  # descriptors, in the unit cube
-    excess: Floats  # above 0 if it is infeasible
-    survival: Floats  # the chance that it does not fail
 
 
 class Beliefs:
@@ -37,7 +29,7 @@ class Beliefs:
         if own.constrained or not valid.all():
             excess = np.full(len(order), np.median(own.excess[order][valid]))
             excess[valid] = _fenced(own.excess[order][valid].clip(-1e9, 1e9))
-            values = np.column_stack([excess, valid])[-_ROWS:]
+            values = np.column_stack([excess, ~valid])[-_ROWS:]
             points = self.features(genotypes[-_ROWS:])
             self._limits = Model(
                 points,
@@ -67,7 +59,8 @@ class Beliefs:
             )
             unit = values.std() or 1.0 if kind == FITNESS else 1.0
             newest = slice(-min(max(news, FEWEST), len(points) // 2), None)
-            note_errors(own, kind, model.foreseen[newest] / unit, values[newest] / unit)
+            predicted, real = ((each[newest].T / unit).copy() for each in (model.foreseen, values))
+            note_errors(own.errors[kind], predicted, real, real.shape[1])
         self._fitness, self._places = models
 
     def features(self, genotypes: Floats) -> Floats:
@@ -83,19 +76,11 @@ class Beliefs:
             columns[0][:, j] = 0
         return np.hstack(columns)
 
-    def expect(self, genotypes: Floats) -> Expected:
+    def expect(self, genotypes: Floats) -> tuple[Floats, Floats]:
+        """Rows for `expected`, and for `places`."""
         points = self.features(genotypes)
-        excess, survival = (
-            self._limits.predict(points).T
-            if self._limits
-            else (np.zeros(len(points)), np.ones(len(points)))
-        )
-        return Expected(
-            self._fitness.predict(points)[:, 0],
-            self._places.predict(points),
-            excess,
-            survival.clip(0, 1),
-        )
+        limits = self._limits.predict(points) if self._limits else np.zeros((len(points), 2))
+        return np.hstack([self._fitness.predict(points), limits]), self._places.predict(points)
 
     def uphill(self, genotypes: Floats) -> Floats:
         """Unit directions in which fitness rises and the descriptors stay."""

@@ -1,0 +1,175 @@
+"""Between the run's numbers and the network's, which are near 0 whatever the function's units."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ...compiled import simd
+from ...compiled.arrays import Floats
+from ...compiled.jit import inline, kernel
+from ...compiled.sorting import sort_falling
+from ...state.penalties import worst_but_penalties
+from ..places import placed
+from ..screening.state import EXCESS, FAILURE, FITNESS
+from .state import CENTRE, PLACES, RECENT, SPREAD, Learner
+
+_SAMPLE = 128  # of the newest lessons, from which the scales are taken
+_MEMORY = 1000  # lessons
+_NARROWEST = 1e-6  # spread of a gene or a place
+_FARTHEST = 20.0  # spreads from the centre, for an input
+_FLOOR = 2.0  # spreads below the median: the lowest so far is what an empty niche counts as
+_LINEAR = 3.0  # spreads from the centre, beyond which fitness counts by its logarithm
+
+
+@inline
+def newest(own: Learner, age: int) -> int:
+    """The row of a lesson's solution. Its anchor is in the next."""
+    return 2 * ((own.lessons - 1 - age) % RECENT)
+
+
+@inline
+def prepare_inputs(own: Learner) -> None:
+    """All genes are divided by their mean spread, so one that has converged counts for little.
+
+    A choice has no order, so its gene gives way to an input for each value.
+    """
+    genes, mean = len(own.gene_factors), 0.0
+    for j in range(genes):
+        mean += own.gene_scales[SPREAD, j] / genes
+    for j in range(genes):
+        own.gene_factors[j] = 1 / max(mean, _NARROWEST)
+    for c in range(len(own.choices)):
+        own.gene_factors[own.choices[c, 0]] = 0.0
+
+
+@inline
+def put_input(own: Learner, case: int, genotype: Any) -> None:
+    inputs, centres, row = own.network.inputs, own.gene_scales[CENTRE], len(genotype)
+    for j in range(len(genotype)):
+        inputs[j, case] = _within((genotype[j] - centres[j]) * own.gene_factors[j], _FARTHEST)
+    for c in range(len(own.choices)):
+        gene, count = genotype[own.choices[c, 0]], own.choices[c, 1]
+        for value in range(count):
+            inputs[row + value, case] = value <= gene * count < value + 1
+        row += count
+
+
+@inline
+def _within(value: float, reach: float) -> float:
+    value = value if value < reach else reach
+    return value if value > -reach else -reach
+
+
+@inline
+def put_targets(own: Learner, values: Floats, targets: Floats, case: int) -> None:
+    """What the network should give for these values, or NaN. A penalty counts as a failure."""
+    spreads, counts = own.value_scales[SPREAD], values[FITNESS] >= own.penalty[0]
+    targets[FITNESS, case] = fitness_target(own, values[FITNESS]) if counts else np.nan
+    targets[EXCESS, case] = values[EXCESS] / (abs(values[EXCESS]) + spreads[EXCESS] + 1e-300)
+    targets[FAILURE, case] = not counts
+    for o in range(PLACES, own.outputs):
+        targets[o, case] = np.nan if np.isnan(values[o]) else place_target(own, values[o], o)
+
+
+@inline
+def place_target(own: Learner, descriptor: float, o: int) -> float:
+    centre, spread = own.value_scales[CENTRE, o], max(own.value_scales[SPREAD, o], _NARROWEST)
+    return (placed(own, descriptor, o - PLACES) - centre) / spread
+
+
+@inline
+def place_from(own: Learner, output: float, o: int) -> float:
+    return own.value_scales[CENTRE, o] + output * max(own.value_scales[SPREAD, o], _NARROWEST)
+
+
+@inline
+def fitness_target(own: Learner, fitness: float) -> float:
+    unit = _LINEAR * own.value_scales[SPREAD, FITNESS] + 1e-300
+    far = _within((fitness - own.value_scales[CENTRE, FITNESS]) / unit, 1e9)
+    return _LINEAR * math.copysign(math.log(abs(far) + math.sqrt(far * far + 1)), far)  # asinh
+
+
+@inline
+def fitness_from(own: Learner, output: float) -> float:
+    growth = math.exp(output / _LINEAR)
+    far = (growth - 1 / growth) / 2
+    return own.value_scales[CENTRE, FITNESS] + far * _LINEAR * own.value_scales[SPREAD, FITNESS]
+
+
+@kernel
+def follow(own: Learner, news: int) -> None:
+    """Move the scales towards those of the newest lessons."""
+    count = min(own.lessons, _SAMPLE)
+    rate = min(max(news / _MEMORY, news / own.lessons), 1.0)
+    sample = simd.stack_array(_SAMPLE, np.float64)[:count]
+    for j in range(own.genotypes.shape[1]):
+        for age in range(count):
+            sample[age] = own.genotypes[newest(own, age), j]
+        _follow_moments(own.gene_scales, j, sample, rate)
+    for o in range(own.outputs):
+        valid = 0
+        for age in range(count):
+            value = own.values[newest(own, age), o]
+            sample[valid] = placed(own, value, o - PLACES) if o >= PLACES else value
+            valid += not np.isnan(value)
+        if valid and o == FITNESS:
+            _follow_fitness(own, sample[:valid], rate)
+        elif valid and o == EXCESS:
+            for k in range(valid):
+                sample[k] = abs(sample[k])
+            _follow_spread(own.value_scales, o, _quantiles(sample[:valid], 0.0)[1], rate)
+        elif valid:
+            _follow_moments(own.value_scales, o, sample[:valid], rate)
+    prepare_inputs(own)
+
+
+@inline
+def _follow_moments(scales: Floats, j: int, sample: Floats, rate: float) -> None:
+    total = squares = 0.0
+    for value in sample:
+        total += value
+    scales[CENTRE, j] += rate * (total / len(sample) - scales[CENTRE, j])
+    for value in sample:
+        squares += (value - scales[CENTRE, j]) ** 2
+    scales[SPREAD, j] += rate * (math.sqrt(squares / len(sample)) - scales[SPREAD, j])
+
+
+@inline
+def _follow_fitness(own: Learner, sample: Floats, rate: float) -> None:
+    """By quantiles, which no outlier moves."""
+    best = -np.inf
+    for k in range(len(sample)):
+        sample[k] = _within(sample[k], 1e300)
+        best = max(best, sample[k])
+    worst = worst_but_penalties(sample, best)
+    # Halfway, in doublings, through the gap behind which penalties begin.
+    own.penalty[0] = best - 16 * (best - worst) if best > worst else -np.inf
+    low, middle, high = _quantiles(sample, worst)
+    scales = own.value_scales
+    # A centre that lags many spreads behind would squeeze all fitness into one flat tail.
+    lag = (1 - rate) * (scales[CENTRE, FITNESS] - middle)
+    _follow_spread(scales, FITNESS, (high - low if high > low else best - worst) / 2.5, rate)
+    scales[CENTRE, FITNESS] = middle + _within(lag, _LINEAR * scales[SPREAD, FITNESS])
+    floor = middle - _FLOOR * scales[SPREAD, FITNESS]
+    own.floor[0] = max(own.floor[0] if own.floor[0] < floor else floor, own.penalty[0])
+
+
+@inline
+def _follow_spread(scales: Floats, o: int, spread: float, rate: float) -> None:
+    """In its logarithm, as it may have to fall by many orders of magnitude."""
+    if spread > 0:
+        ratio = scales[SPREAD, o] / spread if scales[SPREAD, o] > 0 else 1.0
+        scales[SPREAD, o] = spread * min(max(ratio, 0.1), 10.0) ** (1 - rate)
+
+
+@kernel
+def _quantiles(sample: Floats, least: float) -> tuple[float, float, float]:
+    """Those at 0.1, 0.5 and 0.9, of the values from `least` up."""
+    order, count = simd.stack_array(_SAMPLE, np.int64), 0
+    order[0] = 0
+    for k in range(len(sample)):
+        order[count] = k
+        count += sample[k] >= least
+    sort_falling(order[:count], sample)
+    return sample[order[9 * count // 10]], sample[order[count // 2]], sample[order[count // 10]]

@@ -1,0 +1,106 @@
+"""What came of the proposals: it sets the share of plain variation, and the trust in the model."""
+
+from typing import Any
+
+import numpy as np
+
+from ...compiled.arrays import Floats
+from ...compiled.jit import inline, kernel
+from ...state import scores
+from ...state.records import FAILED, Batch
+from .state import GAIN, NICHE, PLAIN, SOURCE, SOURCES, Screening
+
+TRIED, GAINED, EXPECTED = range(3)  # the columns of `returns`
+_MEMORY = 1 - 1 / 600  # for each evaluation
+_LEAST_PLAIN, _MOST_PLAIN = 0.06, 0.9
+
+
+@inline
+def fitness_of(own: Screening, batch: Batch, i: int) -> float:
+    """Whether or not it is feasible. NaN for a failure."""
+    if batch.niches[i] == FAILED:
+        return np.nan
+    return batch.raw_fitness[i] if own.constrained else batch.fitness[i]
+
+
+@inline
+def credit(own: Screening, batch: Batch, i: int) -> None:
+    """Enter the result of a proposal."""
+    notes, niche, gain = own.notes[i], batch.niches[i], 0.0
+    is_elite = niche != FAILED and scores.is_feasible(batch.fitness[i])
+    if is_elite and batch.fitness[i] > own.before[niche]:
+        fitness = fitness_of(own, batch, i)
+        gain = max(fitness - max(own.before[niche], own.floor[0]), 0.0)
+        own.before[niche], own.misses[niche] = fitness, 0
+    for source in range(SOURCES):
+        for column in range(3):
+            own.returns[source, column] *= _MEMORY
+        if notes[SOURCE] == source:
+            own.returns[source, TRIED] += 1
+            own.returns[source, GAINED] += min(gain, 1e150)
+            own.returns[source, EXPECTED] += min(notes[GAIN], 1e150)
+    if notes[SOURCE] != PLAIN and 0 <= notes[NICHE] < len(own.misses):
+        own.misses[int(notes[NICHE])] += gain == 0 or niche != notes[NICHE]
+
+
+@inline
+def _of_the_model(own: Screening, column: int) -> float:
+    total = 0.0
+    for source in range(PLAIN + 1, SOURCES):
+        total += own.returns[source, column]
+    return total
+
+
+@inline
+def plain_share(own: Screening) -> float:
+    """By what each kind of offspring has lately added to the archive."""
+    tried, gained = _of_the_model(own, TRIED), _of_the_model(own, GAINED)
+    plain = own.returns[PLAIN]
+    average = (plain[GAINED] + gained) / max(plain[TRIED] + tried, 1)
+    ours = (gained + 20 * average) / (tried + 20)
+    theirs = (plain[GAINED] + 20 * average) / (plain[TRIED] + 20)
+    share = 1 / (1 + (1.3 * ours / theirs) ** 3) if theirs > 0 else 0.2
+    return min(share, _MOST_PLAIN) if share > _LEAST_PLAIN else _LEAST_PLAIN
+
+
+@inline
+def trust_in(own: Screening, generation: int) -> float:
+    """The share of its expected gain that has come true. Later generations exploit more errors."""
+    average = _of_the_model(own, EXPECTED) / 50 + 1e-300
+    overall = (_of_the_model(own, GAINED) + average) / (51 * average)
+    returns = own.returns[generation]
+    return (returns[GAINED] + overall * average) / (returns[EXPECTED] + average)
+
+
+@kernel
+def note_errors(moments: Floats, predicted: Floats, real: Floats, news: int) -> None:
+    """Add to a row of `errors`, after so many new evaluations.
+
+    A row of the two matrices is one output. They count alike, so should be on one scale.
+    """
+    for k in range(3):
+        moments[k] *= _MEMORY**news
+    for j in range(len(real)):
+        guesses, truths, mean_guess, mean_truth = predicted[j], real[j], 0.0, 0.0
+        for i in range(len(truths)):
+            mean_guess += guesses[i] / len(truths)
+            mean_truth += truths[i] / len(truths)
+        for i in range(len(truths)):
+            guess, truth = guesses[i] - mean_guess, truths[i] - mean_truth
+            moments[0] += guess * truth
+            moments[1] += guess * guess
+            moments[2] += truth * truth
+
+
+def accuracy(state: dict[str, Any]) -> dict[str, Any]:
+    """Of the last few hundred evaluations, each predicted from those before it."""
+    errors, returns = state["errors"], state["returns"]
+    with np.errstate(all="ignore"):
+        correlations = errors[:, 0] / np.sqrt(errors[:, 1] * errors[:, 2])
+        share = 1 - returns[PLAIN, TRIED] / returns[:, TRIED].sum()
+    figures = zip(
+        ("fitness_correlation", "descriptor_correlation", "share"),
+        (*correlations, share),
+        strict=True,
+    )
+    return {name: float(value) if np.isfinite(value) else None for name, value in figures}

@@ -1,0 +1,87 @@
+"""What screening keeps. Its size does not depend on the run's length."""
+
+from typing import Any
+
+import numpy as np
+
+from ...compiled.arrays import Floats, Ints
+from ...compiled.indirect import Step
+from ...compiled.structs import Struct, array, saved, step
+from ...state.records import BRED, LOCATE, STAGE, Batch, Elites, Sizes
+from ..base import Surroundings
+from ..gaussian import Gaussian
+from ..places import scales_of
+
+FEWEST = 8  # evaluations that did not fail, before a model is of use
+# The columns of `notes`, for a proposal.
+SOURCE, NICHE, GAIN = range(3)
+PLAIN, SOURCES = 0, 5  # plain variation, and then each generation on the model
+# The columns of `expected`: the excess is above 0 if it is infeasible, and failure is a chance.
+FITNESS, EXCESS, FAILURE = range(3)
+
+
+class Screening(Struct):
+    constrained: int
+    planned: int  # the most proposals of one plan
+    # The most real elites in a plan, candidates in a generation, and rows of the pool.
+    most_real: int
+    widest: int
+    room: int
+    # What came of the proposals.
+    floor: Floats = saved(1, fill=np.nan)  # the fitness that an empty niche counts as
+    before: Floats = saved("niches", fill=-np.inf)  # each niche's fitness, ahead of the batch
+    misses: Floats = saved("niches")
+    returns: Floats = saved(SOURCES, 3)
+    errors: Floats = saved(2, 3)  # of fitness and descriptors: fading moments of predicted and real
+    # Proposals that wait, and those of the open batch.
+    queue: Floats = saved("planned", "genes")
+    queue_notes: Floats = saved("planned", 3)
+    notes: Floats = saved("offspring", 3)
+    # The plan under way. Its pool holds real elites, and then one generation after another.
+    real: int  # rows
+    first: int  # the rows of the newest generation, which start with its climbers
+    last: int
+    climbers: int
+    wanted: int  # proposals from the model
+    listed: int  # the length of the shortlist
+    pool: Floats = array("room", "genes")
+    roots: Ints = array("room", dtype=np.int64)  # the slot of the elite that a row descends from
+    directions: Floats = array("widest", "genes")  # of length 1
+    strides: Floats = array("widest")  # along those
+    expected: Floats = array("room", 3)
+    places: Floats = array("widest", "descriptors")
+    niches: Ints = array("room", dtype=np.int64)
+    pool_notes: Floats = array("room", 3)
+    worth: Floats = array("room")
+    leaders: Ints = array("niches", dtype=np.int64)  # each one's best candidate, or 0
+    shortlist: Ints = array("room", dtype=np.int64)  # those, from the best
+    # The search's own steps, and the pool in the forms that they take.
+    scales: Floats = array("descriptors", 3)
+    locate: Step = step(*LOCATE)
+    rounding: Step | None = step(*STAGE)
+    as_parents: Elites
+    as_offspring: Batch
+    factors: Gaussian
+
+
+def dimensions(sizes: Sizes, planned: int, real: int, generations: int, size: int) -> Any:
+    """The numbers of a `Screening` whose plans are at most so large."""
+    return {
+        "constrained": sizes.constrained,
+        "planned": planned,
+        "most_real": real,
+        "widest": size,
+        "room": real + generations * size + planned,
+    }
+
+
+def connect(own: Any, around: Surroundings) -> None:
+    own.scales, own.locate, own.rounding = scales_of(around), around.locate, around.rounding
+    own.as_parents = Elites(genotypes=own.pool)
+    own.as_offspring = Batch(
+        genotypes=own.pool,
+        origins=np.full(own.room, BRED),
+        parents=np.zeros(own.room, np.int64),
+        mates=np.zeros(own.room, np.int64),
+    )
+    own.factors = Gaussian(iso_sigma=1).allocate({"batch": own.room})
