@@ -1,18 +1,18 @@
 """The neural operator's own time and memory, on a function that takes next to none."""
 
 import functools
-import time
 
-import numpy as np
 from test_features import peak_memory
 
 import fastqd
 
 
+def bowl(x):
+    return -(x**2).sum(axis=1), x[:, :2]
+
+
 def run(operator, genes, evaluations, **options):
-    task = fastqd.Task(
-        lambda x: (-(x**2).sum(axis=1), x[:, :2]), [(-1, 1)] * genes, [(-1, 1)] * 2, vectorized=True
-    )
+    task = fastqd.Task(bowl, [(-1, 1)] * genes, [(-1, 1)] * 2, vectorized=True)
     shared = {"niches": (32, 32), "batch_size": 100, "evaluations": evaluations, "seed": 0}
     return functools.partial(fastqd.evolve, task, operator=operator, **shared, **options)
 
@@ -31,13 +31,22 @@ def test_many_genes(side_by_side, report):
         report(label, seconds[k] / seconds[k - 1], at_most=sizes[k] / sizes[k - 1])
 
 
-def test_a_long_run(benchmark, report):
-    times = []
-    run("neural", 20, 1000)()
-    benchmark.pedantic(
-        run("neural", 20, 500_000, callback=lambda _: times.append(time.perf_counter()))
+def going_on_from(evaluations):
+    """Each call adds 2,000 evaluations to a search that has made so many."""
+    search = fastqd.MapElites(
+        [(-1, 1)] * 20, [(-1, 1)] * 2, operator="neural", niches=(32, 32), batch_size=100, seed=0
     )
-    early, late = (np.median(np.diff(part)) for part in (times[100:300], times[-200:]))
+
+    def go_on(more=2000):
+        for _ in range(more // 100):
+            search.tell(*bowl(search.ask()))
+
+    go_on(evaluations)
+    return go_on
+
+
+def test_a_long_run(side_by_side, report):
+    late, early = side_by_side(going_on_from(480_000), going_on_from(20_000), rounds=9)
     report("neural: time after 480,000 evaluations over that at 20,000", late / early, at_most=1.1)
     short, long = (peak_memory(run("neural", 20, count)) for count in (20_000, 200_000))
     report("  memory at 200,000 evaluations over that at 20,000", long / short, at_most=1.05)
