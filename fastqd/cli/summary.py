@@ -110,7 +110,9 @@ def as_text(summary: dict[str, Any], as_json: bool) -> str:
             f"it proposed {model['share'] or 0:.0%} of the latest evaluations",
         ]
     if shares := summary.get("shares"):
-        lines["offspring"] = ", ".join(f"{kind} {share:.0%}" for kind, share in shares.items())
+        lines["offspring"] = ", ".join(
+            f"{kind} {part:.0%}" for kind, part in shares.items() if part
+        )
     for key in "spread", "similarity", "seconds":
         lines[key] = None if summary.get(key) is None else f"{summary[key]:.4g}"
     lines["concern"] = [

@@ -24,10 +24,10 @@ class Auto(Operator):
         brood = min(_PER_EMITTER, sizes.batch // 2)
         broods = int(0.9 * sizes.batch) // brood if brood >= _LEAST_PER_EMITTER else 0
         steers = sizes.descriptors <= MOST_STEERED
-        barred = [EMITTERS, CHASER] * (not broods) + [TRANSFER, STEER, BLEND] * (not steers)
+        barred = [TRANSFER] + [EMITTERS, CHASER] * (not broods) + [STEER, BLEND] * (not steers)
         own = Mixture(
             barred=sum(1 << kind for kind in barred),
-            brood=max(brood, 1),
+            brood=max(min(brood, 16 + sizes.genes // 5), 1),  # few genes need few samples
             count=min(broods, _MOST_EMITTERS) + bool(broods),
             rows=sizes.genes if sizes.genes <= _MOST_FOR_FULL else 1,
             steered=sizes.descriptors * steers,

@@ -2,7 +2,6 @@
 
 line        Along the line to any other elite `y`, as in Iso+LineDD.
 neighbour   The same but farther, where `y` has descriptors near those of `x`.
-transfer    Towards a fit `y`, and then steered back to the descriptors of `x`.
 steer       Steered part of the way to a random place, near which `x` was picked.
 blend       To the mean of several neighbours, whose errors cancel, and then steered back.
 splice      A stretch of the genes comes from `y`. There is no noise.
@@ -22,7 +21,7 @@ from ...state.records import Batch, Counters, Elites
 from ..cma_mae.emitters import emit
 from ..places import placed, put_place
 from .emitters import broods, emitter_of
-from .parents import fittest, near
+from .parents import near
 from .state import (
     BLEND,
     CHASER,
@@ -33,12 +32,11 @@ from .state import (
     SCOUTS,
     SPLICE,
     STEER,
-    TRANSFER,
     Mixture,
 )
 
 _BOLD, _BOLDEST = 0.05, math.log(0.3)  # this share of the noise has any size up to that
-_NEAR_AMONG, _FITTEST_AMONG = 8, 4  # random elites
+_NEAR_AMONG = 8  # random elites
 _BLENDED, _BLENDED_AMONG = 6, 16
 _SCOUTS_SPLICED = 0.75
 _MATES_CHOICE = 0.16  # the chance of it, as in `features.discrete`
@@ -120,19 +118,15 @@ def _from_elites(
     elif kind == NEIGHBOUR:
         y = near(own, counters, elites, origin, x, _NEAR_AMONG, more)
         length = 0.6 * _bell(stream, _LENGTH)
-    elif kind == TRANSFER:
-        y = fittest(counters, elites, y, _FITTEST_AMONG, more)
-        length = 1.5 * rng.uniform(stream, _LENGTH)
     parent, mate = elites.genotypes[x], elites.genotypes[y]
     if kind == SPLICE:
         _splice(own, batch, i, parent, mate, stream)
         return
     _start_step(own, i, kind, parent, mate, length, stream)
-    if kind >= TRANSFER:
+    if kind >= STEER:
         step, reach = own.steps[i], rng.uniform(stream, _LENGTH)
         for j in range(len(detour)):
-            back = length * (origin[j] - placed(own, elites.descriptors[y, j], j))
-            detour[j] = reach * (detour[j] - origin[j]) if kind == STEER else back
+            detour[j] = reach * (detour[j] - origin[j]) if kind == STEER else 0.0
         for turn in range(_BLENDED if kind == BLEND else 0):
             y = near(own, counters, elites, origin, x, _BLENDED_AMONG, rng.word(more, turn))
             for k in range(len(step)):

@@ -29,7 +29,7 @@ _EARLY_LIFE = 60  # generations in the first epoch, after which an idle emitter 
 _CHASE = 100  # generations, on average, before the chaser gives up an aim
 _WIDEST = 0.02  # the step with which an emitter starts
 _EARLY_REACH = 0.15  # or, in the first epoch, this share of the distance between two elites
-_EARLY_AMONG = 3  # random elites, from the fittest of which it then starts
+_EARLY_AMONG = 12  # random elites, from the fittest of which it then starts
 
 
 @inline

@@ -9,6 +9,7 @@ from ..base import Surroundings
 from ..cma_mae.emitters import Emitters
 from ..places import scales_of
 
+# "transfer" is never bred. Its place is for the records of saved runs that have some.
 KINDS = "line", "neighbour", "transfer", "steer", "blend", "splice", "scouts", "emitters", "chaser"
 LINE, NEIGHBOUR, TRANSFER, STEER, BLEND, SPLICE, SCOUTS, EMITTERS, CHASER = range(len(KINDS))
 RECORD = 128  # rows
