@@ -34,7 +34,9 @@ def shares(run: Result, ax: Axes | None = None) -> Axes:
         record = np.vstack([[0, *record[0, 1:]], record])
         parts = (record[:, 1:] / record[:, 1:].sum(axis=1, keepdims=True)).T
         bands = ax.stackplot(record[:, 0], parts, colors=_COLOURS, step="pre")
-        canvas.legend(ax, bands[::-1], KINDS[::-1], loc="upper left", bbox_to_anchor=(1.02, 1))
+        used = np.flatnonzero(parts.any(axis=1))[::-1]
+        entries = [bands[kind] for kind in used], [KINDS[kind] for kind in used]
+        canvas.legend(ax, *entries, loc="upper left", bbox_to_anchor=(1.02, 1))
     else:
         canvas.say(ax, "No offspring yet")
     ax.set(xlabel="Evaluations", ylabel="Share of the offspring", ylim=(0, 1))
