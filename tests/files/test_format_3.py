@@ -76,6 +76,17 @@ def test_a_run_with_open_trials_opens_whole_and_continues(name):
     np.testing.assert_array_equal(trials["fitness"][:95], run.trials["fitness"])
 
 
+def test_a_neural_run_continues_with_what_its_network_has_learned():
+    old, task = fastqd.load(SAMPLES / "v3-neural.npz"), fastqd.tasks.arm(3)
+    search = fastqd.MapElites.resume(old)
+    search.tell(*task.evaluate(search.ask()))
+    weights, later = (run._arrays["variation_weights"] for run in (old, search.result()))
+    assert 0.95 < np.corrcoef(weights, later)[0, 1] < 1
+    for _ in range(10):
+        search.tell(*task.evaluate(search.ask()))
+    assert search.result().archive.qd_score(-10) > old.archive.qd_score(-10)
+
+
 def counted(calls, fatal=None):
     def digits(solution):
         calls.append(solution)
@@ -106,4 +117,6 @@ if __name__ == "__main__":
         for _ in range(3):
             search.suggest()
         search.result().save(f"v3-{name}.npz")
+    options = OPTIONS | {"evaluations": 305, "niches": (6, 6), "keep_trials": False}
+    fastqd.evolve(fastqd.tasks.arm(3), operator="neural", out="v3-neural.npz", **options)
     subprocess.run([sys.executable, __file__, ".", "killed"], check=True)

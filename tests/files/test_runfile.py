@@ -63,6 +63,15 @@ def test_released_files_open_whole_and_continue(path):
     search = fastqd.MapElites.resume(old)
     for _ in range(4):
         search.tell(*task.evaluate(search.ask()))
+    if old.settings["operator"] in ("auto", "surrogate"):  # their methods have changed since
+        raw, new = np.load(path), search.result()
+        asked = (fastqd.MapElites.resume(old).ask() + np.pi) / (2 * np.pi)
+        np.testing.assert_allclose(asked, raw["batch_genotypes"][5:], atol=1e-12)
+        kept = np.isin(new.archive.niches, old.archive.niches)
+        assert (new.archive.fitness[kept] >= old.archive.fitness).all()
+        assert new.history["evaluations"][-1] == 80
+        assert new.archive.qd_score(-10) > old.archive.qd_score(-10)
+        return
     whole = fastqd.evolve(
         task,
         operator=rebuild(old.settings),

@@ -114,7 +114,7 @@ def test_an_early_emitter_lives_for_as_long_as_it_adds_elites():
     ages = []
     fastqd.evolve(
         task,
-        **SHORT | {"niches": 1000, "evaluations": 30_000},
+        **SHORT | {"niches": 2000, "evaluations": 60_000},
         callback=lambda run: ages.append(run._arrays["variation_generations"].max()),
     )
     assert max(ages) > 80

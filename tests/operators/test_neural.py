@@ -36,8 +36,14 @@ def test_it_beats_plain_variation_with_real_evaluations_only(options):
     ours, plain = both(bowl_task(), **options)
     assert shortfall(ours) < shortfall(plain) / 3
     np.testing.assert_array_equal(shifted_bowl(ours.archive.solutions)[0], ours.archive.fitness)
-    summary = summarise(ours)
-    assert summary["model"]["fitness_correlation"] > 0.5 and "correlate" in as_text(summary, False)
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_the_summary_says_how_well_it_predicts(asynchronous):
+    """It lags while the fitness shrinks by orders of magnitude, which is over by then."""
+    options = SMALL | {"evaluations": 5000, "asynchronous": asynchronous}
+    summary = summarise(fastqd.evolve(bowl_task(), operator="neural", **options))
+    assert summary["model"]["fitness_correlation"] > 0.8 and "correlate" in as_text(summary, False)
 
 
 @pytest.mark.parametrize(("factor", "shift"), [(1e-100, 0), (1e100, 0), (1, 1e9)])

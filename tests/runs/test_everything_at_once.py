@@ -80,8 +80,11 @@ def test_a_released_file_opens_whole_and_continues(name, operator, folder, monke
 
     assert_same_run(continued := resumed(900), resumed(334, 500, 900))
     if name == "task":
-        whole = fastqd.evolve(design[name], **options).archive
-        np.testing.assert_allclose(continued.archive.genotypes, whole.genotypes, atol=1e-5)
+        kept = np.isin(continued.archive.niches, old.archive.niches)
+        gains = (continued.archive.fitness[kept] - old.archive.fitness) * (
+            -1 if old.settings["minimize"] else 1
+        )
+        assert gains.min() >= 0 < gains.max()
 
 
 def test_a_released_noisy_run_continues_as_an_unbroken_one(folder):

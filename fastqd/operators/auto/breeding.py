@@ -36,6 +36,9 @@ from .state import (
 )
 
 _BOLD, _BOLDEST = 0.05, math.log(0.3)  # this share of the noise has any size up to that
+# And this share is smaller by up to that factor, or a kind whose step is far too long to gain
+# anything would never learn so.
+_TIMID, _MOST_TIMID = 0.02, math.log(1e-4)
 _NEAR_AMONG = 8  # random elites
 _BLENDED, _BLENDED_AMONG = 6, 16
 _SCOUTS_SPLICED = 0.75
@@ -154,9 +157,11 @@ def _start_step(
     own: Mixture, i: int, kind: int, parent: Floats, mate: Floats, length: float, stream: int
 ) -> None:
     """The size of the noise varies, so that the kind can learn a better one."""
-    deviation = _bell(stream, _NOISE)
-    if rng.uniform(stream, _IS_BOLD) < _BOLD:
+    deviation, daring = _bell(stream, _NOISE), rng.uniform(stream, _IS_BOLD)
+    if daring < _BOLD:
         deviation = (_BOLDEST - own.log_steps[kind]) * rng.uniform(stream, _NOISE)
+    elif daring < _BOLD + _TIMID:
+        deviation = _MOST_TIMID * rng.uniform(stream, _NOISE)
     own.deviations[i] = deviation
     sigma, step, noise = math.exp(own.log_steps[kind] + deviation), own.steps[i], own.noise[i]
     for k in range(len(step)):
