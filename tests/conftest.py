@@ -8,6 +8,8 @@ import cloudpickle
 import pytest
 from hypothesis import HealthCheck, settings
 
+from fastqd.machine import cores
+
 # The first example may compile a kernel, so there is no deadline.
 settings.register_profile(
     "seeded",
@@ -18,6 +20,12 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, because many tests wait for a process that sleeps."""
+    return cores() + 1
 
 
 @pytest.fixture(scope="session", autouse=True)
