@@ -30,14 +30,19 @@ if [ ! -e "$folder/ready" ]; then
     rm -rf "$folder/python" "$folder/venv"
     micromamba create --quiet --yes --prefix "$folder/python" --platform win-64 \
         --channel conda-forge python=3.12
-    # The first would hide Lib. The second, and CopyFile2, call what Wine 8 lacks.
+    # The first would hide Lib. The second calls what Wine 8 lacks.
     rm -r "$folder/python/lib" "$folder/python/DLLs/_wmi.pyd"
     windows winecfg -v win10
     windows "$folder/python/python.exe" -m venv "$(on_drive "$folder/venv")"
-    echo "import _winapi; vars(_winapi).pop('CopyFile2', None)" > "$folder/venv/Lib/site-packages/wine.pth"
     windows "$python" -m pip install --quiet --editable "${PYTHONPATH}[test]" pytest-timeout
     touch "$folder/ready"
 fi
+
+# Wine 8 lacks CopyFile2. And Dask waits for ever for a clock that ticks as coarsely as Windows' own.
+cat > "$folder/venv/Lib/site-packages/wine.pth" << 'END'
+import _winapi; vars(_winapi).pop('CopyFile2', None)
+import time; time.time = lambda exact=time.time: exact() // 2**-6 * 2**-6
+END
 
 # With one worker of xdist, a test that crashes or runs over does not end the others.
 cd "$project"
