@@ -35,6 +35,7 @@ if [ ! -e "$folder/ready" ]; then
     windows winecfg -v win10
     windows "$folder/python/python.exe" -m venv "$(on_drive "$folder/venv")"
     windows "$python" -m pip install --quiet --editable "${PYTHONPATH}[test]" pytest-timeout
+    windows "$python" -m pip uninstall --quiet --yes dartpy  # its library does not load under Wine 8
     touch "$folder/ready"
 fi
 

@@ -1,6 +1,7 @@
 """Runs in which no worker waits, with real threads, processes and Dask."""
 
 import os
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -46,7 +47,8 @@ def test_a_death_and_a_time_out_hold_up_no_other_worker(dask, request):
         request.addfinalizer(where["executor"].close)
     starts = np.zeros((6, 4))
     starts[:, 3] = [0.5, 0.6, 2 / 8, 1 / 8, 0.7, 0.8]
-    options = SMALL | where | {"initial": starts, "keep_trials": True, "timeout": 5}
+    limit = 5 if sys.platform == "linux" else 40  # elsewhere a new worker must import fastqd first
+    options = SMALL | where | {"initial": starts, "keep_trials": True, "timeout": limit}
 
     def fragile(x):
         if x[0] == 0 and x[3] == 1 / 8:
@@ -57,7 +59,7 @@ def test_a_death_and_a_time_out_hold_up_no_other_worker(dask, request):
     trials = fastqd.evolve(small_task(fragile), evaluations=40, **options).trials
     by_number = dict(zip(trials["number"].tolist(), trials["status"], strict=True))
     assert (by_number[2], by_number[3]) == ("timeout", "dead_worker")
-    assert trials["number"][-1] == 2 and trials["seconds"][-1] == 5
+    assert trials["number"][-1] == 2 and trials["seconds"][-1] == limit
 
 
 def test_callbacks_and_marks_leave_evaluations_under_way(folder):

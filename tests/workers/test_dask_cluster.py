@@ -10,7 +10,6 @@ from concurrent.futures import BrokenExecutor
 
 import numpy as np
 import pytest
-from signals import KILL
 from support import assert_same_run, evaluator, small_task
 
 import fastqd
@@ -113,7 +112,7 @@ def test_a_worker_killed_during_a_run_changes_nothing(dask, tmp_path):
         if x[0] > 0.9:
             try:
                 (tmp_path / "killed").mkdir()
-                os.kill(os.getpid(), KILL)
+                os._exit(1)
             except FileExistsError:
                 pass
         return -(x**2).sum(), x[:2]
