@@ -142,7 +142,7 @@ def main():
     logging.disable()
     seeds, results = range(given.first_seed, given.first_seed + given.seeds), {}
     options = {"niches": given.niches, "batch_size": given.batch_size, "longest": given.longest}
-    print(f"{'':32}" + "".join(f"{name:>16}" for name in given.operator))
+    print(f"{'':32}" + "".join(f" {name:>15}" for name in given.operator))
     for name in [each for text in given.tasks for each in expanded(text)]:
         results[name] = measure(
             task_named(name), given.operator, given.evaluations, seeds, **options
