@@ -102,7 +102,7 @@ def test_an_error_in_the_users_function_gives_its_line_and_solution(command, des
         ("run design.py", "design.py:task"),
         ("run design.py:nothing", "has no attribute 'nothing'"),
         ("run design.py:design", "wrap it in fastqd.Task"),
-        ("run nowhere.py:task", "No such file"),
+        ("run nowhere.py:task", "nowhere.py: " if sys.platform == "win32" else "No such file"),
         ("run nowhere:task", "No module named"),
         ("show design.py", "not a fastqd run"),
         ("show nowhere.npz", "nowhere.npz: No such file"),
