@@ -68,6 +68,7 @@ def reproduce(arguments: argparse.Namespace) -> None:
     centroids = "the authors' centroids" if arguments.centroids else "fastqd's own CVT"
     report = "\n".join(tables.section(experiment, centroids) for experiment in experiments)
     (out / "tables.md").write_text(report, encoding="utf-8")
+    sys.stdout.reconfigure(errors="backslashreplace")  # a pipe on Windows is not UTF-8
     print(report)
     figures.draw_all(out, experiments, layouts["arm"], arguments.seed)
     print(f"The tables and figures are in {out}")

@@ -1,6 +1,7 @@
 """The commands that take a saved run further."""
 
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -108,7 +109,10 @@ def test_an_export_with_very_unequal_descriptors_is_recognised(cli):
 
 def test_a_run_is_never_overwritten(run, cli):
     Path("copy.bin").write_bytes(content := Path("run.npz").read_bytes())
-    Path("link.csv").symlink_to("run.npz")
+    if sys.platform == "win32":  # where a symbolic link needs a privilege
+        Path("link.csv").hardlink_to("run.npz")
+    else:
+        Path("link.csv").symlink_to("run.npz")
     for out in "run.npz", "link.csv", "copy.bin":
         assert "for a run file" in cli(f"export run.npz --out {out}", status=1)
         assert "for a run file" in cli(f"reevaluate run.npz @same --csv {out}", status=1)
