@@ -11,6 +11,7 @@ from pathlib import Path
 from paper import figures, tables
 from paper.experiments import hexapod_experiment, quick_experiment
 
+from fastqd.cli import streams
 from fastqd.cli.errors import explain
 from fastqd.cli.options import count
 
@@ -68,13 +69,13 @@ def reproduce(arguments: argparse.Namespace) -> None:
     centroids = "the authors' centroids" if arguments.centroids else "fastqd's own CVT"
     report = "\n".join(tables.section(experiment, centroids) for experiment in experiments)
     (out / "tables.md").write_text(report, encoding="utf-8")
-    sys.stdout.reconfigure(errors="backslashreplace")  # a pipe on Windows is not UTF-8
     print(report)
     figures.draw_all(out, experiments, layouts["arm"], arguments.seed)
     print(f"The tables and figures are in {out}")
 
 
 if __name__ == "__main__":
+    streams.mend()
     try:
         reproduce(parse_arguments())
     except KeyboardInterrupt:

@@ -86,8 +86,8 @@ def _from_file(path: str, problem: Problem) -> Known:
             if table is None:
                 return _from_pymap_elites(text.content, path, problem)
             known = _from_table(table, problem)
-    if not (text.is_sure or genes.are_numbers):
-        raise ValueError(f"{path} is not UTF-8, so its letters cannot be told; save it as UTF-8")
+    if not genes.are_numbers:
+        object_tables.check_encoding(text.is_sure, path)
     for key, column in known.info.items():
         texts = [key, *column] if column.dtype == object else [key]
         if not text.is_sure and not all(map(str.isascii, texts)):

@@ -66,12 +66,17 @@ def read(text: str, source: str) -> NamedTable:
     return NamedTable(header, [(number, row[:width]) for number, row in kept], source, separator)
 
 
+def check_encoding(is_sure: bool, source: str) -> None:
+    """Every letter of a solution counts, so none may be guessed."""
+    if not is_sure:
+        raise ValueError(f"{source} is not UTF-8, so its letters cannot be told; save it as UTF-8")
+
+
 def read_solutions(path: str | os.PathLike[str], genes: ObjectSpace) -> Floats:
     source = os.fspath(path)
     with Path(path).expanduser().open("rb") as file:
         text = decoding.read_text(file, source)
-    if not text.is_sure:
-        raise ValueError(f"{source} is not UTF-8, so its letters cannot be told; save it as UTF-8")
+    check_encoding(text.is_sure, source)
     keys = keys_in(read(text.content, source), genes)[0]
     return keys[~np.isnan(keys[:, 0])]
 
