@@ -8,8 +8,8 @@ import pytest
 import fastqd
 from fastqd.compiled import linalg, rng
 from fastqd.compiled.rows import copy_row
-from fastqd.problem.returns import Results
-from fastqd.problem.task import describe
+from fastqd.evaluation.results import Results
+from fastqd.evaluation.task import describe
 from fastqd.search.distances import spread_and_similarity
 from fastqd.state.records import Batch
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from fastqd import Choice, Grid, MapElites
-from fastqd.files import export, inputs, known
 from fastqd.problem.problem import stated
 from fastqd.runs.initial import starts_of
+from fastqd.tables import export, inputs, known
 
 # For each kind of growth, the usual numbers of rows, of genes and of a choice's values.
 USUAL = {"rows": (2000, 20, 5), "named genes": (20, 1000, 5), "choices": (1000, 2, 1000)}

@@ -11,9 +11,9 @@ import rivals
 
 import fastqd
 from fastqd.compiled.simd import AVX512
+from fastqd.evaluation.jitted import evaluate_compiled
+from fastqd.evaluation.task import describe
 from fastqd.operators import CMAMAE
-from fastqd.problem.jitted import evaluate_compiled
-from fastqd.problem.task import describe
 
 PAPER_OPERATORS = "iso_line_dd", "line_dd", "line", "iso", "iso_dd", "iso_sa", "gc", "sbx"
 

@@ -11,11 +11,11 @@ from pykdtree.kdtree import KDTree
 import fastqd
 from fastqd.compiled.indirect import call
 from fastqd.compiled.simd import AVX512
+from fastqd.evaluation.jitted import step_of
+from fastqd.evaluation.results import Results
+from fastqd.evaluation.task import describe
 from fastqd.niches.niches import Niches
 from fastqd.operators.base import BY_NAME
-from fastqd.problem.jitted import step_of
-from fastqd.problem.returns import Results
-from fastqd.problem.task import describe
 from fastqd.search import algorithm
 
 ROWS = 10_000  # so that the cost of a Python call does not count

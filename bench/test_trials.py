@@ -11,7 +11,7 @@ import pytest
 from forms import FORMS, in_fastqd
 
 import fastqd
-from fastqd.features.novelty import Novelty
+from fastqd.features.deduplication import Deduplication
 from fastqd.runs import checkpoints, safekeeping
 
 CUBE, SQUARE = [(0, 1)] * 20, [(0, 1)] * 2
@@ -98,7 +98,7 @@ def test_avoiding_repeats(side_by_side, report):
 
     def without():
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(Novelty, "steps", lambda _: {})
+            patch.setattr(Deduplication, "steps", lambda _: {})
             run(200_000)
 
     ours, bare = side_by_side(lambda: run(200_000), without, rounds=15)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import fastqd
-from fastqd.problem.task import describe
+from fastqd.evaluation.task import describe
 from fastqd.workers.evaluation import evaluator
 
 

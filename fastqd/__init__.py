@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 from . import operators, tasks
 from .ask_tell import MapElites
+from .evaluation.task import Task
 from .evolve import evolve
-from .files.centroid_cache import cvt
 from .niches.niches import Grid
 from .problem.objects.declaration import Objects
-from .problem.task import Task
 from .problem.variables import Choice, Integer, Normal, Permutation, Real
 from .runs.reevaluation import reevaluate
 from .runs.result import Result, load
 from .search.archive import Archive
+from .storage.centroid_cache import cvt
 from .study.compare import compare
 from .study.metrics import similarity, spread
 from .version import __version__

@@ -10,15 +10,16 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .compiled.arrays import Floats, Ints
+from .evaluation import categories
+from .evaluation.results import Results
+from .evaluation.returns import unpack_single, unpack_told
 from .interrupts import Interrupts
 from .operators import names
 from .operators.names import OperatorLike
-from .problem import categories
 from .problem.declarations import BoundsLike, genes_of
 from .problem.genotypes import element_of, to_genotypes
 from .problem.objects.declaration import Objects
 from .problem.problem import Constraints, Problem, stated
-from .problem.returns import Results, unpack_single, unpack_told
 from .runs import diagnostics
 from .runs.diagnostics.results import of_search
 from .runs.initial import InitialLike

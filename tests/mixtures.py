@@ -20,8 +20,8 @@ from support import OPERATORS, assert_same_run, jitter
 
 import fastqd
 from fastqd import Choice, Integer, Real
-from fastqd.problem import categories
-from fastqd.problem.returns import unpack_told
+from fastqd.evaluation import categories
+from fastqd.evaluation.returns import unpack_told
 
 
 def sample(rng):

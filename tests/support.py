@@ -4,9 +4,9 @@ import numpy as np
 
 import fastqd
 from fastqd import operators
-from fastqd.files import inputs
 from fastqd.operators.base import BY_NAME
 from fastqd.problem.declarations import genes_of
+from fastqd.tables import inputs
 from fastqd.tasks.names import problem_of
 from fastqd.workers import evaluation
 

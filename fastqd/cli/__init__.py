@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from ..problem.calling import came_from_function
+from ..evaluation.calling import came_from_function
 from ..version import __version__
 from . import compare, export, plot, reevaluate, replay, run, show, streams
 from .errors import explain

@@ -15,9 +15,9 @@ import numpy as np
 
 from .. import checks
 from ..features.trials import KeptTrials
-from ..files import export
-from ..files.atomic import replacing
 from ..runs.result import Result, load
+from ..storage.atomic import replacing
+from ..tables import export
 from .paths import free_name
 
 _TABLES = "elites", "trials", "history", "centroids"

@@ -11,10 +11,10 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from .. import checks
+from ..evaluation.task import Task
 from ..operators import names as operator_names
 from ..operators.base import BY_NAME
 from ..options import Option
-from ..problem.task import Task
 from ..tasks import names as task_names
 from .loading import load_attribute
 

@@ -15,13 +15,13 @@ import json
 from pathlib import Path
 from typing import Any
 
-from ..files import export
-from ..files.atomic import exclusive, replacing
 from ..runs import changes
 from ..runs.diagnostics import report
 from ..runs.diagnostics.results import of_search
 from ..runs.reevaluation import Reevaluation
 from ..runs.result import load
+from ..storage.atomic import exclusive, replacing
+from ..tables import export
 from ..tasks.names import problem_of
 from ..workers.evaluation import check_workers
 from . import options, streams

@@ -10,8 +10,8 @@ examples:
 import argparse
 from pathlib import Path
 
-from ..files.atomic import exclusive, replacing
 from ..runs.result import load
+from ..storage.atomic import exclusive, replacing
 from ..tasks.hexapods import record
 from ..tasks.names import BY_NAME
 from .paths import free_name

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from ..evaluation.results import CAUSES
 from ..features import KINDS
 from ..operators.names import rebuild, title
 from ..problem.genotypes import to_solutions
-from ..problem.returns import CAUSES
 from ..runs.diagnostics.operator_choice import suggestion
 from ..runs.result import Result
 from .streams import aligned

@@ -9,10 +9,10 @@ from ..search.feature import Feature
 from ..state.records import Sizes
 from . import noise
 from .constraints import Constraints
+from .deduplication import Deduplication
 from .discrete import DiscreteGenes
 from .minimize import Minimize
 from .normal import NormalGenes
-from .novelty import Novelty
 from .objects import ObjectSolutions
 from .permutations import Permutations
 from .ranges import LearnedRanges
@@ -23,7 +23,7 @@ KINDS = (
     NormalGenes,
     Permutations,
     DiscreteGenes,
-    Novelty,
+    Deduplication,
     Minimize,
     Constraints,
     LearnedRanges,
@@ -45,7 +45,7 @@ def blueprint_for(problem: Problem, operator: Any, sizes: Sizes, settings: Any) 
             genes.normal.any() and NormalGenes(genes),
             genes.permuted.any() and Permutations(genes, variation),
             genes.rounded.any() and DiscreteGenes(genes, variation),
-            may_repeat and not problem.noisy and Novelty(genes, variation),
+            may_repeat and not problem.noisy and Deduplication(genes, variation),
             problem.minimize and Minimize(),
             constraints,
             problem.noisy and noise.for_task(problem, settings["resample"], constraints),

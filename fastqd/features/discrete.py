@@ -16,7 +16,7 @@ from ..compiled.indirect import Step
 from ..compiled.jit import inline, kernel
 from ..compiled.structs import Struct, array, saved
 from ..operators.base import Part
-from ..problem.scaling import by_steps, scales_of
+from ..problem.decoding import by_steps, scales_of
 from ..problem.space import Space
 from ..search.feature import Arrays, Feature, Notice, Stage
 from ..state import streams

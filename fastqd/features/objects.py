@@ -13,12 +13,12 @@ from ..compiled.arrays import Floats, Ints
 from ..compiled.indirect import Step
 from ..compiled.jit import inline, kernel
 from ..compiled.structs import Struct, saved
+from ..evaluation.making import Maker
+from ..evaluation.results import Results
 from ..problem.info import InfoFormat
-from ..problem.objects.making import Maker
 from ..problem.objects.orders import Orders, Recipes
 from ..problem.objects.space import ObjectSpace
 from ..problem.problem import Problem
-from ..problem.returns import Results
 from ..problem.store import listed
 from ..search import stored
 from ..search.feature import Arrays, Feature, SolutionMaker, Stage

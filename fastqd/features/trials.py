@@ -10,9 +10,9 @@ from ..compiled.arrays import Floats, Ints
 from ..compiled.indirect import Step
 from ..compiled.jit import kernel
 from ..compiled.structs import Struct, array, saved
+from ..evaluation.results import CAUSES, Results
 from ..problem.info import Columns, InfoFormat
 from ..problem.problem import Problem
-from ..problem.returns import CAUSES, Results
 from ..problem.store import Store, listed
 from ..search import stored
 from ..search.feature import Arrays, Feature, Stage

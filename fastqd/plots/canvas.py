@@ -15,13 +15,13 @@ from matplotlib.ticker import LogFormatter
 
 from .. import checks
 from ..checks import Floats
-from ..files.atomic import exclusive, replacing
 from ..operators.names import title
 from ..problem.problem import Problem
 from ..problem.space import Space
 from ..runs.result import Result
 from ..search.archive import Archive
 from ..state.penalties import worst_but_penalties
+from ..storage.atomic import exclusive, replacing
 
 FORMATS = "png", "svg", "pdf"
 SIZE = 6.4, 5.2  # inches

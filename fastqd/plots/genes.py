@@ -8,11 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator
 
 from ..checks import Floats
+from ..evaluation.results import Results
 from ..features import blueprint_for
 from ..niches.niches import Grid, Niches
 from ..operators import names
 from ..problem.problem import Problem, stated
-from ..problem.returns import Results
 from ..runs.result import Result
 from ..search.archive import Archive
 from ..search.search import Search

@@ -1,1 +1,1 @@
-"""How a problem is stated, and how its function is called."""
+"""How a problem is stated."""

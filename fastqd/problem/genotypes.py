@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..checks import Floats
-from . import scaling, unbounded, user_rows
+from . import decoding, unbounded, user_rows
 from .gene_arrays import ArraySpace
 from .space import Space
 
@@ -17,11 +17,11 @@ _OFF_STEP = 1e-3  # of a step, which is forgiven
 
 
 def to_solutions(genotypes: Floats, genes: Space) -> Floats:
-    if not scaling.is_mixed(genes):
+    if not decoding.is_mixed(genes):
         low, high = genes.bounds.T
         return np.minimum(low + genotypes * (high - low), high)
     solutions = np.empty(genotypes.shape)  # NumPy's `exp` may round apart from the kernel's
-    scaling.decode(scaling.scales_of(genes), np.array(genotypes, order="C"), solutions)
+    decoding.decode(decoding.scales_of(genes), np.array(genotypes, order="C"), solutions)
     if genes.choices:
         user_rows.note_indices(solutions)
     return solutions
@@ -51,9 +51,9 @@ def to_genotypes(solutions: Floats, genes: Space, place: Callable[[int, int], st
             f"{place(row, field.genes.start)} starts a permutation, which must hold each whole "
             f"number from 0 to {field.variable.shape[0] - 1} once"
         )
-    solutions, scales = solutions.clip(low, high), scaling.scales_of(genes)
+    solutions, scales = solutions.clip(low, high), decoding.scales_of(genes)
     warped = np.log(solutions, out=solutions.copy(), where=genes.logs)
-    stepped, normal = scaling.by_steps(genes), genes.normal
+    stepped, normal = decoding.by_steps(genes), genes.normal
     warped[:, stepped] = np.rint(_in_steps(solutions, genes, stepped))
     genotypes = (warped - scales.start) / np.where(scales.span > 0, scales.span, 1)
     genotypes[:, normal] = unbounded.genes_at(genotypes[:, normal])
@@ -73,7 +73,7 @@ def to_genotypes(solutions: Floats, genes: Space, place: Callable[[int, int], st
 
 def between_steps(solutions: Floats, genes: Space) -> np.ndarray:
     """Which entries are none of the values that their gene's `step` allows."""
-    found, stepped = np.zeros(solutions.shape, bool), scaling.by_steps(genes)
+    found, stepped = np.zeros(solutions.shape, bool), decoding.by_steps(genes)
     counted = _in_steps(solutions, genes, stepped)
     nearest = np.rint(counted).clip(0, genes.counts[stepped] - 1)
     found[:, stepped] = np.abs(counted - nearest) > _OFF_STEP * ~genes.discrete[stepped]

@@ -5,11 +5,11 @@ from collections.abc import Generator, Iterator
 import numpy as np
 
 from ..compiled.arrays import Floats
-from ..files.log import Entry
+from ..evaluation.results import Results
 from ..interrupts import Interrupts
-from ..problem.returns import Results
 from ..search import pending
 from ..search.search import Search
+from ..storage.log import Entry
 from ..workers.dispatch import Work
 from ..workers.evaluation import Evaluate
 from .safekeeping import Safekeeping

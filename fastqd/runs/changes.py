@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..files.export import Columns, choice_cells, named_columns
+from ..tables.export import Columns, choice_cells, named_columns
 from .reevaluation import Reevaluation
 
 _FIGURES = (

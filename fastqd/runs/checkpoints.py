@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..files import growing, runfile
+from ..storage import growing, runfile
 from .diagnostics import advise
 from .result import Result
 

@@ -8,8 +8,8 @@ from concurrent.futures import Executor, ThreadPoolExecutor
 import numpy as np
 
 from ..compiled.arrays import Floats
+from ..evaluation.jitted import compiles
 from ..interrupts import Interrupts
-from ..problem.jitted import compiles
 from ..search.distances import spread_and_similarity
 from ..search.search import Search
 from ..workers.evaluation import Evaluate, evaluator, suits_threads

@@ -8,8 +8,8 @@ from concurrent.futures import Executor
 from ..checks import Floats
 from ..compiled.arrays import aligned
 from ..compiled.indirect import compiled
+from ..evaluation import jitted
 from ..interrupts import Interrupts
-from ..problem import jitted
 from ..search import threaded_loop
 from ..search.search import Search
 from ..workers.evaluation import InThisThread

@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Floats
-from ..files import inputs
 from ..problem.genotypes import element_of, to_genotypes
 from ..problem.space import Space
 from ..search.archive import Archive
+from ..tables import inputs
 from .result import Result
 
 InitialLike = (

@@ -9,17 +9,18 @@ from typing import Any
 import numpy as np
 
 from ..compiled.arrays import Floats
+from ..evaluation.results import Results, mean_of
+from ..evaluation.returns import with_info
 from ..features.trials import KeptTrials
-from ..files import known as tables
-from ..files.known import Known
 from ..problem.genotypes import element_of, to_genotypes
 from ..problem.info import Columns
 from ..problem.problem import Problem
-from ..problem.returns import Results, mean_of, with_info
 from ..problem.space import Space
 from ..search import outside
 from ..search.archive import Archive
 from ..search.search import Search
+from ..tables import known as tables
+from ..tables.known import Known
 from .diagnostics import advise
 from .result import Result, load
 

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..compiled.arrays import Floats, Ints
-from ..files.log import Entry
+from ..evaluation.results import Results
 from ..interrupts import Interrupts
-from ..problem.returns import Results
 from ..search import info_storage
 from ..search.search import Search
+from ..storage.log import Entry
 from ..workers.evaluation import Evaluate
 from .safekeeping import Safekeeping
 from .stepwise import Stepwise

@@ -5,7 +5,7 @@ import collections
 import numpy as np
 
 from ..compiled.arrays import Floats, Ints
-from ..problem.returns import Results
+from ..evaluation.results import Results
 from ..search import info_storage, outside
 from ..search.search import Search
 

@@ -12,12 +12,12 @@ import numpy as np
 
 from .. import checks
 from ..checks import Floats
+from ..evaluation.results import Results, mean_of
 from ..features.noise.seeds import seed_of
 from ..interrupts import Interrupts
 from ..operators import names
 from ..problem.declarations import fixed_at
 from ..problem.problem import Problem
-from ..problem.returns import Results, mean_of
 from ..search import outside, snapshot
 from ..tasks.names import TaskLike, problem_of
 from ..workers.evaluation import check_workers, evaluator

@@ -11,9 +11,6 @@ from typing import Any
 import numpy as np
 
 from ..features.trials import KeptTrials
-from ..files import runfile
-from ..files.atomic import exclusive
-from ..files.schema import blueprint_of
 from ..niches.layers import separated
 from ..niches.niches import Grid, Niches
 from ..problem.info import InfoFormat
@@ -25,6 +22,9 @@ from ..search import stored
 from ..search.archive import Archive
 from ..search.blueprint import Blueprint
 from ..search.feature import Arrays, Feature, Notice
+from ..storage import runfile
+from ..storage.atomic import exclusive
+from ..storage.schema import blueprint_of
 from .diagnostics.results import failures, notices
 
 _NOT_COUNTS = "mean_fitness", "max_fitness", "spread", "similarity"

@@ -12,9 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from ..files.atomic import exclusive
 from ..problem.gene_arrays import WHOLE
 from ..search.search import Search
+from ..storage.atomic import exclusive
 from .result import Result, load
 
 

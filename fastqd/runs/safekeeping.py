@@ -5,10 +5,10 @@ import time
 
 import numpy as np
 
-from ..files import atomic, log
-from ..files.log import Entry
 from ..search import pending
 from ..search.search import Search
+from ..storage import atomic, log
+from ..storage.log import Entry
 from .checkpoints import Checkpoints
 from .diagnostics import advise
 

@@ -15,22 +15,22 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..compiled.precompile import compiling
+from ..evaluation.jitted import compiles
 from ..features import blueprint_for
-from ..files import inputs
-from ..files.centroid_cache import placed
 from ..niches import layers
 from ..niches.niches import Grid, Niches, lookup_kernels
 from ..operators import CMAMAE, Iso, IsoSA, names
 from ..operators.base import Operator
 from ..operators.names import OperatorLike
 from ..problem import unbounded
-from ..problem.jitted import compiles
 from ..problem.problem import UNDECLARED, Problem
 from ..problem.space import Space
 from ..problem.store import Store
 from ..search import snapshot
 from ..search.search import Search
 from ..state.records import Sizes
+from ..storage.centroid_cache import placed
+from ..tables import inputs
 from ..version import __version__
 from . import known as known_results
 from . import resuming

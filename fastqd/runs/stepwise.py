@@ -4,8 +4,8 @@ import time
 from collections.abc import Iterator
 
 from ..checks import Floats
+from ..evaluation.results import Results
 from ..interrupts import Interrupts
-from ..problem.returns import Results
 from ..search.search import Search
 from ..workers.evaluation import Evaluate
 

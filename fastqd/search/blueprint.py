@@ -10,7 +10,7 @@ from ..compiled.indirect import Step
 from ..compiled.precompile import Signature
 from ..compiled.structs import Struct
 from ..operators.base import Part, parts_of
-from ..problem import scaling
+from ..problem import decoding
 from ..problem.problem import Problem
 from ..state import scores
 from ..state.records import Batch, Counters, Elites, Sizes
@@ -68,7 +68,7 @@ class Blueprint:
             "screen": [] if of_features("insert") else plain(insertion.screen),
             "select": [Step(selection.kernel, selection.own)],
             "sample": [Step(sampling.sample, self.starts)],
-            "decode": [scaling.step_for(self.problem.genes)],
+            "decode": [decoding.step_for(self.problem.genes)],
             "score": plain(insertion.mark_failures) + of_features("score"),
             "record": [Step(history.record, self.structs["history_"])],
             "prepare": of_features("prepare"),

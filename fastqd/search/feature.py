@@ -8,8 +8,8 @@ import numpy as np
 from ..compiled.arrays import Floats, Ints
 from ..compiled.indirect import Step
 from ..compiled.structs import Struct
+from ..evaluation.results import Results
 from ..problem.info import Columns, InfoFormat
-from ..problem.returns import Results
 from ..problem.space import Space
 
 Arrays = dict[str, np.ndarray]  # those of a run file

@@ -7,9 +7,9 @@ import numpy as np
 
 from .. import checks
 from ..compiled.arrays import Floats
-from ..problem.calling import named
+from ..evaluation.calling import named
+from ..evaluation.results import Results
 from ..problem.info import InfoFormat
-from ..problem.returns import Results
 from . import stored
 
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..compiled.arrays import Floats, Ints
-from ..problem.returns import Results
+from ..evaluation.results import Results
 from ..state.records import NO_PARENT, OUTSIDE
 from . import info_storage
 from .search import Search

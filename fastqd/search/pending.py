@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..compiled.arrays import Floats
-from ..problem.returns import Results
+from ..evaluation.results import Results
 from ..state.records import BRED
 from . import algorithm, info_storage, python_variation
 from .offspring import Offspring

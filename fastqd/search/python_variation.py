@@ -7,8 +7,8 @@ import numpy as np
 from .. import checks
 from ..compiled import rng
 from ..compiled.arrays import Ints
+from ..evaluation.returns import BadReturn
 from ..operators.base import Context
-from ..problem.returns import BadReturn
 
 _ATTEMPTS = 50
 

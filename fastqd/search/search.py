@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..compiled.arrays import Floats
+from ..evaluation.results import Results
 from ..niches.niches import Niches
 from ..operators.base import Surroundings
 from ..problem.info import InfoFormat
 from ..problem.objects.space import ObjectSpace
-from ..problem.returns import Results
 from ..problem.store import Store
 from ..state import scores
 from ..state.records import BRED

@@ -13,11 +13,11 @@ from typing import Any
 import numpy as np
 
 from ..features import history_columns
-from ..files.atomic import exclusive, replacing
-from ..files.export import as_cell, encoded
 from ..problem.problem import DECLARATION_TYPES
 from ..runs import resuming
 from ..search.history import COLUMNS
+from ..storage.atomic import exclusive, replacing
+from ..tables.export import as_cell, encoded
 from .plan import OPTIONAL, seed_for
 from .replicate import History
 from .results import HYPERVOLUME_METRICS, Study, Table

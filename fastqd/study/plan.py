@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..files import inputs
 from ..operators import names
 from ..problem.genotypes import to_genotypes
 from ..problem.problem import UNDECLARED, Problem
 from ..runs.resuming import shaping_arrays
 from ..runs.start import start
 from ..search.search import Search
+from ..tables import inputs
 
 PAPER_OPERATORS = "iso_line_dd", "line_dd", "line", "iso", "iso_dd", "iso_sa", "gc", "sbx"
 # Settings that a saved study may lack, with what that means.

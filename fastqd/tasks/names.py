@@ -6,9 +6,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar
 
 from .. import checks
+from ..evaluation.task import Task, describe
 from ..options import Option, kind_of
 from ..problem.problem import Problem
-from ..problem.task import Task, describe
 
 Maker = TypeVar("Maker", bound=Callable[..., Task])
 TaskLike = Task | str | Callable[..., Task]

@@ -11,7 +11,7 @@ from ..compiled.arrays import Floats
 from ..compiled.elementary import cos_pi, fraction, sin_pi
 from ..compiled.jit import inline, kernel
 from ..compiled.structs import Struct
-from ..problem.task import Task, built_in_task
+from ..evaluation.task import Task, built_in_task
 from ..state.records import Batch
 from .names import built_in
 

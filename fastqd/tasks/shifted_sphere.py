@@ -5,7 +5,7 @@ from ..compiled import simd
 from ..compiled.arrays import Floats
 from ..compiled.jit import kernel
 from ..compiled.structs import Struct
-from ..problem.task import Task, built_in_task
+from ..evaluation.task import Task, built_in_task
 from ..state.records import Batch
 from .names import built_in
 

@@ -11,9 +11,9 @@ from concurrent.futures import Future
 from typing import NamedTuple
 
 from ..checks import Floats
-from ..problem.calling import PAUSE
+from ..evaluation.calling import PAUSE
+from ..evaluation.results import Results, failed
 from ..problem.problem import Problem
-from ..problem.returns import Results, failed
 from .executors import Death, WorkerPool
 from .guard import FATAL, Guarded
 from .jobs import LONGEST_CHUNK

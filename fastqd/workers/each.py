@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from typing import Any
 
-from ..problem.calling import PAUSE
+from ..evaluation.calling import PAUSE
 from .executors import Death, WorkerPool
 from .jobs import Reply
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from .. import checks, machine
 from ..checks import Floats
-from ..problem import jitted
-from ..problem.calling import pieces
+from ..evaluation import jitted
+from ..evaluation.calling import pieces
+from ..evaluation.results import Results
 from ..problem.problem import Problem
-from ..problem.returns import Results
 from ..problem.store import Store
 from .dispatch import Arrival, Dispatcher, Keep, Work
 from .executors import is_dask, worker_pool

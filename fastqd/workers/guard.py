@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from ..checks import Floats
+from ..evaluation.results import Results, failed
 from ..problem.problem import Problem
-from ..problem.returns import Results, failed
 from . import jobs
 from .processes import Lost, Processes
 

@@ -16,7 +16,7 @@ from support import assert_same_run
 
 import fastqd
 from fastqd import Choice, Integer, MapElites, Objects, Task, evolve
-from fastqd.problem.objects import making
+from fastqd.evaluation import making
 
 PLACES = {"length": Integer(1, 12), "start": Choice(["vowel", "consonant"])}
 SMALL = {"niches": (12, 2), "batch_size": 20, "initial": 20, "seed": 1, "evaluations": 400}

@@ -7,9 +7,9 @@ import pytest
 from scipy.spatial import KDTree
 
 import fastqd
-from fastqd.files import centroid_cache
 from fastqd.niches import tessellation
 from fastqd.niches.tessellation import tessellate
+from fastqd.storage import centroid_cache
 
 SQUARE = [(0, 1)] * 2
 

@@ -12,7 +12,7 @@ from support import assert_same_run, small_task
 
 import fastqd
 from fastqd.cli import main
-from fastqd.features.novelty import Novelty
+from fastqd.features.deduplication import Deduplication
 from fastqd.state.records import REPEATED
 
 DESIGN = """
@@ -62,7 +62,7 @@ def test_resuming_is_exact(task, operator, folder):
 @pytest.mark.parametrize(("name", "operator"), [("task", "auto"), ("shaky", "iso_line_dd")])
 def test_a_released_file_opens_whole_and_continues(name, operator, folder, monkeypatch):
     """The release of format 2 let mixed genes repeat, and took noisy constraints on trust."""
-    monkeypatch.setattr(Novelty, "steps", lambda _: {})
+    monkeypatch.setattr(Deduplication, "steps", lambda _: {})
     sample = Path(__file__).parents[1] / f"data/formats/declared/v2-{name}.npz"
     old, raw, options = fastqd.load(sample), np.load(sample), SETTINGS | {"operator": operator}
     assert old.history["evaluations"][-1] == 333 and old.failures.keys() == {"exception"}

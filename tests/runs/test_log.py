@@ -11,8 +11,8 @@ import pytest
 from support import assert_same_run, bowl, small_task
 
 import fastqd
-from fastqd.files import log
 from fastqd.runs import checkpoints
+from fastqd.storage import log
 from fastqd.workers import dispatch, executors
 
 SMALL = {"niches": (6, 6), "batch_size": 20, "initial": 20, "seed": 0, "evaluations": 100}

@@ -14,10 +14,10 @@ from support import assert_same_run, bowl, small_task
 
 import fastqd
 from fastqd import machine
-from fastqd.files import atomic
-from fastqd.files.atomic import exclusive
 from fastqd.operators import CMAMAE
 from fastqd.state.records import Sizes
+from fastqd.storage import atomic
+from fastqd.storage.atomic import exclusive
 
 needs_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's /dev or /proc")
 

@@ -12,9 +12,9 @@ import numpy as np
 
 from ...compiled.arrays import Floats, Ints
 from ...compiled.indirect import Step
+from ...evaluation.results import Results
 from ...problem.info import InfoFormat
 from ...problem.problem import Problem
-from ...problem.returns import Results
 from ...search.feature import Arrays, EliteFacts, Feature, Notice, Stage
 from ..constraints import Constraints, no_limits
 from . import candidates, evidence, notices, repeating, seeds

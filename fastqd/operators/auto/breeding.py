@@ -19,7 +19,7 @@ from ...compiled.simd import stack_array
 from ...state import streams
 from ...state.records import Batch, Counters, Elites
 from ..cma_mae.emitters import emit
-from ..places import placed, put_place
+from ..descriptor_scaling import placed, put_place
 from .emitters import broods, emitter_of
 from .parents import near
 from .state import (

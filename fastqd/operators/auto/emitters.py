@@ -19,7 +19,7 @@ from ...state import scores, streams
 from ...state.records import BRED, FAILED, Batch, Counters, Elites
 from ..cma_mae import strategy
 from ..cma_mae.emitters import adapt, anneal, follow, offspring_of
-from ..places import put_place
+from ..descriptor_scaling import put_place
 from .parents import fittest
 from .state import LINE, Mixture, index, is_emitted, offset
 

@@ -12,7 +12,7 @@ from ...compiled.jit import inline, kernel
 from ...compiled.rows import copy_row
 from ...state import scores, streams
 from ...state.records import BRED, FAILED, REJECTED, Batch, Counters, Elites
-from ..places import put_place
+from ..descriptor_scaling import put_place
 from .state import CHASER, SCOUTS, Mixture, index, offset
 
 _PATIENCE = 1000  # evaluations, after which one of the scouts gives up its aim

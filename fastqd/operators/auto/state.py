@@ -7,7 +7,7 @@ from ...compiled.jit import inline
 from ...compiled.structs import array, saved
 from ..base import Surroundings
 from ..cma_mae.emitters import Emitters
-from ..places import scales_of
+from ..descriptor_scaling import scales_of
 
 # "transfer" is never bred. Its place is for the records of saved runs that have some.
 KINDS = "line", "neighbour", "transfer", "steer", "blend", "splice", "scouts", "emitters", "chaser"

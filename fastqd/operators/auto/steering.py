@@ -6,7 +6,7 @@ from ...compiled.arrays import Floats
 from ...compiled.jit import inline, kernel
 from ...compiled.linalg import cholesky
 from ...state.records import BRED, FAILED, Batch
-from ..places import placed
+from ..descriptor_scaling import placed
 from .state import BLEND, TRANSFER, Mixture, is_emitted
 
 _MOST_ROWS = 128  # of a batch

@@ -10,7 +10,7 @@ from ...compiled.arrays import Floats
 from ...compiled.jit import inline, kernel
 from ...compiled.sorting import sort_falling
 from ...state.penalties import worst_but_penalties
-from ..places import placed
+from ..descriptor_scaling import placed
 from ..screening.state import EXCESS, FAILURE, FITNESS
 from .state import CENTRE, PLACES, RECENT, SPREAD, Learner
 

@@ -6,7 +6,7 @@ from ...compiled.rows import copy_row
 from ...compiled.sorting import sort_falling
 from ...state import scores
 from ...state.records import UNPLACED, Counters, Elites
-from ..places import descriptor_at
+from ..descriptor_scaling import descriptor_at
 from . import candidates
 from .returns import trust_in
 from .state import EXCESS, FAILURE, FITNESS, GAIN, NICHE, PLAIN, SOURCE, Screening

@@ -9,8 +9,8 @@ from ...compiled.indirect import Step
 from ...compiled.structs import Struct, array, saved, step
 from ...state.records import BRED, LOCATE, STAGE, Batch, Elites, Sizes
 from ..base import Surroundings
+from ..descriptor_scaling import scales_of
 from ..gaussian import Gaussian
-from ..places import scales_of
 
 FEWEST = 8  # evaluations that did not fail, before a model is of use
 # The columns of `notes`, for a proposal.

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from ...files import object_tables
-from ...files.atomic import exclusive, replacing
-from ...files.export import quoted
 from ...problem.space import Space
 from ...problem.spellings import as_cell
 from ...problem.variables import Choice
 from ...runs.result import Result
 from ...search.archive import Archive
+from ...storage.atomic import exclusive, replacing
+from ...tables import object_tables
+from ...tables.export import quoted
 from .. import canvas
 
 MOST_ELITES, MOST_VALUES = 50_000, 3_000_000

@@ -6,9 +6,9 @@ from typing import Any, Protocol, Self
 
 from ... import checks
 from ...compiled.arrays import Floats
+from ...evaluation.calling import named
+from ...evaluation.results import CAUSES
 from ...interrupts import came_from_signal
-from ...problem.calling import named
-from ...problem.returns import CAUSES
 from ...search.feature import Notice
 from ...search.search import Search
 from . import advise, report

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from ... import checks
+from ...evaluation.results import CAUSES
 from ...problem.genotypes import beyond, to_solutions
 from ...problem.problem import Problem
-from ...problem.returns import CAUSES
 from ...search import snapshot
 from ...search.feature import Arrays, Feature, Notice, ranges_text
 from ...search.search import Search

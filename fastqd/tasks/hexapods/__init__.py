@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import checks
-from ...problem.task import Task, built_in_task, describe
+from ...evaluation.task import Task, built_in_task, describe
 from ..names import built_in
 from . import dart_episode, episode
 from .controller import GENES

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
+from fastqd.evaluation.task import Task
 from fastqd.plots.gait import footfalls, write_gif
-from fastqd.problem.task import Task
 from fastqd.tasks import hexapods
 from fastqd.tasks.hexapods import hexapod, hexapod_fast, record
 from fastqd.tasks.hexapods.dart_episode import DartHexapod

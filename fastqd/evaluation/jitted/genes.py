@@ -1,0 +1,122 @@
+"""Named genes as a record of a structured array, which compiled code reads as `p["width"]`."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numba
+import numpy as np
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from ...problem.gene_arrays import ArraySpace, Field
+from ...problem.space import Space
+from ...problem.variables import Choice, Integer, Permutation
+
+
+class RecordType(NamedTuple):
+    """Equal types can share compiled code."""
+
+    dtype: np.dtype
+    choices: tuple[bytes | None, ...]  # for each field that is a choice, the array of its values
+    is_whole: bool = False  # whether the function takes the one field, in place of the record
+
+
+def record_type_of(genes: Space, vectorized: bool) -> RecordType | None:
+    """None if the function takes the solution as it is, an array of floats (n,)."""
+    is_whole = isinstance(genes, ArraySpace) and genes.is_whole
+    if not (genes.names or is_whole):
+        return None
+    members, choices = [], []
+    for name, variable, _ in _fields_of(genes):
+        label, table = f"bounds[{name!r}]" if name else "bounds", None
+        kind: Any = np.int64 if isinstance(variable, Integer | Permutation) else np.float64
+        if isinstance(variable, Choice):
+            table = _table(variable.values, label)
+            kind = table.dtype
+            _check_texts(table, label, vectorized or bool(variable.shape))
+        members.append((name or "solution", kind, variable.shape))
+        choices.append(None if table is None else table.tobytes())
+    return RecordType(np.dtype(members, align=True), tuple(choices), is_whole)
+
+
+def _fields_of(genes: Any) -> list[Field]:
+    if isinstance(genes, ArraySpace):
+        return list(genes.fields)
+    pairs = enumerate(zip(genes.names, genes.entries, strict=True))
+    return [Field(name, entry, slice(j, j + 1)) for j, (name, entry) in pairs]
+
+
+def _check_texts(table: np.ndarray, label: str, in_array: bool) -> None:
+    if in_array and table.dtype.kind == "U":  # Numba compiles `texts == "steel"`, but to False
+        raise TypeError(
+            f"{label} is a Choice of texts, and Numba cannot compare an array of texts. Write the "
+            "@njit function for one solution and leave out vectorized=True and shape, or choose "
+            "among numbers."
+        )
+
+
+def _table(values: tuple[Any, ...], label: str) -> np.ndarray:
+    """The values of a choice as an array of one type, in which none of them has changed."""
+    kinds, table = set(map(type, values)), np.array(values)
+    one_type = len(kinds) == 1 or kinds == {int, float}
+    if not one_type or table.dtype.kind == "O" or table.tolist() != list(values):
+        raise TypeError(
+            f"{label} is a Choice of {list(values)}, but an @njit function needs values of "
+            "one type: all texts, all booleans, or all numbers that fit in 64 bits. Choose among "
+            "names or numbers that stand for these values, or remove @njit."
+        )
+    return table
+
+
+def record_maker(wanted: RecordType) -> Any:
+    """For compiled code: turns a solution (n,) into a record, valid until the next one is made."""
+    record_type = numba.from_dtype(wanted.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        genes = context.make_array(signature.args[0])(context, builder, values[0]).data
+        record = cgutils.alloca_once(builder, context.get_data_type(record_type))
+        record.align = 8
+        first = 0
+        for name, table in zip(record_type.fields, wanted.choices, strict=True):
+            form = wanted.dtype[name]
+            kind, count = numba.from_dtype(form.base), math.prod(form.shape)
+            stored = context.get_data_type(kind)
+            field = cgutils.get_record_member(builder, record, record_type.offset(name), stored)
+            with _each(builder, count) as k:
+                gene = builder.load(builder.gep(genes, [builder.add(k, k.type(first))]))
+                if table is None:
+                    value = context.cast(builder, gene, types.float64, kind)
+                else:
+                    value = _chosen(context, builder, table, stored, gene)
+                builder.store(value, builder.gep(field, [k]))
+            first += count
+        return record
+
+    return intrinsic(lambda _, solution: (record_type(solution), emit))
+
+
+@contextlib.contextmanager
+def _each(builder: Any, count: int) -> Iterator[Any]:
+    """Emit a loop, and yield its index."""
+    if count == 1:
+        yield cgutils.intp_t(0)
+        return
+    with cgutils.for_range(builder, cgutils.intp_t(count)) as loop:
+        yield loop.index
+
+
+def _chosen(context: Any, builder: Any, table: bytes, stored: Any, gene: Any) -> Any:
+    """Emit the look-up of a choice's value by its index."""
+    count = len(table) // context.get_abi_sizeof(stored)
+    inside = builder.and_(
+        builder.fcmp_ordered(">=", gene, gene.type(0)),
+        builder.fcmp_ordered("<", gene, gene.type(count)),
+    )
+    with cgutils.if_unlikely(builder, builder.not_(inside)):
+        context.call_conv.return_user_exc(builder, IndexError, ("a Choice has no such value",))
+    constant = cgutils.global_constant(builder, "choice", cgutils.make_bytearray(table))
+    first = builder.bitcast(constant, stored.as_pointer())
+    return builder.load(builder.gep(first, [builder.fptosi(gene, cgutils.intp_t)]), align=1)

@@ -1,0 +1,81 @@
+"""The results of evaluations, once they have been checked."""
+
+import contextlib
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..compiled.arrays import Floats
+from ..problem.info import Columns
+from ..problem.space import Space
+
+# Why an evaluation fails, with what it then has done.
+CAUSES = {
+    "nan": "failed with a NaN or infinite result",
+    "exception": "raised an exception",
+    "timeout": "ran out of time",
+    "dead_worker": "killed a worker",
+}
+
+
+class Results(NamedTuple):
+    """Of m evaluations, as the function gave them."""
+
+    fitness: Floats
+    descriptors: Floats
+    info: Columns | None = None
+    cause: str | None = None  # why all of them failed, if not by returning NaN
+    detail: str = ""
+    seconds: Floats | None = None  # that each took, if that was asked for
+    solutions: np.ndarray | None = None  # of `Objects`, as bytes; None where none was made
+
+    def valid(self) -> np.ndarray:
+        valid, finite = np.isfinite(self.fitness), np.isfinite(self.descriptors)
+        return valid if np.count_nonzero(finite) == finite.size else valid & finite.all(axis=1)
+
+    def copy(self) -> "Results":
+        """For keeping while the function is called again, as it may reuse its arrays."""
+        return self.rows(np.arange(len(self.fitness)))
+
+    def rows(self, rows: Any) -> "Results":
+        info = self.info and {key: column[rows] for key, column in self.info.items()}
+        seconds = None if self.seconds is None else self.seconds[rows]
+        solutions = None if self.solutions is None else self.solutions[rows]
+        numbers = self.fitness[rows], self.descriptors[rows]
+        return Results(*numbers, info, self.cause, self.detail, seconds, solutions)
+
+
+def failed(width: int, cause: str | None = None, detail: str = "", rows: int = 1) -> Results:
+    return Results(np.full(rows, np.nan), np.full((rows, width), np.nan), None, cause, detail)
+
+
+def mean_of(pieces: list[Results], space: Space) -> tuple[Results, Results]:
+    """Of one solution's evaluations. Also those that count."""
+    good = [piece.rows(piece.valid()) for piece in pieces if piece.valid().any()]
+    count = sum(len(piece.fitness) for piece in good)
+    if 2 * count < sum(len(piece.fitness) for piece in pieces):
+        worst = next(piece for piece in pieces if not piece.valid().all())
+        failure = worst.rows(np.flatnonzero(~worst.valid())[:1])
+        return failure, failure
+    good = _in_commonest_category(good, list(space.choices)) if space.choices else good
+    fitness, descriptors = (np.concatenate([piece[k] for piece in good]) for k in (0, 1))
+    info, each = dict(good[0].info or {}), {}
+    for key in info:
+        with contextlib.suppress(KeyError, TypeError, ValueError):
+            values = np.concatenate([piece.info[key] for piece in good])  # type: ignore[index]
+            each[key] = values
+            varies = values.dtype != object and (values != values[0]).any()
+            info[key] = values.mean(axis=0, keepdims=True) if varies else values
+        info[key] = info[key][:1]
+    means = Results(
+        fitness.mean(keepdims=True), descriptors.mean(axis=0, keepdims=True), info or None
+    )
+    return means, Results(fitness, descriptors, each)
+
+
+def _in_commonest_category(pieces: list[Results], categories: list[int]) -> list[Results]:
+    every = np.vstack([piece.descriptors[:, categories] for piece in pieces])
+    kinds, counts = np.unique(every, axis=0, return_counts=True)
+    commonest = kinds[counts.argmax()]
+    kept = [p.rows((p.descriptors[:, categories] == commonest).all(axis=1)) for p in pieces]
+    return [piece for piece in kept if len(piece.fitness)]

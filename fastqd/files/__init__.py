@@ -1,1 +1,0 @@
-"""Reading and writing: run files, users' tables, exports and the centroid cache."""

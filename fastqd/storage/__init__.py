@@ -1,0 +1,1 @@
+"""Run files, their logs and their locks, and the cache of centroids."""

@@ -1,0 +1,121 @@
+"""The log beside a run file: results, appended as they arrive, that its last checkpoint lacks.
+
+It starts with a mark and the key of the checkpoints that it belongs to. Each entry then has its
+length and its checksum in front, so that a torn end is seen, and costs only that entry.
+"""
+
+import contextlib
+import json
+import os
+import struct
+import zlib
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..compiled.arrays import Floats, Ints
+from ..evaluation.results import CAUSES, Results
+from ..problem.info import InfoFormat
+from ..problem.store import Store
+from .atomic import replacing
+
+_START = struct.Struct("<16sq")
+_MARK = b"fastqd log 1\n".ljust(16)
+_FRAME = struct.Struct("<QI")  # the length of what follows, and its CRC-32
+_HEAD = struct.Struct("<qqIQ")  # rows, `handed_out`, the length of a JSON text, stored words
+
+
+class Entry(NamedTuple):
+    numbers: Ints  # of the trials
+    genotypes: Floats
+    results: Results
+    handed_out: int = 0  # the trials so far, if results are added as they come; else 0
+
+
+def path_of(run: Path) -> Path:
+    return run.with_name(f"{run.name}.results-log")
+
+
+def encoded(entry: Entry) -> bytes:
+    results, rows, notes, words = entry.results, len(entry.numbers), b"", b""
+    store = Store()
+    if results.solutions is not None:  # by their places, so that they are not digested again
+        made = enumerate(results.solutions)
+        store.update({complex(-1, row): each for row, each in made if each is not None})
+    if results.info or results.cause:
+        info_format = InfoFormat.of(results.info or {})
+        info_format.pack(results.info or {}, packed := np.empty((rows, info_format.width)), store)
+        notes = json.dumps([info_format.forms, results.cause, results.detail]).encode()
+        words = packed.tobytes()
+    seconds = np.full(rows, np.nan) if results.seconds is None else results.seconds
+    arrays = entry.numbers, seconds, results.fitness, results.descriptors, entry.genotypes
+    values = store.packed().tobytes() if store else b""
+    head = _HEAD.pack(rows, entry.handed_out, len(notes), len(values) // 8)
+    content = b"".join([head, notes, *map(np.ndarray.tobytes, arrays), words, values])
+    return _FRAME.pack(len(content), zlib.crc32(content)) + content
+
+
+def _decoded(content: bytes, genes: int, descriptors: int) -> Entry:
+    rows, handed_out, length, stored = _HEAD.unpack_from(content)
+    notes = content[_HEAD.size : _HEAD.size + length]
+    forms, cause, detail = json.loads(notes) if notes else ({}, None, "")
+    info_format, values = InfoFormat(forms), np.frombuffer(content[_HEAD.size + length :]).copy()
+    values, last = np.split(values, [max(len(values) - stored, 0)])
+    store = Store.unpacked(last)
+    widths = 1, 1, 1, descriptors, genes, info_format.width
+    if rows < 1 or len(values) != rows * sum(widths):
+        raise ValueError("it is of another size")
+    parts = zip(np.split(values, rows * np.cumsum(widths)[:-1]), widths, strict=True)
+    numbers, seconds, fitness, places, genotypes, words = (p.reshape(rows, w) for p, w in parts)
+    if not ((genotypes >= 0) & (genotypes <= 1)).all() or cause not in (None, *CAUSES):
+        raise ValueError("it holds impossible values")
+    info = info_format.columns_packed(words, store) or None
+    made = [store.get(complex(-1, row)) for row in range(rows)]
+    solutions = np.array(made, object) if made.count(None) < rows else None
+    results = Results(fitness[:, 0], places, info, cause, str(detail), seconds[:, 0], solutions)
+    return Entry(numbers[:, 0].view(np.int64), genotypes, results, handed_out)
+
+
+class Contents(NamedTuple):
+    key: int | None  # None if the file is no log
+    entries: list[Entry]
+    is_torn: bool
+
+
+def read(path: Path, genes: int, descriptors: int) -> Contents:
+    """The entries up to the first that is cut short or damaged."""
+    content, entries, at = path.read_bytes(), [], _START.size
+    if len(content) < at or not content.startswith(_MARK):
+        return Contents(None, [], False)
+    with contextlib.suppress(struct.error, ValueError, TypeError, AttributeError):
+        while at < len(content):
+            length, checksum = _FRAME.unpack_from(content, at)
+            body = content[at + _FRAME.size : at + _FRAME.size + length]
+            if len(body) != length or zlib.crc32(body) != checksum:
+                break
+            entries.append(_decoded(body, genes, descriptors))
+            at += _FRAME.size + length
+    return Contents(_START.unpack_from(content)[1], entries, at < len(content))
+
+
+class Writer:
+    """Replaces the file, whole or not at all, by one that holds these entries. Then it appends."""
+
+    def __init__(self, path: Path, key: int, entries: list[Entry]) -> None:
+        with replacing(path) as file:
+            file.write(b"".join([_START.pack(_MARK, key), *map(encoded, entries)]))
+        self._file = path.open("ab", buffering=0)
+
+    def append(self, entry: Entry) -> None:
+        """Once this returns, the entry outlives the process."""
+        rest = encoded(entry)
+        while rest := rest[self._file.write(rest) :]:
+            pass
+
+    def sync(self) -> None:
+        """So that it outlives a crash of the machine too."""
+        os.fsync(self._file.fileno())
+
+    def close(self) -> None:
+        self._file.close()

@@ -1,0 +1,1 @@
+"""Tables in and out: those of other tools, and exports."""
