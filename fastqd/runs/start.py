@@ -35,6 +35,7 @@ from ..version import __version__
 from . import known as known_results
 from . import resuming
 from .diagnostics import settings as advice
+from .earlier import read_known
 from .initial import starts_of
 from .result import Result
 
@@ -61,7 +62,7 @@ def start(
     operator, bounds = _suited(operator, problem.genes), problem.bounds
     space, keep_trials = problem.descriptors, checks.switch(keep_trials, "keep_trials")
     problem = dataclasses.replace(problem, timed=keep_trials)
-    known = None if known is None else known_results.read(known, problem)
+    known = None if known is None else read_known(known, problem)
     resample = check_resample(resample, problem)
     batch_size = checks.count(batch_size, "batch_size", most=checks.MAX_BATCH)
     if earlier and initial is AS_EARLIER:
