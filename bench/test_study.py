@@ -1,12 +1,12 @@
 """The two metrics against SciPy, and the paper's study on one core and on two."""
 
-import loky
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
 import fastqd
 from fastqd.compiled.simd import AVX512
+from fastqd.machine import cores
 
 
 def test_metrics_against_pdist(side_by_side, report):
@@ -21,7 +21,7 @@ def test_metrics_against_pdist(side_by_side, report):
     )
 
 
-@pytest.mark.skipif(loky.cpu_count() < 2, reason="needs two cores")
+@pytest.mark.skipif(cores() < 2, reason="needs two cores")
 def test_study_on_two_cores(side_by_side, report):
     def study(workers, **options):
         for task in "schwefel", "arm":

@@ -1,6 +1,8 @@
 """What this process may use of the machine."""
 
 import contextlib
+import math
+import os
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -20,14 +22,16 @@ ONE_THREAD = dict.fromkeys(_THREAD_LIMITS, "1")  # for the environment of a proc
 
 
 def cores() -> int:
-    import loky  # it knows the limits of affinity and of containers
-
-    return loky.cpu_count()
+    """The machine's, or fewer under `taskset` or in a container or a cluster's job."""
+    usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    shares = _cgroup_limits(["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
+    return min([usable or 1, *(math.ceil(quota / period) for quota, period in shares)])
 
 
 def memory() -> int:
     """Bytes: the machine's, or fewer under `ulimit` or in a container or a cluster's job."""
-    limits = [psutil.virtual_memory().total, *_cgroup_limits()]
+    limits = [psutil.virtual_memory().total]
+    limits += [limit for [limit] in _cgroup_limits(["memory.max"], ["memory.limit_in_bytes"])]
     with contextlib.suppress(ImportError):
         import resource
 
@@ -38,12 +42,14 @@ def memory() -> int:
     return min(limits)
 
 
-def _cgroup_limits() -> Iterator[int]:
-    """Of this process's group and of all above it, in either version of the interface."""
+def _cgroup_limits(files: list[str], older_files: list[str]) -> Iterator[list[int]]:
+    """The numbers in these files, for this process's group and all above it that set a limit."""
     with contextlib.suppress(OSError, ValueError):
         for line in _OWN_CGROUPS.read_text().splitlines():
-            _, controllers, path = line.split(":", 2)
-            name = "memory.limit_in_bytes" if controllers else "memory.max"
+            _, controllers, path = line.split(":", 2)  # only the older interface names controllers
+            names = older_files if controllers else files
             for group in Path(path.lstrip("/")), *Path(path.lstrip("/")).parents:
                 with contextlib.suppress(OSError, ValueError):
-                    yield int((_CGROUPS / controllers / group / name).read_text())
+                    texts = [(_CGROUPS / controllers / group / name).read_text() for name in names]
+                    if min(numbers := list(map(int, " ".join(texts).split()))) > 0:
+                        yield numbers

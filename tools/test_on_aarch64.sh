@@ -22,7 +22,7 @@ if [ ! -x "$root/usr/bin/python3.11" ]; then
 fi
 python3 -m pip install --quiet --target wheels --python-version 3.11 --only-binary :all: \
     --platform manylinux_2_28_aarch64 --platform manylinux2014_aarch64 \
-    cloudpickle filelock hypothesis loky numba platformdirs psutil pykdtree pytest scipy threadpoolctl tqdm
+    cloudpickle filelock hypothesis numba platformdirs psutil pykdtree pytest scipy threadpoolctl tqdm
 
 export PYTHONPATH=$project:$PWD/wheels NUMBA_CACHE_DIR=$PWD/kernels FASTQD_CACHE_DIR=$PWD/centroids
 python=(qemu-aarch64-static -cpu cortex-a72 -L "$root" "$root/usr/bin/python3.11")

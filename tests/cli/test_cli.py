@@ -126,4 +126,4 @@ def test_help_loads_no_heavy_library():
     imports = subprocess.run(words, capture_output=True, text=True, check=True).stderr
     loaded = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
     assert "fastqd.cli.run" in loaded
-    assert not loaded & {"matplotlib", "dartpy", "distributed", "loky", "scipy.stats"}
+    assert not loaded & {"matplotlib", "dartpy", "distributed", "scipy.stats"}
