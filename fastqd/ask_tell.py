@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .compiled.arrays import Floats, Ints
-from .evaluation import categories
 from .evaluation.results import Results
-from .evaluation.returns import unpack_single, unpack_told
+from .evaluation.returns import read_many, read_one
 from .interrupts import Interrupts
 from .operators import names
 from .operators.names import OperatorLike
@@ -164,13 +163,10 @@ class MapElites:
                 others are added beside the search's own.
         """
         search, space = self._search, self._search.problem.descriptors
-        if space.choices:
-            descriptors = categories.of_many((fitness, descriptors), space)[1]
+        returned = fitness, descriptors, info
         if solutions is not None:
             solutions = search.problem.genes.matrix(solutions, "solutions", may_be_one=True)
-            self._tell_these(
-                solutions, unpack_told(fitness, descriptors, info, len(solutions), space)
-            )
+            self._tell_these(solutions, read_many(returned, len(solutions), space))
             return
         waiting = search.waiting
         if not waiting:
@@ -178,10 +174,10 @@ class MapElites:
         if self._handed is not None:
             self._notice_changes()
         if self._passed_over and self._asked is not None and np.size(fitness) == len(self._asked):
-            told = unpack_told(fitness, descriptors, info, len(self._asked), space)
+            told = read_many(returned, len(self._asked), space)
             self._tell_these(self._asked, told)
             return
-        results = unpack_told(fitness, descriptors, info, waiting, space)
+        results = read_many(returned, waiting, space)
         if search.tells_in_one_step(results):
             search.tell(results)
         else:
@@ -252,9 +248,7 @@ class MapElites:
             )
             raise ValueError(f"trial {number} is not open: it {state}")
         seconds = time.monotonic() - self._suggested_at.get(number, np.nan)
-        space, returned = search.problem.descriptors, (fitness, descriptor, info)
-        returned = categories.of_one(returned, space) if space.choices else returned
-        results = unpack_single(returned, space, seconds)
+        results = read_one((fitness, descriptor, info), search.problem.descriptors, seconds)
         genotype = None
         if search.maker and solution is None:
             self._trials([number])  # one from a file may not have been made yet

@@ -20,8 +20,7 @@ from support import OPERATORS, assert_same_run, jitter
 
 import fastqd
 from fastqd import Choice, Integer, Real
-from fastqd.evaluation import categories
-from fastqd.evaluation.returns import unpack_told
+from fastqd.evaluation.returns import read_many
 
 
 def sample(rng):
@@ -215,8 +214,7 @@ class Mixture(RuleBasedStateMachine):
                 twin._passed_over = False
                 results = self.asked(twin)[1][:left]
                 space = twin._search.problem.descriptors
-                results = [categories.of_one(r, space) if space.choices else r for r in results]
-                twin._search.tell(unpack_told(*zip(*results, strict=True), len(results), space))
+                twin._search.tell(read_many([*zip(*results, strict=True)], len(results), space))
         self.load()
         assert sorted(path.name for path in self.path.parent.iterdir()) == ["run.npz"]
 

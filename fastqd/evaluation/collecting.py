@@ -1,209 +1,162 @@
-"""Collecting what a function returns for one solution at a time, to be checked all at once.
+"""Collecting what a function returns for one solution at a time, to be read all at once.
 
-A function nearly always returns the same form. So the form of one return gives a small function
-that flattens the next ones into plain values, and raises on anything else. Only then is a return
-looked at closely.
+A function nearly always returns the same form. So for the form of one return, a small function is
+written that flattens the next ones into values that cannot change, and raises on anything else.
+Only then does the reader look at a return closely.
 """
 
-import contextlib
+import functools
 import math
 import struct
-from collections.abc import Callable, Iterator, Sequence
-from operator import attrgetter, itemgetter
-from typing import Any
+import weakref
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..problem.info import UNCHANGEABLE
 from ..problem.space import Space
 from .results import Results
-from .returns import PLAIN, is_failure, unpack_one, with_info
+from .returns import PLAIN, category_index, values_of, with_info
 
-_MOST_HELD = 10_000  # numbers in the info of a row that may wait for others
-
-Flatten = Callable[[Any], tuple[Any, ...]]
+_MOST_HELD = 10_000  # numbers in a value of the info, if its row is to wait for others
 
 
-class Unreadable(Exception):
-    """The first return that has not been taken is wrong, as `error` says."""
-
-    def __init__(self, error: ValueError) -> None:
-        self.error = error
+class Form(NamedTuple):
+    flatten: Callable[[Any], tuple[Any, ...]]
+    keys: tuple[str, ...] = ()  # of the info
 
 
 class _OtherForm(Exception):
     pass
 
 
+def _refuse(value: Any) -> Any:
+    raise _OtherForm
+
+
+_latest: weakref.WeakKeyDictionary[Space, Form] = weakref.WeakKeyDictionary()  # for the next batch
+
+
 class Collector:
     """Holds the returns of consecutive rows, as long as their info has the same keys.
 
     Attributes:
-        values: For each row its fitness, its descriptor and its info. They are not checked yet.
-        flatten: Gives what a return adds to `values`. If it raises, call `add`.
+        values: For each row its fitness and descriptor, and its info, which is not checked yet.
+        form: Its `flatten` gives what a return adds to `values`. If that raises, call `add`.
         taken: The number of rows that have been handed on.
     """
 
-    def __init__(self, space: Space) -> None:
-        self._space, self._numbers = space, 1 + len(space)
-        self._keys: tuple[str, ...] = ()
+    def __init__(self, space: Space, note_on: Callable[[int], str]) -> None:
+        """`note_on(row)` is added to the error about a wrong return."""
+        self._space, self._note_on = space, note_on
         self.values: list[Any] = []
-        self.flatten: Flatten = _no_form
-        self.taken = 0
+        self.form, self.taken = _latest.get(space) or Form(_refuse), 0
 
     def add(self, returned: Any) -> Iterator[Results]:
         """Add a return of any form. The earlier rows are yielded if it cannot join them."""
-        if is_failure(returned):
-            self.values += [math.nan] * self._numbers + [None] * len(self._keys)
-            return
         try:
-            flatten, keys = _flattener(returned, self._space)
-            row: Sequence[Any] = flatten(returned)
-        except Exception:
-            try:
-                numbers, info = unpack_one(returned, self._space)
-            except ValueError as error:
-                yield from self.take()
-                raise Unreadable(error) from None
-            flatten, keys, row = _no_form, tuple(info), [*numbers, *info.values()]
-        if keys != self._keys:
+            numbers, info = values_of(returned, self._space)
+        except ValueError as error:
             yield from self.take()
-        self.flatten, self._keys = flatten, keys
-        self.values += row
-        if sum(value.size for value in row if type(value) is np.ndarray) > _MOST_HELD:
-            self.flatten = _no_form  # so that the search can refuse it before memory runs out
+            error.add_note(self._note_on(self.taken))
+            raise error from None
+        if not all(map(math.isfinite, numbers)):
+            self.values += numbers + [None] * len(self.form.keys)
+            return
+        if tuple(info) != self.form.keys:
             yield from self.take()
-
-    def skip(self) -> None:
-        """Count a row that gave no return."""
-        self.taken += 1
+        kinds = tuple(map(type, (returned, *returned)))
+        self.form = _latest[self._space] = _form(self._space, kinds, tuple(info))
+        self.values += *numbers, *info.values()
+        if any(getattr(value, "size", 1) > _MOST_HELD for value in info.values()):
+            yield from self.take()  # so that the search can refuse it before memory runs out
 
     def take(self) -> Iterator[Results]:
-        """The results of the rows that it holds, up to the first that is wrong."""
-        values, size = self.values.copy(), self._numbers + len(self._keys)
-        if not values:
-            return
+        """The results of the rows that it holds, up to the first whose info is wrong."""
+        values, size = self.values.copy(), 1 + len(self._space) + len(self.form.keys)
         self.values.clear()
-        results = None
-        with contextlib.suppress(ValueError, struct.error):
-            results = self._results(values, self._keys)
-        if results is not None:
-            self.taken += len(values) // size
-            yield results
-            return
-        for start in range(0, len(values), size):
-            yield self._checked_alone(values[start : start + size])
-            self.taken += 1
-
-    def _results(self, values: list[Any], keys: tuple[str, ...]) -> Results | None:
-        """None unless each fitness and descriptor is a plain number."""
-        size, numbers = self._numbers + len(keys), values.copy() if keys else values
-        info = {key: values[self._numbers + k :: size] for k, key in enumerate(keys)}
-        for left in range(size, self._numbers, -1):
-            del numbers[left - 1 :: left]
-        if not PLAIN.issuperset(map(type, numbers)):
-            return None
-        packed = struct.pack(f"{len(numbers)}d", *numbers)
-        rows = np.ndarray((len(numbers) // self._numbers, self._numbers), float, bytearray(packed))
-        results = Results(rows[:, 0], rows[:, 1:])
-        return with_info(results, info) if keys else results
-
-    def _checked_alone(self, row: list[Any]) -> Results:
-        fitness, *descriptor = row[: self._numbers]
-        given = dict(zip(self._keys, row[self._numbers :], strict=True))
         try:
-            numbers, info = unpack_one((fitness, tuple(descriptor), given), self._space)
+            pieces: Any = [self._results(values, size)] if values else []
+        except ValueError:
+            starts = range(0, len(values), size)
+            pieces = (self._results(values[at : at + size], size) for at in starts)
+        for piece in pieces:
+            self.taken += len(piece.fitness)
+            yield piece
+
+    def _results(self, values: list[Any], size: int) -> Results:
+        keys = self.form.keys
+        width, numbers = size - len(keys), values.copy() if keys else values
+        for left in range(size, width, -1):
+            del numbers[left - 1 :: left]
+        rows = np.empty((len(values) // size, width))
+        struct.pack_into(f"{len(numbers)}d", rows.data, 0, *numbers)
+        results = Results(rows[:, 0], rows[:, 1:])
+        try:
+            info = {key: values[width + k :: size] for k, key in enumerate(keys)}
+            return with_info(results, info) if keys else results
         except ValueError as error:
-            raise Unreadable(error) from None
-        results = self._results([*numbers, *info.values()], tuple(info))
-        assert results is not None
-        return results
+            error.add_note(self._note_on(self.taken))
+            raise
 
 
-def _no_form(returned: Any) -> tuple[Any, ...]:
-    raise _OtherForm
+@functools.lru_cache(maxsize=64)
+def _form(space: Space, kinds: tuple[type, ...], keys: tuple[str, ...]) -> Form:
+    """The form of a return. `kinds` are its type, and then those of its parts.
 
+    Its code has no loop and, for floats, no call. For a number and a list of two, it starts:
 
-def _flattener(model: Any, space: Space) -> tuple[Flatten, tuple[str, ...]]:
-    """The function for returns of the model's form, and the keys of their info.
-
-    A function may write to an array after it has returned it. `hash` raises on an array or a list,
-    so it proves at little cost that a row holds only values that cannot change.
+        p0, p1, = returned
+        if type(returned) is not outer or type(p1) is not kind1: raise OtherForm
+        d0, d1, = p1
     """
-    outer, kind, width = type(model), type(model[1]), len(space)
-    if not isinstance(model, tuple | list):
-        raise _OtherForm
-    length, descriptor_of = _descriptor_readers(model[1], space)
-    if not PLAIN.issuperset(map(type, (model[0], *descriptor_of(model[1])))):
-        raise _OtherForm
-
-    def pair(returned: Any) -> tuple[Any, ...]:
-        fitness, place = returned
-        if type(returned) is not outer or type(place) is not kind or length(place) != width:
-            raise _OtherForm
-        row = (fitness, *descriptor_of(place))
-        hash(row)
-        return row
-
-    if len(model) == 2:
-        return pair, ()
-    info_kind, (keys, info_of) = type(model[2]), _info_reader(model[2])
-    count, copies = len(keys), not UNCHANGEABLE.issuperset(map(type, info_of(model[2])))
-
-    def triple(returned: Any) -> tuple[Any, ...]:
-        fitness, place, info = returned
-        if type(returned) is not outer or type(place) is not kind or length(place) != width:
-            raise _OtherForm
-        if type(info) is not info_kind or (info is not None and len(info) != count):
-            raise _OtherForm
-        row = (fitness, *descriptor_of(place))
-        if copies:
-            hash(row)
-            return (*row, *map(_copied, info_of(info)))
-        row += info_of(info)
-        hash(row)
-        return row
-
-    return triple, keys
+    outer, *parts = kinds
+    descriptor, info = [f"d{j}" for j in range(len(space))], [f"i{k}" for k in range(len(keys))]
+    tests = [f"type(p{at}) is not kind{at}" for at in range(1, len(parts))]
+    values = [f"{v} if type({v}) in FLOATS else number({v})" for v in ("p0", *descriptor)]
+    values += [f"{v} if type({v}) in UNCHANGEABLE else copied({v})" for v in info]
+    for j in space.choices:
+        values[1 + j] = f"category_index(d{j}, {j}, space)"
+    lines = [
+        "def flatten(returned):",
+        f"{', '.join(f'p{at}' for at in range(len(parts)))} = returned",
+        f"if type(returned) is not outer or {' or '.join(tests)}: raise OtherForm",
+        _unpacking("p1", parts[1], descriptor, space.names or ()),
+        _unpacking("p2", parts[2], info, keys) if parts[2:] not in ([], [type(None)]) else "",
+        f"return {', '.join(values)}",
+    ]
+    scope = _HELPERS | {f"kind{at}": kind for at, kind in enumerate(parts)}
+    exec("\n ".join(lines), scope := scope | {"outer": outer, "space": space})
+    return Form(scope["flatten"], keys)
 
 
-def _descriptor_readers(model: Any, space: Space) -> tuple[Callable[[Any], int], Any]:
-    """Functions for the length and for the values of a descriptor of the model's type."""
-    if type(model) is dict and space.names:
-        return len, _getter(itemgetter, space.names)
-    if type(model) is np.ndarray:
-        return len, np.ndarray.tolist
-    if type(model) in PLAIN:
-        return (lambda _: 1), (lambda number: (number,))
-    if space.names and set(getattr(model, "_fields", ())) & set(space.names):
-        return len, _getter(attrgetter, space.names)
-    if isinstance(model, tuple | list):
-        return len, tuple
-    raise _OtherForm
+def _unpacking(part: str, kind: type, variables: list[str], names: tuple[str, ...]) -> str:
+    """Code that puts the values of a part in `variables`, and raises if it has more or fewer."""
+    targets, fields = f"[{', '.join(variables)}]", getattr(kind, "_fields", ())
+    if kind is dict:
+        items = ", ".join(f"{part}[{str.__repr__(name)}]" for name in names)
+        return f"{targets} = [{items}] if len({part}) == {len(names)} else None"
+    if set(fields) & set(names):
+        return f"[{', '.join(variables[names.index(field)] for field in fields)}] = {part}"
+    if kind is np.ndarray:
+        return f"{targets} = {part}.tolist()"
+    if issubclass(kind, tuple | list):
+        return f"{targets} = {part}"
+    return f"{targets} = [{part}]" if kind in UNCHANGEABLE else "raise OtherForm"
 
 
-def _info_reader(model: Any) -> tuple[tuple[str, ...], Flatten]:
-    if model is None or type(model) is dict:
-        keys = tuple(model or ())
-        return keys, _getter(itemgetter, keys)
-    if isinstance(model, tuple):
-        return model._fields, tuple  # type: ignore[attr-defined]
-    raise _OtherForm
+def _copied(value: Any) -> np.ndarray:
+    """A function may write to an array or a list after it has returned it."""
+    copy = np.array(value) if type(value) in (np.ndarray, list, tuple) else _refuse(value)
+    return copy if copy.size <= _MOST_HELD else _refuse(value)
 
 
-def _getter(make: Any, names: tuple[str, ...]) -> Flatten:
-    """As `itemgetter` or `attrgetter`, but it gives a tuple for any number of names."""
-    if len(names) > 1:
-        return make(*names)
-    if not names:
-        return lambda _: ()
-    get = make(*names)
-    return lambda values: (get(values),)
-
-
-def _copied(value: Any) -> Any:
-    if type(value) in UNCHANGEABLE:
-        return value
-    if type(value) in (np.ndarray, list, tuple):
-        return np.array(value)
-    raise _OtherForm
+_HELPERS: dict[str, Any] = {
+    "FLOATS": PLAIN - {int},  # which may be too large for a float
+    "UNCHANGEABLE": UNCHANGEABLE,
+    "OtherForm": _OtherForm,
+    "number": lambda value: float(value) if type(value) is int else _refuse(value),
+    "copied": _copied,
+    "category_index": category_index,
+}

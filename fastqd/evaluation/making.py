@@ -12,10 +12,14 @@ from ..problem.objects.space import ObjectSpace
 from ..problem.objects.stored_forms import Unstorable
 from ..problem.space import Space
 from ..problem.store import LARGEST
-from .returns import Refused
+from .returns import BadReturn
 
 _STATE = 40  # bytes: the four words of SFC64, and whether it holds half a word in reserve
 _UNREAD: Any = object()
+
+
+class Refused(BadReturn):
+    """A child cannot be kept. This is no failure for `catch`."""
 
 
 class Descriptor(np.ndarray):
@@ -143,6 +147,9 @@ class Maker:
     def __exit__(self, *_: object) -> None:
         _spare.append((self._rng, self._memory))
 
+    def all(self, solutions: np.ndarray) -> list[Any]:
+        return list(map(self.restored, solutions))
+
     def solution(self, row: int) -> Any:
         """As it will come out of the archive, so that what is evaluated is what is kept."""
         stored = self._solutions[row]
@@ -152,10 +159,13 @@ class Maker:
                 child = self._sample(self._rng)  # type: ignore[misc]
             else:
                 child = self._mutate(Parent(self, 2 * row), Parent(self, 2 * row + 1), self._rng)
-            if type(child) is str and self._keeps_texts and len(child) < LARGEST // 4:
-                self._solutions[row] = child.encode("utf-8", "surrogatepass")
+            is_text = type(child) is str and self._keeps_texts and len(child) < LARGEST // 4
+            stored = child.encode("utf-8", "surrogatepass") if is_text else self._stored(child, row)
+            self._solutions[row] = stored
+            if self.orders.on_made:
+                self.orders.on_made((row, stored))
+            if is_text:
                 return child
-            self._solutions[row] = stored = self._stored(child, row)
         return self.restored(stored)
 
     def _stored(self, child: Any, row: int) -> bytes:

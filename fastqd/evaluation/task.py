@@ -15,7 +15,7 @@ from ..problem.problem import Constraints, Problem, stated
 from ..problem.store import Store
 from ..problem.user_rows import marked_as_indices
 from .calling import pieces
-from .jitted import check_genes, evaluate_compiled
+from .jitted import check_genes
 from .results import failed
 
 
@@ -108,12 +108,7 @@ class Task:
 
 
 def _evaluate(problem: Problem, rows: Floats) -> tuple[Floats, Floats]:
-    if problem.kernel:
-        return evaluate_compiled(problem, rows)[:2]
-    found = [
-        failed(len(problem.descriptors), rows=0),
-        *(pieces(problem, rows) if len(rows) else ()),
-    ]
+    found = list(pieces(problem, rows)) if len(rows) else [failed(len(problem.descriptors), rows=0)]
     descriptors = np.vstack([piece.descriptors for piece in found])
     if problem.descriptors.choices:
         descriptors = marked_as_indices(descriptors)

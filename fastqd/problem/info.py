@@ -1,7 +1,7 @@
 """Info: what else a function returns. Kernels carry it along as a row of float64 words.
 
 A column of info is an array of booleans, whole numbers or floats with a row for each evaluation,
-or an array of objects that are texts or None. Among numbers, a missing value is NaN.
+or an array of texts and None. Among numbers, a missing value is NaN.
 A text that is too long for its words is put in a `Store`, and they hold a mark and its key.
 """
 
@@ -64,21 +64,24 @@ def checked_value(key: str, value: Any) -> Any:
             f"info[{key!r}] must be a number, a text, an array or None, got {reprlib.repr(value)}"
         )
     if array.dtype.kind != "U":
-        return checked_numbers(key, array)
+        return _checked_numbers(key, array)
     if array.ndim:
         raise ValueError(f"info[{key!r}] must be one text, or numbers")
     return _texts(key, [str(array)])[0]
 
 
-def checked_numbers(key: str, array: np.ndarray) -> np.ndarray:
+def _checked_numbers(key: str, array: np.ndarray) -> np.ndarray:
     may_be_large = array.dtype.kind in "iu" and array.dtype.itemsize == 8 and array.size
     if may_be_large and max(int(array.max()), -int(array.min())) >= _LARGEST_WHOLE:
         raise _too_large(key)
     return array
 
 
-def column_of(key: str, values: Sequence[Any]) -> np.ndarray:
+def column_of(key: str, values: Sequence[Any] | np.ndarray) -> np.ndarray:
     """From each evaluation's value. The usual types are checked all at once."""
+    if isinstance(values, np.ndarray):
+        is_numeric = values.dtype.kind in "biuf"
+        return _checked_numbers(key, values) if is_numeric else column_of(key, values.tolist())
     types = set(map(type, values))
     if types <= _FLOATS or types <= _BOOLS:
         return np.fromiter(values, float if types <= _FLOATS else bool, len(values))
@@ -90,7 +93,7 @@ def column_of(key: str, values: Sequence[Any]) -> np.ndarray:
     elif types == {np.ndarray} and len({value.shape for value in values}) == 1:
         stacked = np.array(values)
         if stacked.dtype.kind in "biuf":
-            return checked_numbers(key, stacked)
+            return _checked_numbers(key, stacked)
     values = [checked_value(key, value) for value in values]
     forms: set[Any] = {getattr(value, "shape", "text") for value in values if value is not None}
     if len(forms) > 1:

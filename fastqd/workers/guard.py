@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ..checks import Floats
+from ..evaluation.calling import Orders, Rows
 from ..evaluation.results import Results, failed
 from ..problem.problem import Problem
-from . import jobs
+from . import jobs, worker
 from .processes import Lost, Processes
 
 FATAL = 2  # workers that one argument must kill to be given up
@@ -45,8 +45,8 @@ class Guarded:
         raise BrokenExecutor(f"workers keep dying in {argument}")
 
     def _stream(self, argument: Any, limit: float | None) -> Iterator[Any]:
-        with self.processes.worker() as worker:
-            yield from worker.stream(self._token, self._packed, argument, limit)
+        with self.processes.worker() as process:
+            yield from process.stream(self._token, self._packed, argument, limit)
 
 
 class GuardedEvaluation(Guarded):
@@ -54,17 +54,14 @@ class GuardedEvaluation(Guarded):
 
     def __init__(self, job: jobs.Job, problem: Problem) -> None:
         super().__init__(job, own_folders=problem.timeout is not None)
-        self._width, self._timeout, self._vectorized = (
-            len(problem.descriptors),
-            problem.timeout,
-            problem.vectorized,
-        )
+        self._width = len(problem.descriptors)
+        self._timeout, self._vectorized = problem.timeout, problem.vectorized
 
-    def __call__(self, rows: Floats, _: Any) -> Iterator[Results | str]:
+    def __call__(self, rows: Rows, _: Any) -> Iterator[Results | str]:
         done, one_by_one = 0, False
         deaths: collections.Counter[int] = collections.Counter()
         overran: set[int] = set()
-        made: dict[int, np.ndarray] = {}  # solutions that were sent ahead of their results
+        made: Any = rows.solutions if isinstance(rows, Orders) else None
         deadline = time.monotonic() + jobs.LONGEST_CHUNK
         while done < len(rows):
             unsettled = any(row >= done for row in (*overran, *deaths))
@@ -74,8 +71,8 @@ class GuardedEvaluation(Guarded):
                 cause, seconds = (
                     ("timeout", self._timeout) if done in overran else ("dead_worker", None)
                 )
-                failure = failed(self._width, cause)._replace(solutions=made.get(done))
-                yield failure._replace(seconds=np.array([seconds], float))
+                failure = failed(self._width, cause)._replace(seconds=np.array([seconds], float))
+                yield failure if made is None else failure._replace(solutions=made[done : done + 1])
                 done += 1
                 continue
             first = done
@@ -85,10 +82,13 @@ class GuardedEvaluation(Guarded):
                 else min([len(rows), *(i for i in (*overran, *deaths) if i > first)])
             )
             limit = self._timeout and self._timeout * (stop - first if self._vectorized else 1)
+            part = rows[first:stop]
+            if isinstance(part, Orders) and limit:
+                part.on_made = worker.send  # so that a solution outlives a worker that is ended
             try:
-                for piece in self._stream(rows[first:stop], limit):
-                    if isinstance(piece, Results) and not len(piece.fitness):
-                        made[done] = piece.solutions  # type: ignore[assignment]
+                for piece in self._stream(part, limit):
+                    if type(piece) is tuple:
+                        made[first + piece[0]] = piece[1]
                         continue
                     done += 0 if isinstance(piece, str) else len(piece.fitness)
                     yield piece

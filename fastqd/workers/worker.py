@@ -15,6 +15,14 @@ from .errors import PackedError
 CURSOR, PHASE, SHARED_BYTES = 0, 1, 16
 WAITING, RUNNING, COMPILING = range(3)
 
+_connection: Any = None  # to the search
+
+
+def send(item: Any) -> None:
+    """Send an item of the job under way. The time limit then starts anew."""
+    jobs.flush_output()
+    _connection.send([item])
+
 
 def shared_memory(handle: int) -> mmap.mmap:
     """Map the file that the search has handed down, and close it."""
@@ -33,12 +41,13 @@ def serve_afresh(pipe: int, shared_file: int) -> None:
 
 def serve(pipe: int, shared: mmap.mmap) -> None:
     """Answers each argument with a list of one for each item, and then None or an error."""
+    global _connection
     if sys.platform == "win32":
         os.set_handle_inheritable(pipe, False)
-        connection = multiprocessing.connection.PipeConnection(pipe)
+        _connection = multiprocessing.connection.PipeConnection(pipe)
     else:
         os.set_inheritable(pipe, False)
-        connection = multiprocessing.connection.Connection(pipe)
+        _connection = multiprocessing.connection.Connection(pipe)
     words = memoryview(shared).cast("q")
 
     def set_phase(compiling: bool) -> None:
@@ -48,14 +57,13 @@ def serve(pipe: int, shared: mmap.mmap) -> None:
     on_compiling(set_phase)
     with contextlib.suppress(EOFError, ConnectionError):
         while True:
-            (token, packed, argument), ending = connection.recv(), None
+            (token, packed, argument), ending = _connection.recv(), None
             try:
                 job: Any = jobs.job_for(token, packed)
                 words[PHASE] = RUNNING
                 for item in job(argument, words):
-                    jobs.flush_output()
-                    connection.send([item])
+                    send(item)
             except BaseException as error:
                 ending = PackedError(error)
             jobs.flush_output()
-            connection.send(ending)
+            _connection.send(ending)

@@ -40,12 +40,12 @@ OTHER = {
 
 @pytest.mark.parametrize("form", QUICK | OTHER)
 def test_every_form_gives_the_same_elites(form, monkeypatch):
-    expected, looks, look = fastqd.evolve(named(QUICK["tuple"]), **SMALL), [], collecting.unpack_one
-    monkeypatch.setattr(collecting, "unpack_one", lambda *given: looks.append(1) or look(*given))
+    expected, looks, look = fastqd.evolve(named(QUICK["tuple"]), **SMALL), [], collecting.values_of
+    monkeypatch.setattr(collecting, "values_of", lambda *given: looks.append(1) or look(*given))
     archive = fastqd.evolve(named((QUICK | OTHER)[form]), **SMALL).archive
     np.testing.assert_array_equal(archive.solutions, expected.archive.solutions)
     np.testing.assert_array_equal(archive.descriptors, archive.solutions[:, :2])
-    assert form not in QUICK or not looks, "it has left the quick path"
+    assert form not in QUICK or len(looks) == 1, "it has left the quick path"
 
 
 @pytest.mark.parametrize("workers", [1, 2])

@@ -1,5 +1,6 @@
-"""What a worker is sent where solutions are objects: each one, or all that it takes to make it."""
+"""What a worker is sent in place of rows of genes: each solution, or all it takes to make it."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,7 +28,10 @@ class Orders:
     Attributes:
         solutions: (m,), as bytes; None for one that is yet to be made.
         texts: The long texts of the parents' info.
+        on_made: Is given the row and the bytes of each solution, as soon as it is made.
     """
+
+    on_made: Callable[[tuple[int, bytes]], None] | None = None
 
     def __init__(
         self,
