@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 from fastqd import Choice, Grid, MapElites
+from fastqd.cli.export import elite_columns
 from fastqd.problem.problem import stated
-from fastqd.runs.initial import starts_of
+from fastqd.runs.earlier import starts_of
 from fastqd.tables import export, inputs, known
 
 # For each kind of growth, the usual numbers of rows, of genes and of a choice's values.
@@ -26,7 +27,7 @@ def readers(path, rows, genes, values):
     search.tell(np.zeros(rows), (np.arange(rows) + 0.5) / rows)
     archive = search.result().archive
     with path.open("wb") as file:
-        export.write_csv(file, export.elite_columns(archive))
+        export.write_csv(file, elite_columns(archive))
     frame = pd.DataFrame(archive.table())
     dicts = frame.to_dict("records")
     return {

@@ -21,11 +21,12 @@ from .problem.objects.declaration import Objects
 from .problem.problem import Constraints, Problem, stated
 from .runs import diagnostics
 from .runs.diagnostics.results import of_search
-from .runs.initial import InitialLike
+from .runs.earlier import InitialLike
 from .runs.matching import tell_by_value
 from .runs.result import Result, load
 from .runs.start import AS_EARLIER, NichesLike, start
 from .search import pending, snapshot
+from .tables.values import matrix, single
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -165,7 +166,7 @@ class MapElites:
         search, space = self._search, self._search.problem.descriptors
         returned = fitness, descriptors, info
         if solutions is not None:
-            solutions = search.problem.genes.matrix(solutions, "solutions", may_be_one=True)
+            solutions = matrix(solutions, search.problem.genes, "solutions", may_be_one=True)
             self._tell_these(solutions, read_many(returned, len(solutions), space))
             return
         waiting = search.waiting
@@ -253,7 +254,7 @@ class MapElites:
         if search.maker and solution is None:
             self._trials([number])  # one from a file may not have been made yet
         if solution is not None:
-            given = genes.single(solution, "solution")
+            given = single(solution, genes, "solution")
             own = pending.genotypes_of(search, [number])
             repaired = to_genotypes(given, genes, element_of("solution", genes))
             genotype = np.where(given == search.decoded(own), own, repaired)

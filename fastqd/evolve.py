@@ -15,7 +15,7 @@ from .runs.diagnostics import report
 from .runs.diagnostics import settings as advice
 from .runs.diagnostics.monitor import Monitor
 from .runs.drive import Driver
-from .runs.initial import InitialLike
+from .runs.earlier import InitialLike
 from .runs.progress import following
 from .runs.result import Result
 from .runs.resuming import claimed, source_digest

@@ -5,8 +5,8 @@ import numpy as np
 import fastqd
 from fastqd import operators
 from fastqd.operators.base import BY_NAME
-from fastqd.problem.declarations import genes_of
-from fastqd.tables import inputs
+from fastqd.problem.declarations import descriptors_of, genes_of
+from fastqd.runs import earlier
 from fastqd.tasks.names import problem_of
 from fastqd.workers import evaluation
 
@@ -47,8 +47,8 @@ def evaluator(task, workers, executor, **failures):
 
 
 def read_solutions(path, genes):
-    return inputs.read_solutions(path, genes_of([(0, 1)] * genes))[0]
+    return earlier.read_starts(path, genes_of([(0, 1)] * genes))[0]
 
 
 def read_centroids(path, descriptors):
-    return inputs.read_centroids(path, genes_of([(0, 1)] * descriptors))
+    return earlier.read_centroids(path, descriptors_of([(0, 1)] * descriptors))

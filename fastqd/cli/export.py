@@ -8,17 +8,23 @@ examples:
 """
 
 import argparse
+import math
+import re
 import sys
 from pathlib import Path
 
 import numpy as np
 
 from .. import checks
+from ..checks import Floats
 from ..features.trials import KeptTrials
+from ..problem.problem import Problem
 from ..runs.result import Result, load
+from ..search import stored
+from ..search.archive import Archive
 from ..storage.atomic import replacing
 from ..tables import export
-from .paths import free_name
+from .paths import free_name, text_target
 
 _TABLES = "elites", "trials", "history", "centroids"
 _FORMATS = {"csv": (export.write_csv, ".csv"), "pymap_elites": (export.write_pymap_elites, ".dat")}
@@ -56,7 +62,7 @@ def execute(arguments: argparse.Namespace) -> None:
         return
     name = Path(arguments.run).stem + ("" if table == "elites" else f"-{table}")
     out = arguments.out or free_name(name, ending)
-    with export.text_target(out) as target, replacing(target) as file:
+    with text_target(out) as target, replacing(target) as file:
         write(file, columns)
     print(f"wrote {len(next(iter(columns.values()))):,} rows of {table} to {out}")
 
@@ -64,15 +70,54 @@ def execute(arguments: argparse.Namespace) -> None:
 def _columns(result: Result, table: str, form: str) -> export.Columns:
     if table == "history":
         return result.history
+    archive, problem = result.archive, result._problem
     if table == "trials":
         if not (kept := result._feature(KeptTrials)):
             raise ValueError("the run has no trials: only one made with --keep-trials keeps them")
-        numbers = kept.solutions(result._arrays), kept.descriptors(result._arrays)
-        return export.trial_columns(result._trials, result._problem, *numbers)
+        problem = problem.with_store(stored.store_in(result._arrays, (stored.OF_TRIALS,)))
+        rows = kept.solutions(result._arrays), kept.descriptors(result._arrays)
+        return _with_arrays(result.trials | _spelled(problem, *rows), result._trials)
     if table == "centroids":
-        archive = result.archive
-        return {
-            "niche": np.arange(len(archive.centroids)),
-            **export.centroid_columns(archive, slice(None)),
-        }
-    return (export.elite_columns if form == "csv" else export.pymap_elites_columns)(result.archive)
+        every = np.arange(len(archive.centroids))
+        return {"niche": every, **_centroid_columns(archive, every)}
+    return (elite_columns if form == "csv" else pymap_elites_columns)(archive)
+
+
+def elite_columns(archive: Archive) -> export.Columns:
+    """The archive's table, with each niche's centroid and with info that is an array."""
+    table = archive.table() | _spelled(archive._problem, archive._rows, archive.descriptors)
+    columns = {name: table.pop(name) for name in ("niche", "fitness")}
+    return _with_arrays(columns | _centroid_columns(archive, archive.niches) | table, archive.info)
+
+
+def pymap_elites_columns(archive: Archive) -> export.Columns:
+    archive._problem.genes.need_numbers("the format pymap_elites")
+    return {
+        "fitness": archive.fitness,
+        "centroid": archive.centroids[archive.niches],
+        "descriptor": archive.descriptors,
+        "solution": archive._rows,
+    }
+
+
+def _spelled(problem: Problem, solutions: Floats, descriptors: Floats) -> export.Columns:
+    of_genes = problem.genes.spelled(solutions, problem.genes.headings("solution"))
+    return of_genes | problem.descriptors.spelled(descriptors, problem.descriptor_names)
+
+
+def _centroid_columns(archive: Archive, niches: np.ndarray) -> export.Columns:
+    space = archive._problem.descriptors
+    headings = [f"centroid_{name}" for name in space.names or range(len(space))]
+    return export.columns_of(space, archive.centroids[niches], headings)
+
+
+def _with_arrays(columns: export.Columns, info: export.Columns) -> export.Columns:
+    stems = {match[1] for name in columns if (match := re.fullmatch(r"(.*)_\d+", name, re.DOTALL))}
+    for key, values in info.items():
+        if values.ndim > 1 and key in stems:
+            raise ValueError(
+                f"the columns {key}_0, {key}_1 and so on of the info clash with another"
+            )
+        if values.ndim > 1:
+            columns[key] = values.reshape(len(values), math.prod(values.shape[1:]))
+    return columns

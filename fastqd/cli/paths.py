@@ -1,8 +1,14 @@
-"""Names for files that the user did not name."""
+"""Where the commands write."""
 
+import contextlib
 import itertools
+import os
 import re
+import zipfile
+from collections.abc import Iterator
 from pathlib import Path
+
+from ..storage.atomic import exclusive
 
 
 def free_name(text: str, *endings: str) -> Path:
@@ -15,3 +21,12 @@ def free_name(text: str, *endings: str) -> Path:
     ]
     name = next(n for n in names if not any(Path(p.format(n)).exists() for p in patterns))
     return Path(name + endings[0])
+
+
+@contextlib.contextmanager
+def text_target(path: str | os.PathLike[str]) -> Iterator[Path]:
+    """As `atomic.exclusive`, but a table never takes the place of a run."""
+    with exclusive(path) as target:
+        if target.suffix == ".npz" or zipfile.is_zipfile(target):
+            raise ValueError(f"cannot write a table to {path}: that name is for a run file")
+        yield target

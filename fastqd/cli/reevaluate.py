@@ -25,7 +25,7 @@ from ..tables import export
 from ..tasks.names import problem_of
 from ..workers.evaluation import check_workers
 from . import options, streams
-from .paths import free_name
+from .paths import free_name, text_target
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,7 +65,7 @@ def _reevaluate(arguments: argparse.Namespace) -> tuple[dict[str, Any], str]:
             raise FileExistsError(f"{out} exists. To replace it, delete it first.")
         if arguments.csv and Path(arguments.csv).expanduser().resolve() == target:
             raise ValueError("--out and --csv must be different files")
-        table = arguments.csv and stack.enter_context(export.text_target(arguments.csv))
+        table = arguments.csv and stack.enter_context(text_target(arguments.csv))
         with options.machines_from(arguments) as machines:
             executor = machines.get("executor")
             workers = check_workers(machines.get("workers"), executor, again.problem)

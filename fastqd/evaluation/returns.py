@@ -15,9 +15,9 @@ import numpy as np
 
 from .. import checks
 from ..compiled.arrays import Floats
+from ..problem.indices import is_marked
 from ..problem.info import as_mapping, checked_value, column_of
 from ..problem.space import Space, check_keys
-from ..problem.user_rows import is_marked
 from .results import Results, failed
 
 # Numbers of these types need no check.

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Floats
 from ..problem.declarations import BoundsLike
+from ..problem.indices import marked_as_indices
 from ..problem.problem import Constraints, Problem, stated
 from ..problem.store import Store
-from ..problem.user_rows import marked_as_indices
+from ..tables.values import matrix
 from .calling import pieces
 from .jitted import check_genes
 from .results import failed
@@ -90,7 +91,7 @@ class Task:
         A noisy task takes `seeds` (m,), and draws fresh ones without.
         """
         problem = describe(self).with_store(Store())
-        rows = problem.genes.matrix(solutions, "solutions")
+        rows = matrix(solutions, problem.genes, "solutions")
         if problem.takes_seed:
             seeds = (
                 np.random.default_rng().integers(2**32, size=len(rows)) if seeds is None else seeds

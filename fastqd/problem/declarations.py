@@ -1,6 +1,6 @@
 """From the bounds that a user gives, or that a run's settings record, to a `Space`."""
 
-import dataclasses
+import math
 from collections.abc import Iterator, Mapping, MappingView, Sequence
 from typing import Any
 
@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Floats
-from . import gene_arrays
-from .gene_arrays import WHOLE
+from . import unbounded
 from .objects import space as object_space
 from .objects.declaration import AS_SAVED, Objects
-from .space import Space
+from .space import WHOLE, Field, Space
 from .spellings import native
 from .variables import Choice, Integer, Normal, Permutation, Real, Variable
 
@@ -21,6 +20,7 @@ Entry = Variable | tuple[float, float] | Sequence[float] | None
 BoundsLike = ArrayLike | Variable | Objects | Sequence[Entry] | Mapping[str, Entry]
 
 _KINDS = {kind.__name__: kind for kind in (Real, Integer, Choice, Permutation, Normal)}
+_CHECKS = {"gene": checks.gene_bounds, "descriptor": checks.descriptor_bounds}
 
 
 def declared(declaration: Any, bounds: Floats) -> Any:
@@ -49,38 +49,24 @@ def genes_of(bounds: Any) -> Space:
             raise TypeError(
                 f"bounds is one gene, {bounds}; give it a shape, or put it in a list or a dict"
             )
-        return _checked(gene_arrays.space_of([bounds], (WHOLE,)), checks.gene_bounds)
-    return _parse(bounds, "bounds", checks.gene_bounds, _check_gene)
-
-
-def _check_gene(entry: Variable | None, name: str) -> None:
-    if entry is None:
-        raise ValueError(f"{name} is None; only a descriptor's can be learned")
+        return _space_of([bounds], [WHOLE], "gene")
+    return _parse(bounds, "bounds", "gene")
 
 
 def descriptors_of(bounds: Any) -> Space:
-    space = _parse(bounds, "descriptor_bounds", checks.descriptor_bounds, _check_descriptor)
-    return dataclasses.replace(space, unit="descriptor")
+    return _parse(bounds, "descriptor_bounds", "descriptor")
 
 
-def _check_descriptor(entry: Variable | None, name: str) -> None:
-    if entry is not None and gene_arrays.needs_fields(entry):
-        raise TypeError(
-            f"{name} is {entry}, which can only be genes. A descriptor is a (low, high) pair, "
-            "None, or a Real, an Integer or a Choice without a shape."
-        )
-
-
-def fixed_at(space: Space, reach: Floats, names: tuple[str, ...] | None) -> Space:
-    """These descriptors under other names, with what was learned of their ranges as given."""
+def fixed_at(space: Space, reach: Floats, order: list[int], names: Sequence[str] | None) -> Space:
+    """These descriptors in another order and under other names, with learned ranges as given."""
     entries = space.entries or [None] * len(space)
-    fixed = [entry or Real(*ends) for entry, ends in zip(entries, reach.tolist(), strict=True)]
+    fixed = [entries[j] or Real(*reach[j].tolist()) for j in order]
     if not names:
-        return descriptors_of(fixed if space.entries else reach)
+        return descriptors_of(fixed if space.fields else reach[order])
     return descriptors_of(dict(zip(names, fixed, strict=True)))
 
 
-def _parse(given: Any, name: str, check: Any, check_entry: Any) -> Space:
+def _parse(given: Any, name: str, unit: str) -> Space:
     for low, high in ("lb", "ub"), ("low", "high"):  # SciPy's Bounds, Gymnasium's Box
         if hasattr(given, low) and hasattr(given, high) and not isinstance(given, Variable):
             given = np.column_stack(np.broadcast_arrays(getattr(given, low), getattr(given, high)))
@@ -94,24 +80,44 @@ def _parse(given: Any, name: str, check: Any, check_entry: Any) -> Space:
     if not names and not (
         listed and any(isinstance(entry, Variable | Objects | None) for entry in given)
     ):
-        return Space(check(given))
+        return Space(_CHECKS[unit](given), unit=unit)
     labels = map(repr, names) if names else range(len(given))
-    entries: list[Any] = []
-    for entry, label in zip(given, labels, strict=True):
-        entries.append(_entry(entry, f"{name}[{label}]"))
-        check_entry(entries[-1], f"{name}[{label}]")
-    if any(entry and gene_arrays.needs_fields(entry) for entry in entries):
-        return _checked(gene_arrays.space_of(entries, names), check)
-    ends = [gene_arrays.ends_of(entry) if entry else (np.nan, np.nan) for entry in entries]
-    return _checked(Space(np.array(ends, float), tuple(entries), names), check)
+    entries = [_entry(e, f"{name}[{label}]", unit) for e, label in zip(given, labels, strict=True)]
+    return _space_of(entries, names or [None] * len(entries), unit)
 
 
-def _checked(space: Space, check: Any) -> Space:
-    check(np.where(space.learned[:, None], [0, 1], space.reach), space.label)
+def _space_of(entries: Sequence[Variable | None], names: Sequence[str | None], unit: str) -> Space:
+    fields, total = [], 0
+    for name, entry in zip(names, entries, strict=True):
+        shape = entry.shape if entry else ()
+        fields.append(Field(name, entry, slice(total, total := total + math.prod(shape)), shape))
+    checks.count(total, "the number of genes in bounds", most=checks.MAX_GENES)
+    bounds = np.empty((total, 2))
+    for _, entry, genes, _ in fields:
+        bounds[genes, 0], bounds[genes, 1] = _ends_of(entry)
+    space = Space(bounds, tuple(fields), unit)
+    _CHECKS[unit](np.where(space.learned[:, None], [0, 1], space.reach), space.label)
     return space
 
 
-def _entry(entry: Any, name: str) -> Variable | None:
+def _ends_of(entry: Variable | None) -> Any:
+    """The low and the high bound. Those of `Normal` are arrays, and too far apart to be met."""
+    if isinstance(entry, Normal):
+        reach = unbounded.FARTHEST * entry.sigma
+        return (entry.mean - reach).ravel(), (entry.mean + reach).ravel()
+    if isinstance(entry, Permutation | Choice):
+        return 0, (entry.n if isinstance(entry, Permutation) else len(entry.values)) - 1
+    return (entry.low, entry.high) if entry else (np.nan, np.nan)
+
+
+def _entry(entry: Any, name: str, unit: str) -> Variable | None:
+    if entry is None and unit == "gene":
+        raise ValueError(f"{name} is None; only a descriptor's can be learned")
+    if unit != "gene" and isinstance(entry, Variable) and (entry.shape or type(entry) is Normal):
+        raise TypeError(
+            f"{name} is {entry}, which can only be genes. A descriptor is a (low, high) pair, "
+            "None, or a Real, an Integer or a Choice without a shape."
+        )
     if isinstance(entry, Variable | None):
         return entry
     if isinstance(entry, Objects):

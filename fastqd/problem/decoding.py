@@ -9,9 +9,9 @@ from ..compiled.arrays import Floats, Ints
 from ..compiled.indirect import Step
 from ..compiled.jit import inline, kernel
 from ..compiled.structs import Struct, array
-from .gene_arrays import ArraySpace
 from .space import Space
 from .unbounded import sigmas_of
+from .variables import Normal
 
 
 class Bounds(Struct):
@@ -36,7 +36,7 @@ _NORMAL = 8  # `start` is its mean, and `span` its sigma
 
 
 def is_mixed(genes: Space) -> bool:
-    return bool(genes.entries and (genes.logs | (genes.steps > 0) | genes.normal).any())
+    return bool(genes.fields and (genes.logs | (genes.steps > 0) | genes.normal).any())
 
 
 def step_for(genes: Space) -> Step:
@@ -50,14 +50,15 @@ def scales_of(genes: Space) -> Scales:
     ends, stepped = np.log(genes.reach, out=genes.reach, where=genes.logs[:, None]), by_steps(genes)
     ends[stepped] = np.outer(genes.counts[stepped], [0, 1]) - 0.5
     start, span = ends[:, 0].copy(), ends[:, 1] - ends[:, 0]
-    if isinstance(genes, ArraySpace):
-        start, span = np.where(genes.normal, genes.means_and_sigmas, [start, span])
+    for _, normal, places, shape in genes.fields_of(Normal):
+        start[places] = normal.mean.ravel()
+        span[places] = np.broadcast_to(normal.sigma, shape).ravel()
     kinds = _LOG * genes.logs + _WHOLE * (genes.steps > 0) + _STEPPED * stepped
     return Scales(
         lower=genes.bounds[:, 0].copy(),
         upper=genes.bounds[:, 1].copy(),
-        start=start.copy(),
-        span=span.copy(),
+        start=start,
+        span=span,
         kinds=(kinds + _NORMAL * genes.normal).astype(np.int64),
         steps=genes.steps,
     )

@@ -5,9 +5,10 @@ from collections.abc import Callable
 import numpy as np
 
 from ..checks import Floats
-from . import decoding, unbounded, user_rows
-from .gene_arrays import ArraySpace
+from . import decoding, unbounded
+from .indices import note_indices
 from .space import Space
+from .variables import Permutation
 
 # Both are shares of a range, or of its logarithm, so that neither depends on a unit or an offset.
 _ROUNDING = 1e-6  # always forgiven
@@ -23,7 +24,7 @@ def to_solutions(genotypes: Floats, genes: Space) -> Floats:
     solutions = np.empty(genotypes.shape)  # NumPy's `exp` may round apart from the kernel's
     decoding.decode(decoding.scales_of(genes), np.array(genotypes, order="C"), solutions)
     if genes.choices:
-        user_rows.note_indices(solutions)
+        note_indices(solutions)
     return solutions
 
 
@@ -39,17 +40,13 @@ def to_genotypes(solutions: Floats, genes: Space, place: Callable[[int, int], st
             f"{place(row, j)} is {solutions[row, j]}, "
             f"outside bounds[{genes.label(j)}] = {tuple(genes.bounds[j].tolist())}{hint}"
         )
-    for row, j in np.argwhere(genes.discrete & (solutions % 1 != 0))[:1]:
+    for row, j in np.argwhere(_fractions(solutions, genes))[:1]:
         raise ValueError(f"{place(row, j)} is {solutions[row, j]}; it must be a whole number")
+    check_whole(solutions, genes, place)
     for row, j in np.argwhere(between_steps(solutions, genes))[:1]:
         raise ValueError(
             f"{place(row, j)} is {solutions[row, j]}; it must be {low[j]:g} plus a whole number "
             f"of steps of {genes.steps[j]:g}"
-        )
-    for row, field in genes.disorders(solutions)[:1] if isinstance(genes, ArraySpace) else ():
-        raise ValueError(
-            f"{place(row, field.genes.start)} starts a permutation, which must hold each whole "
-            f"number from 0 to {field.variable.shape[0] - 1} once"
         )
     solutions, scales = solutions.clip(low, high), decoding.scales_of(genes)
     warped = np.log(solutions, out=solutions.copy(), where=genes.logs)
@@ -69,6 +66,40 @@ def to_genotypes(solutions: Floats, genes: Space, place: Callable[[int, int], st
             mended = wrong & (to_solutions(nudged, genes) == solutions)
             genotypes, wrong = np.where(mended, nudged, genotypes), wrong & ~mended
     return genotypes
+
+
+def check_whole(solutions: Floats, genes: Space, place: Callable[[int, int], str]) -> None:
+    """Refuse what cannot be handed to the function: it would get a fraction cut off."""
+    for row, j in np.argwhere(_disorders(solutions, genes))[:1] if genes.arrays else ():
+        raise ValueError(
+            f"{place(row, j)} starts a permutation, which must hold each whole number from 0 to "
+            f"{genes.bounds[j, 1]:.0f} once"
+        )
+    for row, j in () if genes.shows_indices else np.argwhere(_fractions(solutions, genes))[:1]:
+        raise ValueError(f"{place(row, j)} is {solutions[row, j]}; it must be a whole number")
+
+
+def faults(solutions: Floats, genes: Space) -> dict[str, np.ndarray]:
+    """For each reason that `to_genotypes` has to refuse a value, the entries that give it."""
+    return {
+        "outside the bounds": outside(solutions, genes),
+        "not a whole number": _fractions(solutions, genes),
+        "between two steps": between_steps(solutions, genes),
+        "not a permutation": _disorders(solutions, genes),
+    }
+
+
+def _fractions(solutions: Floats, genes: Space) -> np.ndarray:
+    return genes.discrete & (solutions != np.floor(solutions))
+
+
+def _disorders(solutions: Floats, genes: Space) -> np.ndarray:
+    """Marks the first gene of each permutation that is none."""
+    found = np.zeros(solutions.shape, bool)
+    for _, variable, places, _ in genes.fields_of(Permutation) if genes.arrays else ():
+        in_order = np.sort(solutions[:, places]) == np.arange(variable.n)
+        found[:, places.start] = ~in_order.all(axis=1)
+    return found
 
 
 def between_steps(solutions: Floats, genes: Space) -> np.ndarray:

@@ -1,20 +1,51 @@
-"""The genes or the descriptors of a task, as they were declared."""
+"""The genes or the descriptors of a task, as they were declared.
+
+In a row of floats, and in a table, each element of an array is a gene of its own, such as
+"gains_0". Only the user's function sees the arrays.
+"""
 
 import functools
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from .. import checks
 from ..checks import Floats
-from . import user_rows
-from .headers import check_keys as check_keys
+from .spellings import Cell
 from .store import Store
-from .variables import Choice, Integer, Normal, Permutation, Variable, options_of
+from .variables import Choice, Integer, Normal, Permutation, Variable, described
 
+WHOLE = ""  # in place of a name, for an array that is the whole solution
+
+_DISCRETE = Integer, Choice, Permutation
 _FEW_ROWS = 8
 _SLACK = 1e-13  # of a range, as 0.3 / 0.1 falls just short of 3
+
+
+class Field(NamedTuple):
+    """One entry of `bounds`, and the genes that it takes in a row."""
+
+    name: str | None
+    variable: Variable | None  # None for a descriptor whose range is learned
+    genes: slice
+    shape: tuple[int, ...]
+
+    def values(self, rows: Floats) -> np.ndarray:
+        """A new array (m, *shape)."""
+        kind: Any = np.int64 if isinstance(self.variable, _DISCRETE) else np.float64
+        values = rows[:, self.genes if self.shape else self.genes.start].astype(kind)
+        values = self.variable._array[values] if isinstance(self.variable, Choice) else values
+        return values.reshape(len(rows), *self.shape) if self.shape else values
+
+    def each(self, rows: Floats) -> list[Any]:
+        """For each row, what the function is given."""
+        if self.shape:
+            return list(self.values(rows))
+        if isinstance(self.variable, Choice):
+            return [self.variable.values[int(index)] for index in rows[:, self.genes.start]]
+        return self.values(rows).tolist()
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +54,12 @@ class Space:
 
     Attributes:
         bounds: (n, 2). Those of a choice are of its index, and those still to be learned are NaN.
-        entries: For each float, what declared it. None if all are plain pairs without names.
+        fields: What declared the floats. Empty if all are plain pairs without names.
         unit: "gene" or "descriptor".
     """
 
     bounds: Floats
-    entries: tuple[Variable | None, ...] | None = None
-    names: tuple[str, ...] | None = None
+    fields: tuple[Field, ...] = ()
     unit: str = "gene"
     are_numbers: ClassVar[bool] = True
 
@@ -37,7 +67,7 @@ class Space:
         return len(self.bounds)
 
     def with_store(self, store: Store) -> "Space":
-        """For a search that has this store. Only `Objects` keeps solutions there."""
+        """For a search that has this store. Numbers need none."""
         return self
 
     @property
@@ -45,17 +75,53 @@ class Space:
         return True
 
     def need_numbers(self, what: str) -> None:
-        if not self.are_numbers:
-            raise ValueError(f"{what} needs solutions that are numbers, but these are Objects")
+        """Refuse `what` unless the solutions are numbers."""
 
-    def _where(self, test: Any) -> np.ndarray:
-        return (
-            np.array(list(map(test, self.entries))) if self.entries else np.zeros(len(self), bool)
-        )
+    def start_called(self, text: str) -> Floats | None:
+        """The solution (1, n) that `initial=text` asks for, or None if the text names a file."""
+        return np.zeros((1, len(self))) if text == "zero" else None
+
+    @functools.cached_property
+    def names(self) -> tuple[str, ...] | None:
+        """One for each float."""
+        names: list[str] = []
+        for name, _, genes, shape in self.fields:
+            if name:
+                size = genes.stop - genes.start
+                names += [f"{name}_{k}" for k in range(size)] if shape else [name]
+        return tuple(names) or None
+
+    @functools.cached_property
+    def entries(self) -> tuple[Variable | None, ...]:
+        """For each float, the variable of its field."""
+        return tuple(f.variable for f in self.fields for _ in range(len(self))[f.genes])
+
+    @functools.cached_property
+    def is_whole(self) -> bool:
+        """Whether one array is the whole solution."""
+        return bool(self.fields) and self.fields[0].name == WHOLE
+
+    @property
+    def shows_indices(self) -> bool:
+        """Whether the function itself gets a choice as its index, in a plain row of floats."""
+        return self.unit == "gene" and not (self.is_whole or self.names)
+
+    @functools.cached_property
+    def arrays(self) -> list[Field]:
+        return [field for field in self.fields if field.shape]
+
+    def fields_of(self, kind: type) -> list[Any]:
+        return [field for field in self.fields if isinstance(field.variable, kind)]
+
+    def _where(self, test: Callable[[Any], Any]) -> np.ndarray:
+        if not self.fields:
+            return np.zeros(len(self), bool)
+        sizes = [field.genes.stop - field.genes.start for field in self.fields]
+        return np.repeat([test(field.variable) for field in self.fields], sizes)
 
     @functools.cached_property
     def discrete(self) -> np.ndarray:
-        return self._where(lambda entry: isinstance(entry, Integer | Choice | Permutation))
+        return self._where(lambda entry: isinstance(entry, _DISCRETE))
 
     @functools.cached_property
     def permuted(self) -> np.ndarray:
@@ -73,12 +139,12 @@ class Space:
 
     @property
     def rounded(self) -> np.ndarray:
-        """Those that take one of some values, whatever the others do."""
+        """The floats that take one of some values, whatever the others do."""
         return (self.steps > 0) & ~self.permuted
 
     @functools.cached_property
     def counts(self) -> Floats:
-        """The number of values of each that has steps, and 0 for the others."""
+        """The number of values of each float that has steps, and 0 for the others."""
         stepped, counts = self.steps > 0, np.zeros(len(self))
         spans = np.diff(self.bounds[stepped]).ravel() / self.steps[stepped]
         counts[stepped] = np.floor(spans * np.where(self.discrete[stepped], 1, 1 + _SLACK)) + 1
@@ -87,7 +153,7 @@ class Space:
     @property
     def categories(self) -> np.ndarray:
         """The number of values of each choice, and 0 for the others."""
-        return np.where(np.isin(range(len(self)), list(self.choices)), self.counts, 0).astype(int)
+        return self._where(lambda entry: len(getattr(entry, "values", ()))).astype(int)
 
     @functools.cached_property
     def logs(self) -> np.ndarray:
@@ -99,7 +165,7 @@ class Space:
 
     @functools.cached_property
     def choices(self) -> dict[int, Choice]:
-        return {j: entry for j, entry in enumerate(self.entries or ()) if isinstance(entry, Choice)}
+        return {j: f.variable for f in self.fields_of(Choice) for j in range(len(self))[f.genes]}
 
     @property
     def reach(self) -> Floats:
@@ -113,31 +179,45 @@ class Space:
         """For messages."""
         return repr(self.names[j]) if self.names else str(j)
 
-    def columns(
-        self, rows: Floats, prefix: str = "", *, copy: bool = True
-    ) -> dict[str, np.ndarray]:
+    def headings(self, stem: str) -> Sequence[str]:
+        """The names of the columns in a table. Without declared ones, they are stem_0 and so on."""
+        return self.names or [f"{stem}_{j}" for j in range(len(self))]
+
+    def columns(self, rows: Floats, stem: str = "", *, copy: bool = True) -> dict[str, np.ndarray]:
         """Solutions (m, n) by name, with whole numbers and chosen values as what they are."""
         found: dict[str, Any] = {}
-        for j, name in enumerate(self.names or (f"{prefix}_{j}" for j in range(len(self)))):
+        for j, name in enumerate(self.headings(stem)):
             found[name] = rows[:, j].astype(np.int64 if self.discrete[j] else np.float64, copy=copy)
             if j in self.choices:
                 found[name] = self.choices[j]._array[found[name]]
         return found
 
+    def spelled(self, rows: Floats, headings: Sequence[str]) -> dict[str, np.ndarray]:
+        """The columns that a text file needs spelled out, so that they read back as they were."""
+        columns = {}
+        for j, choice in self.choices.items():
+            cells = np.array([*map(Cell, choice._spellings.cells), None], object)
+            columns[headings[j]] = cells[np.nan_to_num(rows[:, j], nan=-1).round().astype(int)]
+        return columns
+
     def arguments(self, rows: Floats) -> Any:
         """New copies of solutions (m, n), each in the form that the function takes."""
         if not self.names:
-            return rows.copy()
-        columns = rows.T.tolist()
-        for j, values in self._whole_genes:
-            whole = rows[:, j].astype(np.int64).tolist()
-            columns[j] = whole if values is None else list(map(values.__getitem__, whole))
+            return self.together(rows)
+        if self.arrays:
+            names: Any = [field.name for field in self.fields]
+            columns = [field.each(rows) for field in self.fields]
+        else:  # one call converts all real genes
+            names, columns = self.names, rows.T.tolist()
+            for j, values in self._whole_genes:
+                whole = rows[:, j].astype(np.int64).tolist()
+                columns[j] = whole if values is None else list(map(values.__getitem__, whole))
         if len(rows) < _FEW_ROWS:
-            return [dict(zip(self.names, row, strict=True)) for row in zip(*columns, strict=True)]
+            return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
         # Filling them by column takes half the time of making each by itself.
-        first = self.names[0]
+        first = names[0]
         dicts = [{first: value} for value in columns[0]]
-        for name, column in zip(self.names[1:], columns[1:], strict=True):
+        for name, column in zip(names[1:], columns[1:], strict=True):
             for solution, value in zip(dicts, column, strict=True):
                 solution[name] = value
         return dicts
@@ -150,11 +230,13 @@ class Space:
 
     def together(self, rows: Floats) -> Any:
         """A new copy of solutions (m, n), in the form that a vectorised function takes."""
-        return self.columns(rows) if self.names else rows.copy()
+        if self.names:
+            return {field.name: field.values(rows) for field in self.fields}
+        return self.fields[0].values(rows) if self.is_whole else rows.copy()
 
     def public(self, rows: Floats) -> Any:
-        """What `Archive.solutions` gives for these."""
-        return rows
+        """What `Archive.solutions` gives for these rows."""
+        return self.together(rows) if self.is_whole else rows
 
     def to_evaluate(self, rows: Floats) -> Any:
         """What `calling.pieces` takes for these solutions, with or without a column of seeds."""
@@ -162,69 +244,40 @@ class Space:
 
     def copy_of(self, arguments: Any, rows: Floats) -> Any:
         """Something by which `is_changed` can later tell whether these `arguments` were edited."""
-        return list(map(dict.copy, arguments)) if self.names else rows
+        return list(map(dict.copy, arguments)) if self.names and not self.arrays else rows
 
     def is_changed(self, arguments: Any, copy: Any) -> bool:
         try:
-            return arguments != copy if self.names else arguments.tobytes() != copy.tobytes()
-        except ValueError:  # an array has been put into a dict
+            if not self.arrays:
+                return arguments != copy if self.names else arguments.tobytes() != copy.tobytes()
+            if not self.names:
+                return not np.array_equal(arguments, self.together(copy))
+            return not all(
+                np.array_equal(np.array([each[name] for each in arguments], values.dtype), values)
+                for name, values in self.together(copy).items()
+            )
+        except (KeyError, TypeError, ValueError):  # a value is gone, or of another kind
             return True
-
-    def flattened(self, given: Any, name: str) -> Any:
-        """A user's table, with a column for each gene where it had one for an array of them."""
-        return given
 
     def shown(self, row: Floats) -> Any:
         """One solution as JSON values. `checks.brief` shortens it for a message."""
-        return self.arguments(row[None])[0] if self.names else row.tolist()
-
-    def matrix(
-        self, given: Any, name: str, *, may_be_one: bool = False, finite: bool = True
-    ) -> Floats:
-        """Solutions (m, n) from a matrix or, by name, from dicts, a dict of columns or a frame."""
-        rows = user_rows.read(given, self, name, may_be_one)
-        return checks.matrix(rows, name, len(self), finite=finite)
-
-    def single(self, given: Any, name: str) -> Floats:
-        """One solution (1, n)."""
-        rows = self.matrix(given, name, may_be_one=True)
-        if len(rows) != 1:
-            raise ValueError(f"{name} must be one solution, got {len(rows)}")
-        return rows
-
-    def taken_from(self, other: "Space", rows: Floats, name: str) -> Floats:
-        """Solutions of another task: by name if both have names, and with choices by value."""
-        if not other.are_numbers:
-            raise ValueError(f"the solutions of {name} are Objects, but this task's are numbers")
-        if self.names and other.names:
-            return self.matrix(other.columns(rows), name)
-        if rows.shape[1] != len(self):
-            return rows  # for the caller to refuse
-        rows = rows.copy()
-        for j in self.choices.keys() & other.choices.keys():
-            values = [other.choices[j].values[int(index)] for index in rows[:, j]]
-            rows[:, j] = user_rows.indices_of(values, self, j, lambda row: name)
-        return rows
+        [solution] = self.arguments(row[None])
+        if not self.names:
+            return solution.tolist()
+        return {k: v.tolist() if isinstance(v, np.ndarray) else v for k, v in solution.items()}
 
     def declaration(self) -> list[Any] | None:
-        """As JSON values: for each entry its name, its kind and that kind's arguments."""
-        if self.entries is None:
-            return None
-        names = self.names or [None] * len(self)
-        return [[name, *described(e)] for name, e in zip(names, self.entries, strict=True)]
+        """As JSON values: for each field its name, its kind and that kind's arguments."""
+        return [[field.name, *described(field.variable)] for field in self.fields] or None
 
 
-def described(entry: Variable | None) -> list[Any]:
-    """As JSON values: its kind and its arguments, and perhaps a dict of its keywords."""
-    if entry is None:
-        return [None]
-    if isinstance(entry, Permutation):
-        return ["Permutation", entry.n]
-    if isinstance(entry, Normal):
-        return ["Normal", entry.mean.tolist(), entry.sigma.tolist()]
-    options = {k: list(v) if k == "shape" else v for k, v in options_of(entry).items()}
-    keywords = [options] if options else []
-    if isinstance(entry, Choice):
-        return ["Choice", list(entry.values), *keywords]
-    kind = "Integer" if isinstance(entry, Integer) else "Real"
-    return [kind, entry.low, entry.high, entry.log, *keywords]
+def check_keys(found: Collection[Any], wanted: Collection[Any], owner: str) -> None:
+    found_keys, wanted_keys = set(found), set(wanted)
+    if found_keys == wanted_keys:
+        return
+    faults = []
+    if lacking := [key for key in wanted if key not in found_keys]:
+        faults.append(f"lacks {checks.few(lacking)}")
+    if extra := [key for key in found if key not in wanted_keys]:
+        faults.append(f"has the extra {'key' if len(extra) == 1 else 'keys'} {checks.few(extra)}")
+    raise ValueError(f"{owner} {' and '.join(faults)}; its keys must be [{checks.few(wanted)}]")

@@ -19,6 +19,10 @@ _UNWRITABLE = re.compile("[\0\ud800-\udfff]")
 THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
+class Cell(str):
+    """A text that is written to a file just as it is."""
+
+
 def native(value: Any) -> Any:
     """A NumPy scalar as Python's own."""
     if isinstance(value, np.floating):  # `item` leaves a long double as it is
@@ -115,6 +119,13 @@ class Spellings:
         number = _as_float(value)
         found = self._first([("number", number), ("rounded", _rounded(number)), ("boolean", value)])
         return self._unless_another_int(found, value) if isinstance(value, int) else found
+
+    def of_equal(self, value: Any) -> int:
+        """The index of a value from another task's choice, or -1. Only 1 and 1.0 pass for one."""
+        if type(value) in (int, float) and repr(value) not in self._exact:
+            alike = self._by_key.get(("number", _as_float(value)), ())
+            return next((i for i in alike if self._values[i] == value), -1)
+        return self._exact.get(repr(value), -1)
 
     def _first(self, keys: list[tuple[str, Any]]) -> list[int]:
         return next((self._by_key[key] for key in keys if key in self._by_key), [])

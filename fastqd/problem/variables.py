@@ -211,3 +211,19 @@ class Normal:
 
 
 Variable = Real | Integer | Choice | Permutation | Normal
+
+
+def described(entry: Variable | None) -> list[Any]:
+    """As JSON values: its kind and its arguments, and perhaps a dict of its keywords."""
+    if entry is None:
+        return [None]
+    if isinstance(entry, Permutation):
+        return ["Permutation", entry.n]
+    if isinstance(entry, Normal):
+        return ["Normal", entry.mean.tolist(), entry.sigma.tolist()]
+    options = {k: list(v) if k == "shape" else v for k, v in options_of(entry).items()}
+    keywords = [options] if options else []
+    if isinstance(entry, Choice):
+        return ["Choice", list(entry.values), *keywords]
+    kind = "Integer" if isinstance(entry, Integer) else "Real"
+    return [kind, entry.low, entry.high, entry.log, *keywords]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..tables.export import Columns, choice_cells, named_columns
+from ..tables.export import Columns, columns_of, solution_columns
 from .reevaluation import Reevaluation
 
 _FIGURES = (
@@ -29,20 +29,15 @@ def columns(again: Reevaluation) -> Columns:
         ("before", before._problem.descriptors, before.descriptors),
         ("after", again.problem.descriptors, again.descriptors),
     ):
-        if not (space.names or space.choices):
-            found[f"descriptor_{when}"] = values
-            continue
-        cells = choice_cells(space, values, f"descriptor_{when}")
-        for j, column in enumerate(values.T):
-            name = space.names[j] if space.names else f"descriptor_{when}_{j}"
-            found[f"{name}_{when}" if space.names else name] = cells.get(name, column)
+        named = [f"{name}_{when}" for name in space.names or ()]
+        found |= columns_of(space, values, named or space.headings(f"descriptor_{when}"))
     return {
         "niche_before": before.niches,
         "niche_after": _niches(again),
         "fitness_before": before.fitness,
         "fitness_after": again.fitness,
         **found,
-        **named_columns(before._problem.genes, before._rows),
+        **solution_columns(before._problem.genes, before._rows),
     }
 
 

@@ -1,55 +1,158 @@
-"""What a new run takes from earlier work: results, starting solutions and niches."""
+"""What a new run takes from earlier work: results, starting solutions and niches.
 
+A run goes into another by what the two tasks declare. Only other sources are read as tables.
+"""
+
+import dataclasses
 import os
 import zipfile
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .. import checks
+from ..checks import Floats
 from ..features.trials import KeptTrials
+from ..niches.niches import Grid
+from ..problem import conversion
+from ..problem.declarations import fixed_at
+from ..problem.genotypes import element_of, to_genotypes
 from ..problem.info import Columns
 from ..problem.problem import Problem
+from ..problem.space import Space
+from ..search import stored
 from ..search.archive import Archive
-from ..tables import known as tables
+from ..tables import inputs, known, values
 from ..tables.known import Known
+from .diagnostics import advise
 from .result import Result, load
 
-_ROW = "row in the earlier run"
+InitialLike = (
+    ArrayLike | list[dict[str, Any]] | dict[str, Any] | Result | Archive | str | os.PathLike[str]
+)
+
+
+def run_in(source: Any) -> Result | Archive | None:
+    """The run that `source` is, or whose file it names."""
+    if not isinstance(source, str | os.PathLike):
+        return source if isinstance(source, Result | Archive) else None
+    with Path(source).expanduser().open("rb") as file:
+        if not file.read(4).startswith(b"PK\x03\x04"):
+            return None
+        if str(source).lower().endswith((".xlsx", ".ods")) and zipfile.is_zipfile(file):
+            raise ValueError(f"{source} is a spreadsheet; save it as CSV")
+    return load(source)
+
+
+def _archive_of(run: Result | Archive) -> Archive:
+    return run.archive if isinstance(run, Result) else run
+
+
+def starts_of(initial: Any, genes: Space) -> int | Floats:
+    """From whatever `initial=` was given to a count or to genotypes."""
+    place = element_of("initial", genes)
+    if isinstance(initial, str) and (called := genes.start_called(initial)) is not None:
+        rows = called
+    elif isinstance(initial, Result | Archive | str | os.PathLike):
+        rows, place = read_starts(initial, genes)
+    elif np.iterable(initial):
+        rows = values.matrix(initial, genes, "initial", may_be_one=True)
+    else:
+        return checks.count(initial, "initial", least=0, most=checks.MAX_EVALUATIONS)
+    return to_genotypes(rows, genes, place) if len(rows) else 0
+
+
+def read_starts(source: Any, genes: Space) -> tuple[Floats, Callable[[int, int], str]]:
+    """Solutions from a run or a file, and a function that says where a row's gene stands."""
+    if (run := run_in(source)) is None:
+        return inputs.read_solutions(source, genes)
+    archive, name = _archive_of(run), "the run" if run is source else str(source)
+    if run is not source and not len(archive):
+        raise ValueError(f"{name} has no solutions: its archive is empty")
+    rows = conversion.converted(archive._rows, archive._problem.genes, genes, name, strict=True)
+    return checks.matrix(rows, "initial"), element_of(f"{name}'s solutions", genes)
+
+
+def read_centroids(path: str | os.PathLike[str], descriptors: Space) -> Floats:
+    """Centroids (k, d) from a run's file or from a table."""
+    if (run := run_in(path)) is None:
+        return inputs.read_centroids(path, descriptors)
+    archive = _archive_of(run)
+    order = conversion.axes(archive._problem.descriptors, descriptors, os.fspath(path))
+    return archive.centroids.take(order, axis=1)
+
+
+def on_the_niches_of(archive: Archive, problem: Problem, niches: Any) -> tuple[Problem, Any]:
+    """The problem and the niches with which the archive's elites are evaluated again.
+
+    Unless `niches` are given, they are the archive's, with the bounds that its run ended with.
+    """
+    then, new = archive._problem, problem.descriptors
+    if type(then.genes) is type(problem.genes) and len(then.genes) != len(problem.genes):
+        raise ValueError(
+            f"the run has {len(then.genes)} genes, but {problem.name} has {len(problem.genes)}"
+        )
+    if niches is not None:
+        return problem, niches
+    order = conversion.axes(then.descriptors, new, "the run")
+    kept = fixed_at(then.descriptors, archive.descriptor_bounds, order, new.names)
+    if kept.choices != new.choices:
+        raise ValueError(
+            "the task's categories are not the run's. To move the elites to the task's, give "
+            "niches (--niches)."
+        )
+    if not np.array_equal(new.reach[~new.learned], archive.descriptor_bounds[order][~new.learned]):
+        advise(
+            "the task's descriptor_bounds are not the run's, which are kept. "
+            "To move the elites to the task's, give niches (--niches)."
+        )
+    grid = archive.grid and Grid(np.broadcast_to(archive.grid.shape, len(new))[order].tolist())
+    return dataclasses.replace(problem, descriptors=kept), grid or archive.centroids.take(order, 1)
 
 
 def read_known(source: Any, problem: Problem) -> Known:
-    """From a run, its archive or its file, or from a table or a text file."""
-    if isinstance(source, str | os.PathLike) and zipfile.is_zipfile(Path(source).expanduser()):
-        source = source if str(source).lower().endswith((".xlsx", ".ods")) else load(source)
-    if not isinstance(source, Result | Archive):
-        return tables.read(source, problem)
-    earlier = source._problem.genes
-    if earlier.are_numbers != problem.genes.are_numbers:
-        problem.genes.taken_from(earlier, np.empty((0, len(earlier))), "known")  # which refuses
-    columns, info = _columns_of(source)
+    """The results that fit the task, from a run, its archive or its file, or from a table."""
+    run = run_in(source)
+    found = known.read(source, problem) if run is None else _results_of(run, problem)
     for key in problem.required_info:
-        if key not in info and key not in columns:
-            raise ValueError(f"known lacks {key!r}, which constraints names")
-    needed = {key: info[key] for key in problem.required_info if key in info}
-    found = tables.read(columns | needed | {_ROW: np.arange(len(columns["fitness"]))}, problem)
-    rows = found.info[_ROW].astype(np.int64)
-    taken = {*problem.descriptor_names, *(problem.genes.names or ())}
-    carried = {key: column[rows] for key, column in info.items() if key not in taken}
-    return found._replace(info={k: c for k, c in found.info.items() if k != _ROW} | carried)
+        if key not in found.info:
+            name = source if isinstance(source, str | os.PathLike) else "known"
+            raise ValueError(f"{name} lacks {checks.short(key)}, which a constraint needs")
+    return found
 
 
-def _columns_of(run: Result | Archive) -> tuple[Columns, Columns]:
-    """Its trials and any elites that are not among them, or else its elites. Then their info."""
-    archive = run.archive if isinstance(run, Result) else run
-    earlier, columns = archive._problem, archive.table() | archive.info
+def _results_of(run: Result | Archive, problem: Problem) -> Known:
+    """The elites that are not among the run's trials, and then those trials."""
+    archive = _archive_of(run)
+    then, info = archive._problem, archive.info
+    parts: Any = archive._rows, archive.fitness, archive.descriptors
     if isinstance(run, Result) and (kept := run._feature(KeptTrials)):
-        trials, others = run._trials, ~kept.elites_among_trials(run._arrays)
-        columns = {
-            name: np.concatenate([column[others], trials[name]]) if others.any() else trials[name]
-            for name, column in columns.items()
-            if name in trials
-        }
-    genes = earlier.genes.columns(archive._rows[:0], "solution")
-    results = {name: columns[name] for name in ("fitness", *earlier.descriptor_names, *genes)}
-    return results, {key: columns[key] for key in archive.info}
+        arrays, trials = run._arrays, run._trials
+        then = then.with_store(stored.store_in(arrays, (stored.OWN, stored.OF_TRIALS)))
+        others = ~kept.elites_among_trials(arrays)
+
+        def joined(of_elites: np.ndarray, of_trials: np.ndarray) -> np.ndarray:
+            return np.concatenate([of_elites[others], of_trials]) if others.any() else of_trials
+
+        parts = map(
+            joined, parts, (kept.solutions(arrays), trials["fitness"], kept.descriptors(arrays))
+        )
+        info = {key: joined(column, trials[key]) for key, column in info.items()}
+    solutions, fitness, descriptors = parts
+    found, rows = known.fitting(
+        problem,
+        conversion.converted(solutions, then.genes, problem.genes, "known", strict=False),
+        fitness,
+        conversion.converted(
+            descriptors, then.descriptors, problem.descriptors, "known", strict=False
+        ),
+    )
+    # What the earlier task named and this one does not is info now.
+    named: Columns = then.descriptor_columns(descriptors) if then.descriptors.names else {}
+    named |= then.genes.columns(solutions) if then.genes.names else {}
+    info = {key: column for key, column in named.items() if column.dtype != object} | info
+    taken = {*problem.descriptor_names, *(problem.genes.names or ())}
+    return found._replace(info={key: c[rows] for key, c in info.items() if key not in taken})

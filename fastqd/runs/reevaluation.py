@@ -1,7 +1,6 @@
 """`reevaluate()`: a run's elites, evaluated again on any task."""
 
 import contextlib
-import dataclasses
 import os
 from collections.abc import Generator, Iterable
 from concurrent.futures import Executor
@@ -16,14 +15,14 @@ from ..evaluation.results import Results, mean_of
 from ..features.noise.seeds import seed_of
 from ..interrupts import Interrupts
 from ..operators import names
-from ..problem.declarations import fixed_at
 from ..problem.problem import Problem
 from ..search import outside, snapshot
 from ..tasks.names import TaskLike, problem_of
 from ..workers.evaluation import check_workers, evaluator
 from .checkpoints import Checkpoints
-from .diagnostics import advise, report
+from .diagnostics import report
 from .diagnostics.results import of_search
+from .earlier import on_the_niches_of
 from .progress import following
 from .result import Result, load
 from .resuming import claimed, refuse
@@ -91,26 +90,12 @@ class Reevaluation:
         self.moves = niches is not None
         if not len(archive):
             raise ValueError("the run has no elites to evaluate: its archive is empty")
-        if archive._problem.genes.are_numbers != problem.genes.are_numbers:
-            problem.genes.taken_from(archive._problem.genes, archive._rows, "the run")  # refuses
-        for what, then, now in (
-            ("genes", archive.bounds, problem.genes),
-            (
-                "descriptors",
-                archive.descriptor_bounds,
-                archive.descriptor_bounds if self.moves else problem.descriptors,
-            ),
-        ):
-            if len(then) != len(now):
-                raise ValueError(
-                    f"the run has {len(then)} {what}, but {problem.name} has {len(now)}"
-                )
-        self.problem = problem if self.moves else _on_the_old_niches(problem, earlier)
+        self.problem, niches = on_the_niches_of(archive, problem, niches)
         # Nothing is bred here. The run's settings are kept for whoever continues the new one.
         self.search, self._settings = start(
             self.problem,
             operator=(problem.genes.are_numbers and names.rebuild(settings)) or names.DEFAULT,
-            niches=niches if self.moves else archive.grid or archive.centroids,
+            niches=niches,
             batch_size=settings["batch_size"],
             initial=archive,
             seed=settings["seed"] if seed is None and not problem.takes_seed else seed,
@@ -204,20 +189,3 @@ class Reevaluation:
 
     def result(self) -> Result:
         return Result(self._settings, snapshot.capture(self.search, copy=False), self.problem.genes)
-
-
-def _on_the_old_niches(problem: Problem, earlier: Result) -> Problem:
-    """With the bounds that the run ended with, also where it learned them."""
-    old, new = earlier.archive._problem.descriptors, problem.descriptors
-    bounds = earlier.archive.descriptor_bounds.copy()
-    if old.choices != new.choices:
-        raise ValueError(
-            "the task's categories are not the run's. To move the elites to the task's, give "
-            "niches (--niches)."
-        )
-    if not np.array_equal(new.reach[~new.learned], bounds[~new.learned]):
-        advise(
-            "the task's descriptor_bounds are not the run's, which are kept. "
-            "To move the elites to the task's, give niches (--niches)."
-        )
-    return dataclasses.replace(problem, descriptors=fixed_at(old, bounds, new.names))

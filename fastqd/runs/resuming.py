@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..problem.gene_arrays import WHOLE
+from ..problem.space import WHOLE
 from ..search.search import Search
 from ..storage.atomic import exclusive
 from .result import Result, load

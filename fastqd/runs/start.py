@@ -35,8 +35,7 @@ from ..version import __version__
 from . import known as known_results
 from . import resuming
 from .diagnostics import settings as advice
-from .earlier import read_known
-from .initial import starts_of
+from .earlier import read_centroids, read_known, starts_of
 from .result import Result
 
 NichesLike = int | float | Grid | ArrayLike | str | os.PathLike[str]
@@ -184,7 +183,7 @@ def _as_meant(niches: Any, space: Space) -> Any:
     ):
         return Grid(tuple(map(int, niches.rstrip("x").split("x"))))
     if isinstance(niches, str | os.PathLike):
-        return inputs.read_centroids(niches, space)
+        return read_centroids(niches, space)
     shape = tuple(niches) if np.iterable(niches) and len(space) == length_hint(niches) else ()
     if shape and all(isinstance(cells, numbers.Integral) for cells in shape):
         return Grid(shape)

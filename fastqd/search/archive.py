@@ -10,10 +10,11 @@ from .. import checks
 from ..compiled.arrays import Floats, Ints
 from ..niches.niches import Grid, Niches
 from ..problem.genotypes import to_solutions
+from ..problem.indices import marked_as_indices
 from ..problem.info import Columns, row_of
 from ..problem.problem import Problem
 from ..problem.space import Space
-from ..problem.user_rows import marked_as_indices
+from ..tables.values import matrix
 from .feature import EliteFacts
 
 
@@ -126,7 +127,7 @@ class Archive:
         """
         space = self._problem.descriptors
         given = (
-            space.matrix(descriptor, "descriptor", may_be_one=True)[0]
+            matrix(descriptor, space, "descriptor", may_be_one=True)[0]
             if hasattr(descriptor, "keys") or hasattr(descriptor, "_fields") or space.choices
             else descriptor
         )
@@ -139,7 +140,7 @@ class Archive:
 
     def niche_of(self, descriptors: Any) -> Ints:
         """The niche, filled or not, of each of the descriptors (m, d)."""
-        return self._niches.find(self._problem.descriptors.matrix(descriptors, "descriptors"))
+        return self._niches.find(matrix(descriptors, self._problem.descriptors, "descriptors"))
 
     def table(self) -> Columns:
         """Equally long arrays by name, with a row per elite, as `pandas.DataFrame` takes them."""

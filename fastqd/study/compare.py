@@ -13,7 +13,7 @@ from ..operators.base import varies_in_python
 from ..operators.names import OperatorLike
 from ..progress_bar import progress_bar
 from ..runs.diagnostics import report
-from ..runs.initial import InitialLike
+from ..runs.earlier import InitialLike
 from ..runs.reevaluation import check_repeats
 from ..runs.start import NichesLike
 from ..search.feature import Notice

@@ -13,10 +13,10 @@ from .. import checks
 from ..operators import names
 from ..problem.genotypes import to_genotypes
 from ..problem.problem import UNDECLARED, Problem
+from ..runs.earlier import read_starts
 from ..runs.resuming import shaping_arrays
 from ..runs.start import start
 from ..search.search import Search
-from ..tables import inputs
 
 PAPER_OPERATORS = "iso_line_dd", "line_dd", "line", "iso", "iso_dd", "iso_sa", "gc", "sbx"
 # Settings that a saved study may lack, with what that means.
@@ -52,9 +52,9 @@ class Plan:
 def settle(plan: Plan, operators: dict[str, Any]) -> tuple[Plan, dict[str, Any]]:
     """Check every operator, and read files and place centroids once. Also gives the settings."""
     if isinstance(plan.initial, str | os.PathLike) and plan.initial != "zero":
-        solutions, place = inputs.read_solutions(plan.initial, plan.problem.genes)
-        to_genotypes(solutions, plan.problem.genes, place)
         genes = plan.problem.genes  # by name, since a bare row may not tell an index from a value
+        solutions, place = read_starts(plan.initial, genes)
+        to_genotypes(solutions, genes, place)
         initial = genes.columns(solutions) if genes.names else genes.public(solutions)
         plan = dataclasses.replace(plan, initial=initial)
     for operator in operators.values():

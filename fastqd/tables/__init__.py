@@ -1,1 +1,1 @@
-"""Tables in and out: those of other tools, and exports."""
+"""Users' values in and out: arrays, dicts, frames and text files. docs/data.md lists the forms."""

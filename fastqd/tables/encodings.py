@@ -7,7 +7,7 @@ import os
 import re
 import zlib
 from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import Any
 from unicodedata import normalize
 
 import numpy as np
@@ -33,11 +33,6 @@ _WORD = re.compile(r"[0-9A-Za-z\x80-\U0010ffff]+")
 _NPY_HEADERS = {(1, 0): npy.read_array_header_1_0, (2, 0): npy.read_array_header_2_0}
 
 
-class Text(NamedTuple):
-    content: str
-    is_sure: bool = True  # False if the letters beyond ASCII may be those of another code page
-
-
 def read_npy(file: Any, source: str) -> Floats:
     """An array of one or two dimensions. Its header is checked before any memory is taken."""
     try:
@@ -45,7 +40,7 @@ def read_npy(file: Any, source: str) -> Floats:
     except Exception:  # NumPy answers damage with errors of many types
         raise ValueError(f"{source} is a damaged .npy file: its header cannot be read") from None
     if dtype.hasobject:
-        raise ValueError(f"{source} holds pickled objects, which fastqd never loads")
+        raise ValueError(f"{source} holds a pickle, which fastqd never loads")
     if dtype.kind not in "biuf" or len(shape) not in (1, 2):
         raise ValueError(f"{source} must hold a table of real numbers, not {dtype} {shape}")
     size, held = math.prod(shape), os.fstat(file.fileno()).st_size - file.tell()
@@ -62,8 +57,11 @@ def read_npy(file: Any, source: str) -> Floats:
         return checks.floats(values, source)
 
 
-def read_text(file: Any, source: str, expected: Iterable[str] = ()) -> Text:
-    """The `expected` texts, such as the genes' names, tell the code page of a file that has one."""
+def read_text(file: Any, source: str, expected: Iterable[str] = ()) -> tuple[str, bool]:
+    """The text, and False if its letters beyond ASCII may be those of another code page.
+
+    The `expected` texts, such as the genes' names, tell the code page of a file that has one.
+    """
     _check_size(os.fstat(file.fileno()).st_size, source)
     if file.peek(2).startswith(b"\x1f\x8b"):  # as from numpy.savetxt("name.gz", ...)
         file = gzip.GzipFile(fileobj=file)
@@ -76,13 +74,13 @@ def read_text(file: Any, source: str, expected: Iterable[str] = ()) -> Text:
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise ValueError(f"{source} is truncated or damaged: {error}") from None
     try:
-        return Text(content.decode(encoding).lstrip("\ufeff"))
+        return content.decode(encoding).lstrip("\ufeff"), True
     except UnicodeDecodeError as error:
         if encoding != "utf-8":
             raise ValueError(f"{source} is truncated or damaged: {error}") from None
     old = bytes(content).removeprefix(codecs.BOM_UTF8)
     page = _code_page(old, expected, source)
-    return Text(old.decode(page or _CODE_PAGES[0], errors="replace"), is_sure=page is not None)
+    return old.decode(page or _CODE_PAGES[0], errors="replace"), page is not None
 
 
 def _code_page(content: bytes, expected: Iterable[str], source: str) -> str | None:

@@ -1,10 +1,8 @@
-"""Centroids and starting solutions from users' files. docs/data.md lists what is read."""
+"""Users' files as tables, and the centroids and starting solutions in them."""
 
 import contextlib
-import itertools
 import os
 import re
-import zipfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -13,67 +11,40 @@ import numpy as np
 
 from .. import checks
 from ..checks import Floats
-from ..problem import user_rows
-from ..problem.genotypes import to_solutions
-from ..problem.headers import ROW_NUMBERS, Header
-from ..problem.objects.space import ObjectSpace
-from ..problem.problem import recorded
 from ..problem.space import Space
-from ..problem.user_tables import is_array, table_from, table_of
-from ..search import stored
-from ..storage import runfile
-from . import cells, encodings, named_tables, object_tables, pymap_elites
-from .text import TextTable
+from ..problem.spellings import number_in
+from . import encodings, pymap_elites, rows, text, values
+from .table import Table, bare, is_array, table_of
+from .tools import CENTROIDS, SOLUTIONS, Role
 
-_UNITS = {"centroid": "descriptor", "solution": "gene"}
-_LAYOUTS = {
-    "centroid": [user_rows.CENTROIDS, user_rows.Naming(user_rows.DESCRIPTORS.prefixes, ())],
-    "solution": [user_rows.SOLUTIONS],
-}
-_RESULT = re.compile(
-    r"fitness|objective|mean_fitness|(descriptor|measures?|centroid)_\d+", re.IGNORECASE
-)
-
-
-def centroids_of(niches: Any, descriptors: Space) -> Any:
-    """Centroids (k, d) from a frame or from dicts, by name. Anything else stays as it is."""
-    table = table_of(niches, "niches")
-    found = user_rows.centroids_in(table, descriptors) if table else None
-    return niches if found is None else found
-
-
-def read_centroids(path: str | os.PathLike[str], descriptors: Space) -> Floats:
-    """Centroids (k, d)."""
-    return _read(path, "centroid", descriptors)[0]
-
-
-def read_solutions(
-    path: str | os.PathLike[str], genes: Space
-) -> tuple[Floats, Callable[[int, int], str]]:
-    """Solutions (m, n), and a function that says where a row's gene stands in the file."""
-    values, lines = _read(path, "solution", genes)
-
-    def place(row: int, j: int) -> str:
-        return (
-            f"{path}, "
-            + (f"line {lines[row]}" if lines else f"row {row}")
-            + f": gene {genes.label(j)}"
-        )
-
-    return values, place
+_RESULT = re.compile(r"(?i)fitness|objective|mean_fitness|(descriptor|measures?|centroid)_\d+")
 
 
 @contextlib.contextmanager
-def text_of(file: Any, source: str, *spaces: Space) -> Iterator[encodings.Text]:
-    """A refusal within this block also names the file's code page, if that may be the cause."""
-    texts = [name for space in spaces for name in space.names or ()]
-    for choice in (choice for space in spaces for choice in space.choices.values()):
-        texts += [value for value in choice.values if isinstance(value, str)]
-    text = encodings.read_text(file, source, texts)
+def opened(
+    path: str | os.PathLike[str], role: Role, space: Space, *others: Space
+) -> Iterator[Table]:
+    """The file's table. A refusal in the block also names the code page, if that may be the cause.
+
+    The names and choices of all the spaces help to tell that code page.
+    """
+    source, spaces = os.fspath(path), (space, *others)
+    words = [name for each in spaces for name in each.names or ()]
+    for choice in {choice for each in spaces for choice in each.choices.values()}:
+        words += [value for value in choice.values if isinstance(value, str)]
+    with Path(path).expanduser().open("rb") as file:
+        if file.peek(6).startswith(b"\x93NUMPY"):
+            space.need_numbers(f"the array in {source}")
+            array = encodings.read_npy(file, source)
+            yield bare(array[:, None] if array.ndim == 1 else array, source)
+            return
+        content, is_sure = encodings.read_text(file, source, words)
     try:
-        yield text
+        table = text.read(content, source, values.sought(space, role))
+        table.is_sure = is_sure
+        yield table
     except ValueError as error:
-        if text.is_sure or all(map(str.isascii, texts)):
+        if is_sure or all(map(str.isascii, words)) or "UTF-8" in str(error):
             raise
         raise ValueError(
             f"{str(error).rstrip('.')}. The file is not UTF-8, so its letters may have been "
@@ -81,139 +52,73 @@ def text_of(file: Any, source: str, *spaces: Space) -> Iterator[encodings.Text]:
         ) from None
 
 
-def _read(path: str | os.PathLike[str], kind: str, space: Space) -> tuple[Floats, list[int]]:
-    width, source = len(space), os.fspath(path)
-    lines: list[int] = []
-    with Path(path).expanduser().open("rb") as file:
-        start = file.peek(6)
-        if start.startswith(b"\x93NUMPY"):
-            space.need_numbers(f"the array in {source}")
-            values = encodings.read_npy(file, source)
-            if values.ndim == 1:
-                values = values[:, None] if width == 1 else values[None]
-            if space.choices and values.shape[1] == width:
-                values = user_rows.by_position(table_from(values, source), space)
-        elif start.startswith(b"PK\x03\x04"):
-            values = _from_run(source, kind, space)
-        elif isinstance(space, ObjectSpace):
-            values = object_tables.read_solutions(path, space)
-        else:
-            with text_of(file, source, space) as text:
-                values, lines = _from_text(text.content, source, kind, space)
-    if values.shape[1] != width:
-        hint = " It seems to be transposed." if len(values) == width else ""
-        raise _misfit(source, kind, values.shape[1], width, hint)
-    return checks.matrix(values, source, width), lines
+def centroids_of(niches: Any, descriptors: Space) -> Any:
+    """Centroids (k, d) from a frame or from dicts, by name. Anything else stays as it is."""
+    table = table_of(niches, "niches")
+    found = values.centroids_in(table, descriptors) if table else None
+    return niches if found is None else found
 
 
-def _misfit(source: str, kind: str, found: int, width: int, hint: str = "") -> ValueError:
-    return ValueError(
-        f"{source} has {found:,} values per {kind}, but the task needs {width:,}, "
-        f"one for each {_UNITS[kind]}.{hint}"
-    )
+def read_centroids(path: str | os.PathLike[str], descriptors: Space) -> Floats:
+    """Centroids (k, d)."""
+    with opened(path, CENTROIDS, descriptors) as table:
+        table = pymap_elites.with_header(table, len(descriptors)) or table
+        found = values.centroids_in(table, descriptors)
+        found = _by_position(table, descriptors, CENTROIDS) if found is None else found
+    return checks.matrix(found, table.source)
 
 
-def _from_run(source: str, kind: str, space: Space) -> Floats:
-    if source.lower().endswith((".xlsx", ".ods")) and zipfile.is_zipfile(source):
-        raise ValueError(f"{source} is a spreadsheet; save it as CSV")
-    settings, arrays = runfile.read(source)
-    problem = recorded(settings, arrays["bounds"], arrays["descriptor_bounds"])
-    problem = problem.with_store(stored.store_in(arrays))
-    if kind == "centroid":
-        return _in_order(arrays["centroids"], problem.descriptors, space, source)
-    genotypes = arrays["genotypes"][~np.isnan(arrays["fitness"])]
-    if not len(genotypes):
-        raise ValueError(f"{source} has no solutions: its archive is empty")
-    return space.taken_from(problem.genes, to_solutions(genotypes, problem.genes), source)
+def read_solutions(
+    path: str | os.PathLike[str], genes: Space
+) -> tuple[Floats, Callable[[int, int], str]]:
+    """Solutions (m, n), and a function that says where a row's gene stands in the file."""
+    with opened(path, SOLUTIONS, genes) as table:
+        table = pymap_elites.with_header(table, (len(table.columns) - 1 - len(genes)) / 2) or table
+        named = values.solutions_in(table, genes, strict=True)
+        found = named[0] if named else _by_position(table, genes, SOLUTIONS)
+    return checks.matrix(
+        found, table.source
+    ), lambda row, j: f"{table.place(row)}: gene {genes.label(j)}"
 
 
-def _in_order(centroids: Floats, then: Space, now: Space, source: str) -> Floats:
-    """A run's centroids by name. Its descriptors may be renamed, as long as none has moved."""
-    if not (then.names and now.names):
-        return centroids
-    places = {name: j for j, name in enumerate(then.names)}
-    if len(then) == len(now) and all(places.get(name, j) == j for j, name in enumerate(now.names)):
-        return centroids
-    if places.keys() != set(now.names):
-        raise ValueError(
-            f"{source} has the descriptors {checks.few(then.names)}, "
-            f"but the task has {checks.few(now.names)}"
-        )
-    return centroids[:, [places[name] for name in now.names]]
-
-
-def _from_text(text: str, source: str, kind: str, space: Space) -> tuple[Floats, list[int]]:
-    if named := named_tables.read(text, source, space, _LAYOUTS[kind]):
-        if kind == "centroid":
-            values = user_rows.centroids_in(named, space)
-        else:
-            found = user_rows.find(named, space, user_rows.SOLUTIONS)
-            values = user_rows.rows_of(found, space) if found else None
-        if values is not None:
-            return values, list(named.lines)
-    try:
-        table = TextTable(text, source, one_column=len(space) == 1)
-        return _by_position(table, source, kind, space), table.lines
-    except ValueError:
-        _refuse_by_name(text, source, kind, space)
-        raise
-
-
-def _refuse_by_name(text: str, source: str, kind: str, space: Space) -> None:
-    """Gives the likelier cause, if a table that is not all numbers has a header."""
-    for separator in ",;\t":
-        rows = [row for _, row in itertools.islice(cells.rows(text, separator), 2)]
-        if len(rows) < 2 or len(rows[0]) != len(rows[1]) or any(map(is_array, rows[0])):
-            continue
-        for name, cell in zip(*rows, strict=True):
-            if is_array(cell) and re.search(r"\d[\s,]+[-\d]", cell):
-                raise ValueError(
-                    f"{source}: the column {checks.short(name)} holds arrays. If those are the "
-                    f"{kind}s, name it {kind}; if not, remove it."
-                ) from None
-
-
-def _by_position(table: TextTable, source: str, kind: str, space: Space) -> Floats:
+def _by_position(table: Table, space: Space, role: Role) -> Floats:
     """A table in which no header says which column is which gene or descriptor."""
-    names, width = table.names, len(space)
-    if names:
-        header = Header(names, f"the header of {source}")
-        if columns := header.numbered(kind):
-            return _with_choices(table.numbers(columns), table, space)
-        if space.names and not user_rows.is_unnamed(names):
-            raise header.lacks(space.names, _UNITS[kind])
-    indexed = names is not None and (
-        bool(ROW_NUMBERS.fullmatch(names[0]))
-        or (table.width == width + 1 and len(table) > 2 and table.counts_rows())
+    header, width, noun = table.header, len(space), role.noun
+    if space.names and not header.only_counts():
+        raise header.lacks(space.names, space.unit)
+    columns = _candidates(table, width, noun) if header.names else range(len(table.columns))
+    found = table.numbers(columns)
+    if found.shape == (width, 1) and (role is SOLUTIONS or not table.separator):
+        found, table = found.T, bare(found, table.source)  # as from numpy.savetxt(name, solution)
+    if found.shape[1] == width:
+        numbers = table.with_columns(list(found.T))
+        return rows.by_position(numbers, space) if space.choices else found
+    hint = " It seems to be transposed." if len(found) == width else ""
+    if table.separator == "," and len(table.columns) <= 2 * width and (found % 1 == 0).all():
+        hint = f" If the commas in line {table.lines[0]} mark decimals, use points for those."
+    elif found.shape[1] > width and table.separator and not hint:
+        hint = f" To pick columns, name them {noun}_0, {noun}_1 and so on in a header."
+    raise ValueError(
+        f"{table.place(0)} has {found.shape[1]:,} values per {noun}, but the task needs "
+        f"{width:,}, one for each {space.unit}.{hint}"
     )
-    columns = list(range(indexed and table.width > 1, table.width))
-    if names and any(map(_RESULT.fullmatch, names)):
-        columns = [j for j in columns if not _RESULT.fullmatch(names[j])]
-        if kind == "centroid" or len(set(columns) & set(table.numeric_columns())) != width:
-            raise ValueError(f"{source} has no columns named {kind}_0, {kind}_1 and so on")
-    if names and len(columns) > width:
-        numeric = sorted(set(columns) & set(table.numeric_columns()))
-        columns = numeric if len(numeric) == width else columns
-    values = table.numbers(columns)
-    if kind == "solution" and values.shape == (width, 1):  # as from numpy.savetxt(name, solution)
-        values = values.T
-    if values.shape[1] == width:
-        return _with_choices(values, table, space)
-    if names is None and table.separator is None:
-        descriptors = width if kind == "centroid" else (table.width - 1 - width) / 2
-        if pymap_elites.is_archive(values, descriptors, source):
-            return values[:, 1 : 1 + width] if kind == "centroid" else values[:, -width:]
-    hint = " It seems to be transposed." if len(values) == width else ""
-    if table.separator == "," and table.width <= 2 * width and (values % 1 == 0).all():
-        hint = f" If the commas in line {table.first_line} mark decimals, use points for those."
-    elif values.shape[1] > width and not hint:
-        hint = f" To pick columns, name them {kind}_0, {kind}_1 and so on in a header."
-    raise _misfit(f"{source}, from line {table.first_line},", kind, values.shape[1], width, hint)
 
 
-def _with_choices(values: Floats, table: TextTable, space: Space) -> Floats:
-    """The numbers of a text, with each choice as its index."""
-    if not space.choices or values.shape[1] != len(space):
-        return values
-    numbers = table_from(values, table.source, table.lines)
-    return user_rows.by_position(numbers, space)
+def _candidates(table: Table, width: int, noun: str) -> list[int]:
+    """The columns under a header that are no row numbers, results or notes."""
+    names, first = table.header.names, list(map(number_in, table.columns[0]))
+    counts = len(first) > 2 and first[0] in (0, 1) and None not in first
+    counts = counts and len(names) == width + 1 and (np.diff(np.array(first)) == 1).all()
+    every = range(1 if counts or table.header.has_row_numbers() else 0, len(names))
+    columns = [k for k in every if not _RESULT.fullmatch(names[k])]
+    numeric = [k for k in columns if any(number_in(c) is not None for c in table.columns[k])]
+    if len(numeric) == width:
+        return numeric
+    for k in (k for k in columns if is_array(table.columns[k][0])):
+        raise ValueError(
+            f"{table.source}: the column {table.name(k)} holds arrays. If those are the {noun}s, "
+            f"name it {noun}; if not, remove it."
+        )
+    if len(columns) < len(every):
+        raise ValueError(f"{table.source} has no columns named {noun}_0, {noun}_1 and so on")
+    return columns

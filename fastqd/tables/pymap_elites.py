@@ -6,6 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..checks import Floats
+from . import tools
+from .headers import Header
+from .table import Table
 
 _PROBES = 50  # rows that are tested
 _CONVINCING = 8  # rows that cannot pass the test by chance
@@ -13,17 +16,32 @@ _MOST_SCALES = 4  # descriptors for which every mix of linear and logarithmic sc
 _STRETCHES = 2, 4, 8, 16, 64
 
 
-def is_archive(values: Floats, descriptors: float, source: str) -> bool:
-    """Whether the rows are fitness, centroid, descriptor and solution.
+def with_header(table: Table, descriptors: float) -> Table | None:
+    """The table under a header, if its columns are fitness, centroid, descriptor and solution.
 
     The format has no header, and a table for another task can be just as wide. But only in an
     archive does a row's descriptor lie nearest to that row's centroid.
     """
-    d = int(descriptors)
-    if d != descriptors or d < 1 or values.shape[1] <= 1 + 2 * d:
-        return False
-    if len(values) < _CONVINCING and not source.lower().endswith(".dat"):
-        return False
+    d, width = int(descriptors), len(table.columns)
+    if (
+        table.header.names
+        or table.separator != " "
+        or d != descriptors
+        or not 0 < 2 * d < width - 1
+    ):
+        return None
+    if len(table.lines) < _CONVINCING and not table.source.lower().endswith(".dat"):
+        return None
+    if not _is_archive(table.numbers(range(1 + 2 * d)), d):
+        return None
+    counts = {"centroid": d, "descriptor": d, "solution": width - 1 - 2 * d}
+    names = ["fitness", *(f"{stem}_{j}" for stem, count in counts.items() for j in range(count))]
+    table.header = Header(names, table.source)
+    table.header.tool = tools.PYMAP_ELITES
+    return table
+
+
+def _is_archive(values: Floats, d: int) -> bool:
     rows = range(0, len(values), max(1, len(values) // _PROBES))
     enough = 1 if len(values) < _CONVINCING else 0.7
     with np.errstate(all="ignore"):

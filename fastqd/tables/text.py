@@ -1,228 +1,180 @@
-"""Tables of numbers in text files, as programs, spreadsheets and people write them.
+"""Tables in text files, as programs, spreadsheets and people write them.
 
 A table is some lines of title, perhaps a header, and equally long rows. Whatever could be read
 in two ways is refused, with its line.
 """
 
-import array
-import math
+import itertools
 import re
-import reprlib
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
-import numpy as np
-
-from ..checks import Floats
-from ..problem.spellings import THOUSANDS, number_in
+from .. import checks
+from ..problem.spellings import as_cell, number_in
 from .cells import QUOTED
 from .cells import rows as rows_in
+from .headers import NUMBERED, Header, folded
+from .table import MISSING, Table, is_array
 
+_HEADER_WITHIN = 50  # rows, apart from comments
 _SAMPLE = 200  # lines that decide the separator
-COMMENT = re.compile(r"#(?!(N/A|NV|[A-Z/0]+[!?]))|%|//")  # but not a spreadsheet's #DIV/0!
+_COMMENT = re.compile(r"\s*(#(?!(N/A|NV|[A-Z/0]+[!?]))|%|//)")  # but not a spreadsheet's #DIV/0!
 _NUMERIC_LINE = re.compile(r"""[\s,;|"'.+\u2212-]*\d[\d\s,;|"'.eEdD+\u2212-]*""")
-MISSING = re.compile(r"na|<na>|n/a|null|none|#\S+[!?]|#n/a|#nv|\?|-+", re.IGNORECASE)
-_TELLING = re.compile(
-    r"fitness|objective|(solution|centroid)[ _-]?\w", re.IGNORECASE
-)  # in a header
-_QUOTED_CELL = re.compile(rf"(?<![^,;\t|\n]){QUOTED}(?![^,;\t|\n])")
-_INNER_BREAK = "\x1e"  # stands for a line break inside a cell
+
+Names = Sequence[str]
+Row = tuple[int, list[str]]  # a line's number, and its cells
+Test = Callable[[str], object]  # whether a cell is one of a column's values
 
 
-class TextTable:
-    """The lines of `text`, sorted into header and rows. Cells become numbers only in `numbers`.
+class Sought:
+    """The columns that are wanted of a file.
 
     Args:
-        source: The file's name, for messages.
-        one_column: Whether one column is expected, so that "0,5" can be a number.
-
-    Attributes:
-        names: The header's cells, or None.
-        width: The number of columns.
-        separator: None for blanks.
+        names: Their names, which may follow any of the `prefixes`.
+        stems: What may stand before their numbers instead.
+        texts: By position among the `names`, a test for each column that does not hold numbers.
     """
 
-    def __init__(self, text: str, source: str, *, one_column: bool) -> None:
-        self.source = source
-        filled = [row for row in _numbered_lines(text) if row[1].strip(' \t\xa0,;|"')]
-        self._rows = [row for row in filled if not COMMENT.match(row[1].lstrip())]
-        if not self._rows:
-            raise ValueError(f"{source} is empty")
-        sample = [line.partition("#")[0] for _, line in self._rows[-_SAMPLE:]]
-        sample = list(filter(_NUMERIC_LINE.fullmatch, sample)) or sample[-1:]
-        self.separator = _separator(sample, one_column)
-        usual = len(self._cells(sample[-1]))
+    def __init__(self, names: Names, prefixes: Names, stems: Names, texts: dict[int, Test]) -> None:
+        self.names, self.count, self.stems, self.texts = names, len(names), stems, texts
+        spelled = {p + name: j for p in prefixes for j, name in enumerate(names)}
+        self._exact = spelled | {as_cell(name): j for name, j in spelled.items()}
+        self._folded = {folded(name): j for name, j in self._exact.items()}
 
-        titles = (self._is_title(self._cells(line), usual) for _, line in self._rows)
-        first = next((i for i, is_title in enumerate(titles) if not is_title), None)
-        if first is None:
-            raise ValueError(
-                f"{source} has no rows of numbers; line {self._rows[-1][0]} is "
-                f"{reprlib.repr(self._rows[-1][1])}"
-            )
-        self._rows = self._rows[first:]
-        self.width = len(self._cells(self._rows[0][1]))
-        self.names: list[str] | None = None
-        self._find_header([line for n, line in filled if n < self.first_line])
-
-    @property
-    def first_line(self) -> int:
-        return self._rows[0][0]
-
-    @property
-    def lines(self) -> list[int]:
-        return [number for number, _ in self._rows]
-
-    def __len__(self) -> int:
-        return len(self._rows)
-
-    def _cells(self, line: str, keep: int = 0) -> list[str]:
-        """Without the empty cells at the end, apart from those among the first `keep`."""
-        if " #" in line:
-            line = re.sub(r" # .*", "", line)
-        if self.separator is None:
-            cells = line.replace('"', " ").rstrip(" \t;,").split()
-        elif '"' in line:
-            _, cells = next(rows_in(line, self.separator), (0, []))
-        else:
-            cells = line.split(self.separator)
-        while len(cells) > keep and not cells[-1].strip():
-            cells.pop()
-        return cells
-
-    def _is_title(self, cells: list[str], usual: int) -> bool:
-        """A damaged first row must not pass for a title, and be dropped without a word."""
-        cells = [cell.strip() for cell in cells]
-        data = [number_in(c) is not None or bool(MISSING.fullmatch(c)) for c in cells]
-        words = [
-            cell
-            for cell, is_data in zip(cells, data, strict=True)
-            if not is_data and re.search(r"[^\W\d]", cell) and not re.search(r"\d[.,]\d", cell)
-        ]
-        if is_units(cells):
-            return True
-        if not any(data):
-            return not all(re.fullmatch(r".?[-+.,]?\d*[.,]\d\S*|[-+]?\d\S*", c) for c in cells)
-        return len(cells) != usual and len(words) >= sum(data)
-
-    def _find_header(self, above: list[str]) -> None:
-        # A line of units or dashes may stand under the header.
-        for line in sorted(above[:-3:-1], key=lambda line: not _TELLING.search(line)):
-            names = [name.strip(" \t'") for name in self._cells(line.lstrip(" #%"))]
-            if len(names) == self.width - 1 and line.startswith('"'):  # as from R's write.table
-                names.insert(0, "")
-            if len(names) == len(self._cells(self._rows[0][1], keep=len(names))):
-                self.names, self.width = names, len(names)
-                # Files that were joined end to end repeat it.
-                self._rows = [row for row in self._rows if row[1].lstrip("\ufeff") != line]
-                return
-        if self.separator and len(self._rows) > 1:
-            self._find_numbered_header()
-
-    def _find_numbered_header(self) -> None:
-        """pandas calls the columns of a plain array 0, 1, 2, and so on."""
-        number, line = self._rows[0]
-        cells = [cell.strip() for cell in self._cells(line)]
-        indexed = len(cells) > 1 and not cells[0]
-        if cells[indexed:] != [str(j) for j in range(self.width - indexed)]:
-            return
-        if not indexed:
-            others = (cell for _, row in self._rows[1:_SAMPLE] for cell in self._cells(row))
-            if any(re.fullmatch(r"\s*[-+]?\d+\s*", cell) for cell in others):
-                return
-            warnings.warn(
-                f"{self.source}, line {number}: took {reprlib.repr(line)} for the names of the "
-                "columns. If it is a row, write it with decimals, or put a header above it.",
-                stacklevel=2,
-            )
-        self.names, self._rows = cells, self._rows[1:]
-
-    def counts_rows(self) -> bool:
-        """Whether the first column runs 0, 1, 2 or 1, 2, 3."""
-        column = [number_in(self._cells(line)[0]) for _, line in self._rows[:_SAMPLE]]
-        return column in (list(range(len(column))), list(range(1, len(column) + 1)))
-
-    def numeric_columns(self) -> list[int]:
-        """Those that hold a number somewhere near the top, unlike a column of notes."""
-        rows = [self._cells(line)[: self.width] for _, line in self._rows[:_SAMPLE]]
-        return sorted({j for row in rows for j, c in enumerate(row) if number_in(c) is not None})
-
-    def numbers(self, columns: Sequence[int]) -> Floats:
-        """These columns, which must hold finite numbers. The others may hold anything."""
-        return numbers_of(self.source, self.separator, self._picked(columns), columns)
-
-    def _picked(self, columns: Sequence[int]) -> Iterator[tuple[int, list[str]]]:
-        for number, line in self._rows:
-            cells = self._cells(line, keep=self.width)
-            if len(cells) != self.width:
-                raise ValueError(
-                    f"{self.source}, line {number}: {reprlib.repr(line)} has {len(cells)} "
-                    f"values, but line {self.first_line} has {self.width}"
-                )
-            yield number, [cells[j] for j in columns]
+    def among(self, cells: list[str]) -> dict[int, int]:
+        """For each cell that names a wanted column, that column's position among the `names`."""
+        found = (self._exact.get(c, self._folded.get(folded(c))) for c in cells)
+        if named := {k: j for k, j in enumerate(found) if j is not None}:
+            return named
+        matches = enumerate(NUMBERED.fullmatch(folded(cell)) for cell in cells)
+        numbered = {k: int(match[2]) for k, match in matches if match and match[1] in self.stems}
+        # "Solution 1" alone is more likely a title.
+        return numbered if len(numbered) >= min(2, self.count) else {}
 
 
-def numbers_of(
-    source: str,
-    separator: str | None,
-    rows: Iterable[tuple[int, list[str]]],
-    columns: Sequence[int],
-    *,
-    finite: bool = True,
-) -> Floats:
-    """`rows` gives each line's number, and its cells of these columns.
+class _Layout(NamedTuple):
+    separator: str
+    header: Row  # with no cells if there is none
+    rows: list[Row]  # all that lies under the header
+    wanted: dict[int, Test | None]  # the wanted columns. Those of numbers have no test.
 
-    Unless the numbers must be `finite`, a missing one is NaN.
-    """
-    values = array.array("d")
-    marks: dict[str, tuple[int, str]] = {}  # where each decimal mark was first seen
-    commas_are_decimal = separator == ";"
-    for number, cells in rows:
-        joined = " ".join(cells)
-        for mark in ".,":
-            if mark not in marks and mark in joined:
-                marks[mark] = number, next(cell.strip() for cell in cells if mark in cell)
-        if not commas_are_decimal and "," in joined:
-            commas_are_decimal = any(
-                "," in cell and not THOUSANDS.fullmatch(cell.strip()) for cell in cells
-            )
-        values.extend(_row(source, number, cells, columns, plain="_" not in joined, finite=finite))
-    if len(marks) == 2:
+
+def read(text: str, source: str, sought: Sought) -> Table:
+    """By a header that names sought columns. Without one, the rows must be mostly numbers."""
+    layout = _by_names(text, sought) or _by_numbers(text, source, sought)
+    line, names = layout.header
+    rows = _data(layout, source)
+    header = Header(names, f"the header of {source}, in line {line}," if names else source)
+    columns = list(map(list, zip(*(cells for _, cells in rows), strict=True)))
+    return Table(header, columns, source, [line for line, _ in rows], layout.separator)
+
+
+def _by_names(text: str, sought: Sought) -> _Layout | None:
+    declared = re.match(r"(?i)sep=(.)[\r\n]", text)  # Excel's line
+    marks = declared[1] if declared else ",;\t| " if sought.stems else ",;\t"
+    candidates = [(*_best_header(text, mark, sought), mark) for mark in marks]
+    (count, _), (line, names), separator = max(candidates, key=lambda candidate: candidate[0])
+    if not count:
+        return None
+    if len(names) == 1 and separator == "," and not sought.texts:
+        separator = "\t"  # in a single column, a comma may mark decimals
+    names, rows = _trimmed(names), [row for row in rows_in(text, separator) if row[0] > line]
+    # R's write.table numbers the rows, in a column that its header leaves out.
+    counted = (len(c) == len(names) + 1 and c[0] == str(i) for i, (_, c) in enumerate(rows, 1))
+    if separator in " \t" and all(counted):
+        names.insert(0, "")
+    wanted = {k: sought.texts.get(j) for k, j in sought.among(names).items()}
+    return _Layout(separator, (line, names), rows, wanted)
+
+
+def _best_header(text: str, separator: str, sought: Sought) -> tuple[tuple[int, bool], Row]:
+    """The row that names most, with its rank: how many it names, and whether it is no comment."""
+    best: tuple[tuple[int, bool], Row] = (0, False), (0, [])
+    above: Row = 0, []
+    seen = 0
+    for line, cells in rows_in(text, separator):
+        is_comment = bool(_COMMENT.match(cells[0])) and not sought.among(cells[:1])
+        seen += not is_comment
+        has_data = any(number_in(cell) is not None for cell in cells[:100])
+        if seen > _HEADER_WITHIN or (has_data and best[0][0] >= sought.count):
+            break
+        cells = _uncommented(cells, separator) if is_comment else cells
+        for name, cell in zip(above[1] if not best[0][0] else (), cells, strict=False):
+            if is_array(cell) and folded(name) in sought.stems:
+                return (sought.count, True), above
+        # A title may mention the genes too, so the lower of two rows is the header. But where
+        # no gene is a number, the lower may be a row of values.
+        rank = len(set(sought.among(cells).values())), not is_comment
+        wins_ties = not has_data and len(sought.texts) < sought.count
+        if rank[0] and (rank > best[0] or (rank == best[0] and wins_ties)):
+            best = rank, (line, cells)
+        above = line, cells
+    return best
+
+
+def _by_numbers(text: str, source: str, sought: Sought) -> _Layout:
+    """The last lines tell the separator, and the first row of numbers where the table starts."""
+    text = re.sub(r"(?<=[^\r\n]) # [^\r\n]*", "", text.rstrip("\x1a"))
+    unbroken = re.sub(QUOTED, lambda cell: " ".join(cell[0].split()), text)
+    lines = [line for line in re.split(r"[\r\n]+", unbroken) if line.strip(' \t\xa0,;|"')]
+    sample = [line.partition("#")[0] for line in lines if not _COMMENT.match(line)][-_SAMPLE:]
+    if not sample:
+        raise ValueError(f"{source} is empty")
+    sample = list(filter(_NUMERIC_LINE.fullmatch, sample)) or sample[-1:]
+    separator = _separator(sample, one_column=sought.count == 1)
+    if separator == " ":  # as MATLAB ends a row
+        text = re.sub(r"[;,][ \t]*+(?![^\r\n])", "", text)
+    rows = [(n, _trimmed(cells)) for n, cells in rows_in(text, separator)]
+    rows = [(n, cells) for n, cells in rows if cells]
+    filled = [i for i, (_, cells) in enumerate(rows) if not _COMMENT.match(cells[0])]
+    usual = len(_trimmed(next(rows_in(sample[-1], separator), (0, []))[1]))
+    first = next((i for i in filled if not _is_title(rows[i][1], usual)), None)
+    if first is None:
         raise ValueError(
-            "{}: line {} has the decimal point of {!r}, but line {} has the comma of {!r}. "
-            "Use one decimal mark, and none for thousands.".format(source, *marks["."], *marks[","])
+            f"{source} has no header with the columns {checks.few(sought.names)}, and no rows of "
+            f"numbers; line {rows[-1][0] if rows else 1} is {checks.short(lines[-1])}"
         )
-    if "," in marks and not commas_are_decimal:
-        raise ValueError(
-            "{}, line {}: the comma in {!r} could mark decimals or thousands. "
-            "Use a decimal point, and no mark for thousands.".format(source, *marks[","])
-        )
-    return np.frombuffer(values).reshape(-1, len(columns))
+    above, rows = rows[max(first - 2, 0) : first], [rows[i] for i in filled if i >= first]
+    width = len(rows[0][1])
+    for line, names in reversed(above):  # a line of units or dashes may stand under the header
+        names = [name.strip(" \t'") for name in _uncommented(names, separator)]
+        if len(names) == width - 1 and f'"{names[0]}"' in text[:10_000]:  # R's write.table
+            names.insert(0, "")
+        if len(names) == width or (len(names) > width and separator != " "):
+            rows = [(n, cells + [""] * (len(names) - len(cells))) for n, cells in rows]
+            return _Layout(separator, (line, names), rows, {})
+    if separator != " " and len(rows) > 1 and _is_numbered_header(rows, source):
+        return _Layout(separator, rows[0], rows[1:], {})
+    return _Layout(separator, (0, []), rows, {})
 
 
-def _row(
-    source: str, line: int, cells: list[str], columns: Sequence[int], plain: bool, finite: bool
-) -> list[float]:
-    try:
-        if plain and math.isfinite(sum(row := list(map(float, cells)))):
-            return row
-    except ValueError:
-        pass
-    row = []
-    for column, cell in zip(columns, cells, strict=True):
-        value = number_in(cell)
-        if not finite and (not cell.strip() or MISSING.fullmatch(cell.strip())):
-            value = math.nan
-        if value is None or (finite and not math.isfinite(value)):
-            found = reprlib.repr(cell.strip()) if cell.strip() else "an empty cell"
-            raise ValueError(
-                f"{source}, line {line}, column {column + 1}: {found} is not a finite number"
-            )
-        row.append(value)
-    return row
+def _trimmed(cells: list[str]) -> list[str]:
+    """Without the empty cells at the end."""
+    while cells and not cells[-1].strip():
+        cells.pop()
+    return cells
 
 
-def is_units(cells: list[str]) -> bool:
+def _uncommented(cells: list[str], separator: str) -> list[str]:
+    """numpy.savetxt writes a header as a comment."""
+    first = cells[0].lstrip("#%/ ")
+    return [first, *cells[1:]] if first or separator != " " else cells[1:]
+
+
+def _is_title(cells: list[str], usual: int) -> bool:
+    """A damaged first row must not pass for a title, and be dropped without a word."""
+    cells = [cell.strip() for cell in cells]
+    others = [cell for cell in cells if number_in(cell) is None and not MISSING.fullmatch(cell)]
+    if _is_units(cells):
+        return True
+    if len(others) == len(cells):
+        return not all(re.fullmatch(r".?[-+.,]?\d*[.,]\d\S*|[-+]?\d\S*", c) for c in cells)
+    words = [c for c in others if re.search(r"[^\W\d]", c) and not re.search(r"\d[.,]\d", c)]
+    return len(cells) != usual and len(words) >= len(cells) - len(others)
+
+
+def _is_units(cells: list[str]) -> bool:
     """Such as "m, kg, -, 1/s": no number, no missing value but a dash, and some word."""
     other = [cell for cell in cells if cell.strip("-[]()")]
     numeric = any(
@@ -231,18 +183,24 @@ def is_units(cells: list[str]) -> bool:
     return not numeric and any(re.search(r"[^\W\d]|%|°", cell) for cell in other)
 
 
-def _numbered_lines(text: str) -> Iterator[tuple[int, str]]:
-    """A quoted cell that spans several lines stays in the one on which it starts."""
-    text = text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-    if '"' in text:
-        text = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", _INNER_BREAK), text)
-    number = 1
-    for line in text.split("\n"):
-        yield number, line
-        number += 1 + line.count(_INNER_BREAK)
+def _is_numbered_header(rows: list[Row], source: str) -> bool:
+    """pandas calls the columns of a plain array 0, 1, 2, and so on."""
+    line, cells = rows[0]
+    if not Header([cell.strip() for cell in cells], source).only_counts():
+        return False
+    if cells[0].strip():  # no column of row numbers gives the header away
+        others = itertools.chain.from_iterable(cells for _, cells in rows[1:_SAMPLE])
+        if any(re.fullmatch(r"\s*[-+]?\d+\s*", cell) for cell in others):
+            return False
+        warnings.warn(
+            f"{source}, line {line}: took {checks.short(','.join(cells))} for the names of the "
+            "columns. If it is a row, write it with decimals, or put a header above it.",
+            stacklevel=2,
+        )
+    return True
 
 
-def _separator(sample: list[str], one_column: bool) -> str | None:
+def _separator(sample: list[str], one_column: bool) -> str:
     lines = [re.sub(r'"[^"]*"', "0", line).strip().rstrip(";,|") for line in sample]
     text = "\n".join(lines)
     for separator in ";|":
@@ -250,21 +208,69 @@ def _separator(sample: list[str], one_column: bool) -> str | None:
             return separator
     blanks_between = re.search(r"[^\s,][^\S\n]+[^\s,]", text)
     if "," in text and not blanks_between:
-        return None if one_column and _has_decimal_commas(lines) else ","
+        return " " if one_column and _has_decimal_commas(lines) else ","
     if "\t" in text and not re.search(r"\t\t|\S +\S", text):
         return "\t"
     if blanks_between and re.search(r",\s|\..*,.*\.", text):  # blanks inside a cell
         return ","
-    if not blanks_between and not any(line.rstrip().endswith(";") for line in sample):
-        return ","  # one column
-    return None
+    return " " if blanks_between or any(line.rstrip().endswith(";") for line in sample) else ","
 
 
 def _has_decimal_commas(lines: list[str]) -> bool:
     """Whether lines such as "0,05" are surely single numbers, and no pairs of whole ones."""
     if not all(re.fullmatch(r"[-+]?\d+(,\d+)?([eE][-+]?\d+)?", line) for line in lines):
         return False
-    telling = r"^[^,]*$|,0\d|,\d{4}|[eE]|^-0,"
-    return any(re.search(telling, line) for line in lines) or all(
-        line.startswith("0,") for line in lines
-    )
+    telling = (re.search(r"^[^,]*$|,0\d|,\d{4}|[eE]|^-0,", line) for line in lines)
+    return any(telling) or all(line.startswith("0,") for line in lines)
+
+
+def _data(layout: _Layout, source: str) -> list[Row]:
+    """The rows that hold values, all equally wide."""
+    (_, names), wanted = layout.header, layout.wanted
+    width = len(names or layout.rows[0][1])
+    tests = {k: test for k, test in wanted.items() if test}
+    numeric, kept = wanted.keys() - tests.keys(), []
+
+    def has_values(cells: list[str]) -> bool:
+        return bool(tests) and all(k < len(cells) and test(cells[k]) for k, test in tests.items())
+
+    for line, cells in layout.rows:
+        is_all_values = len(tests) == width == len(cells) and has_values(cells)
+        if not any(map(str.strip, cells)):
+            if is_all_values:
+                raise ValueError(
+                    f"{source}, line {line} is either empty or a solution of empty values; "
+                    "remove it, or add a column that numbers the rows"
+                )
+            continue
+        if [cells[0].lstrip("\ufeff"), *cells[1:width]] == names and not is_all_values:
+            continue  # files that were joined end to end repeat the header
+        # A full row may start like a comment: with a choice such as "#fff", or with a note.
+        is_full = 0 not in numeric and len(cells) == width > 1
+        if _COMMENT.match(cells[0]) and not is_full and not (0 in tests and tests[0](cells[0])):
+            continue
+        if width - 1 in numeric and len(cells) >= width and " # " in cells[width - 1]:
+            cells[width - 1 :] = [cells[width - 1].partition(" # ")[0]]
+        kept.append((line, cells[:width] if cells[width : width + 1] == ["#"] else cells))
+    # A row may leave out notes at its end. If numbers stand there, its cells may have shifted.
+    ends = (number_in(cells[width - 1]) for _, cells in kept if len(cells) >= width)
+    fewest = max(wanted) + 1 if wanted and all(end is None for end in ends) else width
+    for line, cells in kept:
+        if len(cells) < fewest or any(map(str.strip, cells[width:])):
+            model = "the header" if names else f"line {kept[0][0]}"
+            hint = f". A text that holds {layout.separator!r} must stand in double quotes"
+            raise ValueError(
+                f"{source}, line {line}: {len(cells)} values, but {model} has {width}"
+                + (hint if tests and len(cells) > width else "")
+            )
+        cells[width:] = []
+        cells += [""] * (width - len(cells))
+    # A row with proper choices is a damaged one, and must not be dropped as a row of units.
+    if kept and not (has_values(top := kept[0][1]) and any(top[k].strip() for k in tests)):
+        units = [top[k].strip() for k in numeric]
+        are_dashes = bool(units) and all(unit and not unit.strip("-") for unit in units)
+        if all(number_in(cell) is None for cell in top) if are_dashes else _is_units(units):
+            del kept[0]
+    if not kept:
+        raise ValueError(f"{source} has no rows under its header")
+    return kept

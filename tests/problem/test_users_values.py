@@ -15,7 +15,8 @@ from fastqd import Choice, Grid, Integer, Real, Task, checks
 from fastqd.problem.declarations import descriptors_of, genes_of
 from fastqd.problem.genotypes import beyond, outside
 from fastqd.problem.space import check_keys
-from fastqd.runs.initial import starts_of
+from fastqd.runs.earlier import starts_of
+from fastqd.tables.values import matrix
 
 GENES = {"layers": Choice([1, 2, 3]), "bias": Choice([True, False])}
 
@@ -60,11 +61,11 @@ def test_bare_rows_are_read_in_the_only_way_that_fits(door, folder):
 def test_booleans_and_texts_are_never_indices():
     assert by_initial([[1, True], [2, False]])[1] == {"layers": 2, "bias": False}
     genes = genes_of([Choice([True, False]), Choice(["a", "b"])])
-    assert genes.matrix([[True, "b"]], "rows").tolist() == [[0, 1]]
-    assert genes.matrix([[1, 1]], "rows").tolist() == [[1, 1]]
-    assert genes_of({"c": Choice(["1", "2"])}).matrix([["1"]], "rows").tolist() == [[0]]
+    assert matrix([[True, "b"]], genes, "rows").tolist() == [[0, 1]]
+    assert matrix([[1, 1]], genes, "rows").tolist() == [[1, 1]]
+    assert matrix([["1"]], genes_of({"c": Choice(["1", "2"])}), "rows").tolist() == [[0]]
     with pytest.raises(ValueError, match="1 is 1, not one of"):
-        genes.matrix([[True, 1]], "rows")
+        matrix([[True, 1]], genes, "rows")
 
 
 def test_an_archives_own_solutions_are_known_to_hold_indices():
@@ -103,13 +104,13 @@ def test_whatever_has_names_is_read_by_them():
         collections.namedtuple("Point", "b a")(2, 1),
     ]
     for form in forms:
-        assert genes_of(bounds).matrix(form, "rows").tolist() == [[1, 2]]
+        assert matrix(form, genes_of(bounds), "rows").tolist() == [[1, 2]]
     for form in swapped, swapped.add_prefix("user_attrs_"):
-        assert descriptors_of(bounds).matrix(form, "rows").tolist() == [[1, 2]]
+        assert matrix(form, descriptors_of(bounds), "rows").tolist() == [[1, 2]]
     numbered = swapped.set_axis(["descriptor_1", "descriptor_0"], axis=1)
-    assert descriptors_of([(0, 9)] * 2).matrix(numbered, "rows").tolist() == [[1, 2]]
+    assert matrix(numbered, descriptors_of([(0, 9)] * 2), "rows").tolist() == [[1, 2]]
     with pytest.raises(ValueError, match="has the extra key 'c'"):
-        genes_of(bounds).matrix({"a": 1, "b": 2, "c": 3}, "rows")
+        matrix({"a": 1, "b": 2, "c": 3}, genes_of(bounds), "rows")
 
 
 def test_a_fraction_is_not_cut_off_for_a_named_integer():
@@ -203,8 +204,8 @@ def test_messages_list_only_a_few():
     names = [f"gene_{j}" for j in range(5000)]
     genes, choice = genes_of(dict.fromkeys(names, (0, 1))), genes_of({"c": Choice(names)})
     mistakes = [
-        lambda: genes.matrix({"gene_0": 0}, "rows"),
-        lambda: choice.matrix({"c": "other"}, "rows"),
+        lambda: matrix({"gene_0": 0}, genes, "rows"),
+        lambda: matrix({"c": "other"}, choice, "rows"),
         lambda: check_keys(names[::2], names[1::2], "the info"),
         lambda: Choice(names * 2),
         lambda: Choice(set(names)),

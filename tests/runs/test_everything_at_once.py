@@ -14,6 +14,7 @@ import fastqd
 from fastqd.cli import main
 from fastqd.features.deduplication import Deduplication
 from fastqd.state.records import REPEATED
+from fastqd.tables.values import matrix
 
 DESIGN = """
 import numpy as np
@@ -174,7 +175,7 @@ def test_the_commands_speak_in_names_and_real_values(folder, capsys):
     for source in "elites.csv", "run.npz", pd.DataFrame(archive.table()), archive:
         again = fastqd.evolve(design["task"], **SETTINGS | {"initial": source, "evaluations": 1})
         np.testing.assert_allclose(
-            again._problem.genes.matrix([again.archive.best().solution], ""), archive.solutions[:1]
+            matrix([again.archive.best().solution], again._problem.genes, ""), archive.solutions[:1]
         )
     for words in (
         "plot run.npz --kind genotypes --genes kind rate",

@@ -7,7 +7,7 @@ from numpy.testing import assert_equal
 
 from fastqd import Choice, Integer, Real
 from fastqd.problem.problem import stated
-from fastqd.tables import known
+from fastqd.runs.earlier import read_known
 
 NAN = np.nan
 GENES = {"rate": Real(1e-4, 1, log=True), "depth": Integer(1, 9), "loss": Choice(["l1", "l2"])}
@@ -22,12 +22,12 @@ def read(request, tmp_path):
 
     def read(frame, problem=TASK):
         if request.param in ("frame", "dicts"):
-            return known.read(
+            return read_known(
                 frame if request.param == "frame" else frame.to_dict("records"), problem
             )
         marks = {} if request.param == "csv" else {"sep": ";", "decimal": ","}
         frame.to_csv(tmp_path / "known.csv", **marks)
-        return known.read(tmp_path / "known.csv", problem)
+        return read_known(tmp_path / "known.csv", problem)
 
     return read
 
@@ -74,7 +74,7 @@ def test_pyribs(read):
     arrays = {"solution": np.array([[0.5, 1], [0.25, 2]]), "measures": np.array([[0.1], [0.9]])}
     columns = {f"{key}_{j}": c for key, array in arrays.items() for j, c in enumerate(array.T)}
     frame = pd.DataFrame(fields | columns)
-    for found in read(frame, PLAIN), known.read(fields | arrays, PLAIN):
+    for found in read(frame, PLAIN), read_known(fields | arrays, PLAIN):
         assert found.solutions.tolist() == [[0.5, 1], [0.25, 2]]
         assert (found.fitness.tolist(), found.descriptors.tolist()) == ([7, 8], [[0.1], [0.9]])
         assert_equal(found.info, {"age": np.array([3, 4])})
@@ -135,11 +135,11 @@ def test_numbered_choices_of_unknown_origin_are_not_guessed(read):
     ("content", "message"),
     [
         (b"1 0.5 0.5 0.5\n", "is no archive of pymap_elites with 2 genes"),
-        (b"a,b\n1,2\n", "no header with the columns 'solution_0', 'solution_1'"),
+        (b"a,b\n1,2\n", "lacks the genes 'solution_0', 'solution_1'"),
         (b"fitness,descriptor_0,solution_0,solution_1,note\n1,0,0,0,\xe8\n", "not UTF-8.*'note'"),
     ],
 )
 def test_files_that_cannot_be_read(content, message, tmp_path):
     (path := tmp_path / "known.dat").write_bytes(content)
     with pytest.raises(ValueError, match=message):
-        known.read(path, PLAIN)
+        read_known(path, PLAIN)

@@ -7,7 +7,9 @@ import pytest
 import fastqd
 from fastqd import Choice, Grid
 from fastqd.problem.declarations import descriptors_of, genes_of
+from fastqd.runs import earlier
 from fastqd.tables import inputs
+from fastqd.tables.values import matrix
 
 GENES = {"momentum": (0, 1), "dropout": (0, 1)}
 ROWS = [[0.9, 0.25], [0.5, 0.125]]
@@ -20,7 +22,7 @@ def read(tmp_path):
         path = tmp_path / "table.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
         if centroids:
-            return inputs.read_centroids(path, descriptors_of(bounds)).tolist()
+            return earlier.read_centroids(path, descriptors_of(bounds)).tolist()
         return inputs.read_solutions(path, genes_of(bounds))[0].tolist()
 
     return read
@@ -95,9 +97,9 @@ def test_centroids_by_name_from_exports_runs_and_frames(read, tmp_path):
     search.result().save(path := tmp_path / "run.npz")
     for names, expected in ("ba", [[2, 1]]), ("ac", [[1, 2]]):
         space = descriptors_of(dict.fromkeys(names, (0, 4)))
-        assert inputs.read_centroids(path, space).tolist() == expected
+        assert earlier.read_centroids(path, space).tolist() == expected
     with pytest.raises(ValueError, match="has the descriptors 'a', 'b', but the task has 'c', 'a'"):
-        inputs.read_centroids(path, descriptors_of(dict.fromkeys("ca", (0, 4))))
+        earlier.read_centroids(path, descriptors_of(dict.fromkeys("ca", (0, 4))))
 
 
 def test_numbers_that_may_be_values_or_indices(read):
@@ -125,7 +127,7 @@ def test_a_column_of_arrays(read):
     assert frame.to_csv().count("\n") > 10
     bounds = [(0, 1)] * 40
     assert read(frame.to_csv(), bounds) == solutions.tolist()
-    assert genes_of(bounds).matrix(frame, "initial").tolist() == solutions.tolist()
+    assert matrix(frame, genes_of(bounds), "initial").tolist() == solutions.tolist()
     for names in ["x", "y"], ["solution_0", "solution_1"]:
         beside = pd.DataFrame(ROWS, columns=names).assign(metadata=list(solutions[:2]))
         assert read(beside.to_csv(), [(0, 1)] * 2) == ROWS

@@ -13,10 +13,11 @@ from hypothesis import strategies as st
 import fastqd
 from fastqd import Choice, Integer, Real
 from fastqd.cli import main
+from fastqd.cli.export import elite_columns, pymap_elites_columns
 from fastqd.niches.niches import Grid, Niches
 from fastqd.problem.genotypes import to_solutions
 from fastqd.problem.problem import stated
-from fastqd.runs.initial import starts_of
+from fastqd.runs.earlier import starts_of
 from fastqd.search.archive import Archive
 from fastqd.tables import export, inputs, known
 
@@ -52,9 +53,9 @@ def archive_of(bounds, places, rows=12):
 def exported(archive, path, form="csv"):
     with open(path, "wb") as file:
         if form == "csv":
-            export.write_csv(file, export.elite_columns(archive))
+            export.write_csv(file, elite_columns(archive))
         else:
-            export.write_pymap_elites(file, export.pymap_elites_columns(archive))
+            export.write_pymap_elites(file, pymap_elites_columns(archive))
     return path
 
 
@@ -107,7 +108,7 @@ def test_only_values_that_a_table_could_confuse_are_written_with_their_types():
     values = [None, "none", 1, 2.5, True, "=a", "2", 2]
     cells = ["None", "none", "1", "2.5", "True", "'=a", "2 (str)", "2 (int)"]
     genes = stated({"c": Choice(values)}, [(0, 1)]).genes
-    export.write_csv(file := io.BytesIO(), export.named_columns(genes, np.arange(8.0)[:, None]))
+    export.write_csv(file := io.BytesIO(), export.solution_columns(genes, np.arange(8.0)[:, None]))
     assert file.getvalue().decode().splitlines() == ["c", *cells]
 
 

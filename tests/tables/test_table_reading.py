@@ -108,7 +108,7 @@ def test_the_numbered_header_of_pandas_is_dropped_aloud_but_a_row_like_it_is_kep
     [
         ("", "is empty"),
         ("x,y\n", "no rows of numbers; line 1"),
-        ("0.5,0.25\n0.75\n", "line 2: '0.75' has 1 values, but line 1 has 2"),
+        ("0.5,0.25\n0.75\n", "line 2: 1 values, but line 1 has 2"),
         ("0.5,oops\n0.1,0.2\n", "line 1, column 2: 'oops'"),
         ("O.5,O.25\n0.1,0.2\n", "line 1, column 1: 'O.5'"),
         ("NA,NA\n0.1,0.2\n", "line 1, column 1: 'NA'"),
@@ -124,7 +124,7 @@ def test_the_numbered_header_of_pandas_is_dropped_aloud_but_a_row_like_it_is_kep
         ("centroid_0,centroid_2\n1,2\n", "lacks centroid_1"),
         ("fitness,x\n1,2\n", "no columns named centroid_0"),
         (pickle.dumps(ROWS), "pickle, which fastqd never loads"),
-        (npy(np.array([{}, {}])), "pickled objects"),
+        (npy(np.array([{}, {}])), "holds a pickle"),
         (npy(np.ones((2, 2), complex)), "real numbers"),
         (npy(np.ones((2, 2, 2))), "a table"),
         (npy(np.ones((0, 2))), "is empty"),

@@ -11,7 +11,6 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from ...problem.gene_arrays import ArraySpace, Field
 from ...problem.space import Space
 from ...problem.variables import Choice, Integer, Permutation
 
@@ -26,27 +25,19 @@ class RecordType(NamedTuple):
 
 def record_type_of(genes: Space, vectorized: bool) -> RecordType | None:
     """None if the function takes the solution as it is, an array of floats (n,)."""
-    is_whole = isinstance(genes, ArraySpace) and genes.is_whole
-    if not (genes.names or is_whole):
+    if not (genes.names or genes.is_whole):
         return None
     members, choices = [], []
-    for name, variable, _ in _fields_of(genes):
+    for name, variable, _, shape in genes.fields:
         label, table = f"bounds[{name!r}]" if name else "bounds", None
         kind: Any = np.int64 if isinstance(variable, Integer | Permutation) else np.float64
         if isinstance(variable, Choice):
             table = _table(variable.values, label)
             kind = table.dtype
-            _check_texts(table, label, vectorized or bool(variable.shape))
-        members.append((name or "solution", kind, variable.shape))
+            _check_texts(table, label, vectorized or bool(shape))
+        members.append((name or "solution", kind, shape))
         choices.append(None if table is None else table.tobytes())
-    return RecordType(np.dtype(members, align=True), tuple(choices), is_whole)
-
-
-def _fields_of(genes: Any) -> list[Field]:
-    if isinstance(genes, ArraySpace):
-        return list(genes.fields)
-    pairs = enumerate(zip(genes.names, genes.entries, strict=True))
-    return [Field(name, entry, slice(j, j + 1)) for j, (name, entry) in pairs]
+    return RecordType(np.dtype(members, align=True), tuple(choices), genes.is_whole)
 
 
 def _check_texts(table: np.ndarray, label: str, in_array: bool) -> None:

@@ -5,8 +5,8 @@ import numpy as np
 from ...compiled import rng
 from ...compiled.arrays import Floats, Ints
 from ...compiled.jit import inline, kernel
-from ...problem.gene_arrays import ArraySpace
 from ...problem.space import Space
+from ...problem.variables import Permutation
 
 # The first three are blind, and each suits one kind of problem: a tour, a schedule, an assignment.
 REVERSE, SHIFT, SWAP = range(3)
@@ -20,7 +20,7 @@ _LONGEST_STRETCH = 4
 
 def blocks_of(genes: Space) -> Ints:
     """Where each permutation starts and stops among the genes."""
-    fields = genes.permutations if isinstance(genes, ArraySpace) else ()
+    fields = genes.fields_of(Permutation)
     pairs = [(field.genes.start, field.genes.stop) for field in fields]
     return np.array(pairs, np.int64).reshape(-1, 2)
 

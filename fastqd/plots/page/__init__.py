@@ -17,7 +17,6 @@ from ...problem.variables import Choice
 from ...runs.result import Result
 from ...search.archive import Archive
 from ...storage.atomic import exclusive, replacing
-from ...tables import object_tables
 from ...tables.export import quoted
 from .. import canvas
 
@@ -66,7 +65,7 @@ def _elites(archive: Archive) -> dict[str, Any]:
     for name in set(genes) - {genes[j] for j in shown}:
         del table[name]
     if not problem.genes.are_numbers:
-        table |= object_tables.for_csv(table[genes[0]])
+        table |= problem.genes.spelled(archive._rows, genes)
     most = max(min(MOST_ELITES, MOST_VALUES // len(table)), 1)
     ranked = np.argsort(-problem.sign * archive.fitness, kind="stable")
     rows = ranked[np.unique(np.linspace(0, len(ranked) - 1, min(len(ranked), most)).astype(int))]

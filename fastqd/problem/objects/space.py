@@ -2,6 +2,8 @@
 
 import dataclasses
 import json
+import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,15 +11,15 @@ import numpy as np
 
 from ... import checks
 from ...checks import Floats
-from ..gene_arrays import WHOLE
-from ..space import Space
+from ..space import WHOLE, Space
+from ..spellings import as_cell, from_cell
 from ..store import Store
-from ..user_tables import keys_of
 from .declaration import AS_SAVED, Objects
 from .orders import Orders
-from .stored_forms import Unstorable, from_bytes, to_bytes, to_json
+from .stored_forms import Unstorable, from_bytes, from_json, to_bytes, to_json
 
 COLUMN, FORMAT_COLUMN = "solution", "solution_format"
+_TEXT, _JSON = "text", "json"  # what the format column may say
 _LONGEST_SHOWN = 10_000  # letters of the example of a failure, which every checkpoint repeats
 _HOW_TO_STORE = (
     "fastqd stores texts, bytes, NumPy arrays and whatever JSON holds. For anything else, give "
@@ -39,6 +41,23 @@ class ObjectSpace(Space):
     @property
     def can_sample(self) -> bool:
         return self.objects.sample is not None
+
+    def need_numbers(self, what: str) -> None:
+        raise ValueError(f"{what} needs solutions that are numbers, but these are Objects")
+
+    def start_called(self, text: str) -> None:
+        if not os.path.exists(os.path.expanduser(text)):
+            raise ValueError(
+                f"initial is {checks.short(text)}, and there is no such file. If it is a solution, "
+                "put it in a list."
+            )
+
+    def keys_of(self, stored: Sequence[bytes | None]) -> Floats:
+        """Store these solutions, and give their keys (m, 2). That of a missing one is NaN."""
+        keys = np.full((len(stored), 2), np.nan)
+        rows = {row: each for row, each in enumerate(stored) if each is not None}
+        keys[list(rows)] = self.store.add(list(rows.values()))
+        return keys
 
     def stored(self, solution: Any, name: str) -> bytes:
         """`name` says where it came from."""
@@ -63,12 +82,35 @@ class ObjectSpace(Space):
             raise ValueError("the run does not hold one of its solutions")
         return stored
 
-    def columns(
-        self, rows: Floats, prefix: str = "", *, copy: bool = True
-    ) -> dict[str, np.ndarray]:
+    def headings(self, stem: str) -> Sequence[str]:
+        return [COLUMN]
+
+    def columns(self, rows: Floats, stem: str = "", *, copy: bool = True) -> dict[str, np.ndarray]:
         """None stands for a child that was never made."""
         found = (None if each is None else from_bytes(each) for each in self.store.found(rows))
         return {COLUMN: np.fromiter(found, object, len(rows))}
+
+    def spelled(self, rows: Floats, headings: Sequence[str]) -> dict[str, np.ndarray]:
+        """A text stands as it is, if it would read back the same. All else is written as JSON."""
+        cells = self.columns(rows)[COLUMN]
+        forms = np.array(
+            [s if s is None else _TEXT if _is_plain(s) else _JSON for s in cells], object
+        )
+        for row in np.flatnonzero(forms == _JSON):
+            text = to_json(cells[row])
+            cells[row] = text if _is_plain(text) else to_json(cells[row], only_ascii=True)
+        return {COLUMN: cells} | ({FORMAT_COLUMN: forms} if _JSON in forms else {})
+
+    def stored_cell(self, cell: Any, form: Any, place: str) -> bytes:
+        """The inverse of `spelled`, for one cell. `form` is None without a format column."""
+        try:
+            form = checks.choice(str(form or _TEXT).strip(), FORMAT_COLUMN, (_TEXT, _JSON))
+            return to_bytes(from_json(from_cell(str(cell))) if form == _JSON else cell)
+        except ValueError as error:
+            raise ValueError(
+                f"{place}: its solution cannot be taken: {error}. A table holds solutions as they "
+                "are stored, which is after any encode."
+            ) from None
 
     def to_evaluate(self, rows: Floats) -> Orders:
         seeds = rows[:, 2].astype(np.int64) if rows.shape[1] > 2 else None
@@ -95,27 +137,12 @@ class ObjectSpace(Space):
             return f"{text[:_LONGEST_SHOWN]}…"
         return value if isinstance(value, str) else json.loads(text, parse_constant=str)
 
-    def matrix(
-        self, given: Any, name: str, *, may_be_one: bool = False, finite: bool = True
-    ) -> Floats:
-        """A solution may itself be a list, so one alone is never taken for several."""
-        if isinstance(given, str | bytes | set) or keys_of(given) or not np.iterable(given):
-            raise TypeError(
-                f"{name} must be a list of solutions, got {checks.short(given)}. Put a single one "
-                "in a list too."
-            )
-        return self.store.add([self.stored(each, f"{name}[{i}]") for i, each in enumerate(given)])
-
-    def single(self, given: Any, name: str) -> Floats:
-        return self.store.add([self.stored(given, name)])
-
-    def taken_from(self, other: Space, rows: Floats, name: str) -> Floats:
-        if not isinstance(other, ObjectSpace):
-            raise ValueError(f"the solutions of {name} are numbers, but this task's are Objects")
-        return self.store.add(list(map(self._known, other.store.found(rows))))
-
     def declaration(self) -> list[Any]:
         return [[WHOLE, Objects.__name__]]
+
+
+def _is_plain(solution: Any) -> bool:
+    return isinstance(solution, str) and from_cell(as_cell(solution)) == solution != ""
 
 
 def space_of(objects: Objects) -> ObjectSpace:

@@ -1,0 +1,66 @@
+"""From the rows of one task to those of another, by what the two declare. Nothing is guessed."""
+
+import numpy as np
+
+from .. import checks
+from ..checks import Floats
+from .objects.space import ObjectSpace
+from .space import Space
+
+
+def positions(then: Space, now: Space, source: str) -> list[int]:
+    """Where `then` has each float of `now`: by name if both have names, or else in order."""
+    if then.names and now.names:
+        at = {name: j for j, name in enumerate(then.names)}
+        if lacking := [name for name in now.names if name not in at]:
+            raise ValueError(
+                f"{source} lacks the {now.unit}{'s' * (len(lacking) > 1)} {checks.few(lacking)}; "
+                f"it has {checks.few(then.names)}"
+            )
+        return [at[name] for name in now.names]
+    if len(then) != len(now):
+        raise ValueError(f"{source} has {len(then):,} {now.unit}s, but the task needs {len(now):,}")
+    return list(range(len(now)))
+
+
+def axes(then: Space, now: Space, source: str) -> list[int]:
+    """As `positions`, for niches. Descriptors may be renamed, as long as none has moved."""
+    if then.names and now.names and set(then.names) != set(now.names):
+        moved = any(new in then.names and new != old for old, new in zip(then.names, now.names))  # noqa: B905
+        if moved or len(then) != len(now):
+            raise ValueError(
+                f"{source} has the descriptors {checks.few(then.names)}, "
+                f"but the task has {checks.few(now.names)}"
+            )
+        return list(range(len(now)))
+    return positions(then, now, source)
+
+
+def converted(rows: Floats, then: Space, now: Space, source: str, *, strict: bool) -> Floats:
+    """A choice keeps its value. Unless `strict`, one that `now` does not offer becomes -1."""
+    if type(then) is not type(now):
+        old, new = ("Objects", "numbers") if now.are_numbers else ("numbers", "Objects")
+        raise ValueError(f"the solutions of {source} are {old}, but this task's are {new}")
+    if isinstance(then, ObjectSpace) and isinstance(now, ObjectSpace):
+        return now.keys_of(then.store.found(rows))
+    places = positions(then, now, source)
+    rows = rows.take(places, axis=1)
+    for j, k in enumerate(places if then.choices or now.choices else ()):
+        before, after = then.choices.get(k), now.choices.get(j)
+        is_value = (before and not then.shows_indices) or (after and not now.shows_indices)
+        if not (is_value or (before and after)):
+            continue  # both functions see the same number
+        present = ~np.isnan(rows[:, j])
+        numbers, inverse = np.unique(rows[present, j], return_inverse=True)
+        values = [before.values[int(n)] for n in numbers] if before else numbers.tolist()
+        if after:
+            found = [after._spellings.of_equal(value) for value in values]
+            if strict and -1 in found:
+                raise ValueError(
+                    f"{source}: {now.label(j)} is {checks.short(values[found.index(-1)])}, "
+                    f"not one of [{checks.few(after.values)}]"
+                )
+            values = found
+        values = [value if isinstance(value, int | float) else np.nan for value in values]
+        rows[present, j] = np.array(values)[inverse]
+    return rows

@@ -1,0 +1,114 @@
+"""Finding columns by their names."""
+
+import functools
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from unicodedata import normalize
+
+from .. import checks
+from ..problem.spellings import as_cell
+from . import tools
+
+NUMBERED = re.compile(r"(.+?)[ _-]?(\d{1,9})")  # a stem and a number
+_OPTUNAS_OWN = {"number", "value", "state", "duration", "datetime_start", "datetime_complete"}
+
+
+def folded(name: str) -> str:
+    """Without the differences of case, blanks and accents' encoding that editors bring in."""
+    return normalize("NFC", name).strip().strip("\ufeff").casefold()
+
+
+class Header:
+    """The names of a table's columns. `owner` is what messages call it."""
+
+    def __init__(self, names: Sequence[str], owner: str) -> None:
+        self.names, self.owner = names, owner
+        self._exact: dict[str, list[int]] = defaultdict(list)
+        for k, name in enumerate(names):
+            self._exact[name].append(k)
+
+    @functools.cached_property
+    def _folded(self) -> dict[str, list[int]]:
+        columns = defaultdict(list)
+        for k, name in enumerate(self.names):
+            columns[folded(name)].append(k)
+        return columns
+
+    @functools.cached_property
+    def tool(self) -> tools.Tool:
+        """The tool whose marks this header has."""
+        marked = (t for t in tools.TOOLS if t.marks and all(map(self.like, t.marks)))
+        return next(marked, tools.UNKNOWN)
+
+    @property
+    def is_fastqds(self) -> bool:
+        return self.tool.name == tools.FASTQD.name
+
+    def find(self, name: str) -> list[int]:
+        """The columns of that name. It is looked for loosely only if none has it exactly."""
+        cell = as_cell(name)
+        exact = self._exact.get(name) or self._exact.get(cell)
+        return exact or self._folded.get(folded(name)) or self._folded.get(folded(cell), [])
+
+    def like(self, pattern: str) -> list[int]:
+        """As `find`, for a regular expression in lower case."""
+        fits = re.compile(pattern).fullmatch
+        exact = [k for name in filter(fits, self._exact) for k in self._exact[name]]
+        return exact or [k for name in filter(fits, self._folded) for k in self._folded[name]]
+
+    def prefix_of(self, names: Sequence[str], prefixes: Sequence[str], unit: str) -> str | None:
+        """The prefix behind which the header has all `names`, or else most. None if it has none."""
+        if "" in prefixes and sorted(names) == sorted(self.names):  # as in a solution's dict
+            return ""
+        counts = {p: sum(map(bool, self.each([p + name for name in names]))) for p in prefixes}
+        whole = [prefix for prefix in prefixes if counts[prefix] == len(names)]
+        if "" in whole and self.is_fastqds:
+            return ""
+        if "" in whole and len(whole) > 1 and _OPTUNAS_OWN.issuperset(names):
+            whole.remove("")
+        if len(whole) > 1:
+            raise self.has_both(whole[0] + names[0], whole[1] + names[0], f"a {unit}")
+        return max(whole or prefixes, key=counts.__getitem__) if any(counts.values()) else None
+
+    def each(self, names: list[str]) -> list[list[int]]:
+        """The columns of each of these names, none of which is taken for another."""
+        # Of the names "=a" and "'=a", an export writes the first just as the second is declared.
+        if all(as_cell(name) in self._exact for name in names):
+            return [self._exact[as_cell(name)] for name in names]
+        # The column "a" is no loose match for the name "A" if "a" is declared too.
+        alike = Counter(map(folded, names))
+        return [self.find(n) if alike[folded(n)] == 1 else self._exact.get(n, []) for n in names]
+
+    def numbered(self, stem: str) -> list[int]:
+        """The columns stem_0, stem_1 and so on, as fastqd and pyribs export them."""
+        columns = self.like(re.escape(folded(stem)) + r"[ _-]?\d{1,9}")
+        found = sorted((int(re.findall(r"\d+", self.names[k])[-1]), k) for k in columns)
+        for expected, (number, _) in enumerate(found, start=min(found[0][0], 1) if found else 0):
+            if number != expected:
+                fault = "lacks" if number > expected else "repeats"
+                raise ValueError(f"{self.owner} {fault} {stem}_{min(number, expected)}")
+        return [column for _, column in found]
+
+    def only_counts(self) -> bool:
+        """Whether the header only counts its columns, as pandas and R do for a plain array."""
+        names = self.names[self.has_row_numbers() :]
+        return any(
+            all(name == f"{letter}{j}" for j, name in enumerate(names, first))
+            for letter, first in (("", 0), ("V", 1))
+        )
+
+    def has_row_numbers(self) -> bool:
+        return len(self.names) > 1 and bool(re.fullmatch(tools.ROW_NUMBERS, folded(self.names[0])))
+
+    def lacks(self, names: Sequence[str], unit: str) -> ValueError:
+        return ValueError(
+            f"{self.owner} lacks the {unit if len(names) == 1 else unit + 's'} "
+            f"{checks.few(names)}; its columns are {checks.few(self.names)}"
+        )
+
+    def has_both(self, one: str, other: str, what: str) -> ValueError:
+        return ValueError(
+            f"{self.owner} has both {checks.short(one)} and {checks.short(other)}, and either "
+            f"could be {what}; keep one of them"
+        )

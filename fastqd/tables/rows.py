@@ -1,0 +1,219 @@
+"""From a table's columns to rows of floats, in which a choice is its index.
+
+Under its name a user gives a choice by its value, but in a bare row a number may be either. Then
+it is read in the only way that fits, and refused if two ways do.
+"""
+
+from collections.abc import Sequence
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from .. import checks
+from ..checks import Floats
+from ..problem.space import Space
+from ..problem.spellings import native, number_in
+from ..problem.variables import Choice
+from . import tools
+from .table import Table, is_array
+from .tools import Role
+
+Reading = Literal["values", "indices", "either"]  # of the cells that hold choices
+
+
+class Found(NamedTuple):
+    """Where a table holds the genes or the descriptors."""
+
+    cells: list[tuple[Table, int]]  # for each gene, a column of the table or of its arrays
+    reading: Reading
+    used: Sequence[int]  # the columns of the table
+    prefix: str = ""  # before their names
+
+
+def find(table: Table, space: Space, role: Role) -> Found | None:
+    """None if the header does not say where the genes or descriptors are."""
+    if space.names and (found := _named(table, space, role)):
+        return found
+    header, every = table.header, []
+    for stem in role.stems:
+        if columns := header.numbered(stem):
+            cells = [(table, k) for k in columns]
+            every.append(Found(cells, _reading(table, space, is_bare=False), columns))
+        for k in () if columns else header.find(stem):
+            if any(map(is_array, table.column(k))):
+                every.append(Found(_elements(table, k), _reading(table, space, is_bare=True), [k]))
+        if every and header.is_fastqds:  # any further columns of these names are info
+            break
+    if len(every) > 1:
+        one, other = (header.names[each.used[0]] for each in every[:2])
+        raise header.has_both(one, other, f"the {role.noun}")
+    if every and len(every[0].cells) != len(space):
+        raise ValueError(
+            f"{table.source} has {len(every[0].cells):,} values in a row, from "
+            f"{table.name(every[0].used[0])} on, but the task needs {len(space):,}, "
+            f"one for each {space.unit}"
+        )
+    return every[0] if every else None
+
+
+def _reading(table: Table, space: Space, *, is_bare: bool) -> Reading:
+    """Of numbered columns or, if `is_bare`, of a column of arrays."""
+    if table.header.tool is tools.PYMAP_ELITES:
+        return "indices"
+    if table.header.is_fastqds and not is_bare:
+        return "values"
+    as_the_function_got = is_bare or table.header.find("objective")
+    return "indices" if as_the_function_got and not space.names else "either"
+
+
+def _named(table: Table, space: Space, role: Role) -> Found | None:
+    """An array has a column for each element, or one column under its own name."""
+    header, elements = table.header, space.headings("")
+    names: list[str] = []
+    fields = [
+        field
+        for field in space.arrays
+        if field.name in header.names and elements[field.genes.start] not in header.names
+    ]
+    for field in space.fields:
+        names += [str(field.name)] if field in fields else elements[field.genes]
+    if (prefix := header.prefix_of(names, role.prefixes, space.unit)) is None:
+        return None
+    matches = dict(zip(names, header.each([prefix + name for name in names]), strict=True))
+    if lacking := [name for name, columns in matches.items() if not columns]:
+        raise header.lacks(lacking, space.unit)
+    arrays, cells = {field.name: field for field in fields}, []
+    for name, (k, *others) in matches.items():
+        if others:
+            raise ValueError(f"{header.owner} repeats the {space.unit} {checks.short(name)}")
+        if name in arrays:
+            kind = object if isinstance(arrays[name].variable, Choice) else float
+            cells += _elements(table, k, arrays[name].shape, kind)
+        else:
+            cells.append((table, k))
+    return Found(cells, "values", [columns[0] for columns in matches.values()], prefix)
+
+
+def _elements(
+    table: Table, k: int, shape: tuple[int, ...] | None = None, kind: type = float
+) -> list[tuple[Table, int]]:
+    """A column of arrays as a column for each of their elements."""
+    arrays = table.arrays(k, kind=kind)
+    if shape not in (None, arrays.shape[1:]):
+        raise ValueError(
+            f"{table.name(k)} of {table.source} must have the shape {shape} in each solution, "
+            f"but has {arrays.shape[1:]}"
+        )
+    inner = table.with_columns(list(arrays.reshape(len(arrays), -1).T))
+    return [(inner, j) for j in range(len(inner.columns))]
+
+
+def by_position(table: Table, space: Space) -> Floats:
+    """The rows of a table with one column for each gene, in their order."""
+    # Without names, the function itself gets rows of indices. So those are what numbers mean.
+    cells = (cell for j in space.choices for cell in table.column(j))
+    as_asked = space.unit == "gene" and not space.names and all(map(_is_number, cells))
+    reading: Reading = "indices" if as_asked else "either"
+    return rows_of(Found([(table, j) for j in range(len(space))], reading, ()), space)
+
+
+def rows_of(found: Found, space: Space, *, strict: bool = True) -> Floats:
+    """Rows (m, n). Unless `strict`, a missing number is NaN, and an unknown choice -1."""
+    plain: dict[Table, dict[int, int]] = {}
+    for j, (table, k) in enumerate(found.cells):
+        if j not in space.choices:
+            plain.setdefault(table, {})[j] = k
+    parts = [(list(js), t.numbers(list(js.values()), finite=strict)) for t, js in plain.items()]
+    cells = {j: found.cells[j][0].column(found.cells[j][1]) for j in space.choices}
+    filled = [*cells.values(), *(values for _, values in parts)]
+    table.check_lengths(filled)
+    rows = np.empty((len(filled[0]), len(space)))
+    for positions, values in parts:
+        rows[:, positions] = values
+    if cells:
+        rows[:, list(cells)] = _choices(cells, found, space, strict)
+    return rows
+
+
+def _choices(cells: dict[int, Any], found: Found, space: Space, strict: bool) -> np.ndarray:
+    table = found.cells[0][0]
+
+    def as_values(strict: bool) -> np.ndarray:
+        each = [_of_values(cells[j], found.cells[j][0], space, j, strict) for j in cells]
+        return np.column_stack(each)
+
+    def cell_at(row: int, k: int) -> tuple[str, tuple[Any, ...]]:
+        j = list(cells)[k]
+        said = f"{table.place(row)}: {space.label(j)} is {checks.short(native(cells[j][row]))}"
+        return said, space.choices[j].values
+
+    if found.reading == "values":
+        return as_values(strict)
+    indices = np.column_stack([_as_indices(cells[j], table, space.choices[j]) for j in cells])
+    if found.reading == "indices":
+        for row, k in np.argwhere(indices < 0)[:1] if strict else ():
+            said, options = cell_at(row, k)
+            raise ValueError(
+                f"{said}, but here a choice is given by its index, a whole number from 0 to "
+                f"{len(options) - 1}"
+            )
+        return indices
+    values = as_values(False)
+    for k, j in enumerate(() if table.lines else cells):  # a number is not the text that spells it
+        is_text = np.array([isinstance(value, str) for value in space.choices[j].values])
+        numeric = np.array(list(map(_is_number, cells[j])), bool)
+        values[numeric & is_text[values[:, k]] & (indices[:, k] >= 0), k] = -1
+    # Where rows may be left out, a reading is possible as soon as one row fits it.
+    enough = np.all if strict else np.any
+    indices_fit, values_fit = (enough((each >= 0).all(axis=1)) for each in (indices, values))
+    for row, k in np.argwhere(indices != values)[:1] if indices_fit and values_fit else ():
+        said, options = cell_at(row, k)
+        index, value = (
+            checks.short(options[i]) if i >= 0 else "unknown"
+            for i in (indices[row, k], values[row, k])
+        )
+        form = "dicts" if space.names else "an array of indices"
+        raise ValueError(
+            f"{said}, which as a value is {value}, but as an index is {index}. Give {form}, or a "
+            "table with the columns of archive.table()."
+        )
+    return indices if indices_fit else as_values(strict)
+
+
+def _of_values(cells: Any, table: Table, space: Space, j: int, strict: bool) -> np.ndarray:
+    """The indices of these values of the choice `j`. Unless `strict`, an unknown one is -1."""
+    choice = space.choices[j]
+    look_up = choice._spellings.of_cell if table.separator else choice._spellings.of_value
+    indices = np.full(len(cells), -1)
+    seen: dict[tuple[type, str], list[int]] = {}
+    for row, cell in enumerate(cells.tolist() if isinstance(cells, np.ndarray) else cells):
+        if (key := (type(cell), repr(cell))) not in seen:
+            seen[key] = look_up(cell)
+        matches = seen[key]
+        if len(matches) == 1:
+            indices[row] = matches[0]
+        elif matches or strict:
+            said = f"{table.place(row)}: {space.label(j)} is {checks.short(native(cell))}"
+            if not matches:
+                raise ValueError(f"{said}, not one of [{checks.few(choice.values)}]")
+            raise ValueError(
+                f"{said}, which could be any of {checks.few(choice.values[i] for i in matches)}; "
+                f"write one of {checks.few(choice._spellings.cells[i] for i in matches)}"
+            )
+    return indices
+
+
+def _as_indices(cells: Any, table: Table, choice: Choice) -> np.ndarray:
+    """The cells themselves, or -1 where one cannot be an index."""
+    indices = np.full(len(cells), -1)
+    for row, cell in enumerate(map(native, cells)):
+        number = number_in(cell) if table.separator else cell
+        if isinstance(cell, bool) and choice._spellings.of_value(cell) not in ([], [cell]):
+            continue  # True means True, wherever that stands among the values
+        if isinstance(number, int | float) and 0 <= number < len(choice.values) and number % 1 == 0:
+            indices[row] = number
+    return indices
+
+
+def _is_number(cell: Any) -> bool:
+    return type(native(cell)) in (int, float) and cell == cell

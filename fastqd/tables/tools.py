@@ -1,0 +1,66 @@
+"""How each tool spells a table of results. To read another tool's tables, add its row."""
+
+from typing import NamedTuple
+
+ROW_NUMBERS = r"|#|unnamed: 0|index|id|row|niche"  # how a column that counts the rows is headed
+_BOOKKEEPING = (
+    r"number|parent|status|seconds|niche|centroid(_.*)?|evaluations|standard_error"
+    r"|(descriptor|solution)_\d+"
+)
+
+
+class Tool(NamedTuple):
+    """`marks`, `fitness`, `states` and `own` are regular expressions for a column's whole name."""
+
+    name: str
+    genes: str = ""  # stands before a gene's name, and so tells the tool
+    marks: tuple[str, ...] = ()  # or else these columns, all together, tell it
+    results: str = ""  # stands before the name of a descriptor or of a key of the info
+    fitness: tuple[str, ...] = ()  # looked for before the names of `FITNESS`
+    states: tuple[str, ...] = ("state", "status")  # may say whether an evaluation finished
+    own: str = f"{ROW_NUMBERS}|{_BOOKKEEPING}"  # columns that are no info
+    maximises: bool = False  # whether its fitness is maximised, whatever the user wanted
+
+
+UNKNOWN = Tool("")
+FASTQD = Tool("fastqd", fitness=("fitness",), own=f"|unnamed: 0|{_BOOKKEEPING}")
+PYMAP_ELITES = Tool("pymap_elites")  # it writes no header
+PYRIBS = Tool(
+    "pyribs",
+    marks=("objective", "measures.*|behavior_.*"),
+    own=rf"{UNKNOWN.own}|threshold|index_\d+|metadata",
+    maximises=True,
+)
+TOOLS = (
+    FASTQD._replace(marks=("parent", "status", "fitness"), states=("status",)),  # trials
+    FASTQD._replace(marks=("niche", "fitness"), states=()),  # elites
+    FASTQD._replace(marks=("niche_before",), states=()),  # a re-evaluation
+    PYRIBS,
+    Tool("Optuna", "params_", results="user_attrs_", fitness=("value",), own=""),
+    # In these, nothing tells the tool's columns from the user's.
+    Tool("Ray Tune", "config/", own=".*"),
+    Tool("scikit-learn", "param_", own=".*"),
+)
+
+FITNESS = "fitness", "objective", "value"
+FINISHED = {"complete", "completed", "finished", "terminated", "ok", "infeasible"}
+FAILED = {"fail", "failed", "error", "errored", "nan", "exception", "timeout", "dead_worker"}
+UNFINISHED = {"pruned", "running", "waiting", "pending", "paused"}
+
+
+class Role(NamedTuple):
+    """What is sought in a table. `stems` go before numbers, or head a column of whole arrays."""
+
+    noun: str
+    prefixes: tuple[str, ...]  # before declared names
+    stems: tuple[str, ...]
+
+
+_RESULTS = sorted({tool.results for tool in TOOLS})
+SOLUTIONS = Role("solution", (*sorted({t.genes for t in TOOLS}), "solution_"), ("solution",))
+DESCRIPTORS = Role(
+    "descriptor",
+    (*_RESULTS, "descriptor_", "measures_"),
+    tuple(a + b for a in _RESULTS for b in ("descriptor", "descriptors", "measures", "behavior")),
+)
+CENTROIDS = Role("centroid", ("centroid_",), ("centroid",))

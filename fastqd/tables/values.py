@@ -1,0 +1,142 @@
+"""Solutions and descriptors that a user hands over, as rows of floats."""
+
+from typing import Any
+
+import numpy as np
+
+from .. import checks
+from ..checks import Floats
+from ..problem.genotypes import check_whole, element_of
+from ..problem.indices import is_marked
+from ..problem.objects.space import COLUMN, FORMAT_COLUMN, ObjectSpace
+from ..problem.space import Space, check_keys
+from ..problem.spellings import from_cell, is_missing
+from . import rows
+from .rows import Found
+from .table import Table, bare, is_array, keys_of, table_of
+from .text import Sought
+from .tools import CENTROIDS, DESCRIPTORS, SOLUTIONS, Role
+
+
+def matrix(given: Any, space: Space, name: str, *, may_be_one: bool = False) -> Floats:
+    """Rows (m, n) from a matrix or, by name, from dicts, a dict of columns or a frame."""
+    if isinstance(space, ObjectSpace):  # one may itself be a list, so it is never taken for several
+        if isinstance(given, str | bytes | set) or keys_of(given) or not np.iterable(given):
+            raise TypeError(
+                f"{name} must be a list of solutions, got {checks.short(given)}. Put a single one "
+                "in a list too."
+            )
+        return space.store.add([space.stored(one, f"{name}[{i}]") for i, one in enumerate(given)])
+    given = as_records(given, space)
+    table = table_of(given, name)
+    found = table and rows.find(table, space, SOLUTIONS if space.unit == "gene" else DESCRIPTORS)
+    if table and found:
+        _check_extra_keys(given, table, found, space)
+        values = rows.rows_of(found, space)
+    elif table and space.names:
+        raise table.header.lacks(space.names, space.unit)
+    else:
+        values = _bare_rows(given, space, name, may_be_one)
+    values = checks.matrix(values, name, len(space))
+    if space.unit == "gene" and space.fields:
+        check_whole(values, space, element_of(name, space))
+    return values
+
+
+def single(given: Any, space: Space, name: str) -> Floats:
+    """One solution (1, n)."""
+    if isinstance(space, ObjectSpace):
+        return space.store.add([space.stored(given, name)])
+    if len(values := matrix(given, space, name, may_be_one=True)) != 1:
+        raise ValueError(f"{name} must be one solution, got {len(values)}")
+    return values
+
+
+def as_records(given: Any, space: Space) -> Any:
+    """Named tuples with declared names, and one solution that has arrays, become dicts."""
+    if space.names and isinstance(given, list | tuple) and given:
+        tuples = [given] if hasattr(given, "_fields") else given
+        if any(field.name in getattr(tuples[0], "_fields", ()) for field in space.fields):
+            return {key: [getattr(each, key) for each in tuples] for key in tuples[0]._fields}
+    for name, _, _, shape in space.arrays[:1] if hasattr(given, "keys") else ():
+        if name in given and np.array(given[name], object).shape == shape:
+            is_column = is_array(next(iter(given[name]))) and len(shape) == 1
+            return given if is_column else [given]
+    return given
+
+
+def _check_extra_keys(given: Any, table: Table, found: Found, space: Space) -> None:
+    """A table may have other columns, but in a solution's dict another key is a mistake."""
+    names, declared = table.header.names, [field.name for field in space.fields]
+    if len(names) == len(found.used) or [names[k] for k in found.used] != declared:
+        return
+    is_dicts = isinstance(given, list | tuple) or not np.ndim(given[declared[0]])
+    if is_dicts and not table.header.is_fastqds:
+        check_keys(names, declared, table.source)
+
+
+def _bare_rows(given: Any, space: Space, name: str, may_be_one: bool) -> Floats:
+    """Rows without names. Where one array is the whole solution, each is such an array."""
+    is_numeric = isinstance(given, np.ndarray) and given.dtype.kind in "iuf"
+    holds_indices = is_numeric and (space.shows_indices or is_marked(given)) and not space.is_whole
+    if not space.choices or holds_indices:
+        cells = checks.floats(given, name)
+    else:  # of a list, NumPy would make True a 1, and 1 a "1"
+        cells = np.array(given, object) if isinstance(given, list | tuple) else np.asanyarray(given)
+    shape = space.fields[0].shape if space.is_whole else (len(space),)
+    if may_be_one and (cells.shape == shape or cells.ndim < 2):
+        cells = np.atleast_1d(cells)[None]
+    if cells.shape[1:] not in (shape, (len(space),)):
+        raise ValueError(
+            f"{name} must have shape (m, {', '.join(map(str, shape))}), got {cells.shape}"
+        )
+    cells = cells.reshape(len(cells), len(space))
+    if not space.choices or holds_indices:
+        return cells
+    if space.is_whole:
+        table = bare(cells, name)
+        return rows.rows_of(Found([(table, j) for j in range(len(space))], "values", ()), space)
+    return rows.by_position(bare(cells, name), space)
+
+
+def centroids_in(table: Table, space: Space) -> Floats | None:
+    """None if the header does not say where the centroids are, and no descriptor has a name."""
+    header, found = table.header, rows.find(table, space, CENTROIDS)
+    scores = {"fitness", "objective"}.difference(name.lower() for name in space.names or ())
+    if not found and any(map(header.find, scores)):  # results, and so no centroids
+        first = space.names[0] if space.names else 0
+        raise ValueError(f"{table.source} has no columns named centroid_{first} and so on")
+    found = found or rows.find(table, space, DESCRIPTORS._replace(stems=()))
+    if not found and space.names and not header.only_counts():
+        raise header.lacks(space.names, space.unit)
+    return rows.rows_of(found, space) if found else None
+
+
+def solutions_in(table: Table, genes: Space, *, strict: bool) -> tuple[Floats, Found] | None:
+    """The rows, and where they stood. None if the header does not say."""
+    if not isinstance(genes, ObjectSpace):
+        found = rows.find(table, genes, SOLUTIONS)
+        return (rows.rows_of(found, genes, strict=strict), found) if found else None
+    used, form = table.header.find(COLUMN), table.header.find(FORMAT_COLUMN)
+    if len(used) != 1:
+        raise ValueError(f"{table.source} must have a header with one column {COLUMN!r}")
+    table.check_letters(used[0])
+    cells = list(table.column(used[0]))
+    forms = list(table.column(form[0])) if form else [None] * len(cells)
+    table.check_lengths([cells, forms])
+    stored = []
+    for row, (cell, kind) in enumerate(zip(cells, forms, strict=True)):
+        is_empty = is_missing(cell) or (table.separator and not cell)
+        cell = from_cell(cell) if table.separator and table.header.is_fastqds else cell
+        stored.append(None if is_empty else genes.stored_cell(cell, kind, table.place(row)))
+    keys = genes.keys_of([each for each in stored if each is not None] if strict else stored)
+    return keys, Found([], "values", used + form)
+
+
+def sought(space: Space, role: Role) -> Sought:
+    """What a text file's header must name."""
+    if isinstance(space, ObjectSpace):
+        return Sought([COLUMN], [""], [], {0: str.strip})
+    prefixes = role.prefixes + (DESCRIPTORS.prefixes if role is CENTROIDS else ())
+    tests: Any = {j: choice._spellings.of_cell for j, choice in space.choices.items()}
+    return Sought(space.headings(role.noun), prefixes if space.names else (), role.stems, tests)
