@@ -32,7 +32,8 @@ class Found(NamedTuple):
 
 def find(table: Table, space: Space, role: Role) -> Found | None:
     """None if the header does not say where the genes or descriptors are."""
-    if space.names and (found := _named(table, space, role)):
+    has_names = space.names and table.header.tool is not tools.PYMAP_ELITES
+    if has_names and (found := _named(table, space, role)):
         return found
     header, every = table.header, []
     for stem in role.stems:
