@@ -3,7 +3,7 @@
 import pickle
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -108,49 +108,30 @@ def _all_at_once(
 def _one_by_one(
     problem: Problem, function: Any, rows: Rows, arguments: Any, seeds: Ints | None, cursor: Any
 ) -> Iterator[Results]:
-    """One call for each of the `arguments`."""
-    call, unused = function, iter(() if seeds is None else seeds.tolist())
-    if seeds is not None:
-        call = lambda argument: function(argument, next(unused))  # noqa: E731
-    if not problem.timed:
-        return _row_loop(problem, call, rows, arguments, cursor)
-    durations: list[float] = []
-
-    def timing(argument: Any) -> Any:
-        started = time.perf_counter()
-        try:
-            return call(argument)
-        finally:
-            durations.append(time.perf_counter() - started)
-
-    def with_seconds(piece: Results) -> Results:
-        seconds, durations[: len(piece.fitness)] = durations[: len(piece.fitness)], []
-        return piece._replace(seconds=np.array(seconds))
-
-    return map(with_seconds, _row_loop(problem, timing, rows, arguments, cursor))
-
-
-def _row_loop(
-    problem: Problem, call: Callable[[Any], Any], rows: Rows, arguments: Any, cursor: Any
-) -> Iterator[Results]:
     """This loop is all that fastqd adds to each call. The rest is done for many rows at once."""
     collected = Collector(problem.descriptors, lambda i: _note(problem, rows[i : i + 1]))
-    values, flatten = collected.values, collected.form.flatten
-    due = (clock := time.monotonic)() + PAUSE
-    for cursor[0], argument in enumerate(arguments):
+    values, flatten, seconds = collected.values, collected.form.flatten, collected.seconds
+    seed_of, timed, clock = seeds is not None and seeds.tolist(), problem.timed, time.perf_counter
+    due = clock() + PAUSE
+    for i, argument in enumerate(arguments):
+        cursor[0], started = i, timed and clock()
         try:
-            returned = call(argument)
+            returned = function(argument, seed_of[i]) if seed_of else function(argument)
         except BaseException as error:
+            spent = np.array([clock() - started]) if timed else None
             yield from collected.take()
             collected.taken += 1
-            yield _caught(problem, error, rows[collected.taken - 1 : collected.taken])
+            yield _caught(problem, error, rows[i : i + 1])._replace(seconds=spent)
             continue
+        now = clock()
+        if timed:
+            seconds.append(now - started)
         try:
             values += flatten(returned)
         except Exception:
             yield from collected.add(returned)
             flatten = collected.form.flatten
-        if clock() > due:
+        if now > due:
             yield from collected.take()
             due = clock() + PAUSE
     yield from collected.take()

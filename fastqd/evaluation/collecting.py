@@ -44,6 +44,7 @@ class Collector:
     Attributes:
         values: For each row its fitness and descriptor, and its info, which is not checked yet.
         form: Its `flatten` gives what a return adds to `values`. If that raises, call `add`.
+        seconds: What each row's call took, if the caller notes that.
         taken: The number of rows that have been handed on.
     """
 
@@ -51,6 +52,7 @@ class Collector:
         """`note_on(row)` is added to the error about a wrong return."""
         self._space, self._note_on = space, note_on
         self.values: list[Any] = []
+        self.seconds: list[float] = []
         self.form, self.taken = _latest.get(space) or Form(_refuse), 0
 
     def add(self, returned: Any) -> Iterator[Results]:
@@ -82,8 +84,9 @@ class Collector:
             starts = range(0, len(values), size)
             pieces = (self._results(values[at : at + size], size) for at in starts)
         for piece in pieces:
-            self.taken += len(piece.fitness)
-            yield piece
+            self.taken += (rows := len(piece.fitness))
+            seconds, self.seconds[:rows] = self.seconds[:rows], []
+            yield piece._replace(seconds=np.array(seconds)) if seconds else piece
 
     def _results(self, values: list[Any], size: int) -> Results:
         keys = self.form.keys

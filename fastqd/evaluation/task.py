@@ -68,8 +68,8 @@ class Task:
         if fitness_label:
             self._problem = dataclasses.replace(self._problem, labels={"fitness": fitness_label})
         self.vectorized = bool(vectorized)
-        check_genes(function, self._problem.genes, self.vectorized)
         self.name = name or checks.name_of(function)
+        check_genes(describe(self))
 
     # Kernels trust these shapes, so they cannot be reassigned.
     @property

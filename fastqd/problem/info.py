@@ -21,7 +21,7 @@ Columns = dict[str, np.ndarray]
 
 TEXT_ROOM = 256  # bytes of UTF-8 that fit in the words of a text
 _LARGEST_WHOLE = 2**53
-_NUMBERS = "bool", "int", "float"  # a key's numbers take the widest kind that it has had
+NUMBERS = "bool", "int", "float"  # a key's numbers take the widest kind that it has had
 _KIND_OF = {"b": "bool", "i": "int", "u": "int", "f": "float", "O": "text"}
 _MISSING = "missing"  # the kind of a key that has only ever been None
 _NO_TEXT = np.float64(np.nan).tobytes()  # no text starts with these bytes, which are not UTF-8
@@ -135,13 +135,13 @@ def _joined(key: str, earlier: list[Any], now: list[Any]) -> list[Any]:
     """The form that holds the values of both."""
     if _MISSING in (earlier[0], now[0]):
         kind, shape = now if earlier[0] == _MISSING else earlier
-        return ["float" if kind in _NUMBERS else kind, shape]
+        return ["float" if kind in NUMBERS else kind, shape]
     if not _alike(earlier, now):
         raise ValueError(
             f"info[{key!r}] was {earlier[0]} of shape {tuple(earlier[1])} in earlier evaluations, "
             f"and is now {now[0]} of shape {tuple(now[1])}"
         )
-    is_wider = now[0] != "text" and _NUMBERS.index(now[0]) > _NUMBERS.index(earlier[0])
+    is_wider = now[0] != "text" and NUMBERS.index(now[0]) > NUMBERS.index(earlier[0])
     return now if is_wider else earlier
 
 
@@ -157,7 +157,7 @@ class InfoFormat:
         self.forms, self.words, self.width = {}, {}, 0
         for key, (kind, shape) in forms.items():
             shape = [checks.count(length, f"the shape of {key!r}", least=0) for length in shape]
-            if kind not in _NUMBERS and (shape or kind not in ("text", _MISSING)):
+            if kind not in NUMBERS and (shape or kind not in ("text", _MISSING)):
                 raise ValueError(f"info[{key!r}] must be one text, or numbers")
             words = TEXT_ROOM // 8 if kind == "text" else math.prod(shape)
             self.forms[key], self.words[key] = [kind, shape], slice(self.width, self.width + words)

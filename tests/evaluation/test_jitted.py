@@ -23,7 +23,7 @@ UV = {"u": (0, 1), "v": (0, 1)}
 GENES = {
     "hollow": Choice([False, True]),
     "größe / m": Real(0.1, 1, log=True),
-    "metal": Choice(["steel", "", "é鋼🔩\ud800一"]),
+    "metal": Choice(["steel", "", "é鋼🔩一"]),
     "shape": Integer(-2, 6),  # also an attribute of arrays
     "gauge": Choice([0, 0.5, 2]),
     "bolts": Choice([8, 2**40]),
@@ -92,7 +92,17 @@ def test_every_kind_of_gene_and_info(batches_in_python):
         == 1
     )
     info = fastqd.evolve(SHELF, **CATCH).archive.info
-    assert set(info["made of"]) >= {"", "é鋼🔩\\ud800一"}
+    assert set(info["made of"]) >= {"", "é鋼🔩一"}
+    odd = fastqd.evolve(
+        Task(
+            SHELF.function,
+            genes | {"metal": Choice(["", "é鋼🔩\ud800"])},
+            UV | {"v": None},
+            noisy=True,
+        ),
+        **SMALL,
+    )
+    assert set(odd.archive.info["made of"]) == {"", "é鋼🔩\\ud800"}
 
 
 @pytest.mark.parametrize("way", ["loop", "threads", "executor", "resumed"])

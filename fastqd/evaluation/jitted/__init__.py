@@ -1,7 +1,7 @@
 """Calling a user's `@njit` function, from the compiled loop and from Python."""
 
-from .function import check_genes, for_python
-from .steps import compiles, evaluate_compiled, is_parallel, step_of
+from .function import check_genes, for_python, is_parallel
+from .steps import compiles, evaluate_compiled, step_of
 from .writing import LongText
 
 __all__ = [

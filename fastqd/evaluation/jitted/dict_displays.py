@@ -4,7 +4,7 @@ Numba would allocate a hash table in every call, take seconds to compile that, a
 numbers and booleans in it into floats. The keys are known beforehand, so they are kept aside.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from typing import Any
 
 from numba.core import ir
@@ -36,39 +36,33 @@ class _Compiler(Compiler):
 
 
 class _Flow:
-    """Where the variables of a function are assigned, and where they are read."""
+    """Where the variables of a function are assigned, and how often they are named."""
 
     def __init__(self, code: Any) -> None:
-        self.statements = [line for block in code.blocks.values() for line in block.body]
+        self.lines = [line for block in code.blocks.values() for line in block.body]
+        self._mentions = Counter(each.name for line in self.lines for each in line.list_vars())
         self._assigned: dict[str, list[Any]] = defaultdict(list)
-        self._read: dict[str, list[Any]] = defaultdict(list)
-        for line in self.statements:
-            names = [variable.name for variable in line.list_vars()]
+        for line in self.lines:
             if isinstance(line, ir.Assign):
                 self._assigned[line.target.name].append(line)
-                names.remove(line.target.name)
-            for name in names:
-                self._read[name].append(line)
 
-    def sources(self, reads: list[tuple[Any, Any]]) -> list[Any]:
-        """The assignments that make the values for these pairs of a statement and its variable.
+    def sources(self, variables: list[Any], operation: str) -> list[Any]:
+        """The assignments that make the values of variables, each of which is read once.
 
-        There are none if anything else reads one of those values, as it would notice a change.
+        There are none unless all are None or this operation, and nothing else reads their values.
         """
-        found, waiting, reads = [], [variable.name for _, variable in reads], list(reads)
-        names = set()
-        while waiting:
-            if (name := waiting.pop(0)) in names:
-                continue
-            names.add(name)
-            for line in self._assigned[name]:
-                value = line.value.value if _is(line, "cast") else line.value
+        found, reads = [], [variable.name for variable in variables]
+        for at, name in enumerate(reads):  # which grow on the way
+            for line in self._assigned[name] if reads.index(name) == at else ():
+                value = line.value.value if getattr(line.value, "op", "") == "cast" else line.value
                 if isinstance(value, ir.Var):
-                    waiting.append(value.name)
-                    reads.append((line, value))
-                else:
+                    reads.append(value.name)
+                elif getattr(value, "op", "") == operation:
                     found.append(line)
-        return found if sum(len(self._read[name]) for name in names) == len(reads) else []
+                elif not (isinstance(value, ir.Const) and value.value is None):
+                    return []
+        every_read = sum(self._mentions[name] - len(self._assigned[name]) for name in set(reads))
+        return found if every_read == len(reads) else []
 
     def constant(self, variable: Any) -> Any:
         first, *others = (line.value for line in self._assigned[variable.name])
@@ -76,40 +70,17 @@ class _Flow:
         return first.value if is_fixed else None
 
 
-def _is(line: Any, operation: str) -> bool:
-    return isinstance(line.value, ir.Expr) and line.value.op == operation
-
-
 def _replace_dicts(code: Any) -> Keys:
-    flow = _Flow(code)
-    returns = [(line, line.value) for line in flow.statements if isinstance(line, ir.Return)]
-    tuples = flow.sources(returns)
-    if not tuples or not all(_is(line, "build_tuple") for line in tuples):
-        return {}
-    length = min(len(line.value.items) for line in tuples)
-    found = {
-        position: _replace(flow, [(line, line.value.items[position]) for line in tuples])
-        for position in (DESCRIPTOR, INFO)
-        if position < length
-    }
-    code._definitions = build_definitions(code.blocks)
-    return {position: keys for position, keys in found.items() if keys is not None}
-
-
-def _replace(flow: _Flow, reads: list[tuple[Any, Any]]) -> tuple[str, ...] | None:
     """Replace the dicts that end up in one position, if all have the same keys, and give those."""
-    lines = [line for line in flow.sources(reads) if not _is_none(line)]
-    if not lines or not all(_is(line, "build_map") for line in lines):
-        return None
-    dicts = [{flow.constant(key): value for key, value in line.value.items} for line in lines]
-    keys = tuple(dicts[0])
-    if any(type(key) is not str for key in keys) or any(set(each) != set(keys) for each in dicts):
-        return None
-    for line, values in zip(lines, dicts, strict=True):
-        line.value = ir.Expr.build_tuple([values[key] for key in keys], line.loc)
-    return keys
-
-
-def _is_none(line: Any) -> bool:
-    """A failed evaluation may return None in place of a dict."""
-    return isinstance(line.value, ir.Const) and line.value.value is None
+    flow, found = _Flow(code), {}
+    returned = [line.value for line in flow.lines if isinstance(line, ir.Return)]
+    tuples = [line.value.items for line in flow.sources(returned, "build_tuple")]
+    for position in range(DESCRIPTOR, min(map(len, tuples), default=0)):
+        lines = flow.sources([items[position] for items in tuples], "build_map")
+        dicts = [{flow.constant(key): value for key, value in line.value.items} for line in lines]
+        if len(set(map(frozenset, dicts))) == 1 and all(type(key) is str for key in dicts[0]):
+            found[position] = keys = tuple(dicts[0])
+            for line, values in zip(lines, dicts, strict=True):
+                line.value = ir.Expr.build_tuple([values[key] for key in keys], line.loc)
+    code._definitions = build_definitions(code.blocks)
+    return found

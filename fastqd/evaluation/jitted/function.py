@@ -1,6 +1,7 @@
 """A user's `@njit` function, compiled once for a task, for the compiled loop and Python alike."""
 
 import functools
+import weakref
 from collections.abc import Callable
 from typing import Any
 
@@ -8,15 +9,14 @@ import numba
 import numpy as np
 from numba import typed, types
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
-from numba.extending import is_jitted
 
-from ...compiled.arrays import INTS, MATRIX, VECTOR
-from ...compiled.indirect import compiled
+from ...compiled.arrays import INTS
+from ...compiled.indirect import compiled, uses_threads
 from ...problem.problem import Problem
-from ...problem.space import Space
 from .call import caller_of, result_type
 from .dict_displays import Keys, without_dicts
 from .genes import RecordType, record_type_of
+from .writing import present
 
 # Numba raises KeyError for a name that a record lacks.
 CANNOT_COMPILE = NumbaError, UnsupportedBytecodeError, TypeError, NotImplementedError, KeyError
@@ -24,32 +24,27 @@ CANNOT_COMPILE = NumbaError, UnsupportedBytecodeError, TypeError, NotImplemented
 
 class Function:
     """Attributes:
+    arguments: The Numba types of the solution and, if it takes one, the seed.
+    call: For compiled code, with those arguments.
+    parts: The types of the fitness, the descriptor and the info that `call` gives.
     keys: Of the descriptor and the info, where `call` gives the values of a dict as a tuple.
-    call: For compiled code. It takes the solution and, if it takes one, the seed.
-    parts: The types in the tuple that `call` gives, where they are not None. Empty if it gives no
-        tuple.
     """
 
     def __init__(
-        self, function: Any, record_type: RecordType | None, vectorized: bool, takes_seed: bool
+        self, function: Any, record_type: RecordType | None, vectorized: bool, seeded: bool
     ) -> None:
-        self.record_type, self.vectorized, self.takes_seed = record_type, vectorized, takes_seed
-        solution = MATRIX if vectorized else VECTOR
-        if record_type and record_type.is_whole:
-            form = record_type.dtype[0]
-            solution = types.Array(numba.from_dtype(form.base), form.ndim + vectorized, "C")
-        elif record_type:
-            record = numba.from_dtype(record_type.dtype)
-            solution = record[::1] if vectorized else record
-        arguments = (solution, INTS if vectorized else types.int64)[: 1 + takes_seed]
-        self.dispatcher, code, keys = _compile(function, arguments)
+        self.record_type, self.vectorized = record_type, vectorized
+        element, shape = record_type.item if record_type else (np.dtype(float), (1,))
+        solution, axes = numba.from_dtype(element), len(shape) + vectorized
+        solution = types.Array(solution, axes, "C") if axes else solution
+        self.arguments = (solution, INTS if vectorized else types.int64)[: 1 + seeded]
+        self.dispatcher, code, self.keys = _compile(function, self.arguments)
         returned = code.signature.return_type
-        self.keys = keys | {
-            at: kind.fields
-            for at, kind in enumerate(_parts(returned))
-            if isinstance(kind, types.LiteralStrKeyDict)
-        }
-        self.parts = _parts(result_type(code))
+        is_triple = isinstance(returned, types.BaseTuple) and len(returned) in (2, 3)
+        for at, kind in enumerate(map(present, returned if is_triple else ())):
+            if isinstance(kind, types.LiteralStrKeyDict):
+                self.keys[at] = kind.fields
+        self.parts = [*map(present, result_type(code) if is_triple else ()), *[types.none] * 3]
         self.call = call = caller_of(code)
         self._from_python = numba.njit(lambda *args: call(*args), nogil=True)  # for threads
 
@@ -58,27 +53,28 @@ class Function:
         return self._like_plain if self.record_type or has_dicts else self._from_python
 
     def _like_plain(self, solution: Any, *seed: Any) -> Any:
-        is_record = self.record_type and not self.record_type.is_whole
-        returned = self._from_python(self._records(solution) if is_record else solution, *seed)
+        if self.record_type and (dtype := self.record_type.item[0]).names:
+            genes = [solution[name] for name in dtype.names]
+            solution = (
+                _records(genes, dtype) if self.vectorized else np.array(tuple(genes), dtype)[()]
+            )
+        returned = self._from_python(solution, *seed)
         if not isinstance(returned, tuple):
             return returned
         return tuple(_as_dict(part, self.keys.get(at)) for at, part in enumerate(returned))
 
-    def _records(self, genes: dict[str, Any]) -> Any:
-        assert self.record_type
-        dtype: Any = self.record_type.dtype
-        if not self.vectorized:
-            return np.array([tuple(genes[name] for name in dtype.names)], dtype)[0]
-        records = np.empty(len(genes[dtype.names[0]]), dtype)
-        for name in dtype.names:
-            records[name] = genes[name]
-        return records
+
+def _records(columns: list[np.ndarray], dtype: Any) -> np.ndarray:
+    records = np.empty(len(columns[0]), dtype)
+    for name, column in zip(dtype.names, columns, strict=True):
+        records[name] = column
+    return records
 
 
-def check_genes(function: Any, genes: Space, vectorized: bool) -> None:
-    """Refuse genes that cannot be handed to this function."""
-    if _is_compiled(function) and genes.are_numbers:
-        record_type_of(genes, vectorized)
+def check_genes(problem: Problem) -> None:
+    """Refuse genes that cannot be handed to the problem's function."""
+    if _is_compiled(problem):
+        record_type_of(problem.genes, problem.vectorized)
 
 
 def for_python(problem: Problem) -> Callable[..., Any]:
@@ -87,33 +83,37 @@ def for_python(problem: Problem) -> Callable[..., Any]:
     return function.for_python() if function else problem.function
 
 
+def is_parallel(problem: Problem) -> bool:
+    """Whether the function, or one that it calls, starts Numba's own threads."""
+    function = function_of(problem)
+    return function is not None and uses_threads(function.dispatcher)
+
+
+def _is_compiled(problem: Problem) -> bool:
+    options = getattr(problem.function, "targetoptions", None)
+    return options is not None and problem.is_jitted and not options.get("forceobj")
+
+
+_function = functools.lru_cache(maxsize=16)(Function)
+_of_problem: weakref.WeakKeyDictionary[Problem, Function] = weakref.WeakKeyDictionary()
+
+
 def function_of(problem: Problem) -> Function | None:
-    """None unless it is a user's `@njit` function of numbers."""
-    if not (_is_compiled(problem.function) and problem.genes.are_numbers):
+    """None unless it is a user's `@njit` function of numbers. Python asks for every batch."""
+    if not _is_compiled(problem):
         return None
-    return _for_genes(problem.function, problem.genes, problem.vectorized, problem.takes_seed)
-
-
-def _is_compiled(function: Any) -> bool:
-    options = getattr(function, "targetoptions", None)  # asked for every batch: `is_jitted` is slow
-    return options is not None and is_jitted(function) and not options.get("forceobj")
-
-
-_for_record_type = functools.lru_cache(maxsize=16)(Function)
-
-
-# Python asks for every batch, and a record type takes time to make.
-@functools.lru_cache(maxsize=16)
-def _for_genes(function: Any, genes: Space, vectorized: bool, takes_seed: bool) -> Function:
-    record_type = record_type_of(genes, vectorized)
-    try:
-        return _for_record_type(function, record_type, vectorized, takes_seed)
-    except CANNOT_COMPILE as error:
-        raise TypeError(_refusal(function, record_type, vectorized, takes_seed, error)) from None
+    if problem not in _of_problem:
+        record_type = record_type_of(problem.genes, problem.vectorized)
+        given = problem.function, record_type, problem.vectorized, problem.takes_seed
+        try:
+            _of_problem[problem] = _function(*given)
+        except CANNOT_COMPILE as error:
+            raise TypeError(_refusal(*given, error)) from None
+    return _of_problem[problem]
 
 
 def _refusal(
-    function: Any, record_type: RecordType | None, vectorized: bool, takes_seed: bool, why: Any
+    function: Any, record_type: RecordType | None, vectorized: bool, seeded: bool, why: Any
 ) -> str:
     given = f"an array of floats {'(m, n)' if vectorized else '(n,)'}"
     advice = "Change what Numba names below, or remove @njit."
@@ -126,7 +126,7 @@ def _refusal(
         advice = f"It is not a dict: read a gene as p[{fields[0]!r}]. {advice}"
     if isinstance(why, KeyError):
         why = f"It finds no {why}."
-    if takes_seed:
+    if seeded:
         given += " and the seeds" if vectorized else " and a seed"
     return f"Numba cannot compile {function.__name__!r}, which is given {given}. {advice}\n\n{why}"
 
@@ -151,11 +151,6 @@ def _code_for(function: Any, arguments: tuple[Any, ...]) -> Any:
     if signature is None:
         raise TypeError(f"None of its signatures takes {arguments}.")
     return function.overloads[signature.args]
-
-
-def _parts(returned: Any) -> list[Any]:
-    kinds = returned if isinstance(returned, types.BaseTuple) else ()
-    return [kind.type if isinstance(kind, types.Optional) else kind for kind in kinds]
 
 
 def _as_dict(part: Any, keys: tuple[str, ...] | None) -> Any:

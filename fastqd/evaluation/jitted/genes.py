@@ -1,8 +1,6 @@
 """Named genes as a record of a structured array, which compiled code reads as `p["width"]`."""
 
-import contextlib
 import math
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numba
@@ -21,6 +19,12 @@ class RecordType(NamedTuple):
     dtype: np.dtype
     choices: tuple[bytes | None, ...]  # for each field that is a choice, the array of its values
     is_whole: bool = False  # whether the function takes the one field, in place of the record
+
+    @property
+    def item(self) -> tuple[np.dtype, tuple[int, ...]]:
+        """The type and the shape of one solution, as the function takes it."""
+        form = self.dtype[0] if self.is_whole else self.dtype
+        return form.base, form.shape
 
 
 def record_type_of(genes: Space, vectorized: bool) -> RecordType | None:
@@ -62,21 +66,21 @@ def _table(values: tuple[Any, ...], label: str) -> np.ndarray:
     return table
 
 
-def record_maker(wanted: RecordType) -> Any:
-    """For compiled code: turns a solution (n,) into a record, valid until the next one is made."""
-    record_type = numba.from_dtype(wanted.dtype)
+def filler_of(wanted: RecordType) -> Any:
+    """For compiled code: `fill(array, i, solution)` writes a solution (n,) as the record `i`."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        genes = context.make_array(signature.args[0])(context, builder, values[0]).data
-        record = cgutils.alloca_once(builder, context.get_data_type(record_type))
-        record.align = 8
-        first = 0
-        for name, table in zip(record_type.fields, wanted.choices, strict=True):
-            form = wanted.dtype[name]
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        out, genes = (
+            context.make_array(signature.args[k])(context, builder, values[k]).data for k in (0, 2)
+        )
+        start, first = builder.mul(values[1], cgutils.intp_t(wanted.dtype.itemsize)), 0
+        for name, table in zip(wanted.dtype.names or (), wanted.choices, strict=True):
+            form, offset = wanted.dtype.fields[name][:2]  # type: ignore[index]
             kind, count = numba.from_dtype(form.base), math.prod(form.shape)
-            stored = context.get_data_type(kind)
-            field = cgutils.get_record_member(builder, record, record_type.offset(name), stored)
-            with _each(builder, count) as k:
+            stored, at = context.get_data_type(kind), builder.add(start, start.type(offset))
+            field = cgutils.pointer_add(builder, out, at, stored.as_pointer())
+            with cgutils.for_range(builder, cgutils.intp_t(count)) as loop:
+                k = loop.index
                 gene = builder.load(builder.gep(genes, [builder.add(k, k.type(first))]))
                 if table is None:
                     value = context.cast(builder, gene, types.float64, kind)
@@ -84,19 +88,8 @@ def record_maker(wanted: RecordType) -> Any:
                     value = _chosen(context, builder, table, stored, gene)
                 builder.store(value, builder.gep(field, [k]))
             first += count
-        return record
 
-    return intrinsic(lambda _, solution: (record_type(solution), emit))
-
-
-@contextlib.contextmanager
-def _each(builder: Any, count: int) -> Iterator[Any]:
-    """Emit a loop, and yield its index."""
-    if count == 1:
-        yield cgutils.intp_t(0)
-        return
-    with cgutils.for_range(builder, cgutils.intp_t(count)) as loop:
-        yield loop.index
+    return intrinsic(lambda _, out, i, solution: (types.void(out, types.intp, solution), emit))
 
 
 def _chosen(context: Any, builder: Any, table: bytes, stored: Any, gene: Any) -> Any:
