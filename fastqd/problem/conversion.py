@@ -4,7 +4,6 @@ import numpy as np
 
 from .. import checks
 from ..checks import Floats
-from .objects.space import ObjectSpace
 from .space import Space
 
 
@@ -26,7 +25,8 @@ def positions(then: Space, now: Space, source: str) -> list[int]:
 def axes(then: Space, now: Space, source: str) -> list[int]:
     """As `positions`, for niches. Descriptors may be renamed, as long as none has moved."""
     if then.names and now.names and set(then.names) != set(now.names):
-        moved = any(new in then.names and new != old for old, new in zip(then.names, now.names))  # noqa: B905
+        pairs = zip(then.names, now.names, strict=False)
+        moved = any(new in then.names and new != old for old, new in pairs)
         if moved or len(then) != len(now):
             raise ValueError(
                 f"{source} has the descriptors {checks.few(then.names)}, "
@@ -38,11 +38,10 @@ def axes(then: Space, now: Space, source: str) -> list[int]:
 
 def converted(rows: Floats, then: Space, now: Space, source: str, *, strict: bool) -> Floats:
     """A choice keeps its value. Unless `strict`, one that `now` does not offer becomes -1."""
-    if type(then) is not type(now):
-        old, new = ("Objects", "numbers") if now.are_numbers else ("numbers", "Objects")
-        raise ValueError(f"the solutions of {source} are {old}, but this task's are {new}")
-    if isinstance(then, ObjectSpace) and isinstance(now, ObjectSpace):
-        return now.keys_of(then.store.found(rows))
+    if then.holds != now.holds:
+        raise ValueError(
+            f"the solutions of {source} are {then.holds}, but this task's are {now.holds}"
+        )
     places = positions(then, now, source)
     rows = rows.take(places, axis=1)
     for j, k in enumerate(places if then.choices or now.choices else ()):
@@ -63,4 +62,4 @@ def converted(rows: Floats, then: Space, now: Space, source: str, *, strict: boo
             values = found
         values = [value if isinstance(value, int | float) else np.nan for value in values]
         rows[present, j] = np.array(values)[inverse]
-    return rows
+    return now.adopted(rows, then)

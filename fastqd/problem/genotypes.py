@@ -40,8 +40,6 @@ def to_genotypes(solutions: Floats, genes: Space, place: Callable[[int, int], st
             f"{place(row, j)} is {solutions[row, j]}, "
             f"outside bounds[{genes.label(j)}] = {tuple(genes.bounds[j].tolist())}{hint}"
         )
-    for row, j in np.argwhere(_fractions(solutions, genes))[:1]:
-        raise ValueError(f"{place(row, j)} is {solutions[row, j]}; it must be a whole number")
     check_whole(solutions, genes, place)
     for row, j in np.argwhere(between_steps(solutions, genes))[:1]:
         raise ValueError(
@@ -69,13 +67,13 @@ def to_genotypes(solutions: Floats, genes: Space, place: Callable[[int, int], st
 
 
 def check_whole(solutions: Floats, genes: Space, place: Callable[[int, int], str]) -> None:
-    """Refuse what cannot be handed to the function: it would get a fraction cut off."""
-    for row, j in np.argwhere(_disorders(solutions, genes))[:1] if genes.arrays else ():
+    """Refuse a fraction for a whole number, and a permutation that is none."""
+    for row, j in np.argwhere(_disorders(solutions, genes))[:1]:
         raise ValueError(
             f"{place(row, j)} starts a permutation, which must hold each whole number from 0 to "
             f"{genes.bounds[j, 1]:.0f} once"
         )
-    for row, j in () if genes.shows_indices else np.argwhere(_fractions(solutions, genes))[:1]:
+    for row, j in np.argwhere(_fractions(solutions, genes))[:1]:
         raise ValueError(f"{place(row, j)} is {solutions[row, j]}; it must be a whole number")
 
 

@@ -7,7 +7,7 @@ In a row of floats, and in a table, each element of an array is a gene of its ow
 import functools
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -62,6 +62,7 @@ class Space:
     fields: tuple[Field, ...] = ()
     unit: str = "gene"
     are_numbers: ClassVar[bool] = True
+    holds: ClassVar[str] = "numbers"  # for messages
 
     def __len__(self) -> int:
         return len(self.bounds)
@@ -69,6 +70,10 @@ class Space:
     def with_store(self, store: Store) -> "Space":
         """For a search that has this store. Numbers need none."""
         return self
+
+    def adopted(self, rows: Floats, other: Self) -> Floats:
+        """Rows from another space of this class, with whatever that one stores for them."""
+        return rows
 
     @property
     def can_sample(self) -> bool:

@@ -91,7 +91,7 @@ def on_the_niches_of(archive: Archive, problem: Problem, niches: Any) -> tuple[P
     Unless `niches` are given, they are the archive's, with the bounds that its run ended with.
     """
     then, new = archive._problem, problem.descriptors
-    if type(then.genes) is type(problem.genes) and len(then.genes) != len(problem.genes):
+    if then.genes.holds == problem.genes.holds and len(then.genes) != len(problem.genes):
         raise ValueError(
             f"the run has {len(then.genes)} genes, but {problem.name} has {len(problem.genes)}"
         )

@@ -115,6 +115,7 @@ def by_position(table: Table, space: Space) -> Floats:
     cells = (cell for j in space.choices for cell in table.column(j))
     as_asked = space.unit == "gene" and not space.names and all(map(_is_number, cells))
     reading: Reading = "indices" if as_asked else "either"
+    reading = "values" if space.is_whole and not table.lines else reading
     return rows_of(Found([(table, j) for j in range(len(space))], reading, ()), space)
 
 

@@ -38,7 +38,7 @@ def matrix(given: Any, space: Space, name: str, *, may_be_one: bool = False) -> 
     else:
         values = _bare_rows(given, space, name, may_be_one)
     values = checks.matrix(values, name, len(space))
-    if space.unit == "gene" and space.fields:
+    if space.unit == "gene" and (space.names or space.arrays):  # the function would get it cut off
         check_whole(values, space, element_of(name, space))
     return values
 
@@ -79,7 +79,7 @@ def _bare_rows(given: Any, space: Space, name: str, may_be_one: bool) -> Floats:
     """Rows without names. Where one array is the whole solution, each is such an array."""
     is_numeric = isinstance(given, np.ndarray) and given.dtype.kind in "iuf"
     holds_indices = is_numeric and (space.shows_indices or is_marked(given)) and not space.is_whole
-    if not space.choices or holds_indices:
+    if are_floats := not space.choices or holds_indices:
         cells = checks.floats(given, name)
     else:  # of a list, NumPy would make True a 1, and 1 a "1"
         cells = np.array(given, object) if isinstance(given, list | tuple) else np.asanyarray(given)
@@ -91,12 +91,7 @@ def _bare_rows(given: Any, space: Space, name: str, may_be_one: bool) -> Floats:
             f"{name} must have shape (m, {', '.join(map(str, shape))}), got {cells.shape}"
         )
     cells = cells.reshape(len(cells), len(space))
-    if not space.choices or holds_indices:
-        return cells
-    if space.is_whole:
-        table = bare(cells, name)
-        return rows.rows_of(Found([(table, j) for j in range(len(space))], "values", ()), space)
-    return rows.by_position(bare(cells, name), space)
+    return cells if are_floats else rows.by_position(bare(cells, name), space)
 
 
 def centroids_in(table: Table, space: Space) -> Floats | None:

@@ -33,10 +33,13 @@ class ObjectSpace(Space):
 
     objects: Objects = AS_SAVED
     store: Store = field(default_factory=Store)
-    are_numbers = False
+    are_numbers, holds = False, "Objects"
 
     def with_store(self, store: Store) -> "ObjectSpace":
         return dataclasses.replace(self, store=store)
+
+    def adopted(self, rows: Floats, other: "ObjectSpace") -> Floats:
+        return self.keys_of(other.store.found(rows))
 
     @property
     def can_sample(self) -> bool:
