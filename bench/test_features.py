@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 import fastqd
+from fastqd.evaluation.results import Trials
 from fastqd.tasks.names import problem_of
 from fastqd.workers.evaluation import InThisThread, evaluator
 
@@ -92,7 +93,10 @@ def test_a_time_limit(side_by_side, report):
         evaluator(problem_of(TIMED, timeout=5), 1, None) as limited,
         evaluator(problem_of(TIMED), 1, None) as free,
     ):
-        ours, bare = side_by_side(lambda: list(limited(rows)), lambda: list(free(rows)))
+        ours, bare = side_by_side(
+            lambda: list(limited(Trials(np.arange(len(rows)), rows))),
+            lambda: list(free(Trials(np.arange(len(rows)), rows))),
+        )
     report("timeout: its cost on evaluations of 10 ms", 100 * (ours / bare - 1), "%", at_most=2)
 
 
@@ -101,5 +105,7 @@ def test_a_hung_evaluation(side_by_side, report):
     rows = np.full((401, 1), 0.01)
     rows[20] = 1000
     with evaluator(problem_of(TIMED, timeout=2), 2, None) as evaluate:
-        [seconds] = side_by_side(lambda: list(evaluate(rows)), rounds=3)
+        [seconds] = side_by_side(
+            lambda: list(evaluate(Trials(np.arange(len(rows)), rows))), rounds=3
+        )
     report("timeout: a batch with one hung evaluation, over the ideal", seconds / 3, at_most=1.15)

@@ -61,14 +61,14 @@ def test_insertion(side_by_side, report):
     bounds, task = [(-1, 1)] * 2, fastqd.tasks.arm()
     search = midway("arm", batch_size=ROWS)
     archive = CVTArchive(solution_dim=12, centroids=search.niches.centroids, ranges=bounds)
-    solutions = search.ask()
+    numbers, solutions = search.hand_out(ROWS)
     assert len(solutions) == ROWS
     results = task.evaluate(solutions)
 
     def ours():
-        search.elites.fitness[:], search.counters.elites = -np.inf, 0
+        search.elites.bars[:], search.counters.elites = -np.inf, 0
         search.batch.rows = ROWS
-        search.tell(Results(*results))
+        search.accept(numbers, Results(*results))
 
     ours, theirs = side_by_side(
         ours, lambda: (archive.clear(), archive.add(solutions, *results)), rounds=10
@@ -83,7 +83,7 @@ def test_variation(name, operator, benchmark):
 
     def breed():
         search.undo_breeding()
-        search.ask()
+        search.hand_out(1_000)
 
     benchmark.pedantic(breed, rounds=50, warmup_rounds=1)
     assert search.waiting == 1_000

@@ -35,7 +35,7 @@ def test_the_log(asynchronous, tmp_path, side_by_side, report):
 
     def without():
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(safekeeping.Safekeeping, "keep", lambda *_: None)
+            patch.setattr(safekeeping.Safekeeping, "log", lambda *_: None)
             run()
 
     ours, bare = side_by_side(run, without)

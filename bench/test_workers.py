@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import fastqd
+from fastqd.evaluation.results import Trials
 from fastqd.evaluation.task import describe
 from fastqd.workers.evaluation import evaluator
 
@@ -16,7 +17,7 @@ from fastqd.workers.evaluation import evaluator
 def batches(task, solutions, workers=1):
     """A function that evaluates `solutions` (batches, rows, n) on workers that stay up."""
     with evaluator(describe(task), workers, None) as evaluate:
-        yield lambda: [list(evaluate(batch)) for batch in solutions]
+        yield lambda: [list(evaluate(Trials(np.arange(len(batch)), batch))) for batch in solutions]
 
 
 @pytest.mark.parametrize("microseconds", [10, 100, 1000])
@@ -58,8 +59,14 @@ def test_hundreds_of_workers_are_kept_busy(side_by_side, report, dask_with_300_t
     task = fastqd.Task(sleep, [(0.5, 1.5)], [(0, 1)])
     solutions = np.random.default_rng(0).uniform(0.5, 1.5, (300 * per_worker, 1))
     with evaluator(describe(task), 1, dask_with_300_threads) as evaluate:
-        list(evaluate(solutions[:8]))  # workers import fastqd, and the cost becomes known
-        [seconds] = side_by_side(lambda: list(evaluate(solutions)), rounds=1, warm=False)
+        list(
+            evaluate(Trials(np.arange(len(solutions[:8])), solutions[:8]))
+        )  # workers import fastqd, and the cost becomes known
+        [seconds] = side_by_side(
+            lambda: list(evaluate(Trials(np.arange(len(solutions)), solutions))),
+            rounds=1,
+            warm=False,
+        )
     busy = 100 * solutions.sum() / 300 / seconds
     report(f"300 Dask threads, batches of {300 * per_worker:,}: time spent evaluating", busy, "%")
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .compiled.arrays import Floats, Ints
-from .evaluation.results import Results
+from .evaluation.results import Results, Trials
 from .evaluation.returns import read_many, read_one
 from .interrupts import Interrupts
 from .operators import names
@@ -22,10 +22,10 @@ from .problem.problem import Constraints, Problem, stated
 from .runs import diagnostics
 from .runs.diagnostics.results import of_search
 from .runs.earlier import InitialLike
-from .runs.matching import tell_by_value
+from .runs.matching import as_evaluated, tell_by_value
 from .runs.result import Result, load
 from .runs.start import AS_EARLIER, NichesLike, start
-from .search import pending, snapshot
+from .search import snapshot, stored
 from .tables.values import matrix, single
 
 
@@ -128,14 +128,12 @@ class MapElites:
         if self._passed_over:
             with Interrupts() as interrupts:
                 interrupts.whole(search.end_batch)
+        rows = search.hand_out(checks.MAX_BATCH).rows
         if search.maker:
-            search.breed()
             genotypes = search.batch.genotypes[search.batch.told : search.batch.rows]
             search.maker.make_here(search, search.waiting_offspring(), genotypes)
-            self._asked = genotypes.copy()
-        else:
-            asked = search.ask()
-            self._asked = asked[:, :-1] if search.problem.takes_seed else asked
+            rows = genotypes.copy()
+        self._asked = rows[:, :-1] if search.problem.takes_seed and not search.maker else rows
         handed, self._passed_over = genes.arguments(self._asked), False
         self._handed = handed, genes.copy_of(handed, self._asked)
         return handed
@@ -169,8 +167,8 @@ class MapElites:
             solutions = matrix(solutions, search.problem.genes, "solutions", may_be_one=True)
             self._tell_these(solutions, read_many(returned, len(solutions), space))
             return
-        waiting = search.waiting
-        if not waiting:
+        numbers = search.waiting_numbers()
+        if not len(numbers):
             raise RuntimeError("there is nothing to tell: call ask() first, or give solutions")
         if self._handed is not None:
             self._notice_changes()
@@ -178,12 +176,12 @@ class MapElites:
             told = read_many(returned, len(self._asked), space)
             self._tell_these(self._asked, told)
             return
-        results = read_many(returned, waiting, space)
-        if search.tells_in_one_step(results):
-            search.tell(results)
+        results = read_many(returned, len(numbers), space)
+        if search.accepts_in_one_step(results):
+            search.accept(numbers, results)
         else:
             with Interrupts() as interrupts:
-                interrupts.whole(search.tell, results)
+                interrupts.whole(search.accept, numbers, results)
         self._passed_over = False
 
     def _tell_these(self, solutions: Floats, results: Results) -> None:
@@ -192,7 +190,7 @@ class MapElites:
         with Interrupts() as interrupts:
             interrupts.whole(tell_by_value, search, solutions, genotypes, results)
         self._passed_over = bool(search.waiting)
-        search.tidy()
+        stored.tidy(search)
 
     def _notice_changes(self) -> None:
         if self._search.problem.genes.is_changed(*self._handed) and "changed" not in self._said:
@@ -207,12 +205,12 @@ class MapElites:
         search = self._search
         with Interrupts() as interrupts:
             # Solutions from `ask` that still wait are not handed out a second time.
-            number = interrupts.whole(
-                lambda: pending.suggest(search, from_batch=self._asked is None)
-            )
+            anew = self._asked is not None
+            trials = interrupts.whole(lambda: search.hand_out(1, singly=True, bred_anew=anew))
+        number = int(trials.numbers[0])
         self._suggested_at[number] = time.monotonic()
         try:
-            return self._trials([number])[0]
+            return self._trials(trials)[0]
         except BaseException:  # from a user's `mutate`
             del search.pending[number], self._suggested_at[number]
             raise
@@ -220,16 +218,20 @@ class MapElites:
     @property
     def pending(self) -> list[Trial]:
         """The trials that have been suggested and not yet reported, from the oldest."""
-        return self._trials(sorted(self._search.pending)) if self._search.pending else []
+        numbers = sorted(self._search.pending)
+        return self._trials(self._search.open_trials(numbers)) if numbers else []
 
-    def _trials(self, numbers: list[int]) -> list[Trial]:
-        search, trials = self._search, [self._search.pending[number] for number in numbers]
-        for trial in trials if search.maker else ():
-            search.maker.make_here(search, trial, trial["batch_genotypes"])  # type: ignore[union-attr]
-        rows = search.decoded(pending.genotypes_of(search, numbers))
-        solutions = search.problem.genes.arguments(rows)
-        seeds = [int(t["batch_seeds"][0]) if search.problem.takes_seed else None for t in trials]
-        return list(map(Trial, numbers, solutions, seeds))
+    def _trials(self, handed: Trials) -> list[Trial]:
+        search, numbers, problem = self._search, handed.numbers.tolist(), self._search.problem
+        trials = [search.pending[number] for number in numbers]
+        if search.maker:
+            for trial in trials:
+                search.maker.make_here(search, trial, trial["batch_genotypes"])
+            rows = np.concatenate([trial["batch_genotypes"] for trial in trials])
+        else:
+            rows = handed.rows[:, : len(problem.genes)]
+        seeds = [int(t["batch_seeds"][0]) if problem.takes_seed else None for t in trials]
+        return list(map(Trial, numbers, problem.genes.arguments(rows), seeds))
 
     def report(
         self, trial: Any, fitness: Any, descriptor: Any, info: Any = None, *, solution: Any = None
@@ -250,16 +252,15 @@ class MapElites:
             raise ValueError(f"trial {number} is not open: it {state}")
         seconds = time.monotonic() - self._suggested_at.get(number, np.nan)
         results = read_one((fitness, descriptor, info), search.problem.descriptors, seconds)
-        genotype = None
-        if search.maker and solution is None:
-            self._trials([number])  # one from a file may not have been made yet
+        numbers, genotype = np.array([number]), None
         if solution is not None:
             given = single(solution, genes, "solution")
-            own = pending.genotypes_of(search, [number])
             repaired = to_genotypes(given, genes, element_of("solution", genes))
-            genotype = np.where(given == search.decoded(own), own, repaired)
+            genotype = as_evaluated(search, numbers, given, repaired)
+        elif search.maker:  # a trial from a file may not have been made yet
+            self._trials(search.open_trials([number]))
         with Interrupts() as interrupts:
-            interrupts.whole(pending.report, search, number, results, genotype)
+            interrupts.whole(search.accept, numbers, results, genotype)
         self._suggested_at.pop(number, None)
 
     def result(self) -> Result:

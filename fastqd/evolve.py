@@ -121,26 +121,20 @@ def evolve(
         interrupts, safe = stack.enter_context(Interrupts()), None
         if target:
             safe = Safekeeping(search, Checkpoints(target, result, earlier))
-            interrupts.whole(lambda: safe.recover(asynchronous=asynchronous))
+            interrupts.whole(safe.recover)
         how = {"workers": workers, "executor": executor, "asynchronous": asynchronous}
         driver = stack.enter_context(Driver(search, total, interrupts, safe=safe, **how))  # type: ignore[arg-type]
         show_progress = stack.enter_context(following(search, progress, total))
-        monitor = stack.enter_context(Monitor(search, driver))
-        try:
-            for batch_ended in driver.steps(marks, by_batch=callback is not None):
-                monitor.check(total)
-                show_progress()
-                if safe and safe.checkpoints.due():
-                    interrupts.whole(safe.save)
-                if callback and batch_ended and _asks_to_stop(callback, search, settings):
-                    break
-        except BaseException as error:
-            monitor.explain(error)
-            if safe and (saved := interrupts.whole(safe.finish)):
-                error.add_note(f"{saved:,} evaluations are saved in {out}")
-            raise
         if safe:
-            interrupts.whole(safe.finish)
+            stack.enter_context(safe.saving_at_the_end(interrupts, out))
+        monitor = stack.enter_context(Monitor(search, driver))
+        for batch_ended in driver.steps(marks, by_batch=callback is not None):
+            monitor.check(total)
+            show_progress()
+            if safe and safe.checkpoints.due():
+                interrupts.whole(safe.save)
+            if callback and batch_ended and _asks_to_stop(callback, search, settings):
+                break
         notices = monitor.notices()
 
     report(notices, monitor.said)

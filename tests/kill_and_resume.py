@@ -17,9 +17,9 @@ import fastqd
 # Checkpoints as often as can be, so that many kills land in one.
 ENDLESS = """
 import sys, fastqd
-from fastqd.runs import checkpoints, fused
+from fastqd.runs import checkpoints, compiled_loop
 checkpoints.INTERVAL = checkpoints._PATIENCE = 0
-fused._SLICE = 0.003
+compiled_loop._SLICE = 0.003
 operator, out = sys.argv[1:]
 fastqd.evolve("schwefel", operator=operator, out=out, niches=2000, seed=1, evaluations=1e12)
 """

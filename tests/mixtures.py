@@ -214,7 +214,8 @@ class Mixture(RuleBasedStateMachine):
                 twin._passed_over = False
                 results = self.asked(twin)[1][:left]
                 space = twin._search.problem.descriptors
-                twin._search.tell(read_many([*zip(*results, strict=True)], len(results), space))
+                told = read_many([*zip(*results, strict=True)], len(results), space)
+                twin._search.accept(twin._search.waiting_numbers()[: len(results)], told)
         self.load()
         assert sorted(path.name for path in self.path.parent.iterdir()) == ["run.npz"]
 

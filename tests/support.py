@@ -1,9 +1,12 @@
 """Helpers that several test files share."""
 
+import contextlib
+
 import numpy as np
 
 import fastqd
 from fastqd import operators
+from fastqd.evaluation.results import Trials
 from fastqd.operators.base import BY_NAME
 from fastqd.problem.declarations import descriptors_of, genes_of
 from fastqd.runs import earlier
@@ -42,8 +45,20 @@ def assert_same_run(one, other):
         np.testing.assert_array_equal(one.history[name], other.history[name])
 
 
+@contextlib.contextmanager
 def evaluator(task, workers, executor, **failures):
-    return evaluation.evaluator(problem_of(task, **failures), workers, executor)
+    """Gives a function that yields the results of rows, in their order."""
+    with evaluation.evaluator(problem_of(task, **failures), workers, executor) as evaluate:
+
+        def in_order(rows):
+            early, done = {}, 0
+            for numbers, results in evaluate(Trials(np.arange(len(rows)), rows)):
+                early[numbers[0] if len(numbers) else done] = results
+                while done in early:
+                    yield (results := early.pop(done))
+                    done += len(results.fitness)
+
+        yield in_order
 
 
 def read_solutions(path, genes):

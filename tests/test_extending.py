@@ -29,8 +29,9 @@ def test_one_file_and_one_entry_make_a_feature(command, folder):
     entry = "wanted = [len(problem.genes) > 10 and Newcomers(),"
     features = shutil.copytree(Path(fastqd.__file__).parent, folder / "fastqd") / "features"
     (features / "newcomers.py").write_text(source)
-    text = (features / "__init__.py").read_text().replace("wanted = [", entry)
-    (features / "__init__.py").write_text(f"{text}from .newcomers import Newcomers\n")
+    assembly = features.with_name("assembly.py")
+    text = assembly.read_text().replace("wanted = [", entry)
+    assembly.write_text(f"{text}from .features.newcomers import Newcomers\n")
 
     words = "run arm --niches 20x20 --seed 0 --no-plot --out run.npz --resume --evaluations"
     for evaluations in 250, 1000:

@@ -16,6 +16,8 @@ LAYERS = [
     {"evaluation"},
     {"search", "tasks"},
     {"features"},
+    {"containers"},
+    {"assembly"},
     {"workers", "storage"},
     {"evolve", "ask_tell", "runs"},
     {"study", "plots"},

@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..evaluation.results import CAUSES
-from ..features import KINDS
 from ..operators.names import rebuild, title
-from ..problem.genotypes import to_solutions
 from ..runs.diagnostics.operator_choice import suggestion
 from ..runs.result import Result
 from .streams import aligned
@@ -23,6 +21,8 @@ def summarise(result: Result) -> dict[str, Any]:
     """What `--json` prints. Figures that an empty archive lacks are None."""
     archive, history = result.archive, result.history
     best = archive.best() if len(archive) else None
+    row = archive._merit.argmax() if best else None
+    error = archive.standard_error[row] if best else np.nan
     return {
         "task": result.settings["task"],
         "operator": result.settings["operator"],
@@ -35,10 +35,12 @@ def summarise(result: Result) -> dict[str, Any]:
         "mean_fitness": best and float(history["mean_fitness"][-1]),
         "max_fitness": best and best.fitness,
         "best_descriptor": best and _descriptor(result, best.descriptor),
-        "best_solution": best and _solution(result, best.niche),
+        "best_solution": best and result._problem.genes.shown(archive._rows[row]),
         "best_info": best and {key: _plain(value) for key, value in best.info.items()},
         "descriptor_bounds": archive.descriptor_bounds.tolist(),
-        **{key: value for kind in KINDS for key, value in kind.figures(result).items()},
+        "infeasible": int(np.max(history.get("infeasible", 0), initial=0)),
+        "best_evaluations": best and int(archive.evaluations[row]),
+        "best_standard_error": float(error) if np.isfinite(error) else None,
         "failures_by_cause": result.failures,
         **_of_the_operator(result),
         "settings": result.settings,
@@ -49,12 +51,6 @@ def _descriptor(result: Result, descriptor: np.ndarray) -> list[Any]:
     choices = result._problem.descriptors.choices
     values = enumerate(descriptor.tolist())
     return [choices[j].values[int(value)] if j in choices else value for j, value in values]
-
-
-def _solution(result: Result, niche: int) -> Any:
-    archive = result.archive
-    rows = to_solutions(archive._genotypes[archive.niches == niche], archive._problem.genes)
-    return archive._problem.genes.shown(rows[0])
 
 
 def _of_the_operator(result: Result) -> dict[str, Any]:
@@ -99,8 +95,8 @@ def as_text(summary: dict[str, Any], as_json: bool) -> str:
         lines |= _of_the_elites(summary)
     else:
         lines["elites"] += ": the archive is empty"
-    for kind in KINDS:
-        lines |= kind.summary_lines(summary)
+    if count := summary["infeasible"]:
+        lines["infeasible"] = f"{count:,} evaluations broke a constraint"
     if model := summary.get("model"):
         shown = ["unknown" if value is None else f"{value:.2f}" for value in model.values()]
         lines["model"] = [
@@ -129,12 +125,20 @@ def _of_the_elites(summary: dict[str, Any]) -> dict[str, Any]:
     best = f"{summary['max_fitness']:.6g} at ({_values(place)})"
     word = "min" if settings["minimize"] else "max"
     label = settings["task_options"] is None and (settings["labels"] or {}).get("fitness")
-    fitness = label or "fitness"
+    fitness, error = label or "fitness", summary["best_standard_error"]
+    evidence = f"the mean of {summary['best_evaluations']:,}, with a standard error of "
+    declared = zip(settings["descriptors"] or (), summary["descriptor_bounds"], strict=False)
     return {
         f"mean {fitness}": f"{summary['mean_fitness']:.6g}",
-        f"{word if summary['best_standard_error'] is None else 'best'} {fitness}": best,
+        f"{word if error is None else 'best'} {fitness}": best,
         "best solution": _values(summary["best_solution"]) if settings["genes"] else None,
         "its info": _values(summary["best_info"]) or None,
+        "its evidence": None if error is None else f"{evidence}{error:.2g}",
+        "learned": [
+            f"{name or f'descriptor {j}'} from {low:.4g} to {high:.4g}"
+            for j, ((name, kind, *_), (low, high)) in enumerate(declared)
+            if kind is None
+        ],
     }
 
 

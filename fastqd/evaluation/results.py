@@ -1,11 +1,12 @@
 """The results of evaluations, once they have been checked."""
 
 import contextlib
+import dataclasses
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..compiled.arrays import Floats
+from ..compiled.arrays import Floats, Ints
 from ..problem.info import Columns
 from ..problem.space import Space
 
@@ -18,6 +19,19 @@ CAUSES = {
 }
 
 
+Rows = Any  # what `calling.pieces` takes: it is counted and cut as an array of solutions is
+
+
+class Trials(NamedTuple):
+    """Solutions that have been handed out, each under a number of its own."""
+
+    numbers: Ints
+    rows: Rows
+
+    def part(self, rows: slice | Ints) -> "Trials":
+        return Trials(self.numbers[rows], self.rows[rows])
+
+
 class Results(NamedTuple):
     """Of m evaluations, as the function gave them."""
 
@@ -28,6 +42,7 @@ class Results(NamedTuple):
     detail: str = ""
     seconds: Floats | None = None  # that each took, if that was asked for
     solutions: np.ndarray | None = None  # of `Objects`, as bytes; None where none was made
+    repeats: np.ndarray | None = None  # for each row that is a mean its `Repeats`, or else None
 
     def valid(self) -> np.ndarray:
         valid, finite = np.isfinite(self.fitness), np.isfinite(self.descriptors)
@@ -39,24 +54,37 @@ class Results(NamedTuple):
 
     def rows(self, rows: Any) -> "Results":
         info = self.info and {key: column[rows] for key, column in self.info.items()}
-        seconds = None if self.seconds is None else self.seconds[rows]
-        solutions = None if self.solutions is None else self.solutions[rows]
-        numbers = self.fitness[rows], self.descriptors[rows]
-        return Results(*numbers, info, self.cause, self.detail, seconds, solutions)
+        extras = self.seconds, self.solutions, self.repeats
+        return Results(
+            self.fitness[rows],
+            self.descriptors[rows],
+            info,
+            self.cause,
+            self.detail,
+            *[None if extra is None else extra[rows] for extra in extras],
+        )
+
+
+@dataclasses.dataclass
+class Repeats:
+    """The evaluations behind a mean. The run counts `extra` evaluations beside the mean's own."""
+
+    each: Results
+    extra: int
 
 
 def failed(width: int, cause: str | None = None, detail: str = "", rows: int = 1) -> Results:
     return Results(np.full(rows, np.nan), np.full((rows, width), np.nan), None, cause, detail)
 
 
-def mean_of(pieces: list[Results], space: Space) -> tuple[Results, Results]:
-    """Of one solution's evaluations. Also those that count."""
+def mean_of(pieces: list[Results], space: Space, extra: int = 0) -> Results:
+    """Return the mean of one solution's evaluations, or a failure if most of them failed."""
     good = [piece.rows(piece.valid()) for piece in pieces if piece.valid().any()]
     count = sum(len(piece.fitness) for piece in good)
     if 2 * count < sum(len(piece.fitness) for piece in pieces):
         worst = next(piece for piece in pieces if not piece.valid().all())
         failure = worst.rows(np.flatnonzero(~worst.valid())[:1])
-        return failure, failure
+        return failure._replace(repeats=np.array([Repeats(failure, extra)]))
     good = _in_commonest_category(good, list(space.choices)) if space.choices else good
     fitness, descriptors = (np.concatenate([piece[k] for piece in good]) for k in (0, 1))
     info, each = dict(good[0].info or {}), {}
@@ -67,10 +95,9 @@ def mean_of(pieces: list[Results], space: Space) -> tuple[Results, Results]:
             varies = values.dtype != object and (values != values[0]).any()
             info[key] = values.mean(axis=0, keepdims=True) if varies else values
         info[key] = info[key][:1]
-    means = Results(
-        fitness.mean(keepdims=True), descriptors.mean(axis=0, keepdims=True), info or None
-    )
-    return means, Results(fitness, descriptors, each)
+    repeats = np.array([Repeats(Results(fitness, descriptors, each), extra)])
+    means = fitness.mean(keepdims=True), descriptors.mean(axis=0, keepdims=True)
+    return Results(*means, info or None, repeats=repeats)
 
 
 def _in_commonest_category(pieces: list[Results], categories: list[int]) -> list[Results]:

@@ -4,7 +4,6 @@ Its score lies below that of every feasible solution, in the order of its violat
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,9 @@ from ..compiled.structs import Struct, array, saved
 from ..problem.genotypes import to_solutions
 from ..problem.info import InfoFormat
 from ..problem.problem import Problem
-from ..search.feature import Arrays, Feature, Notice, Stage
+from ..search.core import Core
+from ..search.extension import Arrays, Notice, Stage
+from ..search.feature import Feature
 from ..state import scores
 from ..state.records import FAILED, Batch, Counters, Elites
 
@@ -39,35 +40,28 @@ class Limits(Struct):
     nearest_values: Floats = saved("declared")  # NaN where it kept the constraint
 
 
-def no_limits() -> Limits:
-    return Limits(sources=np.empty(0, np.int64), ends=np.empty((0, 2)))
+def limits_of(problem: Problem) -> Limits:
+    """They stay empty until `Constraints` knows where the info has each value."""
+    declared = len(problem.constraints or ())
+    return Limits(declared=declared, sources=np.empty(0, np.int64), ends=np.empty((0, 2)))
 
 
 class Constraints(Feature):
     name = "constraints"
     history_columns = ("infeasible",)
     has_parents_only = True
+    own: Limits
 
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._declared = problem, problem.constraints or {}
-        self.own = no_limits()
-        self.own.declared = len(self._declared)
+    def __init__(self, problem: Problem, limits: Limits) -> None:
+        self._problem, self._declared, self.own = problem, problem.constraints or {}, limits
 
     def steps(self) -> dict[Stage, Step]:
         return {"score": Step(judge, self.own), "count": Step(count, self.own)}
 
-    def start(self, search: Any, counts: Ints) -> None:
+    def start(self, search: Core, counts: Ints) -> None:
         self.own.infeasible = counts
         if not self._problem.required_info:
             self.on_info(InfoFormat({}))
-
-    def check_info(self, info_format: InfoFormat) -> None:
-        for key in self._problem.required_info:
-            if info_format.forms.get(key, ["text"])[0] == "text":
-                raise ValueError(
-                    f"constraints names {key!r}, but that is no descriptor, and the info has no "
-                    f"number under that key; its keys are {list(info_format.forms)}"
-                )
 
     def on_info(self, info_format: InfoFormat) -> None:
         sources, ends, owners = [], [], []
@@ -102,15 +96,6 @@ class Constraints(Feature):
                 f"where {' and '.join(missed[:3])}"
             )
         return {"empty": Notice(text, waits=True)}
-
-    @staticmethod
-    def figures(result: Any) -> dict[str, Any]:
-        return {"infeasible": int(np.max(result.history.get("infeasible", 0), initial=0))}
-
-    @staticmethod
-    def summary_lines(summary: dict[str, Any]) -> dict[str, Any]:
-        count = summary["infeasible"]
-        return {"infeasible": f"{count:,} evaluations broke a constraint" if count else None}
 
 
 @kernel

@@ -5,7 +5,6 @@ fingerprints, which forgets the oldest as it fills. Either takes 8 MB at most.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,8 @@ from ..compiled.jit import inline, kernel
 from ..compiled.structs import Struct, array, saved, saved_number
 from ..operators.base import Part
 from ..problem.space import Space
-from ..search.feature import Arrays, Feature, Notice, Stage
+from ..search.extension import Arrays, Notice, Stage
+from ..search.feature import Feature
 from ..state import streams
 from ..state.records import BRED, Batch, Counters, Elites
 from .discrete import LOWER, SPAN, START, UPPER, WHOLE, gene_for, mutated, rounded, scale_table
@@ -32,7 +32,6 @@ class Seen(Struct):
     size: int  # of a space that has one bit for each solution; else 0
     words: int  # a power of two
     discrete: int  # the number of discrete genes, which come first in `genes`
-    given: int  # the number of a user's starts, which stay as they are
     mutates: int  # 0 for a user's operator, which is asked again instead
     count: int = saved_number()  # of different solutions
     genes: Ints = array("genes that count", dtype=np.int64)
@@ -40,11 +39,11 @@ class Seen(Struct):
     permutations: Ints = array("permutations", 2, dtype=np.int64)  # where each starts and stops
     table: Ints = saved("words", dtype=np.int64)
     keys: Ints = array("batch", dtype=np.int64)
-    repeated: Ints = array("batch", dtype=np.int64)  # whether a row is no new solution
 
 
 class Deduplication(Feature):
     name = "novelty"  # as released run files call its arrays
+    own: Seen
 
     def __init__(self, genes: Space, variation: Part) -> None:
         real = (genes.steps == 0) & (genes.bounds[:, 0] < genes.bounds[:, 1])
@@ -65,13 +64,6 @@ class Deduplication(Feature):
 
     def steps(self) -> dict[Stage, Step]:
         return {"amend": Step(make_new, self.own), "adopt": Step(remember, self.own)}
-
-    def start(self, search: Any, counts: Ints) -> None:
-        self.own.given = len(search.starts)
-
-    def unwanted(self, first: int, last: int) -> Ints:
-        used_up = 0 < self.own.size <= self.own.count
-        return first + np.flatnonzero(self.own.repeated[first : first if used_up else last])
 
     def notices(self, arrays: Arrays) -> dict[str, Notice]:
         size, made = self.own.size, arrays["counters_evaluations"] + arrays["counters_known"]
@@ -94,11 +86,15 @@ def make_new(
     of_rows = streams.of_batch(counters, streams.ROUNDING)
     for i in range(first, last):
         key = own.keys[i]
-        may_change = own.mutates if batch.origins[i] == BRED else batch.first_start + i >= own.given
+        may_change = (
+            own.mutates if batch.origins[i] == BRED else batch.first_start + i >= counters.given
+        )
         if holds(own, key) and may_change and not 0 < own.size <= own.count:
             key = _walk_away(own, batch.genotypes[i], rng.word(of_rows, i))
-        own.repeated[i] = holds(own, key)
+        batch.unwanted[i] = holds(own, key)
         enter(own, key)
+    if 0 < own.size <= own.count:  # nothing new is left to ask for
+        batch.unwanted[:] = 0
 
 
 @kernel

@@ -18,7 +18,8 @@ from ..compiled.structs import Struct, array, saved
 from ..operators.base import Part
 from ..problem.decoding import by_steps, scales_of
 from ..problem.space import Space
-from ..search.feature import Arrays, Feature, Notice, Stage
+from ..search.extension import Arrays, Notice, Stage
+from ..search.feature import Feature
 from ..state import streams
 from ..state.records import BRED, Batch, Counters, Elites
 
@@ -49,6 +50,7 @@ class Lattice(Struct):
 
 class DiscreteGenes(Feature):
     name = "discrete"
+    own: Lattice
 
     def __init__(self, genes: Space, variation: Part) -> None:
         self._genes, places = genes, np.flatnonzero(genes.rounded)

@@ -3,7 +3,8 @@
 from ..compiled.indirect import Step
 from ..compiled.jit import kernel
 from ..compiled.structs import Struct
-from ..search.feature import Feature, Stage
+from ..search.extension import Stage
+from ..search.feature import Feature
 from ..state.records import Batch, Counters, Elites
 
 

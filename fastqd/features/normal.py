@@ -1,7 +1,5 @@
 """`Normal` genes: their starts are drawn around the mean. `unbounded.py` has their scale."""
 
-from typing import Any
-
 import numpy as np
 
 from ..compiled import rng
@@ -12,7 +10,8 @@ from ..compiled.structs import Struct, array
 from ..problem import unbounded
 from ..problem.space import Space
 from ..problem.unbounded import SIGMA
-from ..search.feature import Arrays, Feature, Notice, Stage
+from ..search.extension import Arrays, Notice, Stage
+from ..search.feature import Feature
 from ..state import streams
 from ..state.records import SAMPLED, Batch, Counters, Elites
 
@@ -21,13 +20,13 @@ _LOOKED_AT = 8  # elites
 
 
 class Draws(Struct):
-    given: int  # the number of a user's starts, which stay as they are
     places: Ints = array("normal genes", dtype=np.int64)
     numbers: Floats = array("normal genes")
 
 
 class NormalGenes(Feature):
     name = "normal"
+    own: Draws
 
     def __init__(self, genes: Space) -> None:
         places = np.flatnonzero(genes.normal)
@@ -35,9 +34,6 @@ class NormalGenes(Feature):
 
     def steps(self) -> dict[Stage, Step]:
         return {"amend": Step(draw_starts, self.own)}
-
-    def start(self, search: Any, counts: Ints) -> None:
-        self.own.given = len(search.starts)
 
     def notices(self, arrays: Arrays) -> dict[str, Notice]:
         genes = arrays["genotypes"][:_LOOKED_AT, self.own.places]
@@ -57,7 +53,7 @@ def draw_starts(
     own: Draws, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
     for i in range(first, last):
-        if batch.origins[i] == SAMPLED and batch.first_start + i >= own.given:
+        if batch.origins[i] == SAMPLED and batch.first_start + i >= counters.given:
             stream = rng.word(streams.of_batch(counters, streams.ARRAYS), i)
             rng.fill_normal(stream, own.numbers, 0, len(own.numbers))
             for k, j in enumerate(own.places):

@@ -4,8 +4,6 @@ Until then its genotype is zero, and it carries copies of its parents, so that i
 whenever it is made, whatever has happened to the archive since.
 """
 
-from typing import Any
-
 import numpy as np
 
 from ..compiled import rng
@@ -21,7 +19,9 @@ from ..problem.objects.space import ObjectSpace
 from ..problem.problem import Problem
 from ..problem.store import listed
 from ..search import stored
-from ..search.feature import Arrays, Feature, SolutionMaker, Stage
+from ..search.core import Core
+from ..search.extension import Arrays, Stage
+from ..search.feature import SolutionMaker
 from ..search.offspring import Offspring
 from ..state import scores, streams
 from ..state.records import BRED, SAMPLED, Batch, Counters, Elites
@@ -30,9 +30,8 @@ from ..state.records import BRED, SAMPLED, Batch, Counters, Elites
 class Parents(Struct):
     """The second axis is that of the parent and the mate."""
 
-    given: int  # the number of a user's starts
     sign: int
-    fitness_word: int  # of the info; an infeasible parent's score does not tell its fitness
+    fitness_word: int  # of the info; the score of a parent that is no elite hides its fitness
     words: Ints = saved("offspring", 4, dtype=np.int64)  # of the child's random generator
     genotypes: Floats = saved("offspring", 2, "genes")
     fitness: Floats = saved("offspring", 2)
@@ -40,10 +39,10 @@ class Parents(Struct):
     info: Floats = saved("offspring", 2, "info")
 
 
-class ObjectSolutions(Feature, SolutionMaker):
+class ObjectSolutions(SolutionMaker):
     name = "objects"
-    sees_results = True
     info_words = 1
+    own: Parents
 
     def __init__(self, problem: Problem) -> None:
         assert isinstance(problem.genes, ObjectSpace)
@@ -57,18 +56,22 @@ class ObjectSolutions(Feature, SolutionMaker):
             "score": Step(note_fitness, self.own),
         }
 
-    def start(self, search: Any, counts: Ints) -> None:
-        self.own.given = len(search.starts)
-
     def on_info(self, info_format: InfoFormat) -> None:
         self.own.fitness_word = info_format.width
 
-    def can_breed(self, search: Any) -> bool:
-        counters, batch = search.counters, search.batch
-        has_starts = counters.starts < counters.initial or batch.told < batch.rows
-        return bool(counters.elites or has_starts or self._genes.can_sample)
+    def obstacle(self, search: Core) -> str | None:
+        counters = search.counters
+        has_starts = counters.starts < counters.initial or search.waiting
+        if counters.elites or has_starts or self._genes.can_sample:
+            return None
+        causes = [cause["detail"].rstrip() for cause in search.causes.values()]
+        return (
+            "there is no parent to mutate, as none of the initial solutions has succeeded so far, "
+            "and Objects has no sample to make others"
+            + "".join(f". One failed with:\n{cause}" for cause in causes if cause)
+        )
 
-    def orders(self, search: Any, offspring: Offspring) -> Orders:
+    def orders(self, search: Core, offspring: Offspring) -> Orders:
         store, info_format = search.store, search.info_format
         solutions = np.array(store.found(offspring["batch_genotypes"]), object)
         parents = np.array(store.found(offspring["objects_genotypes"]), object).reshape(-1, 2)
@@ -83,7 +86,7 @@ class ObjectSolutions(Feature, SolutionMaker):
         seeds = offspring["batch_seeds"] if self._takes_seed else None
         return Orders(solutions, seeds, recipes, info_format, store.part(info_format.keys_in(info)))
 
-    def make_here(self, search: Any, offspring: Offspring, genotypes: Floats) -> None:
+    def make_here(self, search: Core, offspring: Offspring, genotypes: Floats) -> None:
         orders = self.orders(search, offspring)
         unmade = [row for row, each in enumerate(orders.solutions) if each is None]
         try:
@@ -93,9 +96,7 @@ class ObjectSolutions(Feature, SolutionMaker):
         finally:  # those that were made may have been costly
             genotypes[:] = stored.genotypes_with(search, orders.solutions, genotypes)
 
-    def before_telling(self, search: Any, results: Results) -> None:
-        told = search.batch.told
-        genotypes = search.batch.genotypes[told : told + len(results.fitness)]
+    def take_solutions(self, search: Core, results: Results, genotypes: Floats) -> None:
         if results.solutions is not None:
             genotypes[:] = stored.genotypes_with(search, results.solutions, genotypes)
         elif None in search.store.found(genotypes[results.valid()]):
@@ -122,7 +123,7 @@ def copy_parents(
 
 @inline
 def _copy(own: Parents, elites: Elites, slot: int, i: int, k: int) -> None:
-    score = elites.fitness[elites.niches[slot]]
+    score = elites.scores[slot]
     is_elite = scores.is_elite(elites, score)
     own.fitness[i, k] = own.sign * score if is_elite else elites.info[slot, own.fitness_word]
     for j in range(2):
@@ -141,7 +142,7 @@ def leave_unmade(
     for i in range(first, last):
         for k in range(4):
             own.words[i, k] = rng.word(stream, 4 * i + k)
-        is_given = batch.origins[i] == SAMPLED and batch.first_start + i < own.given
+        is_given = batch.origins[i] == SAMPLED and batch.first_start + i < counters.given
         for j in range(2):
             batch.genotypes[i, j] *= is_given
             own.genotypes[i, 0, j] *= batch.origins[i] == BRED

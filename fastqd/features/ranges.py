@@ -7,7 +7,6 @@ shares of its width, so none depends on the size of the values.
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -15,10 +14,13 @@ from ..compiled.arrays import Floats, Ints
 from ..compiled.indirect import Step
 from ..compiled.jit import inline, kernel
 from ..compiled.structs import Struct, array, saved
+from ..niches.niches import Niches
 from ..problem.genotypes import beyond
 from ..problem.problem import Problem
 from ..search import moving
-from ..search.feature import Arrays, Feature, Notice, Stage, ranges_text
+from ..search.core import Core
+from ..search.extension import Arrays, Notice, Stage, ranges_text
+from ..search.feature import Feature
 from ..state.records import BRED, FAILED, SAMPLED, Batch, Counters, Elites
 
 _SLACK = 0.002  # of its width, by which a range may lag
@@ -30,6 +32,7 @@ _NARROWEST = 1e-200
 
 
 class Ranges(Struct):
+    due: int  # whether a range has to grow
     common_outliers: int  # whether wild values have become common, so that they count
     learned: Ints = array("learned descriptors", dtype=np.int64)
     bounds: Floats = array("descriptors", 2)  # of the niches
@@ -44,6 +47,7 @@ class Ranges(Struct):
 class LearnedRanges(Feature):
     name = "ranges"
     pauses = True
+    own: Ranges
 
     def __init__(self, problem: Problem) -> None:
         self._space = problem.descriptors
@@ -52,25 +56,31 @@ class LearnedRanges(Feature):
     def steps(self) -> dict[Stage, Step]:
         return {"review": Step(observe, self.own)}
 
-    @property
-    def previews(self) -> bool:  # type: ignore[override]
-        return not self.own.settled[0]
-
-    def on_niches(self, search: Any) -> None:
+    def start(self, search: Core, counts: Ints) -> None:
         if not (search.niches.grid or self.own.unit.any()):
             self.own.unit[:] = search.niches.unit
         self.own.bounds = search.niches.bounds
 
-    def preview(self, search: Any, first: int, last: int) -> None:
-        """Fit the ranges to the batch so far, so that it matters not in what pieces it is told."""
-        descriptors = search.batch.descriptors[:last][search.batch.niches[:last] != FAILED]
-        if len(descriptors):
-            bounds = first_bounds(self.own, descriptors)
-            moving.start_again(search, search.niches.within(bounds, self.own.unit))
+    def watches(self, search: Core) -> bool:
+        return not self.own.settled[0]
 
-    def on_pause(self, search: Any) -> None:
+    def before_adding(self, search: Core, rows: slice) -> None:
+        """Fit the ranges to the batch so far, so that it matters not in what pieces it is told."""
+        batch = search.batch
+        descriptors = batch.descriptors[: rows.stop][batch.niches[: rows.stop] != FAILED]
+        if len(descriptors):
+            moving.start_again(search, self._within(search, first_bounds(self.own, descriptors)))
+
+    def on_pause(self, search: Core) -> None:
         """Widen the learned ranges, and move the elites to their new niches."""
-        moving.move_elites(search, search.niches.within(next_bounds(self.own), self.own.unit))
+        if self.own.due:
+            self.own.due = False
+            moving.move_elites(search, self._within(search, next_bounds(self.own)))
+
+    def _within(self, search: Core, bounds: Floats) -> Niches:
+        niches = search.niches.within(bounds, self.own.unit)
+        self.own.bounds = niches.bounds
+        return niches
 
     def notices(self, arrays: Arrays) -> dict[str, Notice]:
         seen, bounds = arrays["descriptor_range"], arrays["descriptor_bounds"]
@@ -79,15 +89,6 @@ class LearnedRanges(Feature):
             return {}
         text = "a few descriptors lay far from all others and went to the nearest niche"
         return {"wild": Notice(f"{text}: {ranges_text(self._space, wild, arrays)}", False)}
-
-    @staticmethod
-    def summary_lines(summary: dict[str, Any]) -> dict[str, Any]:
-        declared, lines = summary["settings"]["descriptors"] or (), []
-        for j, (name, kind, *_) in enumerate(declared if summary["archive_size"] else ()):
-            if kind is None:
-                low, high = summary["descriptor_bounds"][j]
-                lines.append(f"{name or f'descriptor {j}'} from {low:.4g} to {high:.4g}")
-        return {"learned": lines}
 
 
 @kernel
@@ -106,8 +107,8 @@ def observe(
             value, is_new = batch.descriptors[i, j], batch.origins[i] in (SAMPLED, BRED)
             own.recent[(counters.evaluations - last + i) % _RECENT, j] = value
             if low - reach <= value <= high + reach:
-                batch.pause |= _note(own, j, 0, value, is_new)
-                batch.pause |= _note(own, j, 1, value, is_new)
+                own.due |= _note(own, j, 0, value, is_new)
+                own.due |= _note(own, j, 1, value, is_new)
             else:
                 wild = True
         if wild:
@@ -117,7 +118,8 @@ def observe(
                 outside += value < low - reach or value > high + reach
             own.common_outliers |= outside >= 3 and 3 * outside >= seen
         lag = max(low - own.wanted[j, 0], own.wanted[j, 1] - high)
-        batch.pause |= own.common_outliers or lag > _SLACK * width
+        own.due |= own.common_outliers or lag > _SLACK * width
+    batch.pause |= own.due
 
 
 @inline

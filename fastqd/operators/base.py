@@ -144,7 +144,7 @@ class TwoParents(Operator):
         curious = self.selection == "curiosity"
         if not curious and self.mate == "uniform":
             return super()._selection(sizes)
-        candidates = self.candidates or (_TOURNAMENT if self.mate == "near" else sizes.niches)
+        candidates = self.candidates or (_TOURNAMENT if self.mate == "near" else sizes.slots)
         bias = selection.Bias(curious=curious, mate=MATES.index(self.mate), candidates=candidates)
         return Part(bias, selection.biased, selection.learn_curiosity if curious else None)
 

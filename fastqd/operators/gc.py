@@ -87,7 +87,7 @@ def learn(
     for i in range(first, last):
         if batch.outcomes[i] == REJECTED:
             continue
-        slot = elites.slots[batch.niches[i]]
+        slot = batch.slots[i]
         for leaving in range(1 + (batch.outcomes[i] == REPLACED)):
             genotype = own.counted[slot] if leaving else batch.genotypes[i]
             for j in range(genes):

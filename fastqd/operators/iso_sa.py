@@ -52,4 +52,4 @@ def inherit(
             sigma = own.of_offspring[i] if batch.origins[i] == BRED else 0.0
             if batch.origins[i] == REPEATED:  # it has moved here from its parent's slot
                 sigma = own.of_elites[batch.parents[i]]
-            own.of_elites[elites.slots[batch.niches[i]]] = sigma
+            own.of_elites[batch.slots[i]] = sigma

@@ -79,11 +79,11 @@ def _nearest(
     elites: Elites, size: int, parent: int, draws: int, better: bool, stream: int, fallback: int
 ) -> int:
     """The closest in genotype space of `draws` random elites, or of all if that is no more."""
-    cutoff = elites.fitness[elites.niches[parent]] if better else -np.inf
+    cutoff = elites.scores[parent] if better else -np.inf
     nearest, least = fallback, np.inf
     for draw in range(min(draws, size)):
         other = draw if draws >= size else _other_than(parent, size, rng.word(stream, draw))
-        if other != parent and elites.fitness[elites.niches[other]] > cutoff:
+        if other != parent and elites.scores[other] > cutoff:
             distance = row_distance_squared(elites.genotypes, parent, other)
             if distance < least:
                 nearest, least = other, distance
@@ -100,7 +100,7 @@ def learn_curiosity(
             scores[batch.parents[i]] += -PENALTY if batch.outcomes[i] == REJECTED else REWARD
     for i in range(first, last):
         if batch.outcomes[i] != REJECTED:  # a newcomer does not inherit its slot's credit
-            scores[elites.slots[batch.niches[i]]] = 0.0
+            scores[batch.slots[i]] = 0.0
     lowest = highest = simd.splat(scores[0] if counters.elites else 0.0, LANES)
     for slot in range(0, counters.elites, LANES):
         values = simd.load_first(scores, slot, LANES, counters.elites - slot)

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator
 
+from ..assembly import blueprint_for
 from ..checks import Floats
 from ..evaluation.results import Results
-from ..features import blueprint_for
 from ..niches.niches import Grid, Niches
 from ..operators import names
 from ..problem.problem import Problem, stated
@@ -100,8 +100,8 @@ def offspring(operator: names.OperatorLike = "iso_line_dd", ax: Axes | None = No
         stated(square, square), operator, Sizes(2, 2, 4, _OFFSPRING), {"keep_trials": False}
     )
     search = Search(blueprint, Niches.regular(Grid((2, 2)), square), _PARENTS, 0)
-    search.tell(Results(np.zeros(2), search.ask()))
-    children = search.ask()[search.batch.parents == 0]
+    search.accept(search.hand_out(2).numbers, Results(np.zeros(2), _PARENTS))
+    children = search.hand_out(_OFFSPRING).rows[search.batch.parents == 0]
     ax = canvas.axes(ax)
     cloud = ax.scatter(
         children[:, 0], children[:, 1], s=5, color="#0072B2", alpha=0.4, linewidths=0

@@ -168,9 +168,7 @@ def _sample_cells(archive: Archive, side: int) -> Floats:
 
 
 def _in_niches(archive: Archive, points: Floats) -> Floats:
-    by_niche = np.full(len(archive.centroids), np.nan)
-    by_niche[archive.niches] = canvas.drawable(archive.fitness)
-    return by_niche[archive._niches.find(points)]
+    return archive._of_niches(canvas.drawable(archive.fitness))[archive._niches.find(points)]
 
 
 def _best_in_bins(archive: Archive, shown: list[int]) -> Floats:

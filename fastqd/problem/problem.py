@@ -52,6 +52,7 @@ class Problem:
     timeout: float | None = None  # seconds for one evaluation
     timed: bool = False  # whether results say how long each evaluation took
     labels: dict[str, Any] | None = None  # of "fitness", "descriptors" and a "gene", for axes
+    store: Store = field(default_factory=Store)  # of one search
     # The rest is for built-in tasks.
     options: dict[str, Any] | None = None  # with which it can be made again, as JSON values
     kernel: Any = None  # takes `constants`, and then `records.EVALUATE`
@@ -89,8 +90,7 @@ class Problem:
         return tuple(key for key in self.constraints or () if key not in self.descriptor_names)
 
     def with_store(self, store: Store) -> "Problem":
-        genes = self.genes.with_store(store)
-        return self if genes is self.genes else replace(self, genes=genes)
+        return replace(self, genes=self.genes.with_store(store), store=store)
 
     def allowed(self, descriptors: Floats) -> Floats:
         """Descriptors (m, d) held within any constraints on them."""
@@ -141,6 +141,16 @@ class Problem:
                     other = taken.get(name, "a column of the exported table")
                     raise ValueError(f"{name!r} names both {owner} and {other}; rename one")
                 taken[name] = owner
+
+    def check_info(self, forms: Mapping[str, Any]) -> None:
+        """Refuse info, given as `InfoFormat.forms`, that this problem cannot work with."""
+        self.check_columns(forms)
+        for key in self.required_info:
+            if forms.get(key, ["text"])[0] == "text":
+                raise ValueError(
+                    f"constraints names {key!r}, but that is no descriptor, and the info has no "
+                    f"number under that key; its keys are {list(forms)}"
+                )
 
     def _centroid_columns(self) -> Iterable[str]:
         return self.descriptors.names or map(str, range(len(self.descriptors)))

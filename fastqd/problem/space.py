@@ -75,6 +75,10 @@ class Space:
         """Rows from another space of this class, with whatever that one stores for them."""
         return rows
 
+    def keys_in(self, rows: Floats) -> list[complex]:
+        """Return the keys of the stored values that rows (..., n) stand for."""
+        return []
+
     @property
     def can_sample(self) -> bool:
         return True

@@ -80,7 +80,7 @@ class Checkpoints:
         """Tables that grow with the run stay beside the file, which takes only their new rows."""
         result = self._result()
         arrays, receipts = result._arrays | {runfile.LOG_KEY: np.array(self.key, np.int64)}, {}
-        for name in runfile.GROWING & arrays.keys():
+        for name in (name for name in runfile.GROWING if len(arrays.get(name, ()))):
             file = self._growing.setdefault(name, growing.GrowingFile(self.target, name))
             receipts[name] = file.extend(result._arrays[name])
         runfile.write(self.target, result._settings, arrays, receipts)

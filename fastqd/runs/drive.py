@@ -1,23 +1,21 @@
-"""Moving a search on to its last evaluation, by whichever way suits its task."""
+"""Moving a search on to its last evaluation, in the loop that suits its task."""
 
 import contextlib
-import functools
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
 
-from ..compiled.arrays import Floats
 from ..evaluation.jitted import compiles
+from ..evaluation.results import Rows
 from ..interrupts import Interrupts
 from ..search.distances import spread_and_similarity
 from ..search.search import Search
 from ..workers.evaluation import Evaluate, evaluator, suits_threads
-from .asynchronous import Asynchronous
-from .fused import Fused
-from .logged import Logged
+from .compiled_loop import CompiledLoop
+from .inbox import Inbox
+from .python_loop import PythonLoop
 from .safekeeping import Safekeeping
-from .stepwise import Stepwise
 
 _WORTH_LOGGING = 0.02  # seconds of a compiled evaluation; quicker ones wait for a checkpoint
 
@@ -38,20 +36,19 @@ class Driver(contextlib.ExitStack):
     ) -> None:
         super().__init__()
         self._search, self._total, self._interrupts, self._safe = search, total, interrupts, safe
-        self._workers, self._executor = workers, executor
+        self._workers, self._executor, self._asynchronous = workers, executor, asynchronous
+        self._inbox = safe.inbox if safe else Inbox(search)
+        self._python = PythonLoop(search, self._inbox, interrupts, safe.log if safe else None)
+        self._compiled: CompiledLoop | None = None
         self._evaluate: Evaluate | None = None
-        self._fused: Fused | None = None
-        # A run in batches may resume one that has open trials, and finishes those first.
-        open_trials = min(search.evaluations + len(search.pending), total)
-        self._any_order_until = total if asynchronous else open_trials
 
     def __enter__(self) -> "Driver":
         problem, workers = self._search.problem, self._workers
         on_threads = compiles(problem) if workers == 1 else suits_threads(problem)
-        in_batches = self._any_order_until < self._total
-        if in_batches and on_threads and self._executor is None and not problem.timeout:
+        needs_python = self._asynchronous or self._executor or problem.timeout or problem.timed
+        if on_threads and not needs_python:
             pool = self.enter_context(ThreadPoolExecutor(workers, "fastqd"))
-            self._fused = Fused(self._search, workers, pool, self._interrupts)
+            self._compiled = CompiledLoop(self._search, workers, pool, self._interrupts)
         else:
             self._evaluator()  # a task that cannot be sent to workers is refused here
         return self
@@ -62,57 +59,60 @@ class Driver(contextlib.ExitStack):
             self._evaluate = self.enter_context(evaluator(problem, self._workers, self._executor))
         return self._evaluate
 
-    @functools.cached_property
-    def _any_order(self) -> Asynchronous:
-        way = Asynchronous(
-            self._search, self._evaluator(), self._interrupts, self._safe, self._any_order_until
-        )
-        return self.enter_context(contextlib.closing(way))
-
-    @functools.cached_property
-    def _stepwise(self) -> Stepwise:
-        arguments = self._search, self._evaluator(), self._interrupts
-        return Logged(*arguments, self._safe) if self._safe else Stepwise(*arguments)
-
-    def _in_batches(self) -> Fused | Stepwise:
-        fused, safe = self._fused, self._safe
-        if fused is None or any(feature.sees_results for feature in self._search.features):
-            return self._stepwise
-        logs = safe is not None and (safe.recalled or fused.seconds_each > _WORTH_LOGGING)
-        return self._stepwise if logs else fused
-
-    def under_way(self) -> list[Floats]:
+    def under_way(self) -> list[Rows]:
         """As `Evaluate.under_way`."""
-        ways = self._evaluate, self._fused
-        return [rows for way in ways if way for rows in way.under_way()]
+        return self._evaluate.under_way() if self._evaluate else []
 
     def busy_share(self) -> float | None:
-        """Of the time of the workers of a run in batches, once that is known."""
-        in_batches = self._evaluate and self._search.evaluations > self._any_order_until
+        """Return the share of their time that workers in batches evaluate, once that is known."""
+        in_batches = not (self._asynchronous or self._search.pending)
         return self._evaluate.busy_share() if self._evaluate and in_batches else None
 
     def steps(self, marks: Iterable[int] = (), *, by_batch: bool = False) -> Iterator[bool]:
-        """Yields whenever the search could be saved. With `by_batch`, True after every batch.
+        """Yield whenever the search could be saved. With `by_batch`, True after every batch.
 
         Spread and similarity are measured at the `marks`, which are numbers of evaluations.
         """
-        search, total = self._search, self._total
+        search, total, size = self._search, self._total, self._search.sizes.batch
         measured = set(search.measurements[:, 0])
         ahead = sorted((m for m in set(marks) - measured if m >= search.evaluations), reverse=True)
         _measure_if_due(search, ahead)
         while (before := search.evaluations) < total:
-            until, batch_end = min([total, *ahead[-1:]]), total
-            if before < self._any_order_until:
-                way, until = self._any_order, min(until, self._any_order_until)
-                if by_batch:
-                    batch_end = before + search.sizes.batch - before % search.sizes.batch
+            # A resumed run first finishes what was begun, in the way that it was begun.
+            if self._asynchronous and not self._inbox:
+                steps, ends = self._singly(total), range(0, total, size)
+            elif search.pending:
+                steps, ends = self._singly(before + len(search.pending)), range(0, total, size)
             else:
                 self._interrupts.whole(search.stop_gathering)
-                way = self._in_batches()  # type: ignore[assignment]
-                batch_end = search.batch_end() if by_batch else total
-            for _ in way(min(until, batch_end)):
+                end = search.batch_end() if by_batch or self._asynchronous else total
+                steps, ends = self._in_batches(min([total, end, *ahead[-1:]])), range(end, end + 1)
+            for _ in steps:
                 _measure_if_due(search, ahead)
-                yield by_batch and search.evaluations == min(batch_end, total)
+                is_new, before = search.evaluations > before, search.evaluations
+                yield by_batch and is_new and (before in ends or before == total)
+
+    def _singly(self, until: int) -> Iterator[None]:
+        return self._python.run(self._evaluator(), min(until, self._total), singly=True)
+
+    def _in_batches(self, until: int) -> Iterator[None]:
+        compiled, safe = self._compiled, self._safe
+        if safe and self._asynchronous:  # a log cannot go on from batches to single trials
+            yield from self._in_python(until)
+            self._interrupts.whole(safe.save)
+        elif not compiled:
+            yield from self._in_python(until)
+        elif (
+            self._inbox
+            or (safe and compiled.seconds_each > _WORTH_LOGGING)
+            or not compiled.is_ready()
+        ):
+            yield from self._in_python(min(until, self._search.batch_end()))
+        else:
+            yield from compiled.run(until, self._in_python)
+
+    def _in_python(self, until: int) -> Iterator[None]:
+        return self._python.run(self._evaluator(), until)
 
 
 def _measure_if_due(search: Search, ahead: list[int]) -> None:

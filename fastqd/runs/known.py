@@ -33,28 +33,26 @@ def teach(search: Search, known: Known) -> None:
         return
     results = Results(known.fitness.astype(float), known.descriptors.astype(float))
     results = with_info(results, known.info)
-    means: dict[int, Results] = {}
     genotypes = to_genotypes(known.solutions, genes, element_of("known", genes))
     if search.problem.takes_seed:
-        genotypes, results, means = _merged(genotypes, results, search.problem.descriptors)
+        genotypes, results = _merged(genotypes, results, search.problem.descriptors)
     # With the earlier run's seed, the same random starts would be evaluated again.
-    outside.add_known(search, genotypes, results, means, int(digest(known)[:15], 16))
+    outside.start_from_known(search, genotypes, results, int(digest(known)[:15], 16))
 
 
-def _merged(
-    genotypes: Floats, results: Results, space: Space
-) -> tuple[Floats, Results, dict[int, Results]]:
+def _merged(genotypes: Floats, results: Results, space: Space) -> tuple[Floats, Results]:
     """A noisy function's evaluations of one solution become one row, their mean."""
     groups: dict[bytes, list[int]] = {}
     for row, genotype in enumerate(genotypes):
         groups.setdefault(genotype.tobytes(), []).append(row)
-    firsts, means = [rows[0] for rows in groups.values()], {}
+    firsts, repeats = [rows[0] for rows in groups.values()], np.full(len(groups), None)
     merged = results.rows(firsts)
     info = {k: c if c.dtype == object else c.astype(float) for k, c in (merged.info or {}).items()}
     for at, rows in enumerate(groups.values()):
         if len(rows) > 1:
-            mean, means[at] = mean_of([results.rows(rows)], space)
+            mean = mean_of([results.rows(rows)], space)
+            [repeats[at]] = mean.repeats  # type: ignore[misc]
             merged.fitness[at], merged.descriptors[at] = mean.fitness[0], mean.descriptors[0]
             for key, column in info.items():
                 column[at] = (mean.info or {})[key][0]
-    return genotypes[firsts], merged._replace(info=info or None), means
+    return genotypes[firsts], merged._replace(info=info or None, repeats=repeats)

@@ -20,13 +20,20 @@ def tell_by_value(search: Search, solutions: Floats, genotypes: Floats, results:
         matches[matches == _UNMATCHED] = np.delete(np.arange(len(waiting)), matches[matches >= 0])
     order = np.argsort(matches, kind="stable")
     others, asked = np.split(order, [np.count_nonzero(matches == _UNMATCHED)])
-    info_storage.make_room(search, results, genotypes)  # an error must leave none of them added
+    info_storage.make_room(search, results, genotypes=genotypes)  # an error must add none
     if len(asked):
-        outside.tell_chosen(
-            search, matches[asked], solutions[asked], genotypes[asked], results.rows(asked)
-        )
+        numbers = search.waiting_numbers()[matches[asked]]
+        evaluated = as_evaluated(search, numbers, solutions[asked], genotypes[asked])
+        search.bring_forward(numbers)
+        search.accept(numbers, results.rows(asked), evaluated)
     if len(others):
-        outside.tell_unasked(search, genotypes[others], results.rows(others))
+        outside.accept_unasked(search, genotypes[others], results.rows(others))
+
+
+def as_evaluated(search: Search, numbers: Ints, solutions: Floats, genotypes: Floats) -> Floats:
+    """Return the trials' own genotypes, with those of the solutions wherever a gene differs."""
+    own = search.offspring_of(numbers)["batch_genotypes"]
+    return np.where(solutions == search.decoded(own), own, genotypes)
 
 
 def _matches(told: Floats, waiting: Floats) -> Ints:

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import Any
@@ -10,22 +10,25 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..checks import Floats
-from ..evaluation.results import Results, mean_of
-from ..features.noise.seeds import seed_of
+from ..evaluation.results import Results, Trials, mean_of
+from ..features.seeds import seed_of
 from ..interrupts import Interrupts
 from ..operators import names
 from ..problem.problem import Problem
-from ..search import outside, snapshot
+from ..search import snapshot
 from ..tasks.names import TaskLike, problem_of
-from ..workers.evaluation import check_workers, evaluator
+from ..workers.dispatch import Arrival
+from ..workers.evaluation import Evaluate, check_workers, evaluator
 from .checkpoints import Checkpoints
 from .diagnostics import report
 from .diagnostics.results import of_search
 from .earlier import on_the_niches_of
+from .inbox import Inbox
 from .progress import following
+from .python_loop import PythonLoop
 from .result import Result, load
 from .resuming import claimed, refuse
+from .safekeeping import Safekeeping
 from .start import NichesLike, start
 
 _ROWS_AT_ONCE = 100_000
@@ -107,85 +110,66 @@ class Reevaluation:
         self._settings["cvt"] = self._settings["cvt"] if self.moves else settings["cvt"]
         self.fitness = np.full(len(archive), np.nan)
         self.descriptors = np.full((len(archive), len(problem.descriptors)), np.nan)
-        self._done = self.search.evaluations // self.repeats
-        self._held: list[Results] = []
 
     def run(
         self, workers: int, executor: Executor | None, target: Path | None, progress: bool | None
     ) -> None:
         """`target` is saved to as it goes. The caller holds it with `atomic.exclusive`."""
-        checkpoints, before = target and Checkpoints(target, self.result), self.search.evaluations
+        safe = target and Safekeeping(self.search, Checkpoints(target, self.result))
         with (
             Interrupts() as interrupts,
             following(self.search, progress, len(self.before) * self.repeats) as show_progress,
             contextlib.closing(self.steps(workers, executor, interrupts)) as steps,
+            safe.saving_at_the_end(interrupts, target) if safe else contextlib.nullcontext(),
         ):
-            try:
-                for _ in steps:
-                    show_progress()
-                    if checkpoints and checkpoints.due():
-                        interrupts.whole(checkpoints.save)
-            except BaseException as error:
-                if checkpoints and self.search.evaluations > before:
-                    interrupts.whole(checkpoints.save_last)
-                    error.add_note(f"{self.search.evaluations:,} evaluations are saved in {target}")
-                raise
-            if checkpoints and self.search.evaluations > before:
-                interrupts.whole(checkpoints.save_last)
+            if safe:
+                interrupts.whole(safe.recover)
+            for _ in steps:
+                show_progress()
+                if safe and safe.checkpoints.due():
+                    interrupts.whole(safe.save)
 
     def steps(
         self, workers: int, executor: Executor | None, interrupts: Interrupts
     ) -> Generator[None, None, None]:
-        """Evaluates the elites, and yields whenever there is progress to show."""
-        solutions = self.search.decoded(self.search.starts)
-        to_evaluate = self.search.problem.genes.to_evaluate
-        step = max(_ROWS_AT_ONCE // self.repeats, 1)
-        add = self._add if self.repeats == 1 else self._add_repeats
+        """Evaluate the elites, and yield whenever there is progress to show."""
+        loop = PythonLoop(self.search, Inbox(self.search), interrupts)
         with evaluator(self.problem, workers, executor) as evaluate:
-            for first in range(self._done, len(solutions), step):
-                for piece in evaluate(
-                    to_evaluate(self._rows(solutions[first : first + step], first))
-                ):
-                    while len(piece.fitness):
-                        taken = self._wanted()
-                        interrupts.whole(add, piece.rows(slice(taken)))
-                        piece = piece.rows(slice(taken, None))
-                    yield
+            yield from loop.accept(self._arrivals(evaluate), len(self.before) * self.repeats)
+            yield
 
-    def _wanted(self) -> int:
-        """The results that would complete the open batch, or with repeats the elite under way."""
-        if self.repeats == 1:
-            return self.search.batch_end() - self.search.evaluations
-        return self.repeats - sum(len(piece.fitness) for piece in self._held)
+    def _arrivals(self, evaluate: Evaluate) -> Iterator[Arrival]:
+        """Elite k is the search's trial k. Starts are independent, so none awaits its batch."""
+        step = max(_ROWS_AT_ONCE // self.repeats, 1)
+        for first in range(self.search.evaluations // self.repeats, len(self.before), step):
+            arrivals = evaluate(self._evaluations_of(first, min(first + step, len(self.before))))
+            for numbers, results in arrivals if self.repeats == 1 else self._means(arrivals):
+                valid = results.valid()
+                self.fitness[numbers[valid]] = results.fitness[valid]
+                self.descriptors[numbers[valid]] = results.descriptors[valid]
+                yield numbers, results
 
-    def _rows(self, solutions: Floats, first: int) -> Floats:
-        rows = solutions.repeat(self.repeats, axis=0)
-        if not self.problem.takes_seed:
-            return rows
-        key = ~self.search.counters.seed_key  # not the seeds of any run, even one with this seed
-        seeds = [seed_of(key, first * self.repeats + i) for i in range(len(rows))]
-        return np.column_stack([rows, seeds])
+    def _evaluations_of(self, first: int, last: int) -> Trials:
+        search, numbers = self.search, np.arange(first * self.repeats, last * self.repeats)
+        rows = search.decoded(search.starts[first:last]).repeat(self.repeats, axis=0)
+        if self.problem.takes_seed:
+            key = ~search.counters.seed_key  # not the seeds of any run, even one with this seed
+            rows = search.with_seeds(rows, np.array([seed_of(key, n) for n in numbers.tolist()]))
+        return Trials(numbers, search.problem.genes.to_evaluate(rows))
 
-    def _add_repeats(self, piece: Results) -> None:
-        """Holds them back until the elite has all its evaluations, and then adds their mean."""
-        self._held.append(piece)
-        if self._wanted() > 0:
-            return
-        (means, each), self._held = mean_of(self._held, self.problem.descriptors), []
-        outside.tell_mean(self.search, means, each, self.repeats)
-        self._note(means)
-
-    def _add(self, results: Results) -> None:
-        self.search.tell(results)
-        self._note(results)
-
-    def _note(self, results: Results) -> None:
-        rows, valid = slice(self._done, self._done + len(results.fitness)), results.valid()
-        self.fitness[rows][valid], self.descriptors[rows][valid] = (
-            results.fitness[valid],
-            results.descriptors[valid],
-        )
-        self._done = rows.stop
+    def _means(self, arrivals: Iterator[Arrival]) -> Iterator[Arrival]:
+        """Hold an elite's evaluations until it has all, and then give their mean."""
+        held: dict[int, dict[int, Results]] = {}  # by the elite, and the number of the first
+        for numbers, results in arrivals:
+            if not len(numbers):
+                yield numbers, results
+            for elite in np.unique(elites := numbers // self.repeats).tolist():
+                own, pieces = np.flatnonzero(elites == elite), held.setdefault(elite, {})
+                pieces[int(numbers[own[0]])] = results.rows(own)
+                if sum(len(piece.fitness) for piece in pieces.values()) == self.repeats:
+                    each = [piece for _, piece in sorted(held.pop(elite).items())]
+                    mean = mean_of(each, self.problem.descriptors, extra=self.repeats - 1)
+                    yield np.array([elite]), mean
 
     def result(self) -> Result:
         return Result(self._settings, snapshot.capture(self.search, copy=False), self.problem.genes)

@@ -21,7 +21,8 @@ from ..problem.store import Store
 from ..search import stored
 from ..search.archive import Archive
 from ..search.blueprint import Blueprint
-from ..search.feature import Arrays, Feature, Notice
+from ..search.extension import Arrays, Notice
+from ..search.feature import Feature
 from ..storage import runfile
 from ..storage.atomic import exclusive
 from ..storage.schema import blueprint_of
@@ -100,7 +101,7 @@ class Result:
 
     @property
     def _notices(self) -> dict[str, Notice]:
-        return notices(self._problem, self._blueprint.features, self._arrays)
+        return notices(self._problem, self._blueprint.extensions, self._arrays)
 
     def _feature(self, kind: type[Feature]) -> Any:
         return next((each for each in self._blueprint.features if isinstance(each, kind)), None)
@@ -134,9 +135,9 @@ class Result:
         elites = {
             name: arrays[name][rows] for name in ("genotypes", "fitness", "descriptors", "niches")
         }
-        facts = [feature.elite_facts(arrays, rows) for feature in self._blueprint.features]
+        facts = self._blueprint.container.elite_facts(arrays, rows)
         info = InfoFormat(json.loads(str(arrays["journal"]))["info"]).unpack(
-            arrays["info"][rows], self._store, as_floats=any(each.averaged for each in facts)
+            arrays["info"][rows], self._store, as_floats=facts.averaged
         )
         return Archive(
             **elites,

@@ -2,15 +2,17 @@
 
 import contextlib
 import time
+from collections.abc import Iterator
 
-import numpy as np
-
-from ..search import pending
+from ..compiled.arrays import Ints
+from ..evaluation.results import Results
+from ..interrupts import Interrupts
 from ..search.search import Search
 from ..storage import atomic, log
 from ..storage.log import Entry
 from .checkpoints import Checkpoints
 from .diagnostics import advise
+from .inbox import Held, Inbox
 
 _SYNC = 1.0  # seconds between two syncs of the log, at least
 
@@ -19,32 +21,33 @@ class Safekeeping:
     """Its methods must not be cut short by a signal.
 
     Attributes:
-        recalled: By their trials' numbers, results from the log that the search has yet to add.
+        inbox: Results that no checkpoint can hold yet. The log keeps them across checkpoints.
     """
 
     def __init__(self, search: Search, checkpoints: Checkpoints) -> None:
-        self._search, self.checkpoints = search, checkpoints
+        self._search, self.checkpoints, self.inbox = search, checkpoints, Inbox(search)
         self._path = log.path_of(checkpoints.target)
-        self._entries: list[Entry] = []  # of results that may have to wait for earlier ones
         self._writer: log.Writer | None = None
         self._failed = self._said_failure = False
         self._sync_due, self._resumed_at = 0.0, search.evaluations
-        self.recalled: dict[int, Entry] = {}
 
-    def recover(self, *, asynchronous: bool) -> None:
+    def recover(self) -> None:
         """Take what the log of an earlier process holds, and start the log afresh."""
-        search, entries = self._search, self._read()
-        for entry in entries:
-            for row in range(len(entry.numbers)):
-                single = _row_of(entry, row)
-                if asynchronous or entry.handed_out:
-                    _replay(search, single)
-                else:
-                    self.recalled[int(entry.numbers[row])] = single
-        self._entries = list(self.recalled.values())
-        self.recalled = {int(entry.numbers[0]): entry for entry in self._unadded()}
+        entries = self._read()
+        replay(self._search, self.inbox, entries)
         if entries and not self.save():
             self._failed = True  # the old log stays, as no checkpoint has its results
+
+    @contextlib.contextmanager
+    def saving_at_the_end(self, interrupts: Interrupts, name: object) -> Iterator[None]:
+        """However the block ends. An error gains a note of what is saved in the file `name`."""
+        try:
+            yield
+        except BaseException as error:
+            if saved := interrupts.whole(self._finish):
+                error.add_note(f"{saved:,} evaluations are saved in {name}")
+            raise
+        interrupts.whole(self._finish)
 
     def _read(self) -> list[Entry]:
         if not self._path.is_file():
@@ -65,34 +68,37 @@ class Safekeeping:
             )
         return contents.entries
 
-    def keep(self, entry: Entry) -> None:
-        """Results that have arrived. Those that are added as they come have been added."""
-        if not entry.handed_out:
-            batch = self._search.batch
-            if not self.checkpoints.has_key and entry.numbers[0] == batch.numbers[batch.told]:
-                self.checkpoints.hurry()  # a log needs one anyway, and that can hold these
-                return
-            self._entries.append(entry)
+    def log(self, numbers: Ints, results: Results) -> None:
+        """Log results that have just arrived, before the search sees them."""
+        is_next = numbers[0] in self._search.waiting_numbers()[:1]
+        if is_next and not self.checkpoints.has_key:
+            self.checkpoints.hurry()  # a log needs a checkpoint anyway, and that can hold these
+            return
         if self._failed:
             return
         try:
             if self._writer is None:
                 if not self.checkpoints.has_key:
                     self.checkpoints.save()
-                earlier = self._entries if entry.handed_out else self._entries[:-1]
-                self._writer = log.Writer(self._path, self.checkpoints.key, earlier)
-            self._writer.append(entry)
+                self._open_log()
+            assert self._writer
+            self._writer.append(self._entry(Held(numbers, results)))
             if (now := time.monotonic()) > self._sync_due:
                 self._writer.sync()
                 self._sync_due = now + max(_SYNC, 200 * (time.monotonic() - now))
         except OSError as error:
             self._give_up(error)
 
-    def forget(self, numbers: np.ndarray) -> None:
-        """Results that the search has refused."""
-        for number in numbers.tolist():
-            self.recalled.pop(number, None)
-        self._entries = [e for e in self._entries if not np.isin(e.numbers, numbers).any()]
+    def _entry(self, held: Held) -> Entry:
+        search, (numbers, results, genotypes) = self._search, held
+        if genotypes is None:
+            genotypes = search.offspring_of(numbers)["batch_genotypes"]
+        is_single = int(numbers[0]) in search.pending
+        return Entry(numbers, genotypes, results, search.counters.trials if is_single else 0)
+
+    def _open_log(self) -> None:
+        entries = list(map(self._entry, self.inbox.values()))
+        self._writer = log.Writer(self._path, self.checkpoints.key, entries)
 
     def save(self) -> bool:
         """A checkpoint. The log then holds only what that lacks."""
@@ -101,34 +107,24 @@ class Safekeeping:
             self._restart_log()
         return saved
 
-    def finish(self) -> int:
+    def _finish(self) -> int:
         """The last save, if there is anything to save. Returns the evaluations that are safe."""
-        self._entries, made = self._unadded(), self._search.evaluations
+        made = self._search.evaluations
         try:
-            if made > self._resumed_at or self._path.exists() or self._entries:
-                self.checkpoints.save_last(with_key=bool(self._entries))
+            if made > self._resumed_at or self._path.exists() or self.inbox:
+                self.checkpoints.save_last(with_key=bool(self.inbox))
                 self._restart_log()
-                return made + sum(len(entry.numbers) for entry in self._entries)
+                return made + sum(len(held.numbers) for held in self.inbox.values())
             return 0
         finally:
             self._close()
 
-    def _unadded(self) -> list[Entry]:
-        search, batch = self._search, self._search.batch
-        first_unbred = search.counters.trials
-        waiting = {*batch.numbers[batch.told : batch.rows].tolist(), *search.pending}
-        return [
-            entry
-            for entry in self._entries
-            if (last := int(entry.numbers[-1])) >= first_unbred or last in waiting
-        ]
-
     def _restart_log(self) -> None:
         self._close()
-        self._entries, self._failed = self._unadded(), False
+        self._failed = False
         try:
-            if self._entries:
-                self._writer = log.Writer(self._path, self.checkpoints.key, self._entries)
+            if self.inbox:
+                self._open_log()
             else:
                 atomic.remove(self._path)
         except OSError as error:
@@ -151,21 +147,23 @@ class Safekeeping:
             )
 
 
-def _row_of(entry: Entry, row: int) -> Entry:
-    rows = slice(row, row + 1)
-    return Entry(
-        entry.numbers[rows], entry.genotypes[rows], entry.results.rows(rows), entry.handed_out
-    )
+def replay(search: Search, inbox: Inbox, entries: list[Entry]) -> None:
+    """Accept the logged results of single trials, and put those of batches in the inbox.
 
-
-def _replay(search: Search, entry: Entry) -> None:
-    """The same trials are bred again in the same order, so the operator learns as it did then."""
-    number, batch = int(entry.numbers[0]), search.batch
-    while number in batch.numbers[batch.told : batch.rows] or search.counters.trials < max(
-        number + 1, entry.handed_out
-    ):
-        pending.suggest(search)
-    if number in search.pending:
-        is_same = np.array_equal(pending.genotypes_of(search, [number]), entry.genotypes)
-        with contextlib.suppress(ValueError):  # its info is refused, so it is evaluated again
-            pending.report(search, number, entry.results, None if is_same else entry.genotypes)
+    The same trials are bred again in the same order, so the operator learns as it did then.
+    """
+    for entry in entries:
+        for row, number in enumerate(entry.numbers.tolist()):
+            while entry.handed_out and (
+                number in search.waiting_numbers()
+                or search.counters.trials < max(number + 1, entry.handed_out)
+            ):
+                search.hand_out(1, singly=True)
+            is_open = number in search.pending or number in search.waiting_numbers()
+            if is_open or number >= search.counters.trials:
+                rows = slice(row, row + 1)
+                inbox[number] = Held(
+                    entry.numbers[rows], entry.results.rows(rows), entry.genotypes[rows]
+                )
+            if number in search.pending:
+                inbox.release(number)

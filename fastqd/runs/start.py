@@ -14,9 +14,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import checks
+from ..assembly import blueprint_for
 from ..compiled.precompile import compiling
 from ..evaluation.jitted import compiles
-from ..features import blueprint_for
 from ..niches import layers
 from ..niches.niches import Grid, Niches, lookup_kernels
 from ..operators import CMAMAE, Iso, IsoSA, names

@@ -131,7 +131,7 @@ def add(state: State, first: int, last: int) -> None:
     _take(state.count, state, first, last)
     _take(state.insert, state, first, last)
     state.counters.evaluations += last - first
-    state.batch.told = last
+    state.batch.told, state.batch.cause = last, 0
     if last == (len(state.batch.fitness) if state.batch.gathers else state.batch.rows):
         _finish(state)
 

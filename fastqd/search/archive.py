@@ -1,7 +1,6 @@
 """The elites of a run."""
 
 import functools
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +14,7 @@ from ..problem.info import Columns, row_of
 from ..problem.problem import Problem
 from ..problem.space import Space
 from ..tables.values import matrix
-from .feature import EliteFacts
+from .container import EliteFacts
 
 
 class _Four(NamedTuple):
@@ -60,17 +59,16 @@ class Archive:
         division: Niches,
         problem: Problem | None = None,
         info: Columns | None = None,
-        facts: Sequence[EliteFacts] = (),
+        facts: EliteFacts | None = None,
     ) -> None:
         self._problem = problem or Problem(Space(bounds), Space(division.bounds))
         self.info = {key: _read_only(column) for key, column in (info or {}).items()}
-        self._columns = {name: column for each in facts for name, column in each.columns.items()}
-        merits = [each.merit for each in facts if each.merit is not None]
-        self._merit = merits[-1] if merits else self._problem.sign * fitness
-        count = len(fitness)
-        self.evaluations = _read_only(self._columns.get("evaluations", np.ones(count, np.int64)))
-        self.standard_error = _read_only(
-            self._columns.get("standard_error", np.full(count, np.nan))
+        facts, count = facts or EliteFacts({}), len(fitness)
+        self._merit = self._problem.sign * fitness if facts.merit is None else facts.merit
+        once = {"evaluations": np.ones(count, np.int64), "standard_error": np.full(count, np.nan)}
+        self._columns = (once if self._problem.noisy else {}) | facts.columns
+        self.evaluations, self.standard_error = (
+            _read_only(self._columns.get(name, column)) for name, column in once.items()
         )
         self._genotypes = _read_only(genotypes)
         self.fitness = _read_only(fitness)
@@ -141,6 +139,12 @@ class Archive:
     def niche_of(self, descriptors: Any) -> Ints:
         """The niche, filled or not, of each of the descriptors (m, d)."""
         return self._niches.find(matrix(descriptors, self._problem.descriptors, "descriptors"))
+
+    def _of_niches(self, values: Floats) -> Floats:
+        """Return the value that a map shows in each niche, from the elites' values; else NaN."""
+        found = np.full(len(self.centroids), np.nan)
+        found[self.niches] = values
+        return found
 
     def table(self) -> Columns:
         """Equally long arrays by name, with a row per elite, as `pandas.DataFrame` takes them."""

@@ -9,34 +9,44 @@ from .. import checks
 from ..compiled.indirect import Step
 from ..compiled.precompile import Signature
 from ..compiled.structs import Struct
-from ..operators.base import Part, parts_of
+from ..operators.base import Part
 from ..problem import decoding
 from ..problem.problem import Problem
 from ..state import scores
 from ..state.records import Batch, Counters, Elites, Sizes
-from . import algorithm, chain, history, insertion, sampling, threaded_loop
-from .feature import Feature, Stage
+from . import algorithm, chain, failures, history, sampling, threaded_loop
+from .container import Container
+from .extension import Stage
+from .feature import Feature
+
+_AS_THEY_ARE: tuple[Stage, ...] = "insert", "screen", "prepare", "amend", "adopt", "count"
 
 
 class Blueprint:
-    """`make_features` is given the operator's variation, and returns the run's features.
+    """`parts` are the operator's selection and variation.
 
     Attributes:
+        extensions: The features and then the container, in the order of their steps.
         structs: Those that run files keep, by the prefix of their arrays there.
         steps: By their names in `algorithm.State`, but for `locate` and `evaluate`.
     """
 
-    def __init__(self, problem: Problem, operator: Any, sizes: Sizes, make_features: Any) -> None:
-        self.problem, self.operator = problem, operator
-        values = sum(len(choice.values) for choice in problem.genes.choices.values())
-        self.sizes = sizes._replace(choice_values=values, constrained=bool(problem.constraints))
-        selection, self.variation = parts_of(operator, self.sizes, problem.minimize)
-        self.features: Sequence[Feature] = make_features(self.variation)
-        self.info_words = sum(feature.info_words for feature in self.features)
-        self.sizes = self.sizes._replace(info=self.info_words)
-        added = [name for feature in self.features for name in feature.history_columns]
+    def __init__(
+        self,
+        problem: Problem,
+        sizes: Sizes,
+        operator: Any,
+        parts: tuple[Part, Part],
+        features: Sequence[Feature],
+        container: Container,
+    ) -> None:
+        self.problem, self.operator, (selection, self.variation) = problem, operator, parts
+        self.features, self.container, self.extensions = features, container, [*features, container]
+        self.info_words = sum(feature.info_words for feature in features)
+        self.sizes = sizes._replace(info=self.info_words)
+        added = [name for feature in features for name in feature.history_columns]
         self.history_columns = (*history.COLUMNS, *added)
-        has_parents_only = any(feature.has_parents_only for feature in self.features)
+        has_parents_only = any(each.has_parents_only for each in self.extensions)
         self.structs: dict[str, Any] = {
             "counters_": Counters(),
             "": Elites(lowest_elite=scores.lowest_elite(has_parents_only), best=-np.inf),
@@ -44,37 +54,29 @@ class Blueprint:
             "history_": history.History(stride=1, added=len(added)),
             "selection_": selection.own,
             "variation_": self.variation.own,
-            **{f"{feature.name}_": feature.own for feature in self.features},
+            **{f"{each.name}_": each.own for each in self.extensions},
         }
         self.starts = sampling.Starts()
         self.steps = self._steps(selection, self.variation)
 
     def _steps(self, selection: Part, variation: Part) -> dict[str, list[Step]]:
-        offered = [feature.steps() for feature in self.features]
+        offered = [extension.steps() for extension in self.extensions]
 
-        def of_features(stage: Stage) -> list[Step]:
+        def at(stage: Stage) -> list[Step]:
             return [steps[stage] for steps in offered if stage in steps]
-
-        def plain(kernel: Any) -> list[Step]:
-            return [Step(kernel, Struct())]
 
         varying = [Step(variation.kernel, variation.own)] if variation.kernel else []
         learning = [Step(part.learn, part.own) for part in (selection, variation) if part.learn]
         return {
-            "vary": of_features("vary") or varying,
-            "learn": [*of_features("settle"), *learning, *of_features("review")],
+            "vary": at("vary") or varying,
+            "learn": [*at("settle"), *learning, *at("review")],
             "observe": [Step(variation.observe, variation.own)] if variation.observe else [],
-            "insert": of_features("insert") or plain(insertion.insert),
-            "screen": [] if of_features("insert") else plain(insertion.screen),
             "select": [Step(selection.kernel, selection.own)],
             "sample": [Step(sampling.sample, self.starts)],
             "decode": [decoding.step_for(self.problem.genes)],
-            "score": plain(insertion.mark_failures) + of_features("score"),
+            "score": [Step(failures.mark_failures, Struct()), *at("score")],
             "record": [Step(history.record, self.structs["history_"])],
-            "prepare": of_features("prepare"),
-            "amend": of_features("amend"),
-            "adopt": of_features("adopt"),
-            "count": of_features("count"),
+            **{stage: at(stage) for stage in _AS_THEY_ARE},
         }
 
     def check_size(self) -> None:

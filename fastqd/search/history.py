@@ -7,7 +7,7 @@ from ..compiled.jit import inline, kernel
 from ..compiled.rows import copy_row
 from ..compiled.structs import Struct, array, saved, saved_number
 from ..state.records import Batch, Counters, Elites
-from .insertion import SCALE
+from ..state.slots import SCALE
 
 COLUMNS = ("evaluations", "archive_size", "mean_fitness", "max_fitness", "failures")
 MOST_ROWS = 2**17

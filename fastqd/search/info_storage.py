@@ -1,7 +1,7 @@
 """Room for the info in a search's arrays. The first results show its format, which may widen."""
 
 import itertools
-from typing import Any
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,19 +11,20 @@ from ..evaluation.calling import named
 from ..evaluation.results import Results
 from ..problem.info import InfoFormat
 from . import stored
+from .core import Core
+from .offspring import Offspring
 
 
-def store(search: Any, results: Results) -> None:
-    """Into the batch's first waiting rows."""
-    rows = slice(search.batch.told, search.batch.told + len(results.fitness))
-    if make_room(search, results, search.batch.genotypes[rows], search.batch.seeds[rows]):
-        search.info_format.pack(results.info or {}, search.batch.info[rows], search.store)
+def make_room(
+    search: Core,
+    results: Results,
+    trials: Callable[[], Offspring] | None = None,
+    genotypes: Floats | None = None,
+) -> bool:
+    """Fit the format to the results' info. Return False if all failed, and so have none.
 
-
-def make_room(search: Any, results: Results, genotypes: Floats, seeds: Any = None) -> bool:
-    """False if all rows failed. Info that cannot be kept raises a ValueError, and changes nothing.
-
-    `genotypes` and `seeds` are those of the results, for that error's message.
+    Info that cannot be kept raises a ValueError, and changes nothing. The error names a solution
+    from `genotypes`, or else from `trials`.
     """
     info, present = results.info or {}, search.info_format
     if not (info or results.valid().any()):
@@ -39,21 +40,18 @@ def make_room(search: Any, results: Results, genotypes: Floats, seeds: Any = Non
     except ValueError as error:
         if not (valid := results.valid()).any():
             return False
-        if results.solutions is not None:
-            genotypes = stored.genotypes_with(search, results.solutions, genotypes)
-        culprit = search.decoded(genotypes[valid][:1])
-        if seeds is not None and search.problem.takes_seed:
-            culprit = np.column_stack([culprit, seeds[valid][:1]])
-        error.add_note(f"while evaluating {named(search.problem, culprit)}")
+        offspring = trials() if trials else {}
+        genotypes = offspring["batch_genotypes"] if genotypes is None else genotypes
+        rows = search.decoded(stored.genotypes_with(search, results.solutions, genotypes))
+        rows = search.with_seeds(rows, offspring["batch_seeds"]) if offspring else rows
+        error.add_note(f"while evaluating {named(search.problem, rows[valid][:1])}")
         raise
     return True
 
 
-def set_format(search: Any, info_format: InfoFormat, *, keep: bool = False) -> None:
+def set_format(search: Core, info_format: InfoFormat, *, keep: bool = False) -> None:
     """With `keep`, the info so far is carried over into it."""
-    search.problem.check_columns(info_format.forms)
-    for feature in search.features:
-        feature.check_info(info_format)
+    search.problem.check_info(info_format.forms)
     width, sources = search.info_format.width, info_format.words_in(search.info_format)
     if not (keep and np.array_equal(sources, np.arange(width))):
         of_features = np.arange(width, search.sizes.info)
@@ -72,5 +70,5 @@ def set_format(search: Any, info_format: InfoFormat, *, keep: bool = False) -> N
                     offspring[prefix + name] = np.where(sources >= 0, old[..., sources], np.nan)
         search.sizes = sizes
     search.info_format = info_format
-    for feature in search.features:
-        feature.on_info(info_format)
+    for extension in search.extensions:
+        extension.on_info(info_format)

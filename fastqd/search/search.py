@@ -1,79 +1,59 @@
-"""One search: its state put together, and the algorithm's steps as Python takes them."""
+"""One search, as Python drives it: `hand_out` gives numbered trials, and `accept` takes results.
+
+Trials come from the open batch, or singly. A single trial is an offspring that has been put aside.
+When its result comes, it joins the open batch and is inserted at once. Either way, the operator
+learns when the batch is full.
+"""
 
 import contextlib
-from collections.abc import Iterator
+import functools
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
-from ..compiled.arrays import Floats
-from ..evaluation.results import Results
+from ..compiled.arrays import Floats, Ints
+from ..evaluation.results import CAUSES, Results, Trials
 from ..niches.niches import Niches
-from ..operators.base import Surroundings
-from ..problem.info import InfoFormat
-from ..problem.objects.space import ObjectSpace
-from ..problem.store import Store
-from ..state import scores
-from ..state.records import BRED
-from . import algorithm, history, info_storage, python_variation, stored
+from ..state.records import BRED, NO_PARENT, OUTSIDE, UNNUMBERED
+from . import algorithm, info_storage, python_variation, stored
 from .blueprint import Blueprint
-from .chain import chained
+from .core import Core
 from .feature import SolutionMaker
-from .offspring import Offspring, OffspringRows
+from .offspring import Offspring
 
 
-class Search:
+class Search(Core):
     """Its arguments are already checked. `initial` is a number of random genotypes, or those.
 
     Attributes:
-        causes: Of failures, but for NaN: each one's "count", first "solution" and "detail".
         maker: The feature that makes the solutions, if the operator does not.
-        observers: The features that must see all results.
-        pending: The open trials by their numbers. `pending.py` opens and closes them.
-        store: Solutions that are objects, and long texts of the info.
     """
 
     def __init__(
         self, blueprint: Blueprint, niches: Niches, initial: int | Floats, seed: int
     ) -> None:
-        self.problem, self.operator = blueprint.problem, blueprint.operator
-        self.sizes, self.variation = blueprint.sizes, blueprint.variation
-        self.features, self.structs = blueprint.features, blueprint.structs
-        self.history_columns = blueprint.history_columns
-        self.observers = [feature for feature in self.features if feature.sees_results]
+        super().__init__(
+            blueprint.problem,
+            blueprint.sizes,
+            blueprint.structs,
+            blueprint.steps,
+            blueprint.variation,
+            blueprint.container,
+            blueprint.extensions,
+        )
+        self.operator, self.features = blueprint.operator, blueprint.features
         self.maker = next((f for f in self.features if isinstance(f, SolutionMaker)), None)
-        genes = self.problem.genes
-        self.store = genes.store if isinstance(genes, ObjectSpace) else Store()
-        self._pauses = any(feature.pauses for feature in self.features)
-        for struct in self.structs.values():
-            struct.allocate(self.sizes.room())
-        self.counters, self.elites = self.structs["counters_"], self.structs[""]
-        self.batch, self.history = self.structs["batch_"], self.structs["history_"]
-
-        self.starts = np.empty((0, self.sizes.genes)) if isinstance(initial, int) else initial
-        blueprint.starts.genotypes = self.starts
+        self._pausing = [feature for feature in self.features if feature.pauses]
+        self._breeds_in_python = bool(self.state.varies_in_python or self.maker)
+        self._batch_shape = self.batch.genotypes.shape
+        blueprint.starts.genotypes = self.starts = (
+            self.starts if isinstance(initial, int) else initial
+        )
+        self.counters.given = len(self.starts)
         self.counters.initial = initial if isinstance(initial, int) else len(initial)
         self.counters.seed_key = np.random.SeedSequence(seed).generate_state(2).view(np.int64)[0]
-        self.elites.descriptor_range[:] = np.inf, -np.inf
-        self.elites.last_failure[:] = np.nan
-        self.history.rows = np.empty((history.MOST_ROWS, len(self.history_columns)))
-        self.measurements = np.empty((0, len(self.history_columns) + 2))
-        self.info_format = InfoFormat({})
-        self.causes: dict[str, dict[str, Any]] = {}
-        self.offspring = OffspringRows(self.structs)
-        self.pending: dict[int, Offspring] = {}
-        self._aside: list[Offspring] = []
-
-        steps, self._batch_shape = blueprint.steps, self.batch.genotypes.shape
-        self._varies_in_python = not steps["vary"]
-        self.state = algorithm.State(
-            counters=self.counters,
-            elites=self.elites,
-            batch=self.batch,
-            breeds_whole=bool(steps["prepare"] or steps["amend"] or self.variation.whole),
-            varies_in_python=self._varies_in_python,
-            **{name: chained(several) for name, several in steps.items()},
-        )
         self.set_niches(niches)
         self._start_features()
 
@@ -88,78 +68,77 @@ class Search:
         vars(self).update(state)
         self._start_features()
 
-    def set_niches(self, niches: Niches) -> None:
-        self.niches, self.state.locate = niches, niches.lookup
-        if self.variation.connect:
-            rounding = chained([step for each in self.features if (step := each.rounding())])
-            choices = {j: len(choice.values) for j, choice in self.problem.genes.choices.items()}
-            of_niches = niches.unit, niches.ends, niches.logs, niches.lookup
-            self.variation.connect(self.variation.own, Surroundings(*of_niches, rounding, choices))
-        for feature in self.features:
-            feature.on_niches(self)
-
-    @property
-    def evaluations(self) -> int:
-        return self.counters.evaluations
-
-    @property
-    def waiting(self) -> int:
-        """The number of offspring in the open batch that still need evaluating."""
-        return self.batch.rows - self.batch.told
-
     @property
     def needs_python(self) -> bool:
-        """Whether the next results must go through `tell`, for what they show of the function."""
+        """Whether the next results must go through `accept`, and not through the compiled loop."""
         unknown_info = bool(self.problem.required_info) and not self.info_format.forms
-        return (
-            unknown_info
-            or self.has_only_known
-            or any(feature.previews for feature in self.features)
+        watched = any(feature.watches(self) for feature in self._pausing)
+        return unknown_info or watched or self.has_only_known or bool(self.store)
+
+    # Handing trials out.
+
+    def hand_out(self, most: int, *, singly: bool = False, bred_anew: bool = False) -> Trials:
+        """Return up to `most` of the trials that wait in the open batch, or in a new one.
+
+        They wait, and are handed out again, until their results are accepted. With `singly`,
+        each leaves the batch and becomes `pending`, and further ones are bred from all results so
+        far. With `bred_anew` too, the waiting ones stay where they are.
+        """
+        batch = self.batch
+        if singly:
+            numbers = [self._open_single(bred_anew)]
+            while len(numbers) < most and self.can_breed:
+                numbers.append(self._open_single(bred_anew))
+            return self.open_trials(numbers)
+        if self._breeds_in_python or batch.gathers or self.store:
+            self.breed()
+        solutions = np.empty(self._batch_shape)
+        count = min(algorithm.ask.call(self.state, solutions), most)
+        rows = slice(told := batch.told, told + count)
+        if self.maker:
+            return Trials(
+                batch.numbers[rows].copy(), self.maker.orders(self, self.offspring.take(rows))
+            )
+        return Trials(
+            batch.numbers[rows].copy(), self.with_seeds(solutions[:count], batch.seeds[rows])
         )
 
-    @property
-    def has_only_known(self) -> bool:
-        """Whether all that it holds was given to it, so the function's info is still unseen."""
-        return bool(self.counters.known) and self.counters.evaluations == self.counters.failures
+    def open_trials(self, numbers: Sequence[int]) -> Trials:
+        """Return pending trials as they were handed out."""
+        several = [self.pending[number] for number in numbers]
+        offspring = several[0] if len(several) == 1 else self.offspring.stacked(several)
+        if self.maker:
+            return Trials(np.array(numbers), self.maker.orders(self, offspring))
+        solutions = self.decoded(offspring["batch_genotypes"])
+        return Trials(np.array(numbers), self.with_seeds(solutions, offspring["batch_seeds"]))
 
-    def offspring_outside_batch(self) -> list[Offspring]:
-        return [*self.pending.values(), *self._aside]
+    def offspring_of(self, numbers: Ints) -> Offspring:
+        """Return a copy of trials that are all pending, or all wait in the open batch."""
+        if int(numbers[0]) in self.pending:
+            return self.offspring.stacked(self.pending[number] for number in numbers.tolist())
+        return self.offspring.take(self._rows_in_batch(numbers))
 
-    def elite_slots(self) -> np.ndarray:
-        """Which slots hold an elite, and not just a parent."""
-        filled = self.elites.niches[: self.counters.elites]
-        return scores.is_elite(self.elites, self.elites.fitness[filled])
+    def _rows_in_batch(self, numbers: Ints) -> Ints:
+        waiting = self.waiting_numbers()
+        order = waiting.argsort()
+        return self.batch.told + order[waiting.searchsorted(numbers, sorter=order)]
 
-    def summary(self) -> Floats:
-        """The history's columns for the search as it stands."""
-        row = np.empty(len(self.history_columns))
-        history.summarise(self.history, self.counters, self.elites, row)
-        return row
+    def waiting_numbers(self) -> Ints:
+        return self.batch.numbers[self.batch.told : self.batch.rows]
 
-    def take_step(self, name: str, first: int, last: int) -> None:
-        if step := getattr(self.state, name):
-            step.kernel(step.own, self.counters, self.elites, self.batch, first, last)
-
-    # Handing solutions out.
+    def open_batch_of(self, genotypes: Floats, *, known: bool = False) -> Ints:
+        """Make trials of solutions from outside, while no batch is open. Return their numbers."""
+        batch, counters, count = self.batch, self.counters, len(genotypes)
+        batch.rows, batch.genotypes[:count] = count, genotypes
+        batch.origins[:count], batch.parents[:count] = OUTSIDE, NO_PARENT
+        batch.numbers[:count] = UNNUMBERED if known else counters.trials + np.arange(count)
+        counters.trials += 0 if known else count
+        self.take_step("adopt", 0, count)
+        return self.waiting_numbers().copy()
 
     @property
     def can_breed(self) -> bool:
-        return self.maker is None or self.maker.can_breed(self)
-
-    def before_breeding(self) -> None:
-        if not self.can_breed:
-            causes = [cause["detail"].rstrip() for cause in self.causes.values()]
-            raise RuntimeError(
-                "there is no parent to mutate, as none of the initial solutions has succeeded so "
-                "far, and Objects has no sample to make others"
-                + "".join(f". One failed with:\n{cause}" for cause in causes if cause)
-            )
-        self.tidy()
-
-    def tidy(self) -> None:
-        """Free what is no longer needed. The caller must hold no key that the search lacks."""
-        if self.store.has_doubled and not self.waiting:
-            self.store.sweep(stored.keys_in_use(self))
+        return not (self.maker and self.maker.obstacle(self))
 
     def breed(self) -> None:
         """Open the next batch and fill it with genotypes, unless one is open."""
@@ -167,14 +146,181 @@ class Search:
         self.stop_gathering()
         if batch.rows:
             return
-        self.before_breeding()
+        self._before_breeding()
         try:
             algorithm.ask.call(self.state, np.empty(self._batch_shape))
-            if self._varies_in_python and batch.origins[0] == BRED:
-                python_variation.vary(self, 0, batch.rows)
+            if self.state.varies_in_python and batch.origins[0] == BRED:
+                python_variation.vary(self, self.operator, 0, batch.rows)
         except BaseException:
             self.undo_breeding()
             raise
+
+    def undo_breeding(self) -> None:
+        """Close the batch as if it had never been opened. None of it may have been accepted."""
+        if self.batch.rows:
+            self.counters.starts = self.batch.first_start
+            self.counters.trials -= self.batch.rows
+            self.batch.rows = 0
+
+    def batch_end(self) -> int:
+        """Return the evaluations at which the open batch ends. One is bred if none is open."""
+        self.breed()
+        return self.evaluations + self.waiting
+
+    def _before_breeding(self) -> None:
+        if self.maker and (obstacle := self.maker.obstacle(self)):
+            raise RuntimeError(obstacle)
+        stored.tidy(self)
+
+    def _open_single(self, bred_anew: bool) -> int:
+        batch, rows = self.batch, self.offspring
+        if self.waiting and not bred_anew:
+            offspring = rows.take(slice(batch.told, batch.told + 1))
+            rows.put(rows.take(slice(batch.told + 1, batch.rows)), batch.told)
+            batch.rows, batch.gathers = batch.rows - 1, True
+        else:
+            offspring = self._bred_alone()
+        number = int(offspring["batch_numbers"][0])
+        self.pending[number] = offspring
+        return number
+
+    def _bred_alone(self) -> Offspring:
+        counters, size = self.counters, self.sizes.batch
+        self._before_breeding()
+        if counters.elites and not counters.taught and counters.starts >= counters.initial:
+            with self.waiting_aside():  # an operator needs a finished batch to start from
+                pass
+        # An operator may give each part of a batch its own kind of offspring. So trials go through
+        # all rows, in strides that mix the parts. Whatever holds the row meanwhile is put back.
+        row = counters.trials * _stride(size) % size
+        rows, before = slice(row, row + 1), (counters.trials, counters.starts)
+        holder, counters.salt = self.offspring.take(rows), ~counters.trials << 32
+        try:
+            algorithm.breed_row.call(self.state, row)
+            if self.state.varies_in_python and self.batch.origins[row] == BRED:
+                python_variation.vary(self, self.operator, row, row + 1)
+            return self.offspring.take(rows)
+        except BaseException:
+            counters.trials, counters.starts = before
+            raise
+        finally:
+            counters.salt = 0
+            self.offspring.put(holder, row)
+
+    # Accepting results.
+
+    def accept(self, numbers: Ints, results: Results, genotypes: Floats | None = None) -> int:
+        """Add the leading results whose turn has come, and return how many those were.
+
+        A batch takes results in the order in which its trials wait, so that timing cannot change
+        the archive. A pending trial's turn is at any time, but it goes alone. `genotypes` are what
+        was evaluated, if that may differ from what was handed out. An error changes nothing.
+        """
+        batch, count = self.batch, len(numbers)
+        is_single = bool(self.pending) and int(numbers[0]) in self.pending
+        if is_single:
+            count = 1
+        elif (waiting := batch.numbers[batch.told : batch.rows]).tobytes() != numbers.tobytes():
+            in_turn = waiting[:count] == numbers[: len(waiting)]
+            count = int(np.append(in_turn, False).argmin())
+            if not count:
+                return 0
+        if count < len(results.fitness):
+            results = results.rows(slice(count))
+            genotypes = None if genotypes is None else genotypes[:count]
+        has_info = bool(results.info or self.info_format.forms or self.problem.required_info)
+        if has_info:
+            has_info = info_storage.make_room(
+                self, results, lambda: self.offspring_of(numbers[:count]), genotypes
+            )
+        if not is_single:
+            self._add(results, genotypes, has_info)
+        elif batch.rows < self.sizes.batch:
+            self._add_single(int(numbers[0]), results, genotypes, has_info)
+        else:
+            with self.waiting_aside():  # all of the batch has been handed out, so it has no room
+                self._add_single(int(numbers[0]), results, genotypes, has_info)
+        return count
+
+    def accepts_in_one_step(self, results: Results) -> bool:
+        """Whether a signal that cuts `accept` short finds these results all added, or none."""
+        has_steps = self._pausing or self.maker or self.info_format.forms
+        return not (results.info or results.cause or has_steps)
+
+    def bring_forward(self, numbers: Ints) -> None:
+        """Give these waiting trials the next turns, in this order."""
+        rows, told = self._rows_in_batch(numbers), self.batch.told
+        others = np.setdiff1d(np.arange(told, self.batch.rows), rows)
+        self.offspring.put(self.offspring.take(np.concatenate([rows, others])), told)
+
+    def _add_single(
+        self, number: int, results: Results, genotype: Floats | None, has_info: bool
+    ) -> None:
+        batch, row = self.batch, self.batch.told
+        if self.waiting:
+            self.offspring.put(self.waiting_offspring(), row + 1)
+        self.offspring.put(self.pending.pop(number), row)
+        batch.rows, batch.gathers = batch.rows + 1, True
+        self._add(results, genotype, has_info)
+        if batch.told:
+            self.take_step("observe", row, row + 1)
+
+    def _add(self, results: Results, genotypes: Floats | None, has_info: bool) -> None:
+        """Add the results of the first waiting trials."""
+        batch, scored = self.batch, False
+        rows = slice(first := batch.told, first + len(results.fitness))
+        if len(results.descriptors) != len(results.fitness) or rows.stop > batch.rows:
+            raise ValueError(f"there are {len(results.fitness)} results for {self.waiting} trials")
+        if genotypes is not None and not np.array_equal(genotypes, batch.genotypes[rows]):
+            batch.genotypes[rows] = genotypes
+            self.take_step("adopt", first, rows.stop)
+        if self.maker:
+            self.maker.take_solutions(self, results, batch.genotypes[rows])
+        if has_info:
+            self.info_format.pack(results.info or {}, batch.info[rows], self.store)
+        if self.problem.timed:
+            batch.seconds[rows] = np.nan if results.seconds is None else results.seconds
+        if results.repeats is not None:
+            self._note_means(results.repeats)
+        for feature in self._pausing:
+            if feature.watches(self):
+                if not scored:
+                    batch.fitness[rows], batch.descriptors[rows], scored = *results[:2], True
+                    self.take_step("score", first, rows.stop)
+                feature.before_adding(self, rows)
+        if results.cause:
+            self._note_failures(results)
+        algorithm.tell.call(self.state, results.fitness, results.descriptors, scored)
+        if batch.pause:
+            self.end_pause()
+
+    def _note_means(self, repeats: np.ndarray) -> None:
+        for row, behind in enumerate(repeats, self.batch.told):
+            if behind:
+                self.container.expect_mean(row, behind.each)
+                self.counters.evaluations += behind.extra
+
+    def _note_failures(self, results: Results) -> None:
+        solution = self.decoded(self.batch.genotypes[self.batch.told, None])[0]
+        example = {"solution": self.problem.genes.shown(solution), "detail": results.detail}
+        cause = self.causes.setdefault(str(results.cause), {"count": 0} | example)
+        cause["count"] += len(results.fitness)
+        self.batch.cause = list(CAUSES).index(str(results.cause))
+
+    # Ending batches.
+
+    @contextlib.contextmanager
+    def waiting_aside(self) -> Iterator[None]:
+        """Set unevaluated offspring aside during the `with` block, then restore them."""
+        self.aside.append(waiting := self.waiting_offspring())
+        try:
+            self.end_batch()
+            yield
+            self.end_batch()
+        finally:
+            self.aside.pop()
+            self.offspring.put(waiting, 0)
+            self.batch.rows = len(waiting["batch_numbers"])
 
     def stop_gathering(self) -> None:
         """Go back to whole batches after results that came one by one."""
@@ -182,91 +328,6 @@ class Search:
             self.batch.gathers = False
             if not self.waiting:
                 self.end_batch()
-
-    def undo_breeding(self) -> None:
-        """As if the batch had never been opened. None of it may have been told."""
-        if self.batch.rows:
-            self.counters.starts = self.batch.first_start
-            self.counters.trials -= self.batch.rows
-            self.batch.rows = 0
-
-    def batch_end(self) -> int:
-        """The evaluations at which the open batch ends. One is bred if none is open."""
-        self.breed()
-        return self.evaluations + self.waiting
-
-    def waiting_offspring(self) -> Offspring:
-        return self.offspring.take(slice(self.batch.told, self.batch.rows))
-
-    def ask(self) -> Any:
-        """The waiting solutions in a new array, with a last column of seeds if they need one.
-
-        With a `maker`, they are its orders.
-        """
-        if self.maker:
-            self.breed()
-            return self.maker.orders(self, self.waiting_offspring())
-        if self._varies_in_python or self.batch.gathers or self.store:
-            self.breed()
-        solutions = np.empty(self._batch_shape)
-        count = algorithm.ask.call(self.state, solutions)
-        if self.problem.takes_seed:
-            seeds = self.batch.seeds[self.batch.told : self.batch.rows]
-            return np.column_stack([solutions[:count], seeds])
-        return solutions if count == len(solutions) else solutions[:count]
-
-    def decoded(self, genotypes: Floats) -> Floats:
-        solutions, (decode, own) = np.empty(genotypes.shape), self.state.decode
-        decode(own, genotypes, solutions)
-        return solutions
-
-    # Taking results in. An error leaves the search as it was.
-
-    def tells_in_one_step(self, results: Results) -> bool:
-        """Whether a signal that cuts `tell` short finds these results all added, or none."""
-        return not (
-            results.info
-            or results.cause
-            or self._pauses
-            or self.observers
-            or self.info_format.forms
-        )
-
-    def tell(self, results: Results) -> None:
-        """Add the results of the first waiting solutions."""
-        fitness, descriptors, info, cause = results[:4]
-        batch, first, scored = self.batch, self.batch.told, False
-        if len(fitness) > batch.rows - first or len(fitness) != len(descriptors):
-            raise ValueError(f"{len(fitness)} results were told, but {self.waiting} solutions wait")
-        if info or self.info_format.forms or self.problem.required_info:
-            info_storage.store(self, results)
-        for feature in self.observers:
-            feature.before_telling(self, results)
-        if self._pauses and any(feature.previews for feature in self.features):
-            self._preview(results)
-            scored = True
-        if cause:
-            self._tell_failures(results, scored)
-        else:
-            algorithm.tell.call(self.state, fitness, descriptors, scored)
-        for feature in self.observers:
-            feature.after_telling(results, first)
-        if batch.pause:
-            self.end_pause()
-
-    @contextlib.contextmanager
-    def waiting_aside(self) -> Iterator[None]:
-        """The block has the batch to itself. Offspring that waited are then the open batch."""
-        batch = self.batch
-        self._aside.append(waiting := self.waiting_offspring())
-        try:
-            self.end_batch()
-            yield
-            self.end_batch()
-        finally:
-            self._aside.pop()
-            self.offspring.put(waiting, 0)
-            batch.rows = len(waiting["batch_numbers"])
 
     def end_batch(self) -> None:
         """Finish the open batch with the results that it has, and forget the rest of it."""
@@ -278,24 +339,12 @@ class Search:
             self.end_pause()
 
     def end_pause(self) -> None:
-        for feature in self.features:
+        for feature in self._pausing:
             feature.on_pause(self)
         self.batch.pause = 0
 
-    def _preview(self, results: Results) -> None:
-        batch, first, last = self.batch, self.batch.told, self.batch.told + len(results.fitness)
-        batch.fitness[first:last], batch.descriptors[first:last] = results[:2]
-        self.take_step("score", first, last)
-        for feature in self.features:
-            if feature.previews:
-                feature.preview(self, first, last)
 
-    def _tell_failures(self, results: Results, scored: bool) -> None:
-        """They have a cause and an example of their own, so the example of a NaN stays."""
-        solution = self.decoded(self.batch.genotypes[self.batch.told, None])[0]
-        example = {"solution": self.problem.genes.shown(solution), "detail": results.detail}
-        cause = self.causes.setdefault(str(results.cause), {"count": 0} | example)
-        cause["count"] += len(results.fitness)
-        last_nan = self.elites.last_failure.copy()
-        algorithm.tell.call(self.state, results.fitness, results.descriptors, scored)
-        self.elites.last_failure[:] = last_nan
+@functools.cache
+def _stride(size: int) -> int:
+    """Near the golden section, and with no factor in common with the size."""
+    return next(k for k in range(int(0.382 * size) + 1, 2 * size + 2) if math.gcd(k, size) == 1)

@@ -7,13 +7,13 @@ import numpy as np
 
 from ..problem.info import InfoFormat
 from . import info_storage, stored
-from .feature import Arrays
-from .search import Search
+from .core import Core
+from .extension import Arrays
 
 PENDING = "pending_"  # in front of the name of an array of offspring, for those of open trials
 
 
-def _views(search: Search) -> Iterator[tuple[str, np.ndarray]]:
+def _views(search: Core) -> Iterator[tuple[str, np.ndarray]]:
     """The filled rows of every array that the search's structs declare as saved."""
     filled = search.sizes.filled(search.counters.elites, search.batch.rows, search.batch.told)
     for prefix, struct in search.structs.items():
@@ -22,7 +22,7 @@ def _views(search: Search) -> Iterator[tuple[str, np.ndarray]]:
                 yield prefix + name, getattr(struct, name)[: shape[0]]
 
 
-def _numbers(search: Search) -> Arrays:
+def _numbers(search: Core) -> Arrays:
     return {
         prefix + name: np.array(value)
         for prefix, struct in search.structs.items()
@@ -30,7 +30,7 @@ def _numbers(search: Search) -> Arrays:
     }
 
 
-def glance(search: Search) -> Arrays:
+def glance(search: Core) -> Arrays:
     """What notices are made from. It takes no copy and no pass over the elites."""
     journal = {"info": search.info_format.forms, "causes": search.causes}
     return {
@@ -43,7 +43,7 @@ def glance(search: Search) -> Arrays:
     }
 
 
-def capture(search: Search, *, copy: bool) -> Arrays:
+def capture(search: Core, *, copy: bool) -> Arrays:
     """Without `copy`, the arrays are views that last only until the search moves on."""
     history, sign = search.history.rows[: search.history.length], search.problem.sign
     recorded = history[-1, 0] if len(history) else -search.counters.known
@@ -51,14 +51,14 @@ def capture(search: Search, *, copy: bool) -> Arrays:
         history = np.vstack([history, search.summary()])
     changing = glance(search) | {"history": _signed(history, sign)}
     open_trials = search.offspring.stacked(search.pending.values())
-    scores, is_elite = search.elites.fitness[changing["niches"]], search.elite_slots()
+    scores, is_elite = search.elites.scores[: search.counters.elites], search.elite_slots()
     return {
         **{
             name: array.copy() if copy and name != "centroids" else array
             for name, array in changing.items()
         },
         **{PENDING + name: rows for name, rows in open_trials.items()},
-        **{name: rows for each in search.features for name, rows in each.growing_arrays().items()},
+        **{name: table.rows for name, table in search.tables.items()},
         **stored.captured(search),
         "fitness": np.where(is_elite, sign * scores, np.nan),
         "unfit_scores": scores[~is_elite],
@@ -76,7 +76,7 @@ def _signed(history: np.ndarray, sign: int) -> np.ndarray:
     return history
 
 
-def restore(search: Search, arrays: Arrays) -> None:
+def restore(search: Core, arrays: Arrays) -> None:
     """Bring a new search, made with the same settings, to where the arrays left off."""
     elites, journal, sign = search.elites, json.loads(str(arrays["journal"])), search.problem.sign
     search.causes = journal["causes"]
@@ -90,8 +90,8 @@ def restore(search: Search, arrays: Arrays) -> None:
         view[:] = arrays[name]
     scores = sign * arrays["fitness"]
     scores[np.isnan(scores)] = arrays["unfit_scores"]
-    elites.fitness[arrays["niches"]] = scores
-    elites.slots[arrays["niches"]] = np.arange(search.counters.elites)
+    elites.scores[: len(scores)] = scores
+    search.container.rebuild()
     length = search.history.length
     search.history.rows[:length] = _signed(arrays["history"][:length], sign)
     search.measurements = _signed(arrays["measurements"], sign)
@@ -102,5 +102,5 @@ def restore(search: Search, arrays: Arrays) -> None:
         search.pending[number] = {
             name: rows[row : row + 1].copy() for name, rows in carried.items()
         }
-    for feature in search.features:
-        feature.restore(arrays)
+    for name in search.tables.keys() & arrays.keys():
+        search.tables[name].hold(arrays[name])

@@ -10,7 +10,8 @@ from ..compiled.structs import Axes, Struct, array, saved, saved_number
 
 FAILED, UNPLACED = -1, -2  # in place of a niche
 NO_PARENT = -1  # in place of a slot
-REJECTED, ADDED, REPLACED = range(3)  # outcomes
+UNNUMBERED = -1  # in place of the number of a trial, for a result that the run was given
+REJECTED, ADDED, REPLACED = range(3)  # outcomes; with REPLACED, the slot's earlier elite has left
 # Origins: a start, an operator's offspring, a solution evaluated again, one that the user brought.
 SAMPLED, BRED, REPEATED, OUTSIDE = range(4)
 
@@ -21,6 +22,7 @@ class Counters(Struct):
     seed_key: int = saved_number()
     salt: int  # varies the random numbers of an offspring that is bred by itself; else 0
     initial: int  # the number of starts that come before breeding
+    given: int  # of those, the ones that the user gave, which stay as they are
     starts: int = saved_number()  # handed out so far
     trials: int = saved_number()  # solutions that have been given a number
     evaluations: int = saved_number()
@@ -34,35 +36,38 @@ class Counters(Struct):
 class Sizes(NamedTuple):
     """With "elites", "offspring" and "results", these name the axes of a struct's arrays.
 
-    Those three have room for every niche or row of a batch, but only their filled rows are saved.
+    Those three have room for every slot or row of a batch, but only their filled rows are saved.
     """
 
     genes: int
     descriptors: int
     niches: int
     batch: int
+    slots: int = 0  # the most elites that the container can hold
     info: int = 0  # words, once the first evaluation has shown them
     choice_values: int = 0  # of all choices together
     constrained: bool = False
 
     def room(self) -> Axes:
-        return self.filled(self.niches, self.batch, self.batch)
+        return self.filled(self.slots, self.batch, self.batch)
 
     def filled(self, elites: int, offspring: int, results: int) -> Axes:
         return self._asdict() | {"elites": elites, "offspring": offspring, "results": results}
 
 
 class Elites(Struct):
-    """Elites fill slots 0, 1, 2, ... and stay there, so that selection is one random index.
+    """What a container shows of its elites. Only the container changes it.
 
-    `fitness` holds scores, which `scores.py` explains.
+    Elites fill slots 0, 1, 2, ... without gaps, so that selection is one random index. A newcomer
+    must beat the bar of its niche, and it gains as much as its score lies above that bar.
+    `scores.py` explains scores.
     """
 
     genotypes: Floats = saved("elites", "genes", fill=None)  # in the unit cube
     descriptors: Floats = saved("elites", "descriptors")
     niches: Ints = saved("elites", dtype=np.int64)
-    slots: Ints = array("niches", dtype=np.int64)  # where one is filled
-    fitness: Floats = array("niches", fill=-np.inf)
+    scores: Floats = array("elites")
+    bars: Floats = array("niches", fill=-np.inf)  # minus infinity while a niche is empty
     descriptor_range: Floats = saved("descriptors", 2)  # of all evaluations that did not fail
     info: Floats = saved("elites", "info")
     last_failure: Floats = saved(1, "genes")
@@ -85,17 +90,21 @@ class Batch(Struct):
     gathers: int = saved_number()  # whether rows join it one by one, so that it ends only when full
     first_start: int  # which of the starts belongs in row 0
     pause: int  # set by a step that needs Python before the next batch
-    numbers: Ints = saved("offspring", dtype=np.int64)  # of the trials
+    cause: int  # of the failures that are being added, as an index into `CAUSES`; 0 is NaN
+    numbers: Ints = saved("offspring", dtype=np.int64)  # of the trials; UNNUMBERED if known
     origins: Ints = saved("offspring", dtype=np.int64)
     parents: Ints = saved("offspring", dtype=np.int64)  # slots, of rows that are BRED or REPEATED
     genotypes: Floats = saved("offspring", "genes")
     seeds: Ints = saved("offspring", dtype=np.int64)  # for a function that takes one
     mates: Ints = array("batch", dtype=np.int64)
+    unwanted: Ints = array("batch", dtype=np.int64)  # whether a user's operator should try again
     fitness: Floats = saved("results")  # scores
     descriptors: Floats = saved("results", "descriptors")
     niches: Ints = saved("results", dtype=np.int64)  # or FAILED
     outcomes: Ints = saved("results", dtype=np.int64)
+    slots: Ints = array("batch", dtype=np.int64)  # that a row took, unless it was REJECTED
     info: Floats = saved("results", "info")
+    seconds: Floats = array("batch")  # that each evaluation took, if the problem is `timed`
     # Set only where a score may be other than the fitness: that fitness, as it is maximised, and
     # how far the solution is from feasible, which is negative if it has room to spare.
     raw_fitness: Floats = saved("results")

@@ -17,7 +17,7 @@ An unproven score only ranks the candidates of a noisy niche, and never stands i
 import numpy as np
 
 from ..compiled.jit import inline
-from .records import Elites
+from .records import Batch, Elites
 
 LARGEST_FITNESS = 2.0**988  # in size, where a search has such scores
 VACANT = -np.finfo(float).max
@@ -32,6 +32,12 @@ def lowest_elite(has_parents_only: bool) -> float:
 @inline
 def is_elite(elites: Elites, score: float) -> bool:
     return score > elites.lowest_elite
+
+
+@inline
+def fitness_of(elites: Elites, batch: Batch, row: int) -> float:
+    """A result's fitness as it is maximised, whatever its score."""
+    return batch.raw_fitness[row] if elites.lowest_elite > -np.inf else batch.fitness[row]
 
 
 @inline

@@ -14,7 +14,7 @@ from numpy.lib import format as npy
 from .. import checks
 from ..features import trials
 from ..search import stored
-from ..search.feature import Arrays
+from ..search.extension import Arrays
 from . import growing, schema
 from .atomic import replacing
 from .migration import format_1, format_2
@@ -88,7 +88,7 @@ def _read(bundle: zipfile.ZipFile, path: Any) -> tuple[dict[str, Any], dict[str,
         journal = _json(bundle, "journal")
     settings = settings if version == FORMAT else settings | format_2.SETTINGS
     present = {member.removesuffix(".npy") for member in bundle.namelist()}
-    sizing = [*schema.SIZING, *(GROWING & present)]
+    sizing = [*schema.SIZING]
     if version > 2:
         sizing.append("pending_batch_numbers")
     claimed = {"pending_batch_numbers": (0,)} | {name: _header(bundle, name)[1] for name in sizing}
@@ -96,11 +96,13 @@ def _read(bundle: zipfile.ZipFile, path: Any) -> tuple[dict[str, Any], dict[str,
     if version == FORMAT:
         counts = {name: _member(bundle, name, np.dtype(np.int64), ()) for name in schema.COUNTS}
         forms = schema.forms_of(blueprint, journal, counts, claimed)
-        for name in {stored.OWN, stored.OF_TRIALS} & present:
-            forms[name] = np.dtype(np.float64), (*_header(bundle, name)[1][:1], 1)
-        arrays = _members(bundle, forms, path)
+        for name in {stored.OWN, *(GROWING if settings["keep_trials"] else ())} & present:
+            rows, width = _header(bundle, name)[1]
+            forms[name] = np.dtype(np.float64), (rows, width if name == trials.TABLE else 1)
         if LOG_KEY in present:
-            arrays[LOG_KEY] = _member(bundle, LOG_KEY, np.dtype(np.int64), ())
+            forms[LOG_KEY] = np.dtype(np.int64), ()
+        _refuse_strays(present - forms.keys())
+        arrays = _members(bundle, forms, path)
         for name in GROWING & arrays.keys():
             if _RECEIPT + name in present:
                 arrays[name] = _from_beside(bundle, path, name, arrays[name].shape[1])
@@ -121,6 +123,13 @@ def _read(bundle: zipfile.ZipFile, path: Any) -> tuple[dict[str, Any], dict[str,
     return settings, arrays
 
 
+def _refuse_strays(names: set[str]) -> None:
+    """An array that the settings do not call for shows that they have been changed."""
+    for name in sorted(names - {_MARKER, "settings", "journal"}):
+        if not name.startswith(_RECEIPT):
+            raise ValueError(f"{name!r} does not belong to its settings")
+
+
 def _from_beside(bundle: zipfile.ZipFile, path: Any, name: str, width: int) -> np.ndarray:
     run = Path(path).expanduser().resolve()
     rows = growing.read(
@@ -139,9 +148,6 @@ def _members(bundle: zipfile.ZipFile, forms: schema.Forms, path: Any) -> Arrays:
     """No memory is taken until all are known to have their forms."""
     for name, (dtype, shape) in forms.items():
         _expect(bundle, name, dtype, shape)
-    for name in {member.removesuffix(".npy") for member in bundle.namelist()} - forms.keys():
-        if name.startswith(schema.PREFIXES):
-            raise ValueError(f"{name!r} does not belong to its settings")
     size = sum(dtype.itemsize * math.prod(shape) for dtype, shape in forms.values())
     checks.memory(size, f"opening {path}")
     return {name: _member(bundle, name, *form) for name, form in forms.items()}

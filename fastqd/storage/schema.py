@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
-from ..features import KINDS, blueprint_for
+from ..assembly import blueprint_for
 from ..niches.layers import separated
 from ..niches.niches import Grid, Niches
 from ..operators import names
@@ -14,7 +14,7 @@ from ..problem.info import InfoFormat
 from ..problem.problem import DECLARATION_TYPES, Problem, recorded
 from ..search import history
 from ..search.blueprint import Blueprint
-from ..search.feature import Arrays
+from ..search.extension import Arrays
 from ..search.snapshot import PENDING
 from ..state import scores
 from ..state.records import BRED, FAILED, NO_PARENT, OUTSIDE, REJECTED, REPEATED, REPLACED, Sizes
@@ -25,8 +25,6 @@ Forms = dict[str, tuple[np.dtype, Shape]]
 # The arrays whose own shapes say how large the others are, and the numbers that do.
 SIZING = "bounds", "descriptor_bounds", "history", "measurements", "starts"
 COUNTS = "counters_elites", "parents_only", "batch_rows", "batch_told"
-# Of the arrays that only some operators and features have.
-PREFIXES = PENDING, "selection_", "variation_", *(f"{kind.name}_" for kind in KINDS)
 
 _SETTINGS: dict[str, Any] = {
     "task": str | None,
@@ -100,9 +98,6 @@ def forms_of(blueprint: Blueprint, journal: Any, counts: Any, claimed: dict[str,
         forms |= {prefix + name: form for name, form in saved.items()}
         of_trials = struct.saved_forms(sizes.filled(0, lengths["pending_batch_numbers"], 0))
         forms |= {PENDING + prefix + n: of_trials[n] for n in struct.arrays_along("offspring")}
-    for feature in blueprint.features:
-        for name, width in feature.growing_widths(info_format).items():
-            forms[name] = np.dtype(np.float64), (lengths.get(name, -1), width)
     return forms
 
 
@@ -145,16 +140,16 @@ def check_values(settings: dict[str, Any], journal: Any, arrays: Arrays) -> None
         middles = Niches.regular(Grid(settings["grid"]), bounds, space.logs).centroids
         _require(np.allclose(middles, arrays["centroids"], 1e-12 * space.logs.any(), 0), "the grid")
     blueprint = blueprint_of(settings, problem)
-    _check_counts(settings, journal, arrays)
+    _check_counts(settings, journal, arrays, blueprint.sizes.slots)
     _check_elites(blueprint, arrays)
     _check_batch(settings, arrays)
-    for feature in blueprint.features:
-        if journal["info"]:
-            feature.check_info(InfoFormat(journal["info"]))
-        feature.check(arrays)
+    if journal["info"]:
+        problem.check_info(journal["info"])
+    for extension in blueprint.extensions:
+        extension.check(arrays)
 
 
-def _check_counts(settings: dict[str, Any], journal: Any, arrays: Arrays) -> None:
+def _check_counts(settings: dict[str, Any], journal: Any, arrays: Arrays, slots: int) -> None:
     evaluations, rows = arrays["counters_evaluations"], arrays["batch_rows"]
     _require_within(arrays, "counters_known", 0, checks.MAX_EVALUATIONS)
     results = int(evaluations) + int(arrays["counters_known"])
@@ -164,7 +159,7 @@ def _check_counts(settings: dict[str, Any], journal: Any, arrays: Arrays) -> Non
         ("counters_starts", 0, settings["initial"]),
         ("counters_failures", 0, evaluations),
         ("counters_batches", 0, results),
-        ("counters_elites", 0, min(settings["niches"], results)),
+        ("counters_elites", 0, min(slots, results)),
         (
             "history_length",
             len(arrays["history"]) - 1,
@@ -204,7 +199,6 @@ def _check_elites(blueprint: Blueprint, arrays: Arrays) -> None:
     _require_within(arrays, "niches", 0, blueprint.sizes.niches - 1)
     for name in "unfit_scores", "descriptors":
         _require(np.isfinite(arrays[name]).all(), repr(name))
-    _require(np.bincount(arrays["niches"]).max(initial=0) <= 1, "'niches', with two elites in one,")
 
 
 def _check_batch(settings: dict[str, Any], arrays: Arrays) -> None:
@@ -214,8 +208,6 @@ def _check_batch(settings: dict[str, Any], arrays: Arrays) -> None:
     _require(len(np.unique(numbers)) == len(numbers), "'batch_numbers'")
     _require_within(arrays, "batch_niches", FAILED, settings["niches"] - 1)
     _require_within(arrays, "batch_outcomes", REJECTED, REPLACED)
-    entered = arrays["batch_niches"][arrays["batch_outcomes"] != REJECTED]
-    _require(np.isin(entered, arrays["niches"]).all(), "'batch_outcomes'")
 
 
 def _check_offspring(arrays: Arrays, prefix: str) -> None:

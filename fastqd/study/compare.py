@@ -16,7 +16,7 @@ from ..runs.diagnostics import report
 from ..runs.earlier import InitialLike
 from ..runs.reevaluation import check_repeats
 from ..runs.start import NichesLike
-from ..search.feature import Notice
+from ..search.extension import Notice
 from ..tasks.names import TaskLike, problem_of
 from ..workers.each import run_each
 from ..workers.evaluation import check_workers, suits_threads

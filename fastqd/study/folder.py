@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..features import history_columns
+from ..assembly import history_columns
 from ..problem.problem import DECLARATION_TYPES
 from ..runs import resuming
 from ..search.history import COLUMNS

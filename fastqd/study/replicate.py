@@ -12,7 +12,7 @@ from ..runs.drive import Driver
 from ..runs.reevaluation import Reevaluation
 from ..runs.result import Result
 from ..search import snapshot
-from ..search.feature import Notice
+from ..search.extension import Notice
 from ..workers.module_state import ModuleState
 from .plan import Plan
 from .statistics import CORRECTED, METRICS

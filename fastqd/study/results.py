@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from ..assembly import history_columns
 from ..checks import Floats
-from ..features import history_columns
 from . import report, statistics
 from .plan import OPTIONAL, seed_for
 from .replicate import History

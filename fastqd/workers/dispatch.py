@@ -10,17 +10,18 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from typing import NamedTuple
 
-from ..checks import Floats
+import numpy as np
+
+from ..compiled.arrays import Ints
 from ..evaluation.calling import PAUSE
-from ..evaluation.results import Results, failed
+from ..evaluation.results import Results, Rows, Trials, failed
 from ..problem.problem import Problem
 from .executors import Death, WorkerPool
 from .guard import FATAL, Guarded
 from .jobs import LONGEST_CHUNK
 from .worker import CURSOR, PHASE, RUNNING
 
-Arrival = tuple[int, Results]  # the place of the first row in the work, and consecutive results
-Keep = Callable[[int, Results], None]
+Arrival = tuple[Ints, Results]  # the numbers of some trials, and their results
 
 _AIM = LONGEST_CHUNK / 2  # seconds of work in a chunk: what a kill loses, and progress waits for
 _MEMORY = 0.9  # weight of the past in the estimate of an evaluation's cost
@@ -28,27 +29,42 @@ _MOST_PARTS = 64  # of a chunk that killed a worker
 _TELLING, _COSTLY = 2.0, 0.005  # seconds of a run, and of an evaluation, for idleness to matter
 
 
+class Stream(NamedTuple):
+    """So many trials, which are made only when a worker is free."""
+
+    length: int
+    take: Callable[[int], Trials]  # gives the next ones, up to so many
+    most: int  # that may be made for all workers at once
+    must_wait: Callable[[], bool]  # for results, before more can be made
+
+
+Work = Trials | Stream
+
+
 class _Chunk(NamedTuple):
-    start: int
-    rows: Floats
+    start: int  # its place in the work
+    trials: Trials
     with_job: bool = False
     suspect: bool = False  # it was under way when a worker died
     kills: int = 0
 
+    @property
+    def rows(self) -> Rows:
+        return self.trials.rows
+
     def parts(self, size: int, first: int = 0) -> list["_Chunk"]:
         starts = range(first, len(self.rows), size)
-        return [_Chunk(self.start + at, self.rows[at : at + size]) for at in starts]
+        return [_Chunk(self.start + at, self.trials.part(slice(at, at + size))) for at in starts]
 
 
-class Work:
-    """So many rows, of which `take(count)` gives the next.
+class _Progress:
+    """How far some work has come. Rows from `end` on are not wanted, as that row raised `error`."""
 
-    With `most`, they are made only when a worker is free, and at most so many for all at once.
-    Rows from `end` on are not wanted, as row `end` raised `error`.
-    """
-
-    def __init__(self, rows: int, take: Callable[[int], Floats], most: int | None = None) -> None:
-        self.end, self._take, self.most = rows, take, most
+    def __init__(self, work: Work) -> None:
+        self._work = work
+        self.end = work.length if isinstance(work, Stream) else len(work.numbers)
+        self.most = work.most if isinstance(work, Stream) else None
+        self.must_wait = work.must_wait if isinstance(work, Stream) else bool
         self.error: BaseException | None = None
         self.cut = 0  # rows ahead of this have been put in chunks
         self.sizes: list[int] = []  # of the next chunks
@@ -56,17 +72,14 @@ class Work:
         self.running: dict[Future, _Chunk] = {}
         self.finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self.quarantined = False
-        self.must_wait: Callable[[], bool] = bool  # for results, before more rows can be made
-
-    @classmethod
-    def of_batch(cls, rows: Floats) -> "Work":
-        work: Work = cls(len(rows), lambda count: rows[work.cut : work.cut + count])
-        return work
 
     def next_chunk(self, size: int) -> _Chunk:
-        chunk = _Chunk(self.cut, self._take(min(size, self.end - self.cut)))
-        self.cut += len(chunk.rows)
-        return chunk
+        work, start, size = self._work, self.cut, min(size, self.end - self.cut)
+        trials = (
+            work.take(size) if isinstance(work, Stream) else work.part(slice(start, start + size))
+        )
+        self.cut += len(trials.numbers)
+        return _Chunk(start, trials)
 
     def is_done(self) -> bool:
         if self.cut < self.end:
@@ -82,23 +95,11 @@ class Dispatcher:
         self._busy = 0.0  # seconds of evaluating since then
         self._said: set[str] = set()
 
-    def __call__(self, rows: Floats, keep: Keep | None = None) -> Iterator[Results]:
+    def __call__(self, work: Work) -> Iterator[Arrival]:
         """See `evaluation.Evaluate`."""
-        early: dict[int, Results] = {}
-        known = 0
-        for start, results in self.arrivals(Work.of_batch(rows)):
-            if not len(results.fitness):
-                yield results
-                continue
-            if keep:
-                keep(start, results)
-            early[start] = results
-            while known in early:
-                yield (results := early.pop(known))
-                known += len(results.fitness)
+        return self._arrivals(_Progress(work))
 
-    def arrivals(self, work: Work) -> Iterator[Arrival]:
-        """See `evaluation.Evaluate`."""
+    def _arrivals(self, work: _Progress) -> Iterator[Arrival]:
         self._pool.abandon()
         due = time.monotonic() + PAUSE
         while not work.is_done():
@@ -119,12 +120,15 @@ class Dispatcher:
                         arrived += self._take_in(work, work.finished.get())
             yield from arrived
             if time.monotonic() > due and not work.is_done():
-                yield 0, failed(len(self._problem.descriptors), "waiting", rows=0)
+                yield (
+                    np.empty(0, np.int64),
+                    failed(len(self._problem.descriptors), "waiting", rows=0),
+                )
                 due = time.monotonic() + PAUSE
         if work.error is not None:
             raise work.error
 
-    def under_way(self) -> list[Floats]:
+    def under_way(self) -> list[Rows]:
         job = self._pool.job
         if not isinstance(job, Guarded) or not job.processes.busy or self._problem.vectorized:
             return list(self._pool.busy.values())[: self._pool.width]
@@ -143,7 +147,7 @@ class Dispatcher:
             return None
         return self._busy / (elapsed * self._pool.width)
 
-    def _hand_out(self, work: Work) -> None:
+    def _hand_out(self, work: _Progress) -> None:
         has_room = self._pool.has_room if work.most is None else self._pool.has_free_worker
         while has_room() and not work.quarantined:
             # In a batch a suspect runs alone, so that a death is surely its own doing.
@@ -162,7 +166,7 @@ class Dispatcher:
                 work.running[future], work.quarantined = chunk, alone
                 future.add_done_callback(work.finished.put)
 
-    def _next_sizes(self, work: Work) -> list[int]:
+    def _next_sizes(self, work: _Progress) -> list[int]:
         """One equal chunk per worker, from half of the rows left, so that all finish together.
 
         This is the scheduling rule known as factoring.
@@ -190,7 +194,7 @@ class Dispatcher:
         size = min(size, self._rows / 2)
         return [grain * max(math.ceil(size / grain), 1)] * width
 
-    def _take_in(self, work: Work, future: Future) -> list[Arrival]:
+    def _take_in(self, work: _Progress, future: Future) -> list[Arrival]:
         chunk, work.quarantined = work.running.pop(future), False
         reply = self._pool.outcome(future)
         if reply is None:
@@ -203,8 +207,8 @@ class Dispatcher:
             if isinstance(item, str):
                 self._say(item)
             else:
-                arrived.append((chunk.start + done, item))
-                done += len(item.fitness)
+                start, done = done, done + len(item.fitness)
+                arrived.append((chunk.trials.numbers[start:done], item))
         if reply.error is not None:
             if chunk.start + done < work.end:
                 work.end, work.error = chunk.start + done, reply.error
@@ -225,7 +229,7 @@ class Dispatcher:
             self._said.add(notice)
             logging.getLogger("fastqd").warning("%s", notice)
 
-    def _retry(self, work: Work, chunk: _Chunk, deaths: int) -> list[Arrival]:
+    def _retry(self, work: _Progress, chunk: _Chunk, deaths: int) -> list[Arrival]:
         """A death counts against a solution only once it has been tried by itself."""
         if len(chunk.rows) > 1 or not chunk.suspect:
             parts = chunk.parts(math.ceil(len(chunk.rows) / _MOST_PARTS))
@@ -233,5 +237,5 @@ class Dispatcher:
         elif chunk.kills + deaths < FATAL:
             work.again.append(chunk._replace(kills=chunk.kills + deaths))
         else:
-            return [(chunk.start, failed(len(self._problem.descriptors), "dead_worker"))]
+            return [(chunk.trials.numbers, failed(len(self._problem.descriptors), "dead_worker"))]
         return []

@@ -13,65 +13,54 @@ from .. import checks, machine
 from ..checks import Floats
 from ..evaluation import jitted
 from ..evaluation.calling import pieces
-from ..evaluation.results import Results
+from ..evaluation.results import Results, Rows, Trials
 from ..problem.problem import Problem
 from ..problem.store import Store
-from .dispatch import Arrival, Dispatcher, Keep, Work
+from .dispatch import Arrival, Dispatcher, Stream, Work
 from .executors import is_dask, worker_pool
 from .guard import GuardedEvaluation
 from .jobs import LONGEST_CHUNK
 from .module_state import ModuleState
 
-_WORTH_KEEPING = 0.001  # seconds of work; less would cost more to log than to do again
-
 
 class Evaluate(Protocol):
-    def __call__(self, rows: Floats, keep: Keep | None = None) -> Iterator[Results]:
-        """As `calling.pieces`. While nothing comes back, it may yield pieces with no rows.
+    def __call__(self, work: Work) -> Iterator[Arrival]:
+        """Yield results in the order in which they come, and now and then none while waiting.
 
-        `keep` gets results that were costly as soon as they arrive, with their first row.
+        Before it raises, it yields all results of the trials ahead of the cause.
         """
-
-    def arrivals(self, work: Work) -> Iterator[Arrival]:
-        """The same, in the order in which the results come."""
 
     def busy_share(self) -> float | None:
         """Of the workers' time, if there are several and that is worth knowing."""
 
-    def under_way(self) -> list[Floats]:
+    def under_way(self) -> list[Rows]:
         """For each evaluation that is running now, its row, or some rows of which it is one."""
 
 
 class InThisThread:
     def __init__(self, problem: Problem) -> None:
         self._problem, self._cursor = problem, [0]
-        self._rows: Floats | None = None
+        self._rows: Rows | None = None
 
-    def __call__(self, rows: Floats, keep: Keep | None = None) -> Iterator[Results]:
-        self._cursor[0], self._rows = 0, rows
-        done, since = 0, time.monotonic()
-        for piece in pieces(self._problem, rows, self._cursor):
-            self._rows = None  # the time until the next is not the function's
-            if keep:
-                if (now := time.monotonic()) - since > _WORTH_KEEPING:
-                    keep(done, piece)
-                done, since = done + len(piece.fitness), now
-            yield piece
-            self._rows = rows
-        self._rows = None
+    def __call__(self, work: Work) -> Iterator[Arrival]:
+        for numbers, rows in self._parts(work) if isinstance(work, Stream) else (work,):
+            self._cursor[0], self._rows, done = 0, rows, 0
+            for piece in pieces(self._problem, rows, self._cursor):
+                self._rows = None  # the time until the next is not the function's
+                yield numbers[done : (done := done + len(piece.fitness))], piece
+                self._rows = rows
+            self._rows = None
 
-    def arrivals(self, work: Work) -> Iterator[Arrival]:
-        while not work.is_done():
-            chunk = work.next_chunk(work.most or 1 if self._problem.vectorized else 1)
-            start = chunk.start
-            for piece in self(chunk.rows):
-                yield start, piece
-                start += len(piece.fitness)
+    def _parts(self, stream: Stream) -> Iterator[Trials]:
+        left = stream.length
+        while left:
+            yield (trials := stream.take(min(stream.most, left) if self._problem.vectorized else 1))
+            left -= len(trials.numbers)
 
     def busy_share(self) -> None:
         return None
 
-    def under_way(self) -> list[Floats]:
+    def under_way(self) -> list[Rows]:
         rows, at = self._rows, self._cursor[0]
         return [] if rows is None else [rows if self._problem.vectorized else rows[at : at + 1]]
 

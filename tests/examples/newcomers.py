@@ -1,14 +1,14 @@
 """An example of a feature. It belongs in `fastqd/features/`."""
 
-from typing import Any
-
 import numpy as np
 
 from ..compiled.arrays import Ints
 from ..compiled.indirect import Step
 from ..compiled.jit import kernel
 from ..compiled.structs import Struct, array
-from ..search.feature import Feature, Stage
+from ..search.core import Core
+from ..search.extension import Stage
+from ..search.feature import Feature
 from ..state.records import BRED, REJECTED, Batch, Counters, Elites
 
 
@@ -25,7 +25,7 @@ class Newcomers(Feature):
     def steps(self) -> dict[Stage, Step]:
         return {"review": Step(count, self.own)}
 
-    def start(self, search: Any, counts: Ints) -> None:
+    def start(self, search: Core, counts: Ints) -> None:
         self.own.total = counts
 
 

@@ -11,7 +11,7 @@ import pytest
 from support import assert_same_run
 
 import fastqd
-from fastqd.features.noise.evidence import evidence_rate
+from fastqd.containers.noisy.evidence import evidence_rate
 
 pytestmark = pytest.mark.filterwarnings("ignore:descriptors left", "ignore:.*rule out luck")
 SETTINGS = {"niches": (10, 1), "evaluations": 50_000, "seed": 0}

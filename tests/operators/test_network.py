@@ -136,7 +136,7 @@ def test_the_shortlist_has_each_niches_largest_gain_from_the_best_down(trained):
     own.niches[rows] = niches = rng.integers(64, size=len(rows))
     own.expected[rows] = rng.uniform([-3, 0, 0], [0, 1, 1], (len(rows), 3))
     choice.shortlist(own, search.elites, 1)
-    gains = own.expected[rows, FITNESS] - np.maximum(search.elites.fitness[niches], own.floor[0])
+    gains = own.expected[rows, FITNESS] - np.maximum(search.elites.bars[niches], own.floor[0])
     worth = gains * (1 - own.expected[rows, FAILURE]) ** 3 / (1 + own.misses[niches])
     leaders = [k for k in np.argsort(-worth) if 0 < worth[k] == worth[niches == niches[k]].max()]
     assert len(leaders) > 10 and own.shortlist[: own.listed].tolist() == rows[leaders].tolist()

@@ -5,7 +5,6 @@ the successful ones more often. A user's operator makes its own orders, as ranks
 """
 
 import copy
-from typing import Any
 
 import numpy as np
 
@@ -16,7 +15,8 @@ from ...compiled.jit import inline, kernel
 from ...compiled.structs import Struct, array, saved
 from ...operators.base import Part
 from ...problem.space import Space
-from ...search.feature import Feature, Stage
+from ...search.extension import Stage
+from ...search.feature import Feature
 from ...state import streams
 from ...state.records import BRED, REJECTED, Batch, Counters, Elites
 from . import moves
@@ -30,7 +30,6 @@ _TRIED, _ENTERED = range(2)
 
 class Orders(Struct):
     has_others: int  # whether there are other genes
-    given: int  # the number of a user's starts, which stay as they are
     blocks: Ints = array("permutations", 2, dtype=np.int64)  # where each starts and stops
     counts: Floats = saved(2, MOVES)
     made: Ints = saved("offspring", dtype=np.int64)  # the move
@@ -38,6 +37,7 @@ class Orders(Struct):
 
 class Permutations(Feature):
     name = "permutations"
+    own: Orders
 
     def __init__(self, genes: Space, variation: Part) -> None:
         has_others = not genes.permuted.all()
@@ -55,9 +55,6 @@ class Permutations(Feature):
         other = copy.copy(self.own)
         other.made = np.empty(0, np.int64)
         return Step(arrange, other)
-
-    def start(self, search: Any, counts: Ints) -> None:
-        self.own.given = len(search.starts)
 
 
 @kernel
@@ -78,7 +75,7 @@ def arrange(
         stream, move = rng.word(of_rows, ~i), _NO_MOVE
         if batch.origins[i] == BRED:
             move = _move(own, elites, batch, i, limits, stream)
-        elif batch.first_start + i >= own.given:
+        elif batch.first_start + i >= counters.given:
             for block in range(len(own.blocks)):
                 start, stop = own.blocks[block, 0], own.blocks[block, 1]
                 moves.shuffle(batch.genotypes[i, start:stop], rng.word(stream, block))

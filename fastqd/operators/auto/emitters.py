@@ -96,7 +96,7 @@ def _chase(own: Mixture, counters: Counters, elites: Elites, batch: Batch, rows:
             losses[k] = offset(own, place, aim) if feasible else 1e300
     going_on = follow(own, e, batch, rows, losses)
     stream = streams.of_batch(counters, streams.RESTARTS)
-    if elites.fitness[aim] > -np.inf or rng.uniform(stream, -1) * _CHASE < 1:
+    if elites.bars[aim] > -np.inf or rng.uniform(stream, -1) * _CHASE < 1:
         scout = rng.below(rng.word(stream, -2), own.scouts)
         own.chased[0] = own.aims[scout]
         copy_row(own.scout_genes, scout, own.means, e)

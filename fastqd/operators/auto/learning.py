@@ -31,7 +31,7 @@ def learn(
     # It takes a pass over the niches, which need not follow every small batch.
     due = counters.batches % (len(own.before) // (4 * last) + 1) == 0
     if due or not bred or np.isnan(own.worst[0]):
-        own.worst[0] = worst_but_penalties(elites.fitness, elites.best)
+        own.worst[0] = worst_but_penalties(elites.bars, elites.best)
     if bred:
         kept = 1 - min(bred / _MEMORY, 0.1)
         _credit(own, counters, elites, batch, kept)
@@ -45,7 +45,7 @@ def learn(
         emitters.restart(own, counters, elites)
     for i in range(last):
         if batch.niches[i] != FAILED:
-            own.before[batch.niches[i]] = elites.fitness[batch.niches[i]]
+            own.before[batch.niches[i]] = elites.bars[batch.niches[i]]
 
 
 @kernel(allocates=True)

@@ -33,6 +33,6 @@ def fittest(counters: Counters, elites: Elites, slot: int, among: int, stream: i
     """The slot of the fittest of so many elites: this one, and random others."""
     for turn in range(among - 1):
         rival = rng.below(rng.word(stream, turn), counters.elites)
-        if elites.fitness[elites.niches[rival]] > elites.fitness[elites.niches[slot]]:
+        if elites.scores[rival] > elites.scores[slot]:
             slot = rival
     return slot

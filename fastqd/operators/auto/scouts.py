@@ -32,7 +32,7 @@ def learn(own: Mixture, counters: Counters, elites: Elites, batch: Batch) -> tup
     losses = np.zeros(own.scouts)
     for s in range(own.scouts):
         aim = index(own.aims[s], len(own.centres))
-        if elites.fitness[aim] > -np.inf or (tired and (s - waited) % own.scouts < tired):
+        if elites.bars[aim] > -np.inf or (tired and (s - waited) % own.scouts < tired):
             own.aims[s] = aim = _next_aim(own, elites, distances, rng.word(stream, s))
         for j in range(len(place)):
             targets[j, s] = own.centres[aim, j]
@@ -105,10 +105,10 @@ def _next_aim(own: Mixture, elites: Elites, distances: Floats, stream: int) -> i
 
 @inline
 def _empty_niche(elites: Elites, stream: int) -> int:
-    niche, niches = 0, len(elites.fitness)
+    niche, niches = 0, len(elites.bars)
     for draw in range(_DRAWS + niches):
         niche = rng.below(rng.word(stream, draw), niches) if draw < _DRAWS else niche + 1
         niche = niche if niche < niches else 0
-        if elites.fitness[niche] == -np.inf:
+        if elites.bars[niche] == -np.inf:
             break
     return niche

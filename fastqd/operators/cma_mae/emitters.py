@@ -65,7 +65,7 @@ def learn(
 ) -> None:
     if not counters.elites:
         return
-    floor = worst_but_penalties(elites.fitness, elites.best) if np.isnan(own.floor) else own.floor
+    floor = worst_but_penalties(elites.bars, elites.best) if np.isnan(own.floor) else own.floor
     stream = streams.of_batch(counters, streams.RESTARTS)
     bred = sampled = False
     for origin in batch.origins[:last]:

@@ -47,7 +47,7 @@ def _anchor(own: Learner, elites: Elites, i: int, slot: int) -> None:
 
 @inline
 def _fitness_in(elites: Elites, slot: int) -> float:
-    score = elites.fitness[elites.niches[slot]]
+    score = elites.scores[slot]
     return score if scores.is_elite(elites, score) else np.nan
 
 

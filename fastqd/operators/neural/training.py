@@ -61,11 +61,11 @@ def _note_archive(
     """Noise and learned ranges also change niches that had no offspring, so all get a turn."""
     for i in range(rows):
         if batch.niches[i] != FAILED:
-            own.before[batch.niches[i]] = elites.fitness[batch.niches[i]]
+            own.before[batch.niches[i]] = elites.bars[batch.niches[i]]
     stretch = 32 * len(batch.fitness)
     start = counters.batches % (len(own.before) // stretch + 1) * stretch
     for niche in range(start, min(start + stretch, len(own.before))):
-        own.before[niche] = elites.fitness[niche]
+        own.before[niche] = elites.bars[niche]
 
 
 @inline

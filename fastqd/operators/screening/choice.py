@@ -50,7 +50,7 @@ def shortlist(own: Screening, elites: Elites, generation: int) -> None:
 def _gain(own: Screening, elites: Elites, row: int, most_excess: float) -> float:
     """While nothing is feasible, it is to come nearer to that."""
     expected = own.expected[row]
-    gain = expected[FITNESS] - max(elites.fitness[own.niches[row]], own.floor[0])
+    gain = expected[FITNESS] - max(elites.bars[own.niches[row]], own.floor[0])
     if own.constrained and not scores.is_feasible(elites.best):
         gain = most_excess - expected[EXCESS] + 1e-9 * abs(most_excess)
     elif own.constrained and expected[EXCESS] > 0:

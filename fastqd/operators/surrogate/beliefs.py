@@ -113,14 +113,14 @@ def _with_elites(context: Context, chance: np.random.Generator, *recent: Floats)
     """Some older elites take the place of the oldest evaluations: offspring will lie near them."""
     elites, count = context.elites, context.counters.elites
     slots = chance.choice(count, min(count, 2 * _ROWS), replace=False)
-    fitness = elites.fitness[elites.niches[slots]]
+    fitness = elites.scores[slots]
     if results_so_far(context) <= _ROWS:
         return list(recent)
     slots = slots[
         scores.is_feasible(fitness)
         & ~np.isin(elites.genotypes[slots].sum(axis=1), recent[0][-_NEWEST:].sum(axis=1))
     ][: _ROWS - _NEWEST]
-    older = elites.genotypes[slots], elites.fitness[elites.niches[slots]], elites.descriptors[slots]
+    older = elites.genotypes[slots], elites.scores[slots], elites.descriptors[slots]
     return [
         np.concatenate([old, new[len(slots) - _ROWS :]])
         for old, new in zip(older, recent, strict=True)

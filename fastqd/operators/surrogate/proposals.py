@@ -31,7 +31,7 @@ def _blas() -> Any:
 def propose(own: Memory, context: Context) -> None:
     """Fill the open batch. Small batches of a longer run share one fit of the models."""
     batch, size = context.batch, context.rows.stop - context.rows.start
-    own.before[:] = context.elites.fitness
+    own.before[:] = context.elites.bars
     if not size <= own.waiting[0] <= own.planned:
         count = size * max(min(results_so_far(context) // 50, own.planned) // size, 1)
         with (

@@ -13,7 +13,7 @@ from ... import checks
 from ...checks import Floats
 from ..space import WHOLE, Space
 from ..spellings import as_cell, from_cell
-from ..store import Store
+from ..store import Store, listed
 from .declaration import AS_SAVED, Objects
 from .orders import Orders
 from .stored_forms import Unstorable, from_bytes, from_json, to_bytes, to_json
@@ -40,6 +40,9 @@ class ObjectSpace(Space):
 
     def adopted(self, rows: Floats, other: "ObjectSpace") -> Floats:
         return self.keys_of(other.store.found(rows))
+
+    def keys_in(self, rows: Floats) -> list[complex]:
+        return listed(rows)
 
     @property
     def can_sample(self) -> bool:

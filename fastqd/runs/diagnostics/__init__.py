@@ -4,7 +4,7 @@ import logging
 import warnings
 from collections.abc import Mapping
 
-from ...search.feature import Notice
+from ...search.extension import Notice
 
 
 def advise(message: str) -> None:

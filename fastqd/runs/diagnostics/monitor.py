@@ -5,11 +5,10 @@ import time
 from typing import Any, Protocol, Self
 
 from ... import checks
-from ...compiled.arrays import Floats
 from ...evaluation.calling import named
-from ...evaluation.results import CAUSES
+from ...evaluation.results import CAUSES, Rows
 from ...interrupts import came_from_signal
-from ...search.feature import Notice
+from ...search.extension import Notice
 from ...search.search import Search
 from . import advise, report
 from .operator_choice import Pace
@@ -22,7 +21,7 @@ _HOPELESS = 200  # evaluations that must all fail for a run to be given up
 
 
 class Driving(Protocol):
-    def under_way(self) -> list[Floats]: ...
+    def under_way(self) -> list[Rows]: ...
 
     def busy_share(self) -> float | None: ...
 
@@ -49,13 +48,11 @@ class Monitor:
         self._thread.start()
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
         self._over.set()
         self._thread.join()
-
-    def explain(self, error: BaseException) -> None:
-        """After Ctrl-C, name the evaluation that has been running for longest."""
-        if came_from_signal(error) and not getattr(error, "__notes__", None):
+        # After Ctrl-C, name the evaluation that has been running for longest.
+        if error and came_from_signal(error) and not getattr(error, "__notes__", None):
             for _, rows in sorted(self._under_way().values(), key=lambda pair: pair[0])[:1]:
                 error.add_note(f"while evaluating {named(self._search.problem, rows)}")
 

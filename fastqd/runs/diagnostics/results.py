@@ -11,7 +11,7 @@ from ...evaluation.results import CAUSES
 from ...problem.genotypes import beyond, to_solutions
 from ...problem.problem import Problem
 from ...search import snapshot
-from ...search.feature import Arrays, Feature, Notice, ranges_text
+from ...search.extension import Arrays, Extension, Notice, ranges_text
 from ...search.search import Search
 
 _FEWEST_TO_STALL, _FEWEST_BATCHES = 200, 10
@@ -30,10 +30,10 @@ def failures(problem: Problem, arrays: Arrays) -> dict[str, dict[str, Any]]:
 
 
 def of_search(search: Search) -> dict[str, Notice]:
-    return notices(search.problem, search.features, snapshot.glance(search))
+    return notices(search.problem, search.extensions, snapshot.glance(search))
 
 
-def notices(problem: Problem, features: Sequence[Feature], arrays: Arrays) -> dict[str, Notice]:
+def notices(problem: Problem, extensions: Sequence[Extension], arrays: Arrays) -> dict[str, Notice]:
     """By their kind. `arrays` may be just a `snapshot.glance`."""
     made, found = int(arrays["counters_evaluations"]), {}
     for cause, failure in failures(problem, arrays).items():
@@ -55,8 +55,8 @@ def notices(problem: Problem, features: Sequence[Feature], arrays: Arrays) -> di
         found["range"] = Notice(f"{text}: {ranges_text(space, outside, arrays)}")
     if stall := _stall_text(arrays):
         found["stalled"] = Notice(stall, False)
-    for feature in features:
-        found |= feature.notices(arrays)
+    for extension in extensions:
+        found |= extension.notices(arrays)
     return found
 
 

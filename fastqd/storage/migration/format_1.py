@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...problem.problem import UNDECLARED
-from ...search.feature import Arrays
+from ...search.extension import Arrays
 from ...state.records import REPLACED
 from ..schema import Forms
 from . import format_2

@@ -11,7 +11,7 @@ from ...features import deduplication
 from ...operators.auto.state import CHASER, EMITTERS
 from ...problem.problem import Problem
 from ...search.blueprint import Blueprint
-from ...search.feature import Arrays
+from ...search.extension import Arrays
 from ...search.snapshot import PENDING
 from ...state.records import BRED, NO_PARENT, REPEATED, SAMPLED
 from ..schema import Forms

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...compiled.arrays import Floats
 from ...compiled.jit import inline
-from ..constraints import value_of, violation_of
+from ...features.constraints import value_of, violation_of
 from .pool import EVIDENCE, FLOOR, MARGIN, PROVEN, TRIALS, Pool
 
 _LOWEST_BAR = 6.0

@@ -1,19 +1,16 @@
-"""Steps a search through the compiled loop, in slices short enough to answer Ctrl-C."""
+"""Drives the compiled loop, in slices short enough to answer Ctrl-C."""
 
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 
-from ..checks import Floats
 from ..compiled.arrays import aligned
 from ..compiled.indirect import compiled
 from ..evaluation import jitted
 from ..interrupts import Interrupts
 from ..search import threaded_loop
 from ..search.search import Search
-from ..workers.evaluation import InThisThread
-from .stepwise import Stepwise
 
 _SLICE = 0.05  # seconds
 _THREADED_SLICE = 0.2  # threads wait for each other at the end of one
@@ -21,7 +18,7 @@ _CACHED_GENES = 3200  # so many stay in the fastest cache between stages
 _GROWTH = 64  # of a slice over the last, at most
 
 
-class Fused:
+class CompiledLoop:
     """`pool` lends all threads but the caller's.
 
     Attributes:
@@ -32,8 +29,6 @@ class Fused:
         self, search: Search, threads: int, pool: Executor, interrupts: Interrupts
     ) -> None:
         self._search, self._pool, self._interrupts = search, pool, interrupts
-        self._evaluate = InThisThread(search.problem)
-        self._in_python = Stepwise(search, self._evaluate, interrupts)
         self.seconds_each = 0.0
         # Compiled here, where Ctrl-C can still break in.
         self._run, grain = (
@@ -49,20 +44,17 @@ class Fused:
         self._budget = self._smallest = threads * grain
         self._info_format: object = None
 
-    def under_way(self) -> list[Floats]:
-        return self._evaluate.under_way()
-
-    def __call__(self, until: int) -> Iterator[None]:
+    def is_ready(self) -> bool:
+        """False while the next results must show what the loop has to know, such as the info."""
         search = self._search
         if self._info_format is not search.info_format:
-            self._info_format, search.state.evaluate = (
-                search.info_format,
-                jitted.step_of(search.problem, search.info_format),
-            )
-        if search.state.evaluate is None or search.needs_python or search.store:
-            # The first results show what the loop must know. Long texts are beyond it.
-            yield from self._in_python(min(until, search.batch_end()))
-            return
+            self._info_format = search.info_format
+            search.state.evaluate = jitted.step_of(search.problem, search.info_format)
+        return search.state.evaluate is not None and not search.needs_python
+
+    def run(self, until: int, in_python: Callable[[int], Iterator[None]]) -> Iterator[None]:
+        """Take one slice towards so many evaluations. A batch that raises goes to `in_python`."""
+        search = self._search
         if search.state.varies_in_python:
             until = min(until, search.batch_end())
         before, started = search.evaluations, time.perf_counter()
@@ -83,7 +75,7 @@ class Fused:
         if self._board.unbred:  # the failure may have cut its breeding short
             search.undo_breeding()
         # Compiled code cannot say which solution failed. Python can, and keeps those before it.
-        yield from self._in_python(min(until, search.batch_end()))
+        yield from in_python(min(until, search.batch_end()))
         if not isinstance(failure, (jitted.LongText, *search.problem.catch)):
             raise failure
 

@@ -23,7 +23,6 @@ from .pool import (
     promise,
     straying,
 )
-from .seeds import give_seeds
 
 _LEAST_SHARE, _MOST_SHARE = 0.02, 0.72
 _TO_CONFIRM = 50  # evaluations of a leader that always strays, whose mean may lie in another niche
@@ -38,7 +37,6 @@ def prepare(
     own: Pool, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
     """Take the rows for candidates, if a batch is owed to them, or else perhaps for new starts."""
-    give_seeds(own, counters, elites, batch, first, last)
     if batch.origins[first] != BRED:
         return
     stream = streams.of_batch(counters, streams.REPEATS)
@@ -47,6 +45,7 @@ def prepare(
             own.case_depth
             and own.contested
             and own.may_sample
+            and not counters.given
             and _wants_fresh_starts(own, counters, stream)
         ):
             batch.origins[first:last] = SAMPLED
@@ -115,7 +114,7 @@ def _finalist(own: Pool, counters: Counters, elites: Elites, bits: int) -> tuple
     slot, highest = 0, -np.inf
     for attempt in range(_FINALISTS):
         other = rng.below(rng.word(bits, attempt), counters.elites)
-        hope = elites.fitness[elites.niches[other]] + own.errors[other]
+        hope = elites.scores[other] + own.errors[other]
         if hope > highest:
             slot, highest = other, hope
     return slot, leader_of(own.statistics[slot])

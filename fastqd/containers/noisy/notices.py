@@ -2,20 +2,11 @@
 
 import numpy as np
 
-from ...search.feature import Arrays, Notice
+from ...features.seeds import on_single_evaluations
+from ...search.extension import Arrays, Notice
 from .pool import ON_AVERAGE, ON_EVIDENCE, WEIGHT
 
 _USUAL = 0.1  # of the niches may be waiting for a proof when a sound run ends
-
-
-def on_single_evaluations(arrays: Arrays, cause: str, remedy: str) -> dict[str, Notice]:
-    if arrays["counters_elites"] == arrays["parents_only"]:
-        return {}
-    text = (
-        f"{cause}, so feasibility rests on single evaluations. If a constrained value is noisy, "
-        f"many elites may only have been lucky. {remedy}"
-    )
-    return _at_the_end(Notice(text, is_warning=False))
 
 
 def on_evidence(arrays: Arrays) -> dict[str, Notice]:

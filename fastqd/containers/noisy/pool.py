@@ -5,9 +5,10 @@ import numpy as np
 from ...compiled.arrays import Floats, Ints
 from ...compiled.indirect import Step
 from ...compiled.jit import inline
-from ...compiled.structs import Struct, array, saved, saved_number, step
+from ...compiled.structs import array, saved, saved_number, step
+from ...features.constraints import Limits
 from ...state.records import LOCATE
-from ..constraints import Limits
+from ..plain import Cells
 
 DEPTH = 4  # candidates in a niche
 CAUTION = 2.3  # standard errors, by which a mean is doubted
@@ -41,7 +42,7 @@ WEIGHT, VARIANCE, ALL_STRAYS, ALL_FAILURES, OWED = range(5)
 _SCEPTICISM = 3.0  # evaluations after which half of a candidate's lead is believed
 
 
-class Pool(Struct):
+class Pool(Cells):
     share: float  # of evaluations that go to candidates; NaN to follow the need
     limits: Limits
     locate: Step = step(*LOCATE)
@@ -60,7 +61,7 @@ class Pool(Struct):
 
     # For constraints. Without any, `case_depth` is 0.
     case_depth: int  # candidates in a niche that have a case
-    may_sample: int  # whether the run began with random solutions, and so can take more
+    may_sample: int  # whether the task has random solutions to give
     cases: Floats = saved("elites", "case_depth", CASE)
     info_squares: Floats = saved(
         "elites", "case_depth", "info"

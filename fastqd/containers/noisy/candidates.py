@@ -6,8 +6,7 @@ from ...compiled.arrays import Floats
 from ...compiled.indirect import call
 from ...compiled.jit import inline, kernel
 from ...compiled.rows import copy_row
-from ...search import insertion
-from ...state import scores
+from ...state import scores, slots
 from ...state.records import (
     ADDED,
     FAILED,
@@ -78,9 +77,9 @@ def insert(
     for i in range(first, last):
         batch.outcomes[i] = REJECTED
         if batch.niches[i] == FAILED:
-            insertion.count_failure(counters, elites, batch, i)
+            slots.count_failure(counters, elites, batch, i)
             continue
-        insertion.widen_range(elites, batch, i)
+        slots.widen_range(elites, batch, i)
         if batch.origins[i] != REPEATED:
             newcomer = own.newcomers[i]
             newcomer[:] = 0
@@ -225,10 +224,10 @@ def _average(own: Pool, batch: Batch, i: int, slot: int, depth: int) -> None:
 def _offer(own: Pool, counters: Counters, elites: Elites, batch: Batch, i: int) -> int:
     """A row joins its niche in place of the least promising candidate, if it promises more."""
     niche, outcome = batch.niches[i], REJECTED
-    if elites.fitness[niche] == -np.inf:
-        insertion.open_slot(counters, elites, niche)
-        own.statistics[elites.slots[niche]], outcome = 0, ADDED
-    slot = elites.slots[niche]
+    if elites.bars[niche] == -np.inf:
+        own.slots[niche] = slots.open_slot(counters, elites, niche)
+        own.statistics[own.slots[niche]], outcome = 0, ADDED
+    slot = batch.slots[i] = own.slots[niche]
     candidates = own.statistics[slot]
     leading, weakest, least = leader_of(candidates), 0, np.inf
     for depth in range(DEPTH):
@@ -336,6 +335,7 @@ def _elect(own: Pool, counters: Counters, elites: Elites, slot: int) -> int:
         copy_row(own.genotypes[slot], leading, elites.genotypes, slot)
         copy_row(own.descriptors[slot], leading, elites.descriptors, slot)
         copy_row(own.info[slot], leading, elites.info, slot)
-    if score != elites.fitness[elites.niches[slot]]:
-        insertion.set_score(counters, elites, elites.niches[slot], score)
+    if score != elites.scores[slot]:
+        elites.bars[elites.niches[slot]] = score
+        slots.set_score(counters, elites, slot, score)
     return leading

@@ -1,0 +1,71 @@
+"""Which container and which features a run has."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from .containers.noisy import NoisyArchive
+from .containers.plain import PlainArchive
+from .features.constraints import Constraints, Limits, limits_of
+from .features.deduplication import Deduplication
+from .features.discrete import DiscreteGenes
+from .features.minimize import Minimize
+from .features.normal import NormalGenes
+from .features.objects import ObjectSolutions
+from .features.permutations import Permutations
+from .features.ranges import LearnedRanges
+from .features.seeds import Seeds
+from .features.trials import KeptTrials
+from .operators.base import Part, parts_of
+from .problem.problem import Problem
+from .search.blueprint import Blueprint
+from .search.container import Container
+from .search.feature import Feature
+from .state.records import Sizes
+
+Settings = Mapping[str, Any]
+
+
+def blueprint_for(problem: Problem, operator: Any, sizes: Sizes, settings: Settings) -> Blueprint:
+    """This is asked again of a saved run, so it may go only by the settings and the declaration."""
+    limits = limits_of(problem)
+    container = _container(problem, settings, limits)
+    sizes = sizes._replace(
+        slots=container.capacity(sizes.niches),
+        choice_values=sum(len(choice.values) for choice in problem.genes.choices.values()),
+        constrained=bool(problem.constraints),
+    )
+    parts = parts_of(operator, sizes, problem.minimize)
+    features = _features(problem, settings, limits, parts[1])
+    return Blueprint(problem, sizes, operator, parts, features, container)
+
+
+def _container(problem: Problem, settings: Settings, limits: Limits) -> Container:
+    if problem.noisy and settings["resample"] != 0:
+        return NoisyArchive(problem, settings["resample"], limits)
+    return PlainArchive()
+
+
+def _features(
+    problem: Problem, settings: Settings, limits: Limits, variation: Part
+) -> list[Feature]:
+    """In the order in which their steps are taken."""
+    genes = problem.genes
+    may_repeat = genes.steps.any() or variation.seeks_optima
+    wanted = [
+        not genes.are_numbers and ObjectSolutions(problem),
+        genes.normal.any() and NormalGenes(genes),
+        genes.permuted.any() and Permutations(genes, variation),
+        genes.rounded.any() and DiscreteGenes(genes, variation),
+        may_repeat and not problem.noisy and Deduplication(genes, variation),
+        problem.minimize and Minimize(),
+        problem.constraints and Constraints(problem, limits),
+        problem.noisy and Seeds(on_trust=bool(problem.constraints) and settings["resample"] == 0),
+        problem.descriptors.learned.any() and LearnedRanges(problem),
+        settings["keep_trials"] and KeptTrials(problem),
+    ]
+    return [feature for feature in wanted if isinstance(feature, Feature)]
+
+
+def history_columns(settings: Settings) -> tuple[str, ...]:
+    """Return the columns that the features of a study's runs add to the history."""
+    return Constraints.history_columns if settings["constraints"] else ()

@@ -1,0 +1,53 @@
+"""What a search asks of the container that holds its elites. `containers/` has the kinds."""
+
+import abc
+from typing import NamedTuple
+
+from ..compiled.arrays import Floats, Ints
+from ..evaluation.results import Results
+from ..niches.niches import Niches
+from ..problem.info import Columns
+from ..state.records import Batch, Counters, Elites
+from .extension import Arrays, Extension
+
+
+class EliteFacts(NamedTuple):
+    """What a container knows of each elite, beyond its result."""
+
+    columns: Columns  # for the table
+    merit: Floats | None = None  # the best elite has the highest; by default, its score
+    averaged: bool = False  # whether the info holds means
+
+
+class Container(Extension, abc.ABC):
+    """A container decides which solutions are elites, and in which slots.
+
+    Its "insert" step reports on each row in `Batch.outcomes` and `Batch.slots`, and keeps
+    `Elites` up to date. Operators, the history and files read only those.
+    """
+
+    @abc.abstractmethod
+    def capacity(self, niches: int) -> int:
+        """Return the number of slots that it needs for so many niches."""
+
+    def start(self, counters: Counters, elites: Elites, batch: Batch) -> None:
+        self.counters, self.elites, self.batch = counters, elites, batch
+
+    def set_niches(self, niches: Niches) -> None:
+        """Take these niches for all that comes. Elites stay where they are until `staying`."""
+        self.niches = niches
+
+    @abc.abstractmethod
+    def staying(self) -> Ints:
+        """Give each elite its niche anew, and return the slots that still have a place."""
+
+    @abc.abstractmethod
+    def rebuild(self) -> None:
+        """Derive all else from the filled slots, after they were loaded, moved or emptied."""
+
+    def expect_mean(self, row: int, each: Results) -> None:
+        """Note that the next result for this row of the batch is the mean of `each`."""
+
+    def elite_facts(self, arrays: Arrays, rows: slice | Ints) -> EliteFacts:
+        """Return extra table columns for the selected slots of a saved run."""
+        return EliteFacts({})

@@ -1,0 +1,84 @@
+"""The questions that a search, its file and its summary ask of its container and its features."""
+
+from collections.abc import Mapping
+from typing import ClassVar, Literal, NamedTuple
+
+import numpy as np
+
+from ..compiled.indirect import Step
+from ..compiled.structs import Struct
+from ..problem.info import InfoFormat
+from ..problem.space import Space
+
+Arrays = dict[str, np.ndarray]  # those of a run file
+
+_LISTED = 5
+
+# Where an extension's kernels run. All take `records.STAGE`, and `algorithm.py` has their order.
+Stage = Literal[
+    "prepare",  # rows have been opened; a step may fill them itself
+    "vary",  # in place of the operator's variation
+    "amend",  # the rows have been bred or sampled
+    "adopt",  # their genotypes have come from outside the search
+    "score",  # they have results; a step may change their scores, or mark them FAILED
+    "screen",  # they have niches; a step may read the elites, on any thread
+    "count",  # they are about to be inserted
+    "insert",  # the container sets each row's outcome and slot
+    "settle",  # the batch is whole, and the operator is about to learn from it
+    "review",  # the operator has learned
+]
+
+
+class Notice(NamedTuple):
+    """Something to tell the user. A warning is for what they did not ask for and may not want."""
+
+    text: str
+    is_warning: bool = True
+    waits: bool = False  # for the end of the run, since any run may start that way
+
+
+class Extension:
+    """A container or a feature. The default answers are those of one that does nothing.
+
+    Attributes:
+        name: Run files keep the saved arrays of `own` under it, as "name_array".
+        has_parents_only: Whether it gives some solutions a score that is no elite's.
+    """
+
+    name: ClassVar[str]
+    has_parents_only = False
+    own: Struct = Struct()
+
+    def steps(self) -> Mapping[Stage, Step]:
+        return {}
+
+    def rounding(self) -> Step | None:
+        """A step that makes genotypes valid, for an operator that tries out candidates."""
+        return None
+
+    def on_info(self, info_format: InfoFormat) -> None:
+        """Follow a change in the format of the info."""
+
+    # These two are also asked about a saved run, for which nothing has been allocated.
+
+    def check(self, arrays: Arrays) -> None:
+        """Raise a ValueError if a file's arrays could lead a kernel astray."""
+
+    def notices(self, arrays: Arrays) -> dict[str, Notice]:
+        """Return notices by their kind. One replaces the search's own notice of that kind."""
+        return {}
+
+
+def ranges_text(space: Space, which: np.ndarray, arrays: Arrays) -> str:
+    """For a notice: how far some descriptors ranged, beside their bounds."""
+    seen, bounds, places = (
+        arrays["descriptor_range"],
+        arrays["descriptor_bounds"],
+        which.nonzero()[0],
+    )
+    text = "; ".join(
+        f"descriptor {space.label(j)} ranged from {seen[j, 0]:.7g} to {seen[j, 1]:.7g}, "
+        f"its bounds from {bounds[j, 0]:g} to {bounds[j, 1]:g}"
+        for j in places[:_LISTED]
+    )
+    return f"{text} (and {len(places) - _LISTED} more)" if len(places) > _LISTED else text
