@@ -17,7 +17,7 @@ import numpy as np
 from ..problem.info import UNCHANGEABLE
 from ..problem.space import Space
 from .results import Results
-from .returns import PLAIN, category_index, values_of, with_info
+from .returns import REALS, category_index, values_of, with_info
 
 _MOST_HELD = 10_000  # numbers in a value of the info, if its row is to wait for others
 
@@ -117,7 +117,7 @@ def _form(space: Space, kinds: tuple[type, ...], keys: tuple[str, ...]) -> Form:
     outer, *parts = kinds
     descriptor, info = [f"d{j}" for j in range(len(space))], [f"i{k}" for k in range(len(keys))]
     tests = [f"type(p{at}) is not kind{at}" for at in range(1, len(parts))]
-    values = [f"{v} if type({v}) in FLOATS else number({v})" for v in ("p0", *descriptor)]
+    values = [f"{v} if type({v}) in REALS else number({v})" for v in ("p0", *descriptor)]
     values += [f"{v} if type({v}) in UNCHANGEABLE else copied({v})" for v in info]
     for j in space.choices:
         values[1 + j] = f"category_index(d{j}, {j}, space)"
@@ -156,7 +156,7 @@ def _copied(value: Any) -> np.ndarray:
 
 
 _HELPERS: dict[str, Any] = {
-    "FLOATS": PLAIN - {int},  # which may be too large for a float
+    "REALS": REALS,
     "UNCHANGEABLE": UNCHANGEABLE,
     "OtherForm": _OtherForm,
     "number": lambda value: float(value) if type(value) is int else _refuse(value),

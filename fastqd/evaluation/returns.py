@@ -8,7 +8,7 @@ import contextlib
 import math
 import reprlib
 from collections.abc import Sequence
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from typing import Any
 
 import numpy as np
@@ -20,9 +20,9 @@ from ..problem.info import as_mapping, checked_value, column_of
 from ..problem.space import Space, check_keys
 from .results import Results, failed
 
-# Numbers of these types need no check.
-PLAIN = frozenset({float, int, bool, np.float64, np.float32, np.int64, np.int32, np.bool_})
-_FLOATS, _FLOAT64 = (float, np.floating), np.dtype(np.float64)
+# Numbers of these types need no check. Python's int may be too large for a float.
+REALS = frozenset({float, bool, np.float64, np.float32, np.int64, np.int32, np.bool_})
+_FLOATS, _FLOAT64, _SHAPE = (float, np.floating), np.dtype(np.float64), attrgetter("shape")
 
 
 class BadReturn(ValueError):
@@ -128,7 +128,7 @@ def _batch(given: Any, fitness: Floats, space: Space) -> Floats:
     columns = _by_name((by_row and _columns(given)) or given, space)
     if is_marked(given) or not (space.choices or (by_row and hasattr(given[0], "_fields"))):
         try:
-            return _numbers(columns).T if columns else _numbers(given)
+            return _numbers(list(map(_numbers, columns))).T if columns else _numbers(given)
         except TypeError:
             if not by_row:
                 raise
@@ -178,9 +178,8 @@ def with_info(results: Results, info: Any) -> Results:
         info = _transposed(of_valid_rows("info", info))
     columns = {}
     for key, values in as_mapping(info).items():
-        if not isinstance(values, list | tuple):
-            masked = type(values) is not np.ndarray and np.ma.isMaskedArray(values)
-            values = values.tolist() if masked else np.asarray(values)
+        if not isinstance(values, list | tuple) and type(values) is not np.ndarray:
+            values = values.tolist() if np.ma.isMaskedArray(values) else np.asarray(values)
         columns[key] = column_of(key, of_valid_rows(f"info[{key!r}]", values))
     return Results(results.fitness, results.descriptors, columns or None)
 
@@ -219,13 +218,17 @@ def _by_name(descriptor: Any, space: Space) -> list[Any] | None:
 
 
 def _numbers(value: Any) -> Floats:
-    """As `checks.floats`, but not always contiguous. A masked value is NaN."""
+    """As `checks.floats`, but quicker, and not always contiguous. A masked value is NaN."""
     if type(value) is np.ndarray and value.dtype == _FLOAT64:
         return value
+    if type(value) in REALS:
+        return np.array(value, float)
     if isinstance(value, tuple | list):
         types = set(map(type, value))
-        if types <= PLAIN and int not in types:
+        if types <= REALS:
             return np.fromiter(value, float, len(value))
+        if types == {np.ndarray} and len(set(map(_SHAPE, value))) == 1:
+            return _numbers(np.array(value))
         if any(hasattr(kind, "mask") for kind in types):
             value = [checks.floats(item, "") for item in value]
     return checks.floats(value, "")

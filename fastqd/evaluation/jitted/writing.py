@@ -136,29 +136,33 @@ def _write_value_by_type(value: Any, forms: Any, row: Any, words: Any, part: Any
             raise ValueError("wrong number of rows")
         _write_value(value[part[0]], forms, row, words, None)
 
+    def number(value: Any, forms: Ints, row: int, words: Floats, part: Any) -> None:
+        words[np.uintp(forms[row, _WORD])] = _exact(value)
+
     def numbers(value: Any, forms: Ints, row: int, words: Floats, part: Any) -> None:
-        items: Any
-        if axes > 1:
-            shape, items = np.asarray(value).shape, np.asarray(value).flat
-        else:
-            shape, items = (len(value) if axes else 1,), value if axes else (value,)
+        shape = np.asarray(value).shape if axes > 1 else (len(value),)
         for axis in range(axes):
             if forms[row, _SHAPE + axis] != shape[axis]:
                 raise ValueError("a value changed its shape")
-        for k, item in enumerate(items):
-            if is_whole and abs(np.float64(item)) >= 2**53:
-                raise LongText("a whole number is too large")
-            words[forms[row, _WORD] + k] = item
+        items, first = np.asarray(value).ravel() if axes > 1 else value, forms[row, _WORD]
+        for k in range(len(items)):
+            words[np.uintp(first + k)] = _exact(items[k])
 
     def text(value: Any, forms: Ints, row: int, words: Floats, part: Any) -> None:
         first = forms[row, _WORD]
         _encode(str(value), words[first : first + TEXT_ROOM // 8].view(np.uint8))
 
     kind, axes = form_of(value)
-    is_whole = kind == "int"
     if part != types.none:
         return of_batch if axes else None
-    return text if kind == "text" else numbers if kind else None
+    return kind and (text if kind == "text" else numbers if axes else number)
+
+
+@register_jitable(**INLINED)
+def _exact(number: Any) -> Any:
+    if abs(np.float64(number)) >= 2**53 and isinstance(number, (np.int64, np.uint64)):
+        raise LongText("a whole number is too large")
+    return number
 
 
 @register_jitable(**INLINED)
