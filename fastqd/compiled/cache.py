@@ -12,14 +12,17 @@ import pickle
 import re
 import sys
 import uuid
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import filelock
 import llvmlite
 import numba
 from numba.core import config
 from numba.core.caching import CompileResultCacheImpl, NullCache
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
 _FLAGS = (
@@ -30,6 +33,7 @@ _IMPORT = re.compile(r"\nfrom (\.*)([\w.]*) import (\([^)]*\)|.*)")
 _MACHINERY = list(map(str, Path(__file__).parent.glob("*.py")))
 _exists = functools.cache(os.path.isfile)
 _DIGEST = 32  # bytes
+_LONGEST_WAIT = 30  # seconds, for another process that may have been stopped
 
 
 class KernelCache(NullCache):
@@ -54,12 +58,23 @@ class KernelCache(NullCache):
         name = f"{self._function.__module__.rpartition('.')[2]}.{self._function.__name__}"
         return Path(self._store.locator.get_cache_path(), f"{name}-{self._source}-{build}.nbc")
 
+    @contextlib.contextmanager
+    def claim(self, arguments: Any) -> Iterator[None]:
+        """Wait for any other process that compiles the same code, and then make others wait."""
+        with contextlib.ExitStack() as stack:
+            with contextlib.suppress(OSError, NotImplementedError):  # not every disk can lock
+                if path := self.path(arguments):
+                    lock = path.with_suffix(".nbl")
+                    stack.callback(_remove, lock)
+                    stack.enter_context(filelock.FileLock(lock, _LONGEST_WAIT))
+            yield
+
     def load_overload(self, arguments: Any, context: Any) -> Any:
         with contextlib.suppress(OSError):
             if path := self.path(arguments):
                 content = path.read_bytes()
                 if hashlib.sha256(content[_DIGEST:]).digest() == content[:_DIGEST]:
-                    context.refresh()
+                    rtsys.initialize(context)  # `refresh` would import the whole compiler
                     return self._store.rebuild(context, pickle.loads(content[_DIGEST:]))
         return None
 
@@ -73,10 +88,15 @@ class KernelCache(NullCache):
                 draft.write_bytes(hashlib.sha256(content).digest() + content)
                 draft.replace(path)
             finally:
-                draft.unlink(missing_ok=True)
+                _remove(draft)
             for other in path.parent.glob(path.name.partition("-")[0] + "-*.nb?"):
                 if self._source not in other.name:
                     other.unlink()
+
+
+def _remove(path: Path) -> None:
+    with contextlib.suppress(OSError):
+        path.unlink()
 
 
 def _digest(*parts: Any) -> str:

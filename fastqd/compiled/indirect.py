@@ -22,7 +22,8 @@ from numba.extending import (
     register_model,
     unbox,
 )
-from numba.np.arrayobj import populate_array
+
+from .lowering import array_at
 
 _WORD, _POINTER = ir.IntType(64), ir.IntType(8).as_pointer()
 
@@ -101,13 +102,8 @@ def _get(context: Any, builder: Any, struct: StructType, value: Any, name: str) 
     if not isinstance(kind, types.Array):
         return load(context.get_value_type(kind))
     shape = [load(_WORD, 1 + axis) for axis in range(kind.ndim)]
-    strides = [_WORD(kind.dtype.bitwidth // 8)]
-    for length in shape[:0:-1]:
-        strides.insert(0, builder.mul(length, strides[0]))
-    array = context.make_array(kind)(context, builder)
     data = load(context.get_data_type(kind.dtype).as_pointer())
-    populate_array(array, data, shape, strides, itemsize=strides[-1], meminfo=None)
-    return array._getvalue()
+    return array_at(context, builder, kind, data, shape)
 
 
 @lower_setattr_generic(StructType)

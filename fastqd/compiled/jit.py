@@ -1,6 +1,7 @@
 """The one place where Numba's flags are set."""
 
 import functools
+import gc
 import logging
 import pkgutil
 import threading
@@ -9,6 +10,7 @@ from typing import Any
 
 from numba import types
 from numba.core import config, event
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
 from . import BROKEN_BY_NUMBA, pipeline
@@ -61,7 +63,7 @@ def inline(function: Callable[..., Any]) -> Any:
 
 def _callee(function: Callable[..., Any], **options: Any) -> Any:
     options |= _FLAGS | {"no_cpython_wrapper": True}
-    return _Callee(function, targetoptions=options, pipeline_class=pipeline.Part)
+    return _Callee(function, targetoptions=options, pipeline_class=pipeline.Callee)
 
 
 class _Callee(CPUDispatcher):
@@ -76,7 +78,7 @@ class _Callee(CPUDispatcher):
 class _Kernel(CPUDispatcher):
     def __init__(self, function: Callable[..., Any], allocates: bool) -> None:
         options = _FLAGS | {"_nrt": allocates}
-        super().__init__(function, targetoptions=options, pipeline_class=pipeline.Whole)
+        super().__init__(function, targetoptions=options, pipeline_class=pipeline.Kernel)
         self._cache = KernelCache(function)
         self._as_callee = _callee(function, forceinline=False, _nrt=allocates)
 
@@ -101,12 +103,17 @@ class _Kernel(CPUDispatcher):
         place = self.py_func.__module__.removeprefix("fastqd.")
         notice = threading.Timer(_UNNOTICED, announce, [f"the kernels of {place}"])
         notice.start()
+        collecting = gc.isenabled()
         try:
-            return super().compile(arguments)
+            gc.disable()  # it would take a third of the time, and there is little to collect
+            with global_compiler_lock, self._cache.claim(arguments):
+                return super().compile(arguments)
         except Exception as error:
             error.add_note(BROKEN_BY_NUMBA)
             raise
         finally:
+            if collecting:
+                gc.enable()
             notice.cancel()
             notice.join()
 

@@ -134,7 +134,7 @@ def _end(helper: Any) -> None:
 
 def serve(signatures: int, done: int) -> None:
     """A helper's life. It ends with its input, and so with the process that started it."""
-    gc.disable()  # it takes a tenth of the time, and there is little to collect
+    gc.disable()  # between kernels too
     logging.disable()
     with contextlib.suppress(EOFError), open(signatures, "rb") as source:
         while True:

@@ -11,8 +11,8 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils, codegen, config
 from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
 
+from .lowering import array_at, data_of, shape_of
 from .vector import Vector, call_llvm, common_vector, compare, shuffle, suffix, widen
 
 _FEATURES = codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
@@ -29,7 +29,7 @@ def _operation(define: Callable[..., Any]) -> Any:
 
 def address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     """Emit a pointer into the array that is the first argument, at the offset that is second."""
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
+    data = data_of(builder, values[0])
     return builder.gep(data, [context.cast(builder, values[1], signature.args[1], types.intp)])
 
 
@@ -315,13 +315,13 @@ def two_lowest(_: Any, array: Any, offset: Any) -> Any:
 
 def _down_a_column(context: Any, builder: Any, signature: Any, values: Any) -> list[Any]:
     """Emit pointers into a matrix, from a row and a column down. The last row repeats."""
-    matrix = context.make_array(signature.args[0])(context, builder, values[0])
-    height, width = cgutils.unpack_tuple(builder, matrix.shape)
+    height, width = shape_of(builder, values[0])
+    data = data_of(builder, values[0])
     first, last = builder.mul(values[1], width), builder.mul(builder.sub(height, _INT64(1)), width)
     starts = [first]
     for _ in range(1, signature.args[3].literal_value):
         starts.append(_pick(builder, "<", types.int64, builder.add(starts[-1], width), last))
-    return [builder.gep(matrix.data, [builder.add(start, values[2])]) for start in starts]
+    return [builder.gep(data, [builder.add(start, values[2])]) for start in starts]
 
 
 @_operation
@@ -393,15 +393,9 @@ def flat(_: Any, matrix: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         whole = context.make_array(matrix)(context, builder, values[0])
-        return _array_at(context, builder, kind, whole.data, whole.nitems)
+        return array_at(context, builder, kind, whole.data, [whole.nitems])
 
     return kind(matrix), emit
-
-
-def _array_at(context: Any, builder: Any, kind: Any, data: Any, length: Any) -> Any:
-    array, step = context.make_array(kind)(context, builder), _INT64(kind.dtype.bitwidth // 8)
-    populate_array(array, data, [length], [step], itemsize=step, meminfo=None)
-    return array._getvalue()
 
 
 @_operation
@@ -413,6 +407,6 @@ def stack_array(_: Any, size: Any, dtype: Any) -> Any:
         with builder.goto_entry_block():
             data = builder.alloca(context.get_data_type(dtype.dtype), size.literal_value)
             data.align = 64
-        return _array_at(context, builder, kind, data, _INT64(size.literal_value))
+        return array_at(context, builder, kind, data, [_INT64(size.literal_value)])
 
     return kind(size, dtype), emit

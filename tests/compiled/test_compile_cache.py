@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import psutil
 import pytest
@@ -63,6 +64,12 @@ def test_edits_to_a_callee_are_followed_even_after_a_failed_write(kernels, folde
 def test_other_flags_and_processors_share_a_folder_but_no_code(kernels, other):
     fresh = [compiles(**variables)[1] for variables in ({}, other, {}, other)]
     assert fresh == ["True", "True", "False", "False"]
+
+
+def test_processes_that_start_together_compile_once(kernels):
+    with ThreadPoolExecutor(2) as pool:
+        both = sorted(pool.map(lambda _: compiles(), range(2)))
+    assert both == [["1", "False"], ["1", "True"]]
 
 
 def test_a_damaged_cache_is_replaced(kernels, folder):
