@@ -1,4 +1,5 @@
 import ctypes
+import gc
 import os
 import signal
 import subprocess
@@ -21,6 +22,11 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# Tests start hundreds of processes, and each would otherwise compile the package's source anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# Compiled kernels leave millions of objects alive, which every full collection must visit.
+gc.set_threshold(100_000)
+
 
 @pytest.hookimpl(optionalhook=True)
 def pytest_xdist_auto_num_workers():
@@ -31,7 +37,9 @@ def pytest_xdist_auto_num_workers():
 @pytest.fixture(scope="session", autouse=True)
 def centroid_cache(tmp_path_factory):
     """Tests, and the processes that they start, keep out of the user's own cache."""
-    os.environ["FASTQD_CACHE_DIR"] = str(tmp_path_factory.mktemp("centroids"))
+    own = tmp_path_factory.getbasetemp()
+    shared = own.parent if "PYTEST_XDIST_WORKER" in os.environ else own
+    os.environ["FASTQD_CACHE_DIR"] = str(shared / "centroids")
 
 
 @pytest.fixture(scope="session", autouse=True)

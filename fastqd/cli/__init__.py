@@ -1,6 +1,8 @@
 """The command line. Each command is a module with `add_arguments` and `execute`."""
 
 import argparse
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -47,6 +49,7 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return the exit status."""
     streams.mend()
+    atexit.register(gc.freeze)  # a last search for garbage would take a sixth of a short command
     words = sys.argv[1:] if argv is None else argv
     arguments = build_parser().parse_args(words or ["--help"])
     try:

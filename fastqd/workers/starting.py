@@ -106,9 +106,11 @@ def _handle_of(file: IO[bytes]) -> int:
 
 def _command(function: Callable[..., None], *arguments: Any) -> list[str]:
     """Calls it in a new Python that finds the same modules, and does not run the user's script."""
+    # Searching the imported modules for garbage would take a third of a short life.
     code = (
-        "import json, sys; sys.path[:], sys.argv[:], given = json.loads(sys.argv[1]); "
-        f"from {function.__module__} import {function.__name__}; {function.__name__}(*given)"
+        "import gc, json, sys; sys.path[:], sys.argv[:], given = json.loads(sys.argv[1]); "
+        f"gc.disable(); from {function.__module__} import {function.__name__} as main; "
+        "gc.freeze(); gc.enable(); main(*given)"
     )
     return [sys.executable, "-c", code, json.dumps([list(map(str, sys.path)), sys.argv, arguments])]
 
