@@ -65,13 +65,12 @@ class MapElites:
         keep_trials: bool = False,
     ) -> None:
         self._begin(
-            stated(bounds, descriptor_bounds, minimize, constraints, noisy),
+            stated(bounds, descriptor_bounds, minimize, constraints, noisy).resampled(resample),
             operator=operator,
             niches=niches,
             batch_size=batch_size,
             initial=initial,
             seed=seed,
-            resample=resample,
             keep_trials=keep_trials,
         )
 
@@ -104,7 +103,6 @@ class MapElites:
             batch_size=settings["batch_size"],
             initial=AS_EARLIER,
             seed=None,
-            resample=settings["resample"],
             keep_trials=settings["keep_trials"],
             earlier=earlier,
         )

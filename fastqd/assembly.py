@@ -5,7 +5,7 @@ from typing import Any
 
 from .containers.noisy import NoisyArchive
 from .containers.plain import PlainArchive
-from .features.constraints import Constraints, Limits, limits_of
+from .features.constraints import Constraints
 from .features.deduplication import Deduplication
 from .features.discrete import DiscreteGenes
 from .features.minimize import Minimize
@@ -20,6 +20,7 @@ from .problem.problem import Problem
 from .search.blueprint import Blueprint
 from .search.container import Container
 from .search.feature import Feature
+from .state.limits import Limits, unplaced
 from .state.records import Sizes
 
 Settings = Mapping[str, Any]
@@ -27,21 +28,21 @@ Settings = Mapping[str, Any]
 
 def blueprint_for(problem: Problem, operator: Any, sizes: Sizes, settings: Settings) -> Blueprint:
     """This is asked again of a saved run, so it may go only by the settings and the declaration."""
-    limits = limits_of(problem)
-    container = _container(problem, settings, limits)
+    limits = unplaced(len(problem.constraints or ()))
+    container = _container(problem, limits)
     sizes = sizes._replace(
         slots=container.capacity(sizes.niches),
         choice_values=sum(len(choice.values) for choice in problem.genes.choices.values()),
-        constrained=bool(problem.constraints),
+        has_excess=bool(problem.constraints),
     )
     parts = parts_of(operator, sizes, problem.minimize)
     features = _features(problem, settings, limits, parts[1])
     return Blueprint(problem, sizes, operator, parts, features, container)
 
 
-def _container(problem: Problem, settings: Settings, limits: Limits) -> Container:
-    if problem.noisy and settings["resample"] != 0:
-        return NoisyArchive(problem, settings["resample"], limits)
+def _container(problem: Problem, limits: Limits) -> Container:
+    if problem.noisy and problem.resample != 0:
+        return NoisyArchive(problem, limits)
     return PlainArchive()
 
 
@@ -59,7 +60,7 @@ def _features(
         may_repeat and not problem.noisy and Deduplication(genes, variation),
         problem.minimize and Minimize(),
         problem.constraints and Constraints(problem, limits),
-        problem.noisy and Seeds(on_trust=bool(problem.constraints) and settings["resample"] == 0),
+        problem.noisy and Seeds(),
         problem.descriptors.learned.any() and LearnedRanges(problem),
         settings["keep_trials"] and KeptTrials(problem),
     ]

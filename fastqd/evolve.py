@@ -82,7 +82,7 @@ def evolve(
         known: Solutions with their results, as a run, a table or a file. They enter the archive
             and teach the operator, are not evaluated, and do not count as evaluations.
     """
-    problem = problem_of(task, timeout, catch)
+    problem = problem_of(task, timeout, catch).resampled(resample)
     total = checks.count(evaluations, "evaluations", most=checks.MAX_EVALUATIONS)
     marks = [checks.count(mark, "metrics_at") for mark in checks.listed(metrics_at)]
     if marks:
@@ -101,7 +101,6 @@ def evolve(
             batch_size=batch_size,
             initial=initial,
             seed=seed,
-            resample=resample,
             keep_trials=keep_trials,
             known=known,
             earlier=earlier,

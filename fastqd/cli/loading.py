@@ -1,4 +1,4 @@
-"""Users' objects, named as `file.py:attribute` or `module:attribute`."""
+"""What a user names as `file.py:attribute` or `module:attribute`."""
 
 import importlib
 import importlib.util

@@ -8,10 +8,9 @@ import math
 import numpy as np
 
 from .. import checks
-from ..compiled.arrays import Floats, Ints
+from ..compiled.arrays import Ints
 from ..compiled.indirect import Step
 from ..compiled.jit import inline, kernel
-from ..compiled.structs import Struct, array, saved
 from ..problem.genotypes import to_solutions
 from ..problem.info import InfoFormat
 from ..problem.problem import Problem
@@ -19,31 +18,10 @@ from ..search.core import Core
 from ..search.extension import Arrays, Notice, Stage
 from ..search.feature import Feature
 from ..state import scores
+from ..state.limits import Limits, unit_of, value_of, violation_of
 from ..state.records import FAILED, Batch, Counters, Elites
 
 _LOW, _HIGH = range(2)
-
-
-class Limits(Struct):
-    """A limit holds one number between two ends. A constraint on an array has one for each."""
-
-    declared: int  # constraints
-    # For each limit: a word of the info or, if it is negative, minus one minus a descriptor.
-    sources: Ints = array("limits", dtype=np.int64)
-    ends: Floats = array("limits", 2)
-    owners: Ints = array("limits", dtype=np.int64)  # the constraint of each, in rising order
-    infeasible: Ints = array("the history's count", dtype=np.int64)
-    # To say why nothing is feasible, and kept up to date only until something is.
-    broken: Ints = saved("declared", dtype=np.int64)  # evaluations that broke each constraint
-    nearest_score: Floats = saved(1, fill=-np.inf)
-    nearest_genotype: Floats = saved(1, "genes")
-    nearest_values: Floats = saved("declared")  # NaN where it kept the constraint
-
-
-def limits_of(problem: Problem) -> Limits:
-    """They stay empty until `Constraints` knows where the info has each value."""
-    declared = len(problem.constraints or ())
-    return Limits(declared=declared, sources=np.empty(0, np.int64), ends=np.empty((0, 2)))
 
 
 class Constraints(Feature):
@@ -80,6 +58,8 @@ class Constraints(Feature):
     def notices(self, arrays: Arrays) -> dict[str, Notice]:
         made, broken = int(arrays["counters_evaluations"]), arrays["constraints_broken"]
         infeasible = int(arrays["history_counts"][0])
+        if self._problem.resample == 0 and arrays["counters_elites"] > arrays["parents_only"]:
+            return on_single_evaluations("resample is 0", "Leave it out to test them.")
         if arrays["counters_elites"] > arrays["parents_only"] or not infeasible:
             return {}
         text = f"the archive is empty: none of {made:,} evaluations was feasible"
@@ -98,6 +78,14 @@ class Constraints(Feature):
         return {"empty": Notice(text, waits=True)}
 
 
+def on_single_evaluations(cause: str, remedy: str) -> dict[str, Notice]:
+    text = (
+        f"{cause}, so feasibility rests on single evaluations. If a constrained value is noisy, "
+        f"many elites may only have been lucky. {remedy}"
+    )
+    return {"evidence": Notice(text, is_warning=False, waits=True)}
+
+
 @kernel
 def judge(
     own: Limits, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
@@ -109,31 +97,11 @@ def judge(
             value = value_of(own, limit, info, descriptor)
             low, high = own.ends[limit, _LOW], own.ends[limit, _HIGH]
             violation += violation_of(value, low, high)
-            excess = max(excess, (low - value) / _unit(low), (value - high) / _unit(high))
+            excess = max(excess, (low - value) / unit_of(low), (value - high) / unit_of(high))
         batch.raw_fitness[i], batch.excess[i] = fitness, excess if len(own.sources) else 0.0
-        batch.fitness[i] = fitness if violation == 0 else scores.infeasible(violation)
+        batch.fitness[i] = fitness if violation == 0 else scores.of_violation(violation)
         if np.isnan(violation) or abs(fitness) >= scores.LARGEST_FITNESS:
             batch.niches[i] = FAILED
-
-
-@inline
-def value_of(own: Limits, limit: int, info: Floats, descriptor: Floats) -> float:
-    source = own.sources[limit]
-    return info[source] if source >= 0 else descriptor[-1 - source]
-
-
-@inline
-def violation_of(value: float, low: float, high: float) -> float:
-    """As a share of the end that it breaks, unless that is 0. It is NaN if the value is."""
-    if low <= value <= high:
-        return 0.0
-    end = low if value < low else high
-    return abs(value - end) / _unit(end)
-
-
-@inline
-def _unit(end: float) -> float:
-    return abs(end) if 0 < abs(end) < np.inf else 1.0
 
 
 @kernel
@@ -141,7 +109,7 @@ def count(
     own: Limits, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
     for i in range(first, last):
-        if batch.niches[i] != FAILED and not scores.is_feasible(batch.fitness[i]):
+        if batch.niches[i] != FAILED and not scores.is_fitness(batch.fitness[i]):
             own.infeasible[0] += 1
             if counters.elites == elites.parents_only:
                 _note_miss(own, batch, i)

@@ -47,7 +47,7 @@ class ObjectSolutions(SolutionMaker):
     def __init__(self, problem: Problem) -> None:
         assert isinstance(problem.genes, ObjectSpace)
         self._genes, self._descriptors = problem.genes, problem.descriptors
-        self._takes_seed, self.own = problem.takes_seed, Parents(sign=problem.sign)
+        self.own = Parents(sign=problem.sign)
 
     def steps(self) -> dict[Stage, Step]:
         return {
@@ -73,7 +73,6 @@ class ObjectSolutions(SolutionMaker):
 
     def orders(self, search: Core, offspring: Offspring) -> Orders:
         store, info_format = search.store, search.info_format
-        solutions = np.array(store.found(offspring["batch_genotypes"]), object)
         parents = np.array(store.found(offspring["objects_genotypes"]), object).reshape(-1, 2)
         info = offspring["objects_info"][..., : info_format.width]
         recipes = Recipes(
@@ -83,8 +82,16 @@ class ObjectSolutions(SolutionMaker):
             offspring["objects_descriptors"],
             info,
         )
-        seeds = offspring["batch_seeds"] if self._takes_seed else None
-        return Orders(solutions, seeds, recipes, info_format, store.part(info_format.keys_in(info)))
+        ordered = self._genes.to_evaluate(
+            search.problem.with_seeds(offspring["batch_genotypes"], offspring["batch_seeds"])
+        )
+        return Orders(
+            ordered.solutions,
+            ordered.seeds,
+            recipes,
+            info_format,
+            store.part(info_format.keys_in(info)),
+        )
 
     def make_here(self, search: Core, offspring: Offspring, genotypes: Floats) -> None:
         orders = self.orders(search, offspring)

@@ -1,39 +1,44 @@
-"""The seed that each evaluation of a noisy function is given."""
+"""A noisy function gets a seed for each evaluation, so its results for one solution may differ."""
+
+import numpy as np
 
 from ..compiled import rng
+from ..compiled.arrays import Floats
 from ..compiled.indirect import Step
 from ..compiled.jit import kernel
 from ..compiled.structs import Struct
-from ..search.extension import Arrays, Notice, Stage
+from ..evaluation.results import Results, mean_of
+from ..problem.problem import Problem
+from ..search.extension import Stage
 from ..search.feature import Feature
 from ..state.records import Batch, Counters, Elites
 
 
 class Seeds(Feature):
-    """With `on_trust`, one evaluation is all that shows a solution to keep its limits."""
-
     name = "seeds"
-
-    def __init__(self, on_trust: bool) -> None:
-        self._on_trust = on_trust
 
     def steps(self) -> dict[Stage, Step]:
         return {"prepare": Step(give_seeds, self.own)}
 
-    def notices(self, arrays: Arrays) -> dict[str, Notice]:
-        if not self._on_trust:
-            return {}
-        return on_single_evaluations(arrays, "resample is 0", "Leave it out to test them.")
 
-
-def on_single_evaluations(arrays: Arrays, cause: str, remedy: str) -> dict[str, Notice]:
-    if arrays["counters_elites"] == arrays["parents_only"]:
-        return {}
-    text = (
-        f"{cause}, so feasibility rests on single evaluations. If a constrained value is noisy, "
-        f"many elites may only have been lucky. {remedy}"
-    )
-    return {"evidence": Notice(text, is_warning=False, waits=True)}
+def merged_repeats(problem: Problem, genotypes: Floats, results: Results) -> tuple[Floats, Results]:
+    """Where evaluations differ by their seeds, those of one solution become one row, their mean."""
+    if not problem.takes_seed:
+        return genotypes, results
+    groups: dict[bytes, list[int]] = {}
+    for row, genotype in enumerate(genotypes):
+        groups.setdefault(genotype.tobytes(), []).append(row)
+    firsts, repeats = [rows[0] for rows in groups.values()], np.full(len(groups), None)
+    merged = results.rows(firsts)
+    info = {k: c if c.dtype == object else c.astype(float) for k, c in (merged.info or {}).items()}
+    for at, rows in enumerate(groups.values()):
+        if len(rows) > 1:
+            mean = mean_of([results.rows(rows)], problem.descriptors)
+            [repeats[at]] = mean.repeats  # type: ignore[misc]
+            merged.fitness[at], merged.descriptors[at] = mean.fitness[0], mean.descriptors[0]
+            for key, column in info.items():
+                column[at] = (mean.info or {})[key][0]
+    return genotypes[firsts], merged._replace(info=info or None, repeats=repeats)
 
 
 @kernel

@@ -41,9 +41,9 @@ def step(
     own: Gaussian, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
     stream, genes = streams.of_batch(counters, streams.GENES), batch.genotypes.shape[1]
-    noise, noisy = simd.stack_array(ROOM, np.float32), own.iso_sigma != 0.0
-    block = rng.NORMALS_AT_ONCE if noisy else _BLOCK_WITHOUT_NOISE
-    for i in range(0 if noisy else block):
+    noise, has_iso = simd.stack_array(ROOM, np.float32), own.iso_sigma != 0.0
+    block = rng.NORMALS_AT_ONCE if has_iso else _BLOCK_WITHOUT_NOISE
+    for i in range(0 if has_iso else block):
         noise[i] = 0.0
     # The noise for these rows is drawn at once, while their parents arrive from memory.
     rows, width = max(block // genes, 1), min(genes, block)
@@ -54,7 +54,7 @@ def step(
             start, stop = top * genes + left, (bottom - 1) * genes + right
             pool = simd.flat(elites.genotypes)[left:]
             order = pool, batch.parents[top:bottom], batch.mates[top:bottom], genes, right - left
-            skipped = rng.draw_while_fetching(stream, noise, start, stop, order) if noisy else 0
+            skipped = rng.draw_while_fetching(stream, noise, start, stop, order) if has_iso else 0
             _combine(own, elites, batch, noise[skipped:], top, bottom, left, right)
 
 

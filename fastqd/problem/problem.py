@@ -10,10 +10,9 @@ import numpy as np
 from numba.extending import is_jitted
 
 from .. import checks
-from ..compiled.arrays import Floats
+from ..compiled.arrays import Floats, Ints
 from ..compiled.structs import Struct
 from .declarations import declared, descriptors_of, genes_of
-from .objects.space import COLUMN, FORMAT_COLUMN
 from .space import Space
 from .store import Store
 
@@ -26,6 +25,7 @@ UNDECLARED = {
     "minimize": False,
     "constraints": None,
     "noisy": False,
+    "resample": None,
 }
 DECLARATION_TYPES: dict[str, Any] = {
     "genes": list | None,
@@ -33,6 +33,7 @@ DECLARATION_TYPES: dict[str, Any] = {
     "minimize": bool,
     "constraints": dict | None,
     "noisy": bool,
+    "resample": float | None,
 }
 
 
@@ -45,6 +46,7 @@ class Problem:
     minimize: bool = False
     constraints: dict[str, list[float | None]] | None = None
     noisy: bool = False
+    resample: float | None = None  # the share of evaluations that are repeats; None: by the need
     name: str | None = None
     function: Any = None
     vectorized: bool = False
@@ -89,6 +91,17 @@ class Problem:
         """The keys that the info must have."""
         return tuple(key for key in self.constraints or () if key not in self.descriptor_names)
 
+    def resampled(self, share: Any) -> "Problem":
+        """Return this problem with a user's `resample`."""
+        if share is not None and not self.noisy:
+            raise ValueError("resample needs a task with noisy=True")
+        share = None if share is None else checks.number(share, "resample", least=0, most=0.99)
+        return replace(self, resample=share)
+
+    def with_seeds(self, solutions: Floats, seeds: Ints) -> Floats:
+        """Return rows to evaluate, whose last column has the seeds if the function takes one."""
+        return np.column_stack([solutions, seeds]) if self.takes_seed else solutions
+
     def with_store(self, store: Store) -> "Problem":
         return replace(self, genes=self.genes.with_store(store), store=store)
 
@@ -121,8 +134,9 @@ class Problem:
         """Each name must head a column of its own in the table of elites."""
         spaces = {"descriptor": self.descriptors, "solution": self.genes}
         taken = dict.fromkeys(["niche", "fitness"], "a column that every table has")
-        if not self.genes.are_numbers:
-            taken |= dict.fromkeys([COLUMN, FORMAT_COLUMN], "a column of a task with Objects")
+        taken |= dict.fromkeys(
+            self.genes.own_columns, f"a column of a task with {self.genes.holds}"
+        )
         if self.noisy:
             taken |= dict.fromkeys(["evaluations", "standard_error"], "a column of noisy tasks")
         for owner, names in (
@@ -182,9 +196,8 @@ def recorded(settings: Mapping[str, Any], bounds: Floats, descriptor_bounds: Flo
     """From the settings and arrays of a run."""
     genes = declared(settings["genes"], bounds)
     descriptors = declared(settings["descriptors"], descriptor_bounds)
-    return stated(
-        genes, descriptors, settings["minimize"], settings["constraints"], settings["noisy"]
-    )
+    given = (settings[key] for key in ("minimize", "constraints", "noisy"))
+    return stated(genes, descriptors, *given).resampled(settings["resample"])
 
 
 def _constraints(given: Any) -> dict[str, list[float | None]] | None:

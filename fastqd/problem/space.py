@@ -62,6 +62,7 @@ class Space:
     fields: tuple[Field, ...] = ()
     unit: str = "gene"
     are_numbers: ClassVar[bool] = True
+    own_columns: ClassVar[tuple[str, ...]] = ()  # of tables, beside those of its entries
     holds: ClassVar[str] = "numbers"  # for messages
 
     def __len__(self) -> int:
@@ -74,6 +75,10 @@ class Space:
     def adopted(self, rows: Floats, other: Self) -> Floats:
         """Rows from another space of this class, with whatever that one stores for them."""
         return rows
+
+    def decoding_as(self, other: "Space") -> "Space":
+        """Return this space from a file, with the user's code that `other` has for reading it."""
+        return self
 
     def keys_in(self, rows: Floats) -> list[complex]:
         """Return the keys of the stored values that rows (..., n) stand for."""

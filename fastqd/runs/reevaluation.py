@@ -97,7 +97,7 @@ class Reevaluation:
         # Nothing is bred here. The run's settings are kept for whoever continues the new one.
         self.search, self._settings = start(
             self.problem,
-            operator=(problem.genes.are_numbers and names.rebuild(settings)) or names.DEFAULT,
+            operator=names.rebuild(settings) or names.DEFAULT,
             niches=niches,
             batch_size=settings["batch_size"],
             initial=archive,
@@ -154,7 +154,9 @@ class Reevaluation:
         rows = search.decoded(search.starts[first:last]).repeat(self.repeats, axis=0)
         if self.problem.takes_seed:
             key = ~search.counters.seed_key  # not the seeds of any run, even one with this seed
-            rows = search.with_seeds(rows, np.array([seed_of(key, n) for n in numbers.tolist()]))
+            rows = search.problem.with_seeds(
+                rows, np.array([seed_of(key, n) for n in numbers.tolist()])
+            )
         return Trials(numbers, search.problem.genes.to_evaluate(rows))
 
     def _means(self, arrivals: Iterator[Arrival]) -> Iterator[Arrival]:

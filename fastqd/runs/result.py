@@ -14,9 +14,8 @@ from ..features.trials import KeptTrials
 from ..niches.layers import separated
 from ..niches.niches import Grid, Niches
 from ..problem.info import InfoFormat
-from ..problem.objects.declaration import AS_SAVED
-from ..problem.objects.space import space_of
 from ..problem.problem import Problem, recorded
+from ..problem.space import Space
 from ..problem.store import Store
 from ..search import stored
 from ..search.archive import Archive
@@ -50,13 +49,15 @@ class Result:
     """
 
     def __init__(
-        self, settings: dict[str, Any], source: Arrays | Callable[[], Arrays], genes: Any = None
+        self,
+        settings: dict[str, Any],
+        source: Arrays | Callable[[], Arrays],
+        genes: Space | None = None,
     ) -> None:
         """`genes` are the task's own, whose `Objects` can decode solutions, as no file can."""
         self._settings, self._source = settings, source
         self._seconds_each: float | None = None  # of an evaluation; no file keeps it
-        objects = getattr(genes, "objects", AS_SAVED)
-        self._objects = dataclasses.replace(AS_SAVED, encode=objects.encode, decode=objects.decode)
+        self._genes = genes and genes.decoding_as(genes)  # which holds on to no search
 
     def __repr__(self) -> str:
         made, failed = (int(self._arrays[f"counters_{n}"]) for n in ("evaluations", "failures"))
@@ -86,8 +87,8 @@ class Result:
     def _problem(self) -> Problem:
         settings = self._settings
         problem = recorded(settings, self._arrays["bounds"], self._arrays["descriptor_bounds"])
-        if not problem.genes.are_numbers:
-            problem = dataclasses.replace(problem, genes=space_of(self._objects))
+        if self._genes:
+            problem = dataclasses.replace(problem, genes=problem.genes.decoding_as(self._genes))
         return dataclasses.replace(
             problem.with_store(self._store),
             name=settings["task"],

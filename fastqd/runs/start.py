@@ -51,7 +51,6 @@ def start(
     batch_size: int,
     initial: Any,
     seed: checks.SeedLike,
-    resample: float | None = None,
     keep_trials: Any = False,
     known: Any = None,
     earlier: Result | None = None,
@@ -62,7 +61,6 @@ def start(
     space, keep_trials = problem.descriptors, checks.switch(keep_trials, "keep_trials")
     problem = dataclasses.replace(problem, timed=keep_trials)
     known = None if known is None else read_known(known, problem)
-    resample = check_resample(resample, problem)
     batch_size = checks.count(batch_size, "batch_size", most=checks.MAX_BATCH)
     if earlier and initial is AS_EARLIER:
         starts = earlier._arrays["starts"]
@@ -96,7 +94,6 @@ def start(
         "seed": seed,
         "evaluations": None,
         **problem.declaration(),
-        "resample": resample,
         "keep_trials": keep_trials,
         "known": known and known_results.digest(known),
         "labels": problem.labels,
@@ -117,7 +114,6 @@ def start(
             "batch_size",
             "initial",
             "seed",
-            "resample",
             "keep_trials",
             *UNDECLARED,
         ]
@@ -163,14 +159,6 @@ def _suited(operator: Any, genes: Space) -> Any:
     if is_isotropic and genes.normal.all() and operator.sigma == type(operator)().sigma:
         return dataclasses.replace(operator, sigma=unbounded.SIGMA)
     return operator
-
-
-def check_resample(resample: Any, problem: Problem) -> float | None:
-    if resample is None:
-        return None
-    if not problem.noisy:
-        raise ValueError("resample needs a task with noisy=True")
-    return checks.number(resample, "resample", least=0, most=0.99)
 
 
 def _as_meant(niches: Any, space: Space) -> Any:

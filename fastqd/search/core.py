@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..compiled.arrays import Floats, Ints
+from ..compiled.arrays import Floats
 from ..compiled.indirect import Step
 from ..compiled.structs import Struct
 from ..niches.niches import Niches
@@ -118,10 +118,6 @@ class Core:
     def take_step(self, name: str, first: int, last: int) -> None:
         if step := getattr(self.state, name):
             step.kernel(step.own, self.counters, self.elites, self.batch, first, last)
-
-    def with_seeds(self, solutions: Floats, seeds: Ints) -> Floats:
-        """Return rows to evaluate, whose last column has the seeds if the function takes one."""
-        return np.column_stack([solutions, seeds]) if self.problem.takes_seed else solutions
 
     def decoded(self, genotypes: Floats) -> Floats:
         solutions, (decode, own) = np.empty(genotypes.shape), self.state.decode

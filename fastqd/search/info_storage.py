@@ -43,7 +43,7 @@ def make_room(
         offspring = trials() if trials else {}
         genotypes = offspring["batch_genotypes"] if genotypes is None else genotypes
         rows = search.decoded(stored.genotypes_with(search, results.solutions, genotypes))
-        rows = search.with_seeds(rows, offspring["batch_seeds"]) if offspring else rows
+        rows = search.problem.with_seeds(rows, offspring["batch_seeds"]) if offspring else rows
         error.add_note(f"while evaluating {named(search.problem, rows[valid][:1])}")
         raise
     return True

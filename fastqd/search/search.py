@@ -100,7 +100,8 @@ class Search(Core):
                 batch.numbers[rows].copy(), self.maker.orders(self, self.offspring.take(rows))
             )
         return Trials(
-            batch.numbers[rows].copy(), self.with_seeds(solutions[:count], batch.seeds[rows])
+            batch.numbers[rows].copy(),
+            self.problem.with_seeds(solutions[:count], batch.seeds[rows]),
         )
 
     def open_trials(self, numbers: Sequence[int]) -> Trials:
@@ -110,7 +111,9 @@ class Search(Core):
         if self.maker:
             return Trials(np.array(numbers), self.maker.orders(self, offspring))
         solutions = self.decoded(offspring["batch_genotypes"])
-        return Trials(np.array(numbers), self.with_seeds(solutions, offspring["batch_seeds"]))
+        return Trials(
+            np.array(numbers), self.problem.with_seeds(solutions, offspring["batch_seeds"])
+        )
 
     def offspring_of(self, numbers: Ints) -> Offspring:
         """Return a copy of trials that are all pending, or all wait in the open batch."""

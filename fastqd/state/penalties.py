@@ -18,7 +18,7 @@ _OCTAVES = 2048  # of a float64
 
 @kernel
 def worst_but_penalties(fitness: Floats, best: float) -> float:
-    """Minus infinity is an empty niche. Infeasible values count only if there are no others."""
+    """Minus infinity is an empty niche. Other ranks count only if no score is a fitness."""
     cutoff = scores.floor_beside(best)
     worst, filled = _lowest_above(fitness, cutoff)
     far = filled - _lowest_above(fitness, best - (best - worst) * 2.0**-_GAP)[1]

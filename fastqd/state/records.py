@@ -46,7 +46,7 @@ class Sizes(NamedTuple):
     slots: int = 0  # the most elites that the container can hold
     info: int = 0  # words, once the first evaluation has shown them
     choice_values: int = 0  # of all choices together
-    constrained: bool = False
+    has_excess: bool = False  # whether `Batch.excess` is set
 
     def room(self) -> Axes:
         return self.filled(self.slots, self.batch, self.batch)
@@ -106,7 +106,7 @@ class Batch(Struct):
     info: Floats = saved("results", "info")
     seconds: Floats = array("batch")  # that each evaluation took, if the problem is `timed`
     # Set only where a score may be other than the fitness: that fitness, as it is maximised, and
-    # how far the solution is from feasible, which is negative if it has room to spare.
+    # its excess, which is how far it lies beyond its limits, and negative if it has room to spare.
     raw_fitness: Floats = saved("results")
     excess: Floats = saved("results")
     choices: Ints = array("choice genes", dtype=np.int64)  # the genes whose values have no order

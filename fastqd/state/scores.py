@@ -6,12 +6,12 @@ insertion only ever compare numbers. This module alone knows where. From the top
 
     an elite            its fitness
     unproven            an elite of a function that often fails, with too few successes as yet
-    in doubt            not proven to keep a noisy constraint; by the margin that it likely has
+    in doubt            not proven to keep a constraint; by the margin that it likely has
     infeasible          by the size of the violation
     VACANT              a slot whose solutions have all moved away
     minus infinity      an empty niche
 
-An unproven score only ranks the candidates of a noisy niche, and never stands in the archive.
+An unproven score only ranks the candidates of one niche, and never stands in the archive.
 """
 
 import numpy as np
@@ -41,18 +41,19 @@ def fitness_of(elites: Elites, batch: Batch, row: int) -> float:
 
 
 @inline
-def is_feasible(score: float) -> bool:
+def is_fitness(score: float) -> bool:
+    """Whether a score lies where fitness does, and not among the ranks below."""
     return score > _HIGHEST_INFEASIBLE
 
 
 @inline
 def floor_beside(best: float) -> float:
     """Scores above this are of the same sort as the best, so their differences mean something."""
-    return _HIGHEST_INFEASIBLE if is_feasible(best) else -np.inf
+    return _HIGHEST_INFEASIBLE if is_fitness(best) else -np.inf
 
 
 @inline
-def infeasible(violation: float) -> float:
+def of_violation(violation: float) -> float:
     """The score for a violation above zero. NaN stays."""
     violation = 1e300 if violation > 1e300 else violation
     for _ in range(6):  # the 64th root of any float64 lies between 2**-17 and 2**16
@@ -75,4 +76,4 @@ def unproven(successes: float) -> float:
 @inline
 def gain(score: float, before: float, reference: float) -> float:
     """How far a score beats another of the reference's sort, in a size that can be summed."""
-    return min(score - before, 1e290) if is_feasible(reference) else (score - before) * 2.0**-1000
+    return min(score - before, 1e290) if is_fitness(reference) else (score - before) * 2.0**-1000

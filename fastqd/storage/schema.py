@@ -40,7 +40,6 @@ _SETTINGS: dict[str, Any] = {
     "evaluations": int | None,
     "versions": dict,
     **DECLARATION_TYPES,
-    "resample": float | None,
     "keep_trials": bool,
     "known": str | None,
     "labels": dict | None,
@@ -114,8 +113,6 @@ def _problem_of(settings: dict[str, Any], genes: int, descriptors: int) -> Probl
 
 
 def _check_notes(settings: dict[str, Any], journal: Any, problem: Problem) -> None:
-    if settings["resample"] is not None:
-        checks.number(settings["resample"], "resample", least=0, most=0.99 * problem.noisy)
     problem.check_columns(journal["info"])
     labels = settings["labels"] or {}
     texts = [labels.get("fitness", ""), labels.get("gene", ""), *labels.get("descriptors", ())]

@@ -83,7 +83,8 @@ def compare(
         if seed is None:
             seed = earlier["seed"] if earlier else secrets.randbits(48)
         plan, settings = settle(
-            Plan(problem, total, marks, niches, batch_size, initial, resample, repeats), contestants
+            Plan(problem.resampled(resample), total, marks, niches, batch_size, initial, repeats),
+            contestants,
         )
         settings |= {"seed": seed, "replicates": replicates}
         histories: dict[str, dict[int, History]] = {label: {} for label in contestants}

@@ -42,7 +42,6 @@ _KINDS: dict[str, Any] = {
     "operators": dict,
     "digests": dict,
     **DECLARATION_TYPES,
-    "resample": float | None,
     "repeats": int | None,
 }
 _MAY_CHANGE = "replicates", "operators", "digests", "task_options"  # the last goes with its task

@@ -20,7 +20,7 @@ from ..search.search import Search
 
 PAPER_OPERATORS = "iso_line_dd", "line_dd", "line", "iso", "iso_dd", "iso_sa", "gc", "sbx"
 # Settings that a saved study may lack, with what that means.
-_OF_A_RUN = UNDECLARED | {"resample": None, "labels": None}
+_OF_A_RUN = UNDECLARED | {"labels": None}
 OPTIONAL = _OF_A_RUN | {"repeats": None}
 
 
@@ -34,7 +34,6 @@ class Plan:
     niches: Any
     batch_size: Any
     initial: Any
-    resample: float | None = None
     repeats: int | None = None
 
     def start(self, operator: Any, seed: int) -> tuple[Search, dict[str, Any]]:
@@ -45,7 +44,6 @@ class Plan:
             batch_size=self.batch_size,
             initial=self.initial,
             seed=seed,
-            resample=self.resample,
         )
 
 

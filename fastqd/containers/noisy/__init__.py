@@ -1,7 +1,7 @@
 """Noisy tasks: several candidates in each niche, of which the promising are evaluated again.
 
 A niche's elite is the candidate whose mean is best once its doubt is taken off. A candidate moves
-to the niche of its mean descriptor. With constraints, it must first be proven to be feasible.
+to the niche of its mean descriptor. It must first be proven to keep any limits: see `evidence.py`.
 """
 
 import contextlib
@@ -12,12 +12,12 @@ import numpy as np
 from ...compiled.arrays import Floats, Ints
 from ...compiled.indirect import Step
 from ...evaluation.results import Results
-from ...features.constraints import Limits
 from ...niches.niches import Niches
 from ...problem.info import InfoFormat
 from ...problem.problem import Problem
 from ...search.container import EliteFacts
 from ...search.extension import Arrays, Notice, Stage
+from ...state.limits import Limits
 from ..plain import PlainArchive
 from . import candidates, evidence, notices, repeating
 from .pool import CAUTION, COUNT, DEPTH, VARIANCE, WEIGHT, Pool
@@ -26,17 +26,15 @@ _CONFIRMED = 8  # evaluations that the best elite should rest on
 
 
 class NoisyArchive(PlainArchive):
-    """`share` is that of the evaluations that go to candidates, or None to follow the need."""
-
     name = "noise"
     has_parents_only = True
     own: Pool
 
-    def __init__(self, problem: Problem, share: float | None, limits: Limits) -> None:
+    def __init__(self, problem: Problem, limits: Limits) -> None:
         self._sign, self._limited_keys = problem.sign, problem.required_info
         self._info_format = InfoFormat({})
         self.own = Pool(
-            share=math.nan if share is None else share,
+            share=math.nan if problem.resample is None else problem.resample,
             limits=limits,
             categories=np.flatnonzero(problem.descriptors.categories),
             case_depth=DEPTH if limits.declared else 0,
@@ -71,7 +69,7 @@ class NoisyArchive(PlainArchive):
         return kept
 
     def expect_mean(self, row: int, each: Results) -> None:
-        """These evaluations are fresh and no more will come, so a feasible mean makes an elite."""
+        """No more evaluations will come, so a mean within the limits makes an elite."""
         count = len(each.fitness)
         squares = float(each.fitness.var() * count) if count > 1 else 0.0
         self.own.repeats[row] = count - 1, squares

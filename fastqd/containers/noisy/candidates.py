@@ -300,11 +300,11 @@ def _judge(
     info_squares: Floats,
     squares: Floats,
 ) -> None:
-    """Lower the scores of an assessed candidate, unless it is proven to be feasible."""
+    """Lower the scores of an assessed candidate, unless it is proven to keep the limits."""
     violation = evidence.weigh(own, case, info, place, info_squares, squares)
     candidate[SCORE] = candidate[MEAN]
     if violation != 0:
-        score = scores.VACANT if np.isnan(violation) else scores.infeasible(violation)
+        score = scores.VACANT if np.isnan(violation) else scores.of_violation(violation)
         candidate[SCORE] = candidate[CAUTIOUS_SCORE] = score
     elif not case[PROVEN]:
         candidate[CAUTIOUS_SCORE] = scores.in_doubt(case[FLOOR])

@@ -1,4 +1,4 @@
-"""Which candidates are worth a proof, once a constraint is contested. A proof is dear."""
+"""Which candidates are worth a proof, once a limit is contested. A proof is dear."""
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from .pool import (
 
 _PATIENCE = 0.5  # of a niche's evaluations so far, that one proof may take
 _GRACE = 0.5  # evidence by which it may fall behind that pace
-_MISSES = 20  # that are evaluated again, before a constraint is taken to have no noise
+_MISSES = 20  # that are evaluated again, before a limit is taken to have no noise
 
 
 @inline
@@ -45,7 +45,7 @@ def worth(own: Pool, candidate: Floats, case: Floats, leader: Floats, to_beat: F
     due = bar_for(own.effort) * case[TRIALS] / (_PATIENCE * own.effort) - _GRACE
     if not (gain > 0 and case[MARGIN] > 0 and case[EVIDENCE] >= due):
         return candidate[CAUTIOUS_SCORE]
-    # The greatest gains are the likeliest to be infeasible, so they count by their root.
+    # The greatest gains are the likeliest to break a limit, so they count by their root.
     return np.sqrt(gain) / (1 + np.exp(-case[EVIDENCE]))
 
 
@@ -80,5 +80,5 @@ def is_suspect(own: Pool, candidate: Floats) -> bool:
     If failures are rare, a second try of one shows the noise far sooner than repeated successes.
     """
     looking = own.case_depth != 0 and not own.contested and own.totals[WEIGHT] > 0
-    is_miss = candidate[COUNT] == 1 and not scores.is_feasible(candidate[SCORE])
+    is_miss = candidate[COUNT] == 1 and not scores.is_fitness(candidate[SCORE])
     return looking and is_miss and own.misses_repeated < _MISSES

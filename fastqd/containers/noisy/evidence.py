@@ -1,4 +1,4 @@
-"""Whether a candidate's evaluations prove that it keeps its constraints on average.
+"""Whether a candidate's evaluations prove that it keeps its limits on average.
 
 A value's *slack* is its distance from an end of its limit, and is negative beyond it. An end is
 *contested* once one solution has been seen on both sides of it, and its *reach* is the furthest
@@ -14,7 +14,7 @@ import numpy as np
 
 from ...compiled.arrays import Floats
 from ...compiled.jit import inline
-from ...features.constraints import value_of, violation_of
+from ...state.limits import value_of, violation_of
 from .pool import EVIDENCE, FLOOR, MARGIN, PROVEN, TRIALS, Pool
 
 _LOWEST_BAR = 6.0

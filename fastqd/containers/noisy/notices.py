@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...features.seeds import on_single_evaluations
+from ...features.constraints import on_single_evaluations
 from ...search.extension import Arrays, Notice
 from .pool import ON_AVERAGE, ON_EVIDENCE, WEIGHT
 
@@ -14,7 +14,7 @@ def on_evidence(arrays: Arrays) -> dict[str, Notice]:
     standings = arrays["noise_standings"]
     if elites and not arrays["noise_totals"][WEIGHT]:
         remedy = "Run for longer, or give reevaluate more repeats."
-        return on_single_evaluations(arrays, "no solution has been evaluated twice", remedy)
+        return on_single_evaluations("no solution has been evaluated twice", remedy)
     if arrays["noise_on_trust"] and elites:
         unproven = elites - np.count_nonzero(standings == ON_EVIDENCE)
         text = (

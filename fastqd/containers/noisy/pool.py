@@ -6,7 +6,7 @@ from ...compiled.arrays import Floats, Ints
 from ...compiled.indirect import Step
 from ...compiled.jit import inline
 from ...compiled.structs import array, saved, saved_number, step
-from ...features.constraints import Limits
+from ...state.limits import Limits
 from ...state.records import LOCATE
 from ..plain import Cells
 
@@ -24,7 +24,7 @@ STRAYS = 7  # evaluations that landed in another niche
 CAUTIOUS_SCORE = 8  # with all doubt taken off
 STATISTICS = 9
 
-# The columns of a candidate's case for being feasible. `evidence.py` explains the words.
+# The columns of a candidate's case for keeping the limits. `evidence.py` explains the words.
 TRIALS = 0  # evaluations that count as evidence: all, but for those in a file from before cases
 EVIDENCE = 1  # the logarithm of the odds
 MARGIN = 2  # its mean slack, in reaches
@@ -32,7 +32,7 @@ FLOOR = 3  # that margin, with its doubt taken off
 PROVEN = 4  # 1 or 0
 CASE = 5
 
-# `Pool.standings`: whether a slot's leader is feasible.
+# `Pool.standings`: whether a slot's leader keeps the limits.
 NOT_ON_AVERAGE, ON_AVERAGE, ON_EVIDENCE = range(3)
 
 # `Pool.totals`: fading sums over the whole run's repeated evaluations, which count them, their
@@ -59,24 +59,20 @@ class Pool(Cells):
     newcomers: Floats = array("batch", STATISTICS)  # of the rows that are offered to a niche
     repeats: Floats = array("batch", 2)  # a row's further evaluations, and their squares
 
-    # For constraints. Without any, `case_depth` is 0.
+    # For limits. Without any, `case_depth` is 0.
     case_depth: int  # candidates in a niche that have a case
     may_sample: int  # whether the task has random solutions to give
     cases: Floats = saved("elites", "case_depth", CASE)
-    info_squares: Floats = saved(
-        "elites", "case_depth", "info"
-    )  # about the means, where constrained
+    info_squares: Floats = saved("elites", "case_depth", "info")  # about the limited means
     descriptor_squares: Floats = saved("elites", "case_depth", "descriptors")
     standings: Floats = saved("elites")
     info_reach: Floats = saved(2, "info")  # below the low end, and above the high one
     descriptor_reach: Floats = saved(2, "descriptors")
     contested: int = saved_number()  # whether any reach is above 0
     reach_grew: int = saved_number()  # since all proofs were last checked
-    misses_repeated: int = saved_number()  # infeasible candidates that had a second evaluation
+    misses_repeated: int = saved_number()  # candidates beyond a limit that were tried again
     effort: float = saved_number()  # evaluations for each filled slot, as of the last batch
-    on_trust: int = (
-        saved_number()
-    )  # until the next repeats, what is feasible on average is an elite
+    on_trust: int = saved_number()  # until the next repeats, a mean within the limits is enough
     new_cases: Floats = array("batch", CASE)  # these three go with `newcomers`
     new_info_squares: Floats = array("batch", "info")
     new_descriptor_squares: Floats = array("batch", "descriptors")

@@ -91,9 +91,9 @@ def _chase(own: Mixture, counters: Counters, elites: Elites, batch: Batch, rows:
     for k, i in enumerate(rows):
         if batch.niches[i] != FAILED:
             put_place(own, batch.descriptors[i], place)
-            # An infeasible offspring ranks behind every feasible one.
-            feasible = scores.is_elite(elites, batch.fitness[i])
-            losses[k] = offset(own, place, aim) if feasible else 1e300
+            # An offspring that could be no elite ranks behind all that could.
+            eligible = scores.is_elite(elites, batch.fitness[i])
+            losses[k] = offset(own, place, aim) if eligible else 1e300
     going_on = follow(own, e, batch, rows, losses)
     stream = streams.of_batch(counters, streams.RESTARTS)
     if elites.bars[aim] > -np.inf or rng.uniform(stream, -1) * _CHASE < 1:

@@ -77,7 +77,7 @@ def _remember(own: Learner, batch: Batch, i: int) -> None:
     values, is_anchored = own.values[row], batch.origins[i] == BRED
     is_anchored = is_anchored and not np.isnan(own.anchor_values[i, FITNESS])
     values[FITNESS] = returns.fitness_of(own, batch, i)
-    values[EXCESS] = min(max(batch.excess[i], -1e9), 1e9) if own.constrained else np.nan
+    values[EXCESS] = min(max(batch.excess[i], -1e9), 1e9) if own.has_excess else np.nan
     values[EXCESS], values[FAILURE] = np.nan if failed else values[EXCESS], np.nan
     for o in range(PLACES, own.outputs):
         values[o] = np.nan if failed else batch.descriptors[i, o - PLACES]

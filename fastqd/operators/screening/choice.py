@@ -48,12 +48,12 @@ def shortlist(own: Screening, elites: Elites, generation: int) -> None:
 
 @inline
 def _gain(own: Screening, elites: Elites, row: int, most_excess: float) -> float:
-    """While nothing is feasible, it is to come nearer to that."""
+    """While no solution keeps its limits, the gain is to come nearer to them."""
     expected = own.expected[row]
     gain = expected[FITNESS] - max(elites.bars[own.niches[row]], own.floor[0])
-    if own.constrained and not scores.is_feasible(elites.best):
+    if own.has_excess and not scores.is_fitness(elites.best):
         gain = most_excess - expected[EXCESS] + 1e-9 * abs(most_excess)
-    elif own.constrained and expected[EXCESS] > 0:
+    elif own.has_excess and expected[EXCESS] > 0:
         gain = 0.0
     return gain * min(max(1 - expected[FAILURE], 0.0), 1.0) ** 3
 

@@ -17,17 +17,17 @@ _LEAST_PLAIN, _MOST_PLAIN = 0.06, 0.9
 
 @inline
 def fitness_of(own: Screening, batch: Batch, i: int) -> float:
-    """Whether or not it is feasible. NaN for a failure."""
+    """Return a result's fitness, whatever its score; NaN for a failure."""
     if batch.niches[i] == FAILED:
         return np.nan
-    return batch.raw_fitness[i] if own.constrained else batch.fitness[i]
+    return batch.raw_fitness[i] if own.has_excess else batch.fitness[i]
 
 
 @inline
 def credit(own: Screening, batch: Batch, i: int) -> None:
     """Enter the result of a proposal."""
     notes, niche, gain = own.notes[i], batch.niches[i], 0.0
-    is_elite = niche != FAILED and scores.is_feasible(batch.fitness[i])
+    is_elite = niche != FAILED and scores.is_fitness(batch.fitness[i])
     if is_elite and batch.fitness[i] > own.before[niche]:
         fitness = fitness_of(own, batch, i)
         gain = max(fitness - max(own.before[niche], own.floor[0]), 0.0)

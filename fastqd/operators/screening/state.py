@@ -16,12 +16,12 @@ FEWEST = 8  # evaluations that did not fail, before a model is of use
 # The columns of `notes`, for a proposal.
 SOURCE, NICHE, GAIN = range(3)
 PLAIN, SOURCES = 0, 5  # plain variation, and then each generation on the model
-# The columns of `expected`: the excess is above 0 if it is infeasible, and failure is a chance.
+# The columns of `expected`: the excess is above 0 beyond a limit, and failure is a chance.
 FITNESS, EXCESS, FAILURE = range(3)
 
 
 class Screening(Struct):
-    constrained: int
+    has_excess: int
     planned: int  # the most proposals of one plan
     # The most real elites in a plan, candidates in a generation, and rows of the pool.
     most_real: int
@@ -67,7 +67,7 @@ class Screening(Struct):
 def dimensions(sizes: Sizes, planned: int, real: int, generations: int, size: int) -> Any:
     """The numbers of a `Screening` whose plans are at most so large."""
     return {
-        "constrained": sizes.constrained,
+        "has_excess": sizes.has_excess,
         "planned": planned,
         "most_real": real,
         "widest": size,

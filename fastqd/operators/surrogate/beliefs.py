@@ -26,7 +26,7 @@ class Beliefs:
         valid = ~np.isnan(fitness)
         self._limits = None
         turn = context.counters.batches
-        if own.constrained or not valid.all():
+        if own.has_excess or not valid.all():
             excess = np.full(len(order), np.median(own.excess[order][valid]))
             excess[valid] = _fenced(own.excess[order][valid].clip(-1e9, 1e9))
             values = np.column_stack([excess, ~valid])[-_ROWS:]
@@ -117,7 +117,7 @@ def _with_elites(context: Context, chance: np.random.Generator, *recent: Floats)
     if results_so_far(context) <= _ROWS:
         return list(recent)
     slots = slots[
-        scores.is_feasible(fitness)
+        scores.is_fitness(fitness)
         & ~np.isin(elites.genotypes[slots].sum(axis=1), recent[0][-_NEWEST:].sum(axis=1))
     ][: _ROWS - _NEWEST]
     older = elites.genotypes[slots], elites.scores[slots], elites.descriptors[slots]

@@ -34,12 +34,17 @@ class ObjectSpace(Space):
     objects: Objects = AS_SAVED
     store: Store = field(default_factory=Store)
     are_numbers, holds = False, "Objects"
+    own_columns = COLUMN, FORMAT_COLUMN
 
     def with_store(self, store: Store) -> "ObjectSpace":
         return dataclasses.replace(self, store=store)
 
     def adopted(self, rows: Floats, other: "ObjectSpace") -> Floats:
         return self.keys_of(other.store.found(rows))
+
+    def decoding_as(self, other: Space) -> "ObjectSpace":
+        given = getattr(other, "objects", AS_SAVED)
+        return space_of(dataclasses.replace(AS_SAVED, encode=given.encode, decode=given.decode))
 
     def keys_in(self, rows: Floats) -> list[complex]:
         return listed(rows)

@@ -12,7 +12,7 @@ from ..schema import Forms
 from . import format_2
 
 TALLY = np.dtype(format_2.TALLY.descr[:14])
-SETTINGS = UNDECLARED | {"resample": None, "labels": None, "source": None}
+SETTINGS = UNDECLARED | {"labels": None, "source": None}
 JOURNAL: dict[str, Any] = {"info": {}, "causes": {}}
 
 _ADDED = {"last_failure": np.nan} | dict.fromkeys(

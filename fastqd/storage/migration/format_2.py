@@ -9,7 +9,6 @@ from ...compiled.arrays import Floats, Ints
 from ...compiled.jit import kernel
 from ...features import deduplication
 from ...operators.auto.state import CHASER, EMITTERS
-from ...problem.problem import Problem
 from ...search.blueprint import Blueprint
 from ...search.extension import Arrays
 from ...search.snapshot import PENDING
@@ -86,7 +85,7 @@ def forms_of(forms: Forms, blueprint: Blueprint) -> Forms:
     lacking = {*_FROM_TALLY, *_DERIVED, *_added(forms)}
     old = {_RENAMED.get(name, name): form for name, form in forms.items() if name not in lacking}
     if blueprint.problem.genes.discrete.any():
-        old["discrete_evaluated"] = np.dtype(np.int64), (_fingerprint_words(blueprint.problem),)
+        old["discrete_evaluated"] = np.dtype(np.int64), (_fingerprint_words(blueprint),)
     if "noise_info" in forms:
         old["noise_info_variances"] = np.dtype(np.float64), forms["noise_info"][1][2:]
     return old | {"batch_judged": (np.dtype(np.float64), (*forms["batch_fitness"][1], 2))}
@@ -118,10 +117,10 @@ def converted(old: Arrays, tally: np.ndarray, forms: Forms, blueprint: Blueprint
     return new
 
 
-def _fingerprint_words(problem: Problem) -> int:
+def _fingerprint_words(blueprint: Blueprint) -> int:
     """It avoided repeats only where no real gene could vary."""
-    genes = problem.genes
-    if problem.noisy or np.diff(genes.bounds[~genes.discrete]).any():
+    genes = blueprint.problem.genes
+    if "novelty_" not in blueprint.structs or np.diff(genes.bounds[~genes.discrete]).any():
         return 0
     return min(2 ** min(math.ceil(np.log2(np.diff(genes.bounds) + 1).sum()) + 1, 62), 2**20)
 
