@@ -47,6 +47,10 @@ def few(items: Iterable[Any], show: Callable[[Any], str] = short, *, most: int =
     return f"{text} and {len(items) - most:,} more" if len(items) > most else text
 
 
+def printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
 def brief(solution: Any) -> str:
     """A solution from `Space.shown` for a message. One of up to ten genes is given whole."""
     if isinstance(solution, Mapping):

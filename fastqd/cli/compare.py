@@ -8,7 +8,6 @@ examples:
 
 import argparse
 import json
-import math
 import re
 from pathlib import Path
 from typing import Any
@@ -16,9 +15,10 @@ from typing import Any
 from ..operators.base import BY_NAME
 from ..study.compare import compare
 from ..study.plan import PAPER_OPERATORS
-from ..study.results import Study, Table
+from ..study.results import Table
 from . import options, streams
 from .paths import free_name
+from .summary import json_values
 
 _SWITCHES = {"": True, "true": True, "false": False}
 
@@ -83,7 +83,10 @@ def execute(arguments: argparse.Namespace) -> None:
     else:
         streams.say(f"{study}\n\nsaved in {out}")
     if not arguments.no_plot:
-        _draw(study, out)
+        from ..plots import sheets
+
+        for kind in ["progress", "pareto"] + ["metrics"] * bool(study.settings["metrics_at"]):
+            sheets.save(out / f"{kind}.png", kind, study)
 
 
 def _operator(text: str) -> Any:
@@ -111,21 +114,5 @@ def _operator(text: str) -> Any:
 
 
 def _records(table: Table) -> list[dict[str, Any]]:
-    """JSON has no NaN."""
-    rows = zip(*(column.tolist() for column in table.values()), strict=True)
-    return [
-        {
-            name: None if isinstance(value, float) and math.isnan(value) else value
-            for name, value in zip(table, row, strict=True)
-        }
-        for row in rows
-    ]
-
-
-def _draw(study: Study, out: Path) -> None:
-    from ..plots import pareto, sheets
-
-    sheets.save_progress(out / "progress.png", study)
-    sheets.save_one(out / "pareto.png", pareto, study)
-    if study.settings["metrics_at"]:
-        sheets.save_metrics(out / "metrics.png", study)
+    rows = zip(*map(json_values, table.values()), strict=True)
+    return [dict(zip(table, row, strict=True)) for row in rows]

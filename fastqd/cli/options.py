@@ -151,16 +151,12 @@ def failures_from(arguments: argparse.Namespace) -> dict[str, Any]:
 def _exception(name: str) -> Any:
     if ":" in name or "." in name:
         return load_attribute(name if ":" in name else ":".join(name.rsplit(".", 1)))
-    known = [
-        key
-        for key, value in vars(builtins).items()
-        if isinstance(value, type) and issubclass(value, BaseException)
-    ]
-    if name not in known:
+    kind = getattr(builtins, name, None)
+    if not (isinstance(kind, type) and issubclass(kind, BaseException)):
         raise ValueError(
             f"--catch: {name!r} is no built-in exception; name your own as file.py:Name"
         )
-    return getattr(builtins, name)
+    return kind
 
 
 def add_search(parser: argparse.ArgumentParser) -> None:

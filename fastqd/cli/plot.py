@@ -56,9 +56,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     path = Path(arguments.source or "").expanduser()
-    source: Any = None
+    source: Any
     if arguments.source is None:
-        given = "no SOURCE"
+        given, source = "no SOURCE", operators_from(arguments)
         if not arguments.kind and not arguments.operators:
             raise ValueError("name a run file or a study's folder, or ask for --kind offspring")
     elif path.is_dir():
@@ -82,12 +82,7 @@ def execute(arguments: argparse.Namespace) -> None:
         if given != "a run file" or arguments.kind or chosen:
             raise ValueError("a page takes a run file, and no other flag than --out")
         plots.explore(source, out)
-    elif kind == "offspring":
-        sheets.save_offspring(out, operators_from(arguments))
-    elif kind == "progress":
-        sheets.save_progress(out, source)
-    elif kind == "metrics":
-        sheets.save_metrics(out, source)
     else:
-        sheets.save_one(out, getattr(plots, kind), source, **chosen)
+        chosen.pop("operators", None)  # they are the source
+        sheets.save(out, kind, source, **chosen)
     print(f"saved {out}")

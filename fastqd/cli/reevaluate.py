@@ -15,6 +15,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+from ..problem.problem import fitness_name
 from ..runs import changes
 from ..runs.diagnostics import report
 from ..runs.diagnostics.results import of_search
@@ -49,8 +50,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> None:
     with streams.prints_aside(arguments.json):
-        summary, label = _reevaluate(arguments)
-    streams.say(json.dumps(summary, indent=2) if arguments.json else _text(summary, label))
+        summary, fitness = _reevaluate(arguments)
+    streams.say(json.dumps(summary, indent=2) if arguments.json else _text(summary, fitness))
 
 
 def _reevaluate(arguments: argparse.Namespace) -> tuple[dict[str, Any], str]:
@@ -75,8 +76,8 @@ def _reevaluate(arguments: argparse.Namespace) -> tuple[dict[str, Any], str]:
                 export.write_csv(file, changes.columns(again))
     report(of_search(again.search), said={"nan"})  # the figures count those
     figures = changes.figures(again) | {"minimize": problem.minimize}
-    label = problem.options is None and (problem.labels or {}).get("fitness")
-    return {"task": task.name, **figures, "out": str(out), "csv": arguments.csv}, label or "fitness"
+    summary = {"task": task.name, **figures, "out": str(out), "csv": arguments.csv}
+    return summary, fitness_name(again.settings)
 
 
 def _text(summary: dict[str, Any], fitness: str) -> str:

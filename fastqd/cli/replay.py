@@ -36,8 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    from matplotlib.figure import Figure
-
+    from ..plots.canvas import figure_file
     from ..plots.gait import footfalls, outcome, write_gif
 
     result = load(arguments.run)
@@ -54,14 +53,11 @@ def execute(arguments: argparse.Namespace) -> None:
     if animation.suffix.lower() != ".gif":
         raise ValueError(f"--out must end in .gif, got {arguments.out!r}")
     diagram = animation.with_name(animation.stem + _DIAGRAM)
-    with exclusive(animation) as animation_path, exclusive(diagram) as diagram_path:
+    with exclusive(animation) as animation_path, figure_file(diagram, (8, 3), 120) as figure:
         gait = record(BY_NAME[name](**options), elite.solution)
         with replacing(animation_path) as file:
             write_gif(gait, file)
-        figure = Figure(figsize=(8, 3), layout="constrained")
         footfalls(gait, figure.subplots())
-        with replacing(diagram_path) as file:
-            figure.savefig(file, format="png", dpi=120)
 
     duties = ", ".join(f"{duty:.2f}" for duty in elite.descriptor)
     print(f"elite      {elite.fitness:.3f} m at ({duties})")

@@ -52,10 +52,10 @@ def execute(arguments: argparse.Namespace) -> None:
     summary: dict[str, Any] = summarise(result) | {"seconds": seconds, "out": str(out)}
     try:
         if not arguments.no_plot:
-            from ..plots.heatmaps import save_heatmap
+            from ..plots import sheets
 
             picture = out.with_name(out.name.removesuffix(".npz") + ".png")
-            save_heatmap(result, picture)
+            sheets.save(picture, "heatmap", result)
             summary["plot"] = str(picture)
     finally:
         streams.say(as_text(summary, arguments.json))

@@ -27,9 +27,10 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _metrics(result: Result) -> tuple[float, float]:
-    if not result._problem.genes.are_numbers:
+    try:
+        history, (elites, genes) = result.history, result.archive.genotypes.shape
+    except ValueError:  # these solutions have no genotypes
         return math.nan, math.nan
-    history, (elites, genes) = result.history, result.archive.genotypes.shape
     if "similarity" in history and not math.isnan(history["similarity"][-1]):
         return float(history["spread"][-1]), float(history["similarity"][-1])
     pairs = elites * (elites - 1) // 2

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..evaluation.results import CAUSES
 from ..operators.names import rebuild, title
+from ..problem.problem import fitness_name
 from ..runs.diagnostics.operator_choice import suggestion
 from ..runs.result import Result
 from .streams import aligned
@@ -36,7 +37,7 @@ def summarise(result: Result) -> dict[str, Any]:
         "max_fitness": best and best.fitness,
         "best_descriptor": best and _descriptor(result, best.descriptor),
         "best_solution": best and result._problem.genes.shown(archive._rows[row]),
-        "best_info": best and {key: _plain(value) for key, value in best.info.items()},
+        "best_info": best and {key: json_values(value) for key, value in best.info.items()},
         "descriptor_bounds": archive.descriptor_bounds.tolist(),
         "infeasible": int(np.max(history.get("infeasible", 0), initial=0)),
         "best_evaluations": best and int(archive.evaluations[row]),
@@ -65,7 +66,7 @@ def _of_the_operator(result: Result) -> dict[str, Any]:
     return (operator._report(state) if operator else {}) | ({"advice": advice} if advice else {})
 
 
-def _plain(value: Any) -> Any:
+def json_values(value: Any) -> Any:
     """JSON has no NaN."""
     array = np.asarray(value)
     return (np.ma.masked_invalid(array) if array.dtype.kind == "f" else array).tolist()
@@ -124,8 +125,7 @@ def _of_the_elites(summary: dict[str, Any]) -> dict[str, Any]:
     place = dict(zip(names, place, strict=True)) if any(names) else place
     best = f"{summary['max_fitness']:.6g} at ({_values(place)})"
     word = "min" if settings["minimize"] else "max"
-    label = settings["task_options"] is None and (settings["labels"] or {}).get("fitness")
-    fitness, error = label or "fitness", summary["best_standard_error"]
+    fitness, error = fitness_name(settings), summary["best_standard_error"]
     evidence = f"the mean of {summary['best_evaluations']:,}, with a standard error of "
     declared = zip(settings["descriptors"] or (), summary["descriptor_bounds"], strict=False)
     return {

@@ -7,12 +7,12 @@ genotypes and a `numpy.random.Generator`.
 from . import base
 
 # isort: off
-from .iso_line_dd import IsoLineDD as IsoLineDD
-from .line_dd import LineDD as LineDD
-from .line import Line as Line
-from .iso import Iso as Iso
-from .iso_dd import IsoDD as IsoDD
-from .iso_sa import IsoSA as IsoSA
+from .iso_and_line import IsoLineDD as IsoLineDD
+from .iso_and_line import LineDD as LineDD
+from .iso_and_line import Line as Line
+from .iso_and_line import Iso as Iso
+from .iso_and_line import IsoDD as IsoDD
+from .iso_and_line import IsoSA as IsoSA
 from .gc import GC as GC
 from .sbx import SBX as SBX
 from .cma_mae import CMAMAE as CMAMAE

@@ -23,7 +23,6 @@ from ..search.archive import Archive
 from ..state.penalties import worst_but_penalties
 from ..storage.atomic import exclusive, replacing
 
-FORMATS = "png", "svg", "pdf"
 SIZE = 6.4, 5.2  # inches
 DPI = 130
 
@@ -77,7 +76,7 @@ def chosen(indices: Any, name: str, space: Space, *, default: int) -> list[int]:
 
 
 def printable(text: str) -> str:
-    text = "".join(letter if letter.isprintable() else " " for letter in text)
+    text = checks.printable(text)
     return text if len(text) <= _LONGEST_TEXT else text[: _LONGEST_TEXT - 1] + "…"
 
 
@@ -86,9 +85,9 @@ def set_title(ax: Axes, *lines: str | None) -> None:
     ax.set_title("\n".join(printable(line) for line in lines if line), parse_math=False, size=11)
 
 
-def fitness_label(labels: dict[str, Any] | None, minimize: bool) -> str:
-    label = (labels or {}).get("fitness", "Fitness")
-    return f"{label} (lower is better)" if minimize else label
+def fitness_label(problem: Problem) -> str:
+    label = (problem.labels or {}).get("fitness", "Fitness")
+    return f"{label} (lower is better)" if problem.minimize else label
 
 
 def descriptor_label(problem: Problem, j: int) -> str:
@@ -152,9 +151,8 @@ def drawable(values: Floats) -> Floats:
 def usual_range(archive: Archive) -> tuple[float, float]:
     """The worst and the best fitness to show: penalties and a few very poor elites are left out."""
     merit = drawable(archive._problem.sign * archive.fitness)
-    if np.ptp(merit) > _SUSPECT * (
-        merit.max() - np.quantile(merit, 0.75)
-    ):  # or spare the compiling
+    # Looking for penalties takes a kernel, whose compiling most archives are spared.
+    if np.ptp(merit) > _SUSPECT * (merit.max() - np.quantile(merit, 0.75)):
         merit = merit[merit >= worst_but_penalties(merit, merit.max())]
     worst = np.quantile(merit, _OUTLIERS, method="lower")
     worst = merit.min() if worst == merit.max() else worst
@@ -178,15 +176,8 @@ def fitness_colours(ax: Axes, archive: Archive) -> dict[str, Any]:
     }
     extend = "min" if fitness.min() < low else "max" if fitness.max() > high else "neither"
     colour_bar = ax.figure.colorbar(ScalarMappable(**colours), ax=ax, extend=extend, ticks=ticks)
-    label_axis(colour_bar.ax.yaxis, fitness_label(problem.labels, problem.minimize))
+    label_axis(colour_bar.ax.yaxis, fitness_label(problem))
     return colours
-
-
-def format_of(path: str | os.PathLike[str]) -> str:
-    ending = os.path.splitext(path)[1][1:].lower()
-    if ending not in FORMATS:
-        raise ValueError(f"cannot write {path}: a figure's name must end in .png, .svg or .pdf")
-    return ending
 
 
 @contextlib.contextmanager
@@ -194,7 +185,9 @@ def figure_file(
     path: str | os.PathLike[str], size: tuple[float, float] = SIZE, dpi: float = DPI
 ) -> Iterator[Figure]:
     """A figure, unknown to pyplot, that is written to `path` whole or not at all."""
-    kind = format_of(path)
+    kind = os.path.splitext(path)[1][1:].lower()
+    if kind not in ("png", "svg", "pdf"):
+        raise ValueError(f"cannot write {path}: a figure's name must end in .png, .svg or .pdf")
     with exclusive(path) as target:
         figure = Figure(figsize=size, dpi=dpi, layout="constrained")
         yield figure

@@ -8,6 +8,7 @@ from matplotlib.ticker import EngFormatter, FuncFormatter, SymmetricalLogLocator
 
 from .. import checks
 from ..checks import Floats
+from ..problem.problem import fitness_name
 from ..runs.result import Result
 from ..study.results import HYPERVOLUME_METRICS, METRICS, Study
 from . import canvas
@@ -109,6 +110,5 @@ def _curves(source: Any, metric: str) -> dict[str, tuple[np.ndarray, Floats]]:
 def _label(metric: str, source: Study | Result) -> str:
     minimized = source.settings["minimize"] and metric.endswith("fitness")
     text = metric.replace("max", "min") + " (lower is better)" if minimized else metric
-    text, settings = text.replace("_", " ").capitalize(), source.settings
-    label = settings["task_options"] is None and (settings.get("labels") or {}).get("fitness")
-    return text.replace("fitness", canvas.printable(label).replace("$", r"\$")) if label else text
+    name = canvas.printable(fitness_name(source.settings)).replace("$", r"\$")
+    return text.replace("_", " ").capitalize().replace("fitness", name)

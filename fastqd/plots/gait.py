@@ -2,22 +2,21 @@
 
 import itertools
 import math
-from typing import TYPE_CHECKING, Any, BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
+from matplotlib.axes import Axes
+from PIL import Image, ImageDraw, ImageFont
 
 from ..checks import Floats
 from ..tasks.hexapods import robot
 from ..tasks.hexapods.gait import Gait
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
 _LEG_NAMES = ("left hind", "left middle", "left front", "right front", "right middle", "right hind")
 _TOUCHING = "#d95f02"
 
 
-def footfalls(gait: Gait, ax: "Axes") -> "Axes":
+def footfalls(gait: Gait, ax: Axes) -> Axes:
     """Draw a bar for each spell that a leg spends on the floor, and its share of the time."""
     for leg in gait.legs:
         edges = np.flatnonzero(np.diff(gait.touching[:, leg], prepend=False, append=False))
@@ -71,8 +70,6 @@ _FACES = np.array(
 
 def write_gif(gait: Gait, file: BinaryIO) -> None:
     """Write the walk at its real speed, on a floor of 10 cm tiles."""
-    from PIL import Image
-
     frames = gait.frames()
     steps = range((len(frames) - 1) % _STEPS_PER_FRAME, len(frames), _STEPS_PER_FRAME)
     pictures = [_picture(gait, step, frames[step]) for step in steps]
@@ -84,9 +81,7 @@ def write_gif(gait: Gait, file: BinaryIO) -> None:
     first.save(file, "GIF", save_all=True, append_images=rest, duration=milliseconds, loop=0)
 
 
-def _picture(gait: Gait, step: int, frames: Floats) -> Any:
-    from PIL import Image, ImageDraw, ImageFont
-
+def _picture(gait: Gait, step: int, frames: Floats) -> Image.Image:
     size = np.multiply(_SIZE, _OVERSAMPLING)
     zoom = _PIXELS_PER_METRE * _OVERSAMPLING
     picture = Image.new("RGB", (size[0], size[1]), "white")

@@ -56,9 +56,7 @@ def genotypes(
     else:
         points = np.column_stack([archive.genotypes[order, shown[0]], fitness])
         _describe_gene(ax, "x", archive._problem, shown[0])
-        canvas.label_axis(
-            ax.yaxis, canvas.fitness_label(archive._problem.labels, archive._problem.minimize)
-        )
+        canvas.label_axis(ax.yaxis, canvas.fitness_label(archive._problem))
     colours = canvas.fitness_colours(ax, archive)
     size = np.clip(20_000 / max(len(points), 1), 3, 30)
     look: dict[str, Any] = {"linewidths": 0, "rasterized": len(points) > 2000}

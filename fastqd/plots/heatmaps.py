@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -51,11 +50,6 @@ def heatmap(
     return ax
 
 
-def save_heatmap(result: Result, path: str | os.PathLike[str]) -> None:
-    with canvas.figure_file(path) as figure:
-        heatmap(result, figure.add_subplot())
-
-
 def _edges(archive: Archive, j: int, cells: int) -> Floats:
     spaced: Any = np.geomspace if archive._niches.logs[j] else np.linspace
     return spaced(*archive.descriptor_bounds[j], cells + 1)
@@ -63,12 +57,8 @@ def _edges(archive: Archive, j: int, cells: int) -> Floats:
 
 def _describe_axis(ax: Axes, name: str, archive: Archive, j: int) -> None:
     axis, log = getattr(ax, f"{name}axis"), bool(archive._niches.logs[j])
-    ax.set(
-        **{
-            f"{name}scale": "log" if log else "linear",
-            f"{name}lim": tuple(archive.descriptor_bounds[j]),
-        }
-    )
+    getattr(ax, f"set_{name}scale")("log" if log else "linear")
+    getattr(ax, f"set_{name}lim")(*archive.descriptor_bounds[j])
     canvas.label_axis(axis, canvas.descriptor_label(archive._problem, j), log=log)
     if choice := archive._problem.descriptors.choices.get(j):
         _name_categories(
@@ -92,10 +82,10 @@ def _profile(ax: Axes, archive: Archive, descriptor: int) -> None:
         fitness = _in_niches(archive, _edges(archive, 0, 8 * _PIXELS)[1::2, None])
     else:
         fitness = _best_in_bins(archive, [descriptor])
-    edges, problem = _edges(archive, descriptor, len(fitness)), archive._problem
+    edges = _edges(archive, descriptor, len(fitness))
     ax.stairs(fitness, edges, baseline=None, color=next(canvas.styles())[0], linewidth=1.5)
     _describe_axis(ax, "x", archive, descriptor)
-    canvas.label_axis(ax.yaxis, canvas.fitness_label(problem.labels, problem.minimize))
+    canvas.label_axis(ax.yaxis, canvas.fitness_label(archive._problem))
     if not len(archive):
         canvas.say(ax, "The archive is empty")
         return
@@ -173,19 +163,18 @@ def _in_niches(archive: Archive, points: Floats) -> Floats:
 
 def _best_in_bins(archive: Archive, shown: list[int]) -> Floats:
     """The best fitness in each cell of a grid over the shown descriptors, or NaN."""
+    fitness, sign = canvas.drawable(archive.fitness), archive._problem.sign
     if archive.grid:
         shape = [min(archive.grid.shape[j], _PIXELS) for j in shown]
-        places = archive.centroids[archive.niches]
+        filled = ~np.isnan(fitness := archive._of_niches(fitness))
+        places, fitness = archive.centroids[filled], fitness[filled]
     else:
         shape = [min(max(math.isqrt(len(archive.centroids)) // 4, 4), _PIXELS // 2)] * len(shown)
         categories = archive._problem.descriptors.categories[shown].tolist()
         shape = [count or cells for count, cells in zip(categories, shape, strict=True)]
         places = archive.descriptors
-    cells, sign = (
-        (archive._niches.to_unit(places)[:, shown].clip(0, 1) * shape).astype(np.int64),
-        archive._problem.sign,
-    )
+    cells = (archive._niches.to_unit(places)[:, shown].clip(0, 1) * shape).astype(np.int64)
     best = np.full(math.prod(shape), np.nan)
     flat = np.ravel_multi_index(tuple(cells.T), shape, mode="clip")
-    np.fmax.at(best, flat, sign * canvas.drawable(archive.fitness))
+    np.fmax.at(best, flat, sign * fitness)
     return sign * best.reshape(shape)

@@ -2,39 +2,35 @@
 
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
+from .. import plots
 from ..runs.result import Result
 from ..study.results import HYPERVOLUME_METRICS, METRICS, Study
 from . import canvas
-from .curves import progress
-from .genes import offspring
 
 _PANEL = 4.2, 3.6  # inches
+_CURVES = {"progress": METRICS, "metrics": HYPERVOLUME_METRICS}
 
 
-def save_one(
-    path: str | os.PathLike[str], draw: Callable[..., Any], source: Any, **options: Any
-) -> None:
-    with canvas.figure_file(path) as figure:
-        draw(source, figure.add_subplot(), **options)
+def save(path: str | os.PathLike[str], kind: str, source: Any, **options: Any) -> None:
+    """Write the figure that `fastqd plot --kind` calls `kind`."""
+    if kind == "offspring":
+        _save_offspring(path, source)
+    elif kind in _CURVES:
+        _save_curves(path, source, _CURVES[kind])
+    else:
+        with canvas.figure_file(path) as figure:
+            getattr(plots, kind)(source, figure.add_subplot(), **options)
 
 
-def save_progress(path: str | os.PathLike[str], source: Study | Result) -> None:
-    _save_curves(path, source, METRICS)
-
-
-def save_metrics(path: str | os.PathLike[str], source: Study | Result) -> None:
-    _save_curves(path, source, HYPERVOLUME_METRICS)
-
-
-def save_offspring(path: str | os.PathLike[str], operators: Sequence[Any]) -> None:
+def _save_offspring(path: str | os.PathLike[str], operators: Sequence[Any]) -> None:
     columns = min(len(operators), 4)
     rows = math.ceil(len(operators) / columns)
     with canvas.figure_file(path, (3.2 * columns, 3.2 * rows)) as figure:
         for number, operator in enumerate(operators):
-            ax = offspring(operator, figure.add_subplot(rows, columns, number + 1))
+            ax = plots.offspring(operator, figure.add_subplot(rows, columns, number + 1))
             if number:
                 canvas.take_legend(ax)
 
@@ -49,6 +45,6 @@ def _save_curves(
     height = _PANEL[1] + 0.22 * math.ceil(len(labels) / columns)
     with canvas.figure_file(path, (width, height)) as figure:
         for ax, metric in zip(figure.subplots(1, len(metrics)), metrics, strict=True):
-            handles = canvas.take_legend(progress(source, ax, metric=metric))
+            handles = canvas.take_legend(plots.progress(source, ax, metric=metric))
         if labels:
             canvas.legend(figure, handles, labels, loc="outside lower center", ncols=columns)

@@ -200,6 +200,12 @@ def recorded(settings: Mapping[str, Any], bounds: Floats, descriptor_bounds: Flo
     return stated(genes, descriptors, *given).resampled(settings["resample"])
 
 
+def fitness_name(settings: Mapping[str, Any]) -> str:
+    """What summaries call the fitness. The label of a built-in task is too long for them."""
+    labels = settings["labels"] if settings["task_options"] is None else None
+    return (labels or {}).get("fitness") or "fitness"
+
+
 def _constraints(given: Any) -> dict[str, list[float | None]] | None:
     if given is None:
         return None

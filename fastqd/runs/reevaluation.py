@@ -95,7 +95,7 @@ class Reevaluation:
             raise ValueError("the run has no elites to evaluate: its archive is empty")
         self.problem, niches = on_the_niches_of(archive, problem, niches)
         # Nothing is bred here. The run's settings are kept for whoever continues the new one.
-        self.search, self._settings = start(
+        self.search, self.settings = start(
             self.problem,
             operator=names.rebuild(settings) or names.DEFAULT,
             niches=niches,
@@ -106,8 +106,8 @@ class Reevaluation:
         )
         if begun and begun.settings["evaluations"] != len(archive) * self.repeats:
             refuse("run", ["repeats has changed"])
-        self._settings["evaluations"] = len(archive) * self.repeats
-        self._settings["cvt"] = self._settings["cvt"] if self.moves else settings["cvt"]
+        self.settings["evaluations"] = len(archive) * self.repeats
+        self.settings["cvt"] = self.settings["cvt"] if self.moves else settings["cvt"]
         self.fitness = np.full(len(archive), np.nan)
         self.descriptors = np.full((len(archive), len(problem.descriptors)), np.nan)
 
@@ -174,4 +174,4 @@ class Reevaluation:
                     yield np.array([elite]), mean
 
     def result(self) -> Result:
-        return Result(self._settings, snapshot.capture(self.search, copy=False), self.problem.genes)
+        return Result(self.settings, snapshot.capture(self.search, copy=False), self.problem.genes)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import checks
 from .statistics import METRICS, Table, fewest_for_significance
 
 _LEVEL = 0.05
@@ -27,7 +28,7 @@ def describe(settings: dict[str, Any], runs: Table, summary: Table, tests: Table
             lines.append(
                 f"So few replicates cannot be significant: these operators need {fewest} each."
             )
-    return "\n".join(map(_printable, lines))
+    return "\n".join(map(checks.printable, lines))
 
 
 def number(value: float) -> str:
@@ -77,7 +78,3 @@ def _verdict(effect: float, p: float) -> str:
 def _aligned(rows: list[list[str]]) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-
-
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)

@@ -79,7 +79,9 @@ class WorkerPool:
             raise _unusable("its work was cancelled, as when it shuts down or loses its scheduler")
         if error := future.exception():
             return self._death(error)
-        return _unpacked(future.result())
+        if (reply := future.result()) and isinstance(reply.error, PackedError):
+            return reply._replace(error=reply.error.unpack())
+        return reply
 
     def _death(self, error: BaseException) -> Death:
         if isinstance(error, BrokenExecutor):
@@ -179,12 +181,6 @@ def is_dask(executor: Any) -> bool:
     from distributed.cfexecutor import ClientExecutor
 
     return isinstance(executor, Client | ClientExecutor)
-
-
-def _unpacked(reply: Reply | None) -> Reply | None:
-    if reply and isinstance(reply.error, PackedError):
-        return reply._replace(error=reply.error.unpack())
-    return reply
 
 
 def _unusable(cause: object) -> BrokenExecutor:

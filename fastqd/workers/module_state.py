@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from .. import checks
+
 _SCALARS = bool, int, float, complex, str, bytes, type(None), np.generic, os.PathLike
 _MOST_ITEMS, _MOST_BYTES = 1000, 2**26  # of a collection and of an array that are compared
-_LISTED = 3
 # Switches of libraries that change results, by the library's module.
 _SWITCHES = {
     "jax": ("JAX's jax_enable_x64", lambda jax: jax.config.jax_enable_x64),
@@ -43,10 +44,9 @@ class ModuleState:
             different += [name for name, d in self._digests[module].items() if here.get(name) != d]
         if not different:
             return None
-        more = f" and {len(different) - _LISTED:,} more" if len(different) > _LISTED else ""
         return (
-            f"workers have other values than this process for {', '.join(different[:_LISTED])}"
-            f"{more}, so their results may differ. A worker imports modules anew, and lacks what "
+            f"workers have other values than this process for {checks.few(different, str, most=3)},"
+            " so their results may differ. A worker imports modules anew, and lacks what "
             "your script has set in them. Set such values inside the function, or pass them to "
             "it with functools.partial."
         )

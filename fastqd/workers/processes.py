@@ -1,7 +1,9 @@
 """Worker processes on this machine, which never outlive the process that started them."""
 
 import contextlib
+import mmap
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Iterator
@@ -10,7 +12,7 @@ from multiprocessing import Pipe
 from typing import Any
 
 from .starting import Forking, Spawning
-from .worker import CURSOR, PHASE, RUNNING, WAITING
+from .worker import CURSOR, PHASE, RUNNING, SHARED_BYTES, WAITING
 
 # Windows cannot fork, and the system libraries of macOS may crash in a fork.
 STARTER: type[Forking | Spawning] = Forking if sys.platform == "linux" else Spawning
@@ -35,8 +37,10 @@ class Worker:
     """
 
     def __init__(self, own_folders: bool) -> None:
-        self._starter = STARTER(own_folders)
-        self.words = memoryview(self._starter.shared).cast("q")
+        shared = tempfile.TemporaryFile()  # noqa: SIM115 (it is open until workers have it)
+        shared.truncate(SHARED_BYTES)
+        self.words = memoryview(mmap.mmap(shared.fileno(), SHARED_BYTES)).cast("q")
+        self.starter = STARTER(shared, own_folders)
         self.argument: Any = None
         self._connection: Any = None
         self._token: str | None = None
@@ -76,7 +80,7 @@ class Worker:
         if self._connection is None:
             self._connection, theirs = Pipe()
             with theirs:
-                self._starter.start(theirs)
+                self.starter.start(theirs)
         self._connection.send((token, None if token == self._token else packed, argument))
         self._token = token
 
@@ -99,7 +103,7 @@ class Worker:
 
     def _drop(self) -> None:
         with contextlib.suppress(OSError, EOFError):
-            self._starter.end_worker()
+            self.starter.end_worker()
             while True:  # until it is dead, and can no longer move the cursor
                 self._connection.recv_bytes()
         self._connection.close()
@@ -109,10 +113,7 @@ class Worker:
         """A thread that is waiting for it then finds it lost."""
         if gently and self._connection:
             self._connection.close()
-        self._starter.dismiss(gently)
-
-    def wait(self) -> None:
-        self._starter.wait()
+        self.starter.dismiss(gently)
 
 
 class Processes:
@@ -149,7 +150,7 @@ class Processes:
         for worker in idle:
             worker.dismiss(gently=sys.exception() is None)
         for worker in idle:
-            worker.wait()
+            worker.starter.wait()
 
     def close(self) -> None:
         with self._lock:
@@ -158,7 +159,7 @@ class Processes:
             worker.dismiss(gently=False)
         self.rest()
         for worker in busy:
-            worker.wait()
+            worker.starter.wait()
 
 
 def _allow_open_files(extra: int) -> None:

@@ -1,18 +1,16 @@
 """The two ways in which the search starts and ends a worker process.
 
 Either gives the worker a parent of its own, which ends it even if the search is killed. Once
-dismissed, either refuses to start another with an OSError.
+dismissed, either refuses to start another with an OSError. Either closes the `shared` file.
 """
 
 import contextlib
 import json
-import mmap
 import os
 import pickle
 import socket
 import subprocess
 import sys
-import tempfile
 import threading
 from collections.abc import Callable
 from typing import IO, Any
@@ -24,11 +22,10 @@ from . import supervisor, watcher, worker
 class Forking:
     """One supervisor, which forks each new worker."""
 
-    def __init__(self, own_folders: bool) -> None:
+    def __init__(self, shared: IO[bytes], own_folders: bool) -> None:
         self._control, theirs = socket.socketpair()
-        file, self.shared = _shared_memory()
-        with theirs, file:
-            files = [theirs.fileno(), file.fileno()]
+        with theirs, shared:
+            files = [theirs.fileno(), shared.fileno()]
             command = _command(supervisor.supervise, *files, own_folders)
             self._process = _start(command, files, subprocess.DEVNULL)
 
@@ -51,8 +48,8 @@ class Forking:
 class Spawning:
     """A new Python for each worker, under a watcher."""
 
-    def __init__(self, own_folders: bool) -> None:
-        self._file, self.shared = _shared_memory()
+    def __init__(self, shared: IO[bytes], own_folders: bool) -> None:
+        self._file = shared
         self._own_folders, self._dismissed, self._lock = own_folders, False, threading.Lock()
         self._watcher: Any = None
 
@@ -63,7 +60,7 @@ class Spawning:
             if self._watcher:
                 self._watcher.wait()
             handles = [connection.fileno(), _handle_of(self._file)]
-            command = _command(worker.serve_afresh, *handles)
+            command = _command(worker.serve, *handles)
             script = [sys.executable, "-P", watcher.__file__]
             self._watcher = _start(script, handles, subprocess.PIPE)
             given = list(map(str, sys.path)), command, handles, self._own_folders
@@ -88,12 +85,6 @@ class Spawning:
             if self._watcher:
                 with self._watcher.stdin as orders:
                     orders.write(order)
-
-
-def _shared_memory() -> tuple[IO[bytes], mmap.mmap]:
-    file = tempfile.TemporaryFile()  # noqa: SIM115 (it is open until workers have it)
-    file.truncate(worker.SHARED_BYTES)
-    return file, mmap.mmap(file.fileno(), worker.SHARED_BYTES)
 
 
 def _handle_of(file: IO[bytes]) -> int:

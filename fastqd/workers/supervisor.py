@@ -17,7 +17,7 @@ import time
 import numpy as np
 
 from .watcher import END, GRACE, LEAVE, adopt_orphans, end_descendants, prctl, runs
-from .worker import serve, shared_memory
+from .worker import serve
 
 FORK = b"f"
 
@@ -28,7 +28,6 @@ def supervise(control_file: int, shared_file: int, own_folders: bool) -> None:
     """Returns in the supervisor when the search has gone, and in a worker when it is dismissed."""
     control, worker, folder = socket.socket(fileno=control_file), 0, None
     control.set_inheritable(False)
-    shared = shared_memory(shared_file)
     adopt_orphans()
     signal.signal(signal.SIGTERM, lambda *_: None)  # a job's end signals all; the search decides
     waiting = selectors.PollSelector()  # `select` fails on a file whose number is above 1,023
@@ -56,7 +55,7 @@ def supervise(control_file: int, shared_file: int, own_folders: bool) -> None:
             if not (worker := os.fork()):
                 control.close()
                 _become_worker(folder)
-                serve(files[0], shared)
+                serve(files[0], shared_file)
                 return
             os.close(files[0])
 

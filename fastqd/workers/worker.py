@@ -24,31 +24,20 @@ def send(item: Any) -> None:
     _connection.send([item])
 
 
-def shared_memory(handle: int) -> mmap.mmap:
-    """Map the file that the search has handed down, and close it."""
-    if sys.platform == "win32":
-        import msvcrt
-
-        handle = msvcrt.open_osfhandle(handle, os.O_RDWR)
-    with open(handle, "r+b") as file:
-        return mmap.mmap(file.fileno(), SHARED_BYTES)
-
-
-def serve_afresh(pipe: int, shared_file: int) -> None:
-    """The life of a worker that is a new Python, and has inherited only these two handles."""
-    serve(pipe, shared_memory(shared_file))
-
-
-def serve(pipe: int, shared: mmap.mmap) -> None:
+def serve(pipe: int, shared_file: int) -> None:
     """Answers each argument with a list of one for each item, and then None or an error."""
     global _connection
     if sys.platform == "win32":
+        import msvcrt
+
+        shared_file = msvcrt.open_osfhandle(shared_file, os.O_RDWR)
         os.set_handle_inheritable(pipe, False)
         _connection = multiprocessing.connection.PipeConnection(pipe)
     else:
         os.set_inheritable(pipe, False)
         _connection = multiprocessing.connection.Connection(pipe)
-    words = memoryview(shared).cast("q")
+    with open(shared_file, "r+b") as file:
+        words = memoryview(mmap.mmap(file.fileno(), SHARED_BYTES)).cast("q")
 
     def set_phase(compiling: bool) -> None:
         if words[PHASE] != WAITING:

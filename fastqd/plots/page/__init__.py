@@ -61,10 +61,10 @@ def explore(run: Result | Archive, path: str | os.PathLike[str] | None = None) -
 def _elites(archive: Archive) -> dict[str, Any]:
     table, problem = archive.table(), archive._problem
     genes = list(problem.genes.columns(archive._rows[:0], "solution"))
-    shown = _genes_shown(problem.genes) if problem.genes.are_numbers else [0]
+    shown = list(range(len(genes))) if len(genes) <= _ALL_GENES else _some_of(problem.genes)
     for name in set(genes) - {genes[j] for j in shown}:
         del table[name]
-    if not problem.genes.are_numbers:
+    if not problem.genes.choices:  # which `_chosen` spells
         table |= problem.genes.spelled(archive._rows, genes)
     most = max(min(MOST_ELITES, MOST_VALUES // len(table)), 1)
     ranked = np.argsort(-problem.sign * archive.fitness, kind="stable")
@@ -81,7 +81,7 @@ def _elites(archive: Archive) -> dict[str, Any]:
         }
         for k, (name, values) in enumerate(table.items())
     ]
-    columns[1]["label"] = canvas.fitness_label(problem.labels, problem.minimize)
+    columns[1]["label"] = canvas.fitness_label(problem)
     for j, column in enumerate(columns[2 : 2 + descriptors]):
         column["label"] = canvas.descriptor_label(problem, j)
         column["bounds"], column["log"] = (
@@ -108,10 +108,8 @@ def _elites(archive: Archive) -> dict[str, Any]:
     }
 
 
-def _genes_shown(genes: Space) -> list[int]:
-    """Of very many, those that stand alone come before the elements of arrays."""
-    if len(genes) <= _ALL_GENES:
-        return list(range(len(genes)))
+def _some_of(genes: Space) -> list[int]:
+    """Of very many genes, those that stand alone come before the elements of arrays."""
     sizes = [math.prod(entry.shape) for entry in genes.entries or () if entry] or [1] * len(genes)
     return sorted(np.argsort(sizes, kind="stable")[:_SOME_GENES].tolist())
 
