@@ -131,7 +131,9 @@ class MapElites:
             genotypes = search.batch.genotypes[search.batch.told : search.batch.rows]
             search.maker.make_here(search, search.waiting_offspring(), genotypes)
             rows = genotypes.copy()
-        self._asked = rows[:, :-1] if search.problem.takes_seed and not search.maker else rows
+        elif search.problem.takes_seed:
+            rows = rows[:, :-1]
+        self._asked = rows
         handed, self._passed_over = genes.arguments(self._asked), False
         self._handed = handed, genes.copy_of(handed, self._asked)
         return handed
@@ -159,16 +161,16 @@ class MapElites:
                 as still wait, the others count as repairs of the rest, in order. If not, the
                 others are added beside the search's own.
         """
-        search, space = self._search, self._search.problem.descriptors
-        returned = fitness, descriptors, info
+        search, returned = self._search, (fitness, descriptors, info)
+        genes, space = search.problem.genes, search.problem.descriptors
         if solutions is not None:
-            solutions = matrix(solutions, search.problem.genes, "solutions", may_be_one=True)
+            solutions = matrix(solutions, genes, "solutions", may_be_one=True)
             self._tell_these(solutions, read_many(returned, len(solutions), space))
             return
         numbers = search.waiting_numbers()
         if not len(numbers):
             raise RuntimeError("there is nothing to tell: call ask() first, or give solutions")
-        if self._handed is not None:
+        if self._handed is not None and genes.is_changed(*self._handed):
             self._notice_changes()
         if self._passed_over and self._asked is not None and np.size(fitness) == len(self._asked):
             told = read_many(returned, len(self._asked), space)
@@ -191,7 +193,7 @@ class MapElites:
         stored.tidy(search)
 
     def _notice_changes(self) -> None:
-        if self._search.problem.genes.is_changed(*self._handed) and "changed" not in self._said:
+        if "changed" not in self._said:
             self._said.add("changed")
             diagnostics.advise(
                 "the solutions from ask() were changed, but the archive keeps them as they were "

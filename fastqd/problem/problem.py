@@ -66,7 +66,7 @@ class Problem:
     def bounds(self) -> Floats:
         return self.genes.bounds
 
-    @property
+    @functools.cached_property
     def is_jitted(self) -> bool:
         return bool(self.kernel) or (is_jitted(self.function) and self.genes.are_numbers)
 

@@ -24,7 +24,7 @@ class PythonLoop:
         self, search: Search, inbox: Inbox, interrupts: Interrupts, log: Log | None = None
     ) -> None:
         self._search, self._inbox, self._whole, self._log = search, inbox, interrupts.whole, log
-        self._due = 0.0
+        self._handed_out_at = 0.0
 
     def run(self, evaluate: Evaluate, until: int, *, singly: bool = False) -> Iterator[None]:
         """Move the search to so many evaluations, and yield whenever it could be saved.
@@ -32,35 +32,39 @@ class PythonLoop:
         In batches, the next trials are bred once all before them have their results. With
         `singly`, a worker that is free gets a trial at once, and the pending ones go first.
         """
-        search, inbox, self._due = self._search, self._inbox, time.monotonic() + _SLICE
         yield from self._release_held(until, singly)
-        while (left := until - search.counters.evaluations) > 0:
+        yield from self.accept(self._arrivals(evaluate, until, singly), until, singly=singly)
+
+    def _arrivals(self, evaluate: Evaluate, until: int, singly: bool) -> Iterator[Arrival]:
+        search, counters, inbox = self._search, self._search.counters, self._inbox
+        while (left := until - counters.evaluations) > 0:
             if singly:
-                arrivals = evaluate(self._stream(left))
-            else:
-                trials = search.hand_out(left)
-                arrivals = evaluate(inbox.unanswered(trials) if inbox else trials)
-            yield from self.accept(arrivals, until, singly=singly)
-        yield
+                yield from evaluate(self._stream(left))
+                continue
+            trials = search.hand_out(left)
+            if self._log:
+                self._handed_out_at = time.monotonic()
+            yield from evaluate(inbox.unanswered(trials) if inbox else trials)
 
     def accept(
         self, arrivals: Iterable[Arrival], until: int, *, singly: bool = False
     ) -> Iterator[None]:
         """Pass results to the search. With `singly`, yield after each one."""
-        log, inbox, clock = self._log, self._inbox, time.monotonic
-        log_from = 0.0 if singly or not log else clock() + _WORTH_LOGGING
+        log, inbox, whole, clock = self._log, self._inbox, self._whole, time.monotonic
+        receive, due = inbox.receive, clock() + _SLICE
         for numbers, results in arrivals:
             if len(numbers):
-                if log and clock() > log_from:
-                    self._whole(log, numbers, results)
-                self._whole(inbox.receive, numbers, results)
+                if log and (singly or clock() > self._handed_out_at + _WORTH_LOGGING):
+                    whole(log, numbers, results)
+                whole(receive, numbers, results)
             if singly:
                 yield
             if inbox:
                 yield from self._release_held(until, singly)
-            if results.cause or clock() > self._due:  # waiting for workers is a cause too
+            if results.cause or clock() > due:  # waiting for workers is a cause too
                 yield
-                self._due = clock() + _SLICE
+                due = clock() + _SLICE
+        yield
 
     def _release_held(self, until: int, singly: bool) -> Iterator[None]:
         inbox, search = self._inbox, self._search

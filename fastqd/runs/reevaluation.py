@@ -136,7 +136,6 @@ class Reevaluation:
         loop = PythonLoop(self.search, Inbox(self.search), interrupts)
         with evaluator(self.problem, workers, executor) as evaluate:
             yield from loop.accept(self._arrivals(evaluate), len(self.before) * self.repeats)
-            yield
 
     def _arrivals(self, evaluate: Evaluate) -> Iterator[Arrival]:
         """Elite k is the search's trial k. Starts are independent, so none awaits its batch."""

@@ -47,6 +47,16 @@ class Search(Core):
         self.maker = next((f for f in self.features if isinstance(f, SolutionMaker)), None)
         self._pausing = [feature for feature in self.features if feature.pauses]
         self._breeds_in_python = bool(self.state.varies_in_python or self.maker)
+        problem = self.problem
+        # Whether solutions and results need nothing but the kernels, which saves a quarter of the
+        # time of a quick batch.
+        self._is_plain = not (
+            self.maker
+            or self._pausing
+            or problem.takes_seed
+            or problem.timed
+            or problem.required_info
+        )
         self._batch_shape = self.batch.genotypes.shape
         blueprint.starts.genotypes = self.starts = (
             self.starts if isinstance(initial, int) else initial
@@ -82,7 +92,8 @@ class Search(Core):
 
         They wait, and are handed out again, until their results are accepted. With `singly`,
         each leaves the batch and becomes `pending`, and further ones are bred from all results so
-        far. With `bred_anew` too, the waiting ones stay where they are.
+        far. With `bred_anew` too, the waiting ones stay where they are. The numbers of a batch
+        are a view, which lasts until its rows move.
         """
         batch = self.batch
         if singly:
@@ -92,17 +103,15 @@ class Search(Core):
             return self.open_trials(numbers)
         if self._breeds_in_python or batch.gathers or self.store:
             self.breed()
-        solutions = np.empty(self._batch_shape)
-        count = min(algorithm.ask.call(self.state, solutions), most)
-        rows = slice(told := batch.told, told + count)
-        if self.maker:
-            return Trials(
-                batch.numbers[rows].copy(), self.maker.orders(self, self.offspring.take(rows))
-            )
-        return Trials(
-            batch.numbers[rows].copy(),
-            self.problem.with_seeds(solutions[:count], batch.seeds[rows]),
-        )
+        numbers, solutions = batch.numbers, np.empty(self._batch_shape)
+        count = algorithm.ask.call(self.state, solutions)
+        if not (count == len(numbers) <= most and self._is_plain):
+            rows = slice(batch.told, batch.told + min(count, most))
+            numbers, solutions = numbers[rows], solutions[: min(count, most)]
+            if self.maker:
+                return Trials(numbers, self.maker.orders(self, self.offspring.take(rows)))
+            solutions = self.problem.with_seeds(solutions, batch.seeds[rows])
+        return tuple.__new__(Trials, (numbers, solutions))  # in half the time of `Trials(...)`
 
     def open_trials(self, numbers: Sequence[int]) -> Trials:
         """Return pending trials as they were handed out."""
@@ -127,7 +136,8 @@ class Search(Core):
         return self.batch.told + order[waiting.searchsorted(numbers, sorter=order)]
 
     def waiting_numbers(self) -> Ints:
-        return self.batch.numbers[self.batch.told : self.batch.rows]
+        numbers, told, rows = self.batch.numbers, self.batch.told, self.batch.rows
+        return numbers if rows - told == len(numbers) else numbers[told:rows]
 
     def open_batch_of(self, genotypes: Floats, *, known: bool = False) -> Ints:
         """Make trials of solutions from outside, while no batch is open. Return their numbers."""
@@ -219,11 +229,16 @@ class Search(Core):
         the archive. A pending trial's turn is at any time, but it goes alone. `genotypes` are what
         was evaluated, if that may differ from what was handed out. An error changes nothing.
         """
-        batch, count = self.batch, len(numbers)
-        is_single = bool(self.pending) and int(numbers[0]) in self.pending
-        if is_single:
+        batch, (fitness, descriptors, info, cause, _, _, _, repeats) = self.batch, results
+        count, is_single = len(numbers), False
+        if numbers is batch.numbers and count == batch.rows and not batch.told:
+            is_bare = not (info or cause or self.info_format.forms) and repeats is genotypes is None
+            if self._is_plain and is_bare and count == len(fitness) == len(descriptors):
+                algorithm.tell.call(self.state, fitness, descriptors, False)
+                return count
+        elif is_single := bool(self.pending) and int(numbers[0]) in self.pending:
             count = 1
-        elif (waiting := batch.numbers[batch.told : batch.rows]).tobytes() != numbers.tobytes():
+        elif (waiting := self.waiting_numbers()).tobytes() != numbers.tobytes():
             in_turn = waiting[:count] == numbers[: len(waiting)]
             count = int(np.append(in_turn, False).argmin())
             if not count:

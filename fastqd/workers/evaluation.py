@@ -47,7 +47,9 @@ class InThisThread:
             self._cursor[0], self._rows, done = 0, rows, 0
             for piece in pieces(self._problem, rows, self._cursor):
                 self._rows = None  # the time until the next is not the function's
-                yield numbers[done : (done := done + len(piece.fitness))], piece
+                count = len(piece.fitness)
+                yield numbers if count == len(numbers) else numbers[done : done + count], piece
+                done += count
                 self._rows = rows
             self._rows = None
 

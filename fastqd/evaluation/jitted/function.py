@@ -79,7 +79,7 @@ def check_genes(problem: Problem) -> None:
 
 def for_python(problem: Problem) -> Callable[..., Any]:
     """The problem's function, taking and returning what a plain Python function would."""
-    function = function_of(problem)
+    function = problem.is_jitted and function_of(problem)
     return function.for_python() if function else problem.function
 
 
