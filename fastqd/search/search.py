@@ -97,10 +97,10 @@ class Search(Core):
         """
         batch = self.batch
         if singly:
-            numbers = [self._open_single(bred_anew)]
-            while len(numbers) < most and self.can_breed:
-                numbers.append(self._open_single(bred_anew))
-            return self.open_trials(numbers)
+            opened = [self._open_single(bred_anew)]
+            while len(opened) < most and self.can_breed:
+                opened.append(self._open_single(bred_anew))
+            return self.open_trials(opened)
         if self._breeds_in_python or batch.gathers or self.store:
             self.breed()
         numbers, solutions = batch.numbers, np.empty(self._batch_shape)
