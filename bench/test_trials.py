@@ -117,3 +117,17 @@ def test_avoiding_repeats(side_by_side, report):
         np.divide(*peaks[::-1]),
         at_most=1.05,
     )
+
+
+def test_suggesting_from_a_resumed_batch(side_by_side, report):
+    def suggest_all(size):
+        first = fastqd.MapElites(
+            [(0, 1)] * 12, SQUARE, niches=(5, 5), batch_size=size, initial=size
+        )
+        first.ask()
+        search = fastqd.MapElites.resume(first.result())
+        for _ in range(size):
+            search.suggest()
+
+    large, small = side_by_side(lambda: suggest_all(20_000), lambda: suggest_all(2_000))
+    report("suggesting a resumed batch of 20,000, over one of 2,000", large / small, at_most=13)

@@ -2,7 +2,9 @@
 
 import dataclasses
 import os
+import threading
 import time
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,6 +21,7 @@ from .problem.declarations import BoundsLike, genes_of
 from .problem.genotypes import element_of, to_genotypes
 from .problem.objects.declaration import Objects
 from .problem.problem import Constraints, Problem, stated
+from .problem.space import Space
 from .runs import diagnostics
 from .runs.diagnostics.results import of_search
 from .runs.earlier import InitialLike
@@ -38,6 +41,12 @@ class Trial:
     seed: int | None = None  # for a noisy task
 
 
+class _Lock(type(threading.RLock())):  # type: ignore[misc]
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        """A copy of a search gets a lock of its own."""
+        return _Lock, ()
+
+
 class MapElites:
     """Ask for solutions, evaluate them any way you like, and tell the results.
 
@@ -45,7 +54,7 @@ class MapElites:
     archive is the same as from `evolve`.
 
     `ask` and `tell` work in batches. `suggest` and `report` work with single trials, of which any
-    number may be open at once.
+    number may be open at once. Several threads may share one search.
     """
 
     def __init__(
@@ -106,12 +115,14 @@ class MapElites:
             keep_trials=settings["keep_trials"],
             earlier=earlier,
         )
+        search._files |= earlier._read_from
         search._settings |= {key: settings[key] for key in ("task", "task_options")}
         return search
 
     def _begin(self, problem: Problem, **arguments: Any) -> None:
         self._search, self._settings = start(problem, **arguments)
-        self._said: set[str] = set()
+        self._lock, self._said = _Lock(), set[str]()
+        self._files: dict[Path, int] = {}  # that it was read from or saved to, as it left them
         self._asked: Floats | None = None  # the solutions that `ask` last gave
         self._handed: Any = None  # the same as they were returned, and a copy of that
         self._passed_over = False  # whether a `tell` has left some of them waiting
@@ -122,30 +133,32 @@ class MapElites:
 
         They are an array (m, n), a list of dicts if `bounds` is a mapping, or a list of objects.
         """
-        search, genes = self._search, self._search.problem.genes
-        if self._passed_over:
-            with Interrupts() as interrupts:
-                interrupts.whole(search.end_batch)
-        rows = search.hand_out(checks.MAX_BATCH).rows
-        if search.maker:
-            genotypes = search.batch.genotypes[search.batch.told : search.batch.rows]
-            search.maker.make_here(search, search.waiting_offspring(), genotypes)
-            rows = genotypes.copy()
-        elif search.problem.takes_seed:
-            rows = rows[:, :-1]
-        self._asked = rows
-        handed, self._passed_over = genes.arguments(self._asked), False
-        self._handed = handed, genes.copy_of(handed, self._asked)
-        return handed
+        with self._lock:
+            search, genes = self._search, self._search.problem.genes
+            if self._passed_over:
+                with Interrupts() as interrupts:
+                    interrupts.whole(search.end_batch)
+            rows = search.hand_out(checks.MAX_BATCH).rows
+            if search.maker:
+                genotypes = search.batch.genotypes[search.batch.told : search.batch.rows]
+                search.maker.make_here(search, search.waiting_offspring(), genotypes)
+                rows = genotypes.copy()
+            elif search.problem.takes_seed:
+                rows = rows[:, :-1]
+            self._asked = rows
+            handed, self._passed_over = genes.arguments(self._asked), False
+            self._handed = handed, genes.copy_of(handed, self._asked)
+            return handed
 
     @property
     def seeds(self) -> Ints:
         """For a noisy task, the seed that `evolve` would give each of the solutions from `ask`."""
-        if not self._search.problem.takes_seed:
-            raise AttributeError("only a search with noisy=True has seeds")
-        self._search.breed()
-        batch = self._search.batch
-        return batch.seeds[batch.told : batch.rows].copy()
+        with self._lock:
+            if not self._search.problem.takes_seed:
+                raise AttributeError("only a search with noisy=True has seeds")
+            self._search.breed()
+            batch = self._search.batch
+            return batch.seeds[batch.told : batch.rows].copy()
 
     def tell(
         self, fitness: ArrayLike, descriptors: Any, info: Any = None, *, solutions: Any = None
@@ -161,28 +174,35 @@ class MapElites:
                 as still wait, the others count as repairs of the rest, in order. If not, the
                 others are added beside the search's own.
         """
-        search, returned = self._search, (fitness, descriptors, info)
-        genes, space = search.problem.genes, search.problem.descriptors
-        if solutions is not None:
-            solutions = matrix(solutions, genes, "solutions", may_be_one=True)
-            self._tell_these(solutions, read_many(returned, len(solutions), space))
-            return
-        numbers = search.waiting_numbers()
-        if not len(numbers):
-            raise RuntimeError("there is nothing to tell: call ask() first, or give solutions")
-        if self._handed is not None and genes.is_changed(*self._handed):
-            self._notice_changes()
-        if self._passed_over and self._asked is not None and np.size(fitness) == len(self._asked):
-            told = read_many(returned, len(self._asked), space)
-            self._tell_these(self._asked, told)
-            return
-        results = read_many(returned, len(numbers), space)
-        if search.accepts_in_one_step(results):
-            search.accept(numbers, results)
-        else:
-            with Interrupts() as interrupts:
-                interrupts.whole(search.accept, numbers, results)
-        self._passed_over = False
+        with self._lock:
+            search, returned = self._search, (fitness, descriptors, info)
+            genes, space = search.problem.genes, search.problem.descriptors
+            if search.batch.gathers:
+                search.sort_waiting()
+            if solutions is not None:
+                solutions = matrix(solutions, genes, "solutions", may_be_one=True)
+                self._tell_these(solutions, read_many(returned, len(solutions), space))
+                return
+            numbers = search.waiting_numbers()
+            if not len(numbers):
+                raise RuntimeError("there is nothing to tell: call ask() first, or give solutions")
+            if self._handed is not None and genes.is_changed(*self._handed):
+                self._notice_changes()
+            if (
+                self._passed_over
+                and self._asked is not None
+                and np.size(fitness) == len(self._asked)
+            ):
+                told = read_many(returned, len(self._asked), space)
+                self._tell_these(self._asked, told)
+                return
+            results = read_many(returned, len(numbers), space)
+            if search.accepts_in_one_step(results):
+                search.accept(numbers, results)
+            else:
+                with Interrupts() as interrupts:
+                    interrupts.whole(search.accept, numbers, results)
+            self._passed_over = False
 
     def _tell_these(self, solutions: Floats, results: Results) -> None:
         search, genes = self._search, self._search.problem.genes
@@ -202,24 +222,26 @@ class MapElites:
 
     def suggest(self) -> Trial:
         """A new trial, bred from all results so far."""
-        search = self._search
-        with Interrupts() as interrupts:
-            # Solutions from `ask` that still wait are not handed out a second time.
-            anew = self._asked is not None
-            trials = interrupts.whole(lambda: search.hand_out(1, singly=True, bred_anew=anew))
-        number = int(trials.numbers[0])
-        self._suggested_at[number] = time.monotonic()
-        try:
-            return self._trials(trials)[0]
-        except BaseException:  # from a user's `mutate`
-            del search.pending[number], self._suggested_at[number]
-            raise
+        with self._lock:
+            search = self._search
+            with Interrupts() as interrupts:
+                # Solutions from `ask` that still wait are not handed out a second time.
+                anew = self._asked is not None
+                trials = interrupts.whole(lambda: search.hand_out(1, singly=True, bred_anew=anew))
+            number = int(trials.numbers[0])
+            self._suggested_at[number] = time.monotonic()
+            try:
+                return self._trials(trials)[0]
+            except BaseException:  # from a user's `mutate`
+                del search.pending[number], self._suggested_at[number]
+                raise
 
     @property
     def pending(self) -> list[Trial]:
         """The trials that have been suggested and not yet reported, from the oldest."""
-        numbers = sorted(self._search.pending)
-        return self._trials(self._search.open_trials(numbers)) if numbers else []
+        with self._lock:
+            numbers = sorted(self._search.pending)
+            return self._trials(self._search.open_trials(numbers)) if numbers else []
 
     def _trials(self, handed: Trials) -> list[Trial]:
         search, numbers, problem = self._search, handed.numbers.tolist(), self._search.problem
@@ -241,32 +263,60 @@ class MapElites:
         Args:
             solution: What was really evaluated, if it was not the trial's own.
         """
-        search, genes = self._search, self._search.problem.genes
-        number = checks.count(getattr(trial, "number", trial), "a trial's number", least=0)
-        if number not in search.pending:
-            state = (
-                "has been reported already, or came from ask()"
-                if number < search.counters.trials
-                else "has not been suggested"
-            )
-            raise ValueError(f"trial {number} is not open: it {state}")
-        seconds = time.monotonic() - self._suggested_at.get(number, np.nan)
-        results = read_one((fitness, descriptor, info), search.problem.descriptors, seconds)
-        numbers, genotype = np.array([number]), None
-        if solution is not None:
-            given = single(solution, genes, "solution")
-            repaired = to_genotypes(given, genes, element_of("solution", genes))
-            genotype = as_evaluated(search, numbers, given, repaired)
-        elif search.maker:  # a trial from a file may not have been made yet
-            self._trials(search.open_trials([number]))
-        with Interrupts() as interrupts:
-            interrupts.whole(search.accept, numbers, results, genotype)
-        self._suggested_at.pop(number, None)
+        with self._lock:
+            search, genes = self._search, self._search.problem.genes
+            number = checks.count(getattr(trial, "number", trial), "a trial's number", least=0)
+            if number not in search.pending:
+                state = (
+                    "has been reported already, or came from ask()"
+                    if number < search.counters.trials
+                    else "has not been suggested"
+                )
+                raise ValueError(f"trial {number} is not open: it {state}")
+            seconds = time.monotonic() - self._suggested_at.get(number, np.nan)
+            results = read_one((fitness, descriptor, info), search.problem.descriptors, seconds)
+            numbers, genotype = np.array([number]), None
+            if solution is not None:
+                given = single(solution, genes, "solution")
+                repaired = to_genotypes(given, genes, element_of("solution", genes))
+                genotype = as_evaluated(search, numbers, given, repaired)
+            elif search.maker or isinstance(trial, Trial):  # one from a file may be unmade as yet
+                [own] = self._trials(search.open_trials([number]))
+                if isinstance(trial, Trial) and not _is_same(genes, trial.solution, own.solution):
+                    raise ValueError(
+                        f"trial {number} does not hold the solution that this search suggested "
+                        "under that number: it was edited, or comes from another search or from "
+                        "before a crash. If the result is that of the trial's solution as it is "
+                        "now, add solution=trial.solution. If it is that of the suggested one, "
+                        "give the trial's number in place of the trial."
+                    )
+            with Interrupts() as interrupts:
+                interrupts.whole(search.accept, numbers, results, genotype)
+            self._suggested_at.pop(number, None)
 
     def result(self) -> Result:
         """A copy of the run so far. The search can go on."""
-        diagnostics.report(of_search(self._search), self._said)
-        settings = self._settings | {"evaluations": self._search.evaluations}
-        return Result(
-            settings, snapshot.capture(self._search, copy=True), self._search.problem.genes
+        with self._lock:
+            diagnostics.report(of_search(self._search), self._said)
+            settings = self._settings | {"evaluations": self._search.evaluations}
+            arrays = snapshot.capture(self._search, copy=True)
+            result = Result(settings, arrays, self._search.problem.genes)
+            result._search_files = self._files
+            return result
+
+
+def _is_same(genes: Space, given: Any, own: Any) -> bool:
+    """Whether no gene differs. A dict may have gained keys or lost some, as by `pop`."""
+    try:
+        if not genes.are_numbers:
+            return genes.stored(given, "the trial") == genes.stored(own, "the trial")  # type: ignore[attr-defined]
+        if not genes.names:
+            return np.array_equal(given, own)
+        return all(
+            np.array_equal(given.get(name, value), value)
+            if isinstance(value, np.ndarray)
+            else given.get(name, value) == value
+            for name, value in own.items()
         )
+    except (AttributeError, TypeError, ValueError):
+        return False

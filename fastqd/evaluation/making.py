@@ -34,7 +34,7 @@ class Descriptor(np.ndarray):
         if space is None or key not in (space.names or ()):
             raise KeyError(key)
         value = self.item(j := space.names.index(key))
-        if j in space.choices:
+        if j in space.choices and value == value:  # NaN before a start has its result
             return space.choices[j].values[int(value)]
         return int(value) if space.discrete[j] and value.is_integer() else value
 

@@ -10,7 +10,7 @@ from ..compiled import rng
 from ..compiled.arrays import Floats, Ints
 from ..compiled.indirect import Step
 from ..compiled.jit import inline, kernel
-from ..compiled.structs import Struct, saved
+from ..compiled.structs import Struct, array, saved
 from ..evaluation.making import Maker
 from ..evaluation.results import Results
 from ..problem.info import InfoFormat
@@ -32,6 +32,7 @@ class Parents(Struct):
 
     sign: int
     fitness_word: int  # of the info; the score of a parent that is no elite hides its fitness
+    starts: Floats = array("starts", "genes")  # that stand in as parents, if nothing is sampled
     words: Ints = saved("offspring", 4, dtype=np.int64)  # of the child's random generator
     genotypes: Floats = saved("offspring", 2, "genes")
     fitness: Floats = saved("offspring", 2)
@@ -55,6 +56,9 @@ class ObjectSolutions(SolutionMaker):
             "amend": Step(leave_unmade, self.own),
             "score": Step(note_fitness, self.own),
         }
+
+    def start(self, search: Core, counts: Ints) -> None:
+        self.own.starts = search.starts[: 0 if self._genes.can_sample else None]
 
     def on_info(self, info_format: InfoFormat) -> None:
         self.own.fitness_word = info_format.width
@@ -115,7 +119,8 @@ class ObjectSolutions(SolutionMaker):
             raise ValueError("it lacks some of its solutions")
         for j, choice in self._descriptors.choices.items():
             for name in "objects_descriptors", "pending_objects_descriptors":
-                if not np.isin(arrays[name][..., j], range(len(choice.values))).all():
+                indices = np.nan_to_num(arrays[name][..., j])
+                if not np.isin(indices, range(len(choice.values))).all():
                     raise ValueError(f"{name!r} does not fit the rest of the run")
 
 
@@ -154,6 +159,19 @@ def leave_unmade(
             batch.genotypes[i, j] *= is_given
             own.genotypes[i, 0, j] *= batch.origins[i] == BRED
             own.genotypes[i, 1, j] *= batch.origins[i] == BRED
+        if batch.origins[i] == SAMPLED and not is_given and len(own.starts):
+            _take_starts_as_parents(own, i)
+
+
+@inline
+def _take_starts_as_parents(own: Parents, i: int) -> None:
+    """Nothing is known of them yet."""
+    for k in range(2):
+        start = rng.below(rng.word(own.words[i, 0], k), len(own.starts))
+        own.genotypes[i, k, 0], own.genotypes[i, k, 1] = own.starts[start, 0], own.starts[start, 1]
+        own.fitness[i, k] = np.nan
+        own.descriptors[i, k, :] = np.nan
+        own.info[i, k, :] = np.nan
 
 
 @kernel

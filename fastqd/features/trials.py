@@ -1,6 +1,7 @@
 """`keep_trials`: a table of every evaluation, in the order in which the results came."""
 
 import json
+import warnings
 from collections.abc import Callable
 
 import numpy as np
@@ -114,6 +115,18 @@ class KeptTrials(Feature):
         numbers = arrays["info"][~np.isnan(arrays["fitness"]), -1] - 1
         return np.isin(numbers, arrays[TABLE][:, _NUMBER])
 
+    def _lost(self, arrays: Arrays, store: Store) -> list[int]:
+        """Return the rows that have keys of values which the store lacks."""
+        info_format, genes = _format_in(arrays), self._problem.genes
+        solutions, words = self.solutions(arrays), arrays[TABLE][:, self._first_word :]
+
+        def lacks_any(rows: slice) -> bool:
+            keys = {*genes.keys_in(solutions[rows]), *info_format.keys_in(words[rows])}
+            return not store.keys() >= keys - {0}  # the key of a child that was never made
+
+        rows = range(len(words) if lacks_any(slice(None)) else 0)
+        return [row for row in rows if lacks_any(slice(row, row + 1))]
+
     def table(self, arrays: Arrays, find_niches: Callable[[Floats], Ints], store: Store) -> Columns:
         """Columns of floats are read-only views, so that a large table is not held twice."""
         problem, rows = self._problem.with_store(store), arrays[TABLE].view()
@@ -129,10 +142,18 @@ class KeptTrials(Feature):
             **problem.genes.columns(self.solutions(arrays), "solution", copy=False),
             **_format_in(arrays).unpack(rows[:, self._first_word :], store),
         }
+        statuses = np.array(STATUSES, object)[rows[:, _STATUS].astype(np.int8)]
+        if lost := self._lost(arrays, store):
+            statuses[lost] = "lost"
+            warnings.warn(
+                f"the stored solutions or texts of {len(lost):,} of {len(rows):,} trials were in a "
+                "file that went missing or was damaged. Their status is 'lost'.",
+                stacklevel=2,
+            )
         own = {
             "number": rows[:, _NUMBER].astype(np.int64),
             "parent": rows[:, _PARENT].astype(np.int64),
-            "status": np.array(STATUSES, object)[rows[:, _STATUS].astype(np.int8)],
+            "status": statuses,
             "seconds": rows[:, _SECONDS],
         }
         return {name: column for name, column in own.items() if name not in users} | users

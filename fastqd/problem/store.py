@@ -69,6 +69,21 @@ class Store(dict[complex, bytes]):
         return np.frombuffer(b"".join(parts)).reshape(-1, 1)
 
     @classmethod
+    def salvaged(cls, words: Floats) -> "Store":
+        """Return the values of damaged words whose keys still fit them."""
+        store, words, end = cls(), np.ascontiguousarray(words).reshape(-1), 0
+        content, lengths = words.view(np.uint8).data, words[2:].view(np.int64)
+        could_be_keys = (words > 0) & (words <= 1)
+        starts = could_be_keys[:-2] & could_be_keys[1:-1] & (lengths >= 0) & (lengths <= LARGEST)
+        for at in np.flatnonzero(starts).tolist():
+            first = 8 * at + _RECORD.size
+            value = bytes(content[first : first + lengths[at]]) if 8 * at >= end else None
+            if value is not None and (keys_of([value]) == words[at : at + 2]).all():
+                store.add([value])
+                end = first + len(value)
+        return store
+
+    @classmethod
     def unpacked(cls, *several: Floats) -> "Store":
         store = cls()
         for words in several:

@@ -81,6 +81,6 @@ class Checkpoints:
         result = self._result()
         arrays, receipts = result._arrays | {runfile.LOG_KEY: np.array(self.key, np.int64)}, {}
         for name in (name for name in runfile.GROWING if len(arrays.get(name, ()))):
-            file = self._growing.setdefault(name, growing.GrowingFile(self.target, name))
+            file = self._growing.setdefault(name, growing.GrowingFile(self.target, name, self.key))
             receipts[name] = file.extend(result._arrays[name])
         runfile.write(self.target, result._settings, arrays, receipts)

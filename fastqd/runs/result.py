@@ -6,6 +6,7 @@ import functools
 import json
 import os
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,15 +18,16 @@ from ..problem.info import InfoFormat
 from ..problem.problem import Problem, recorded
 from ..problem.space import Space
 from ..problem.store import Store
-from ..search import stored
+from ..search import snapshot, stored
 from ..search.archive import Archive
 from ..search.blueprint import Blueprint
 from ..search.extension import Arrays, Notice
 from ..search.feature import Feature
-from ..storage import runfile
-from ..storage.atomic import exclusive
+from ..search.search import Search
+from ..storage import atomic, log, runfile
 from ..storage.schema import blueprint_of
 from .diagnostics.results import failures, notices
+from .replay import add_without_breeding, say_if_damaged
 
 _NOT_COUNTS = "mean_fitness", "max_fitness", "spread", "similarity"
 
@@ -43,8 +45,8 @@ class Result:
             example's `solution` and `detail`.
         trials: With `keep_trials`, every evaluation in the order of their results, as columns like
             those of `Archive.table()`. `number` is the order in which they were handed out,
-            `parent` is a number or -1, `status` is "ok", "infeasible" or a cause of failure, and
-            `seconds` is the time that it took.
+            `parent` is a number or -1, `status` is "ok", "infeasible", a cause of failure, or
+            "lost" if the solution was in a damaged file, and `seconds` is the time that it took.
         settings: What the run was made with, including the seed that was used.
     """
 
@@ -56,6 +58,10 @@ class Result:
     ) -> None:
         """`genes` are the task's own, whose `Objects` can decode solutions, as no file can."""
         self._settings, self._source = settings, source
+        self._read_from: dict[Path, int] = {}  # its file, and that file's `runfile.identity`
+        self._search_files: dict[Path, int] | None = (
+            None  # the same, of the `MapElites` that made it
+        )
         self._seconds_each: float | None = None  # of an evaluation; no file keeps it
         self._genes = genes and genes.decoding_as(genes)  # which holds on to no search
 
@@ -112,7 +118,7 @@ class Result:
         """With the info that is arrays too."""
         if not (kept := self._feature(KeptTrials)):
             raise AttributeError("only a run with keep_trials=True (--keep-trials) has trials")
-        store = stored.store_in(self._arrays, (stored.OF_TRIALS,))
+        store = stored.store_in(self._arrays, (stored.OF_TRIALS, stored.OWN))
         return kept.table(self._arrays, self.archive._niches.find, store)
 
     @property
@@ -163,12 +169,53 @@ class Result:
         }
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the run to one `.npz` file. An existing file is replaced, whole or not at all."""
-        with exclusive(path) as target:
+        """Write the run to one `.npz` file. An existing file is replaced, whole or not at all.
+
+        A `MapElites` does not save over its own file once another program has changed that.
+        """
+        with atomic.exclusive(path) as target:
+            left_as = (self._search_files or {}).get(target)
+            if left_as is not None and runfile.identity(target) not in (left_as, None):
+                raise FileExistsError(
+                    f"{path} has been changed since this search read or saved it, and saving would "
+                    "lose those changes. Save under another name. A new run can then take the "
+                    "results of both files, as known=[one, other]."
+                )
             arrays = {name: a for name, a in self._arrays.items() if name != runfile.LOG_KEY}
             runfile.write(target, self._settings, arrays)
+            if left_as is not None:
+                atomic.remove(log.path_of(target))  # the search has taken in its results
+            if self._search_files is not None:
+                self._search_files[target] = runfile.identity(target) or 0
 
 
 def load(path: str | os.PathLike[str]) -> Result:
-    """Read a run that `evolve(out=...)` or `Result.save` wrote. No code in the file can run."""
-    return Result(*runfile.read(path))
+    """Read a run that `evolve(out=...)` or `Result.save` wrote. No code in the file can run.
+
+    The results in the log beside an unfinished run are a part of it.
+    """
+    target = Path(os.path.realpath(os.path.expanduser(path)))
+    identity, run = runfile.identity(target), Result(*runfile.read(path))
+    if runfile.LOG_KEY in run._arrays:
+        run = _with_log(run, log.path_of(target))
+    run._read_from = {target: identity or 0}
+    return run
+
+
+def _with_log(run: Result, path: Path) -> Result:
+    arrays, settings = run._arrays, run._settings
+    try:
+        contents = log.read(path, *run._blueprint.sizes[:2])
+    except FileNotFoundError:
+        return run
+    if contents.key != arrays[runfile.LOG_KEY]:
+        return run
+    say_if_damaged(path, contents)
+    if not contents.entries:
+        return run
+    problem = dataclasses.replace(run._problem, timed=settings["keep_trials"])
+    starts = arrays["starts"] if len(arrays["starts"]) else settings["initial"]
+    search = Search(blueprint_of(settings, problem), run.archive._niches, starts, settings["seed"])
+    snapshot.restore(search, arrays)
+    add_without_breeding(search, contents.entries)
+    return Result(settings, snapshot.capture(search, copy=False))

@@ -14,8 +14,9 @@ import numpy as np
 
 from ..problem.space import WHOLE
 from ..search.search import Search
+from ..storage import runfile
 from ..storage.atomic import exclusive
-from .result import Result, load
+from .result import Result
 
 
 @contextlib.contextmanager
@@ -32,7 +33,7 @@ def claimed(out: Any, resume: bool) -> Iterator[tuple[Path | None, Result | None
                 f"{out} exists. To continue that run, add resume=True (--resume); "
                 "to replace it, delete it first."
             )
-        yield target, load(target) if target.exists() else None
+        yield target, Result(*runfile.read(target)) if target.exists() else None
 
 
 def shaping_arrays(search: Search) -> dict[str, np.ndarray]:

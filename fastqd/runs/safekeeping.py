@@ -13,6 +13,7 @@ from ..storage.log import Entry
 from .checkpoints import Checkpoints
 from .diagnostics import advise
 from .inbox import Held, Inbox
+from .replay import replay, say_if_damaged
 
 _SYNC = 1.0  # seconds between two syncs of the log, at least
 
@@ -60,12 +61,7 @@ class Safekeeping:
                 f"results are not used. It is now {aside.name}."
             )
             return []
-        if contents.is_torn:
-            count = sum(len(entry.numbers) for entry in contents.entries)
-            advise(
-                f"the end of the log {self._path} is cut short or damaged. The {count:,} results "
-                "before that are used, and any others will be evaluated again."
-            )
+        say_if_damaged(self._path, contents)
         return contents.entries
 
     def log(self, numbers: Ints, results: Results) -> None:
@@ -145,25 +141,3 @@ class Safekeeping:
                 f"could not write to the log {self._path}: {error}. The run goes on, but a kill "
                 "may lose the results since its last checkpoint."
             )
-
-
-def replay(search: Search, inbox: Inbox, entries: list[Entry]) -> None:
-    """Accept the logged results of single trials, and put those of batches in the inbox.
-
-    The same trials are bred again in the same order, so the operator learns as it did then.
-    """
-    for entry in entries:
-        for row, number in enumerate(entry.numbers.tolist()):
-            while entry.handed_out and (
-                number in search.waiting_numbers()
-                or search.counters.trials < max(number + 1, entry.handed_out)
-            ):
-                search.hand_out(1, singly=True)
-            is_open = number in search.pending or number in search.waiting_numbers()
-            if is_open or number >= search.counters.trials:
-                rows = slice(row, row + 1)
-                inbox[number] = Held(
-                    entry.numbers[rows], entry.results.rows(rows), entry.genotypes[rows]
-                )
-            if number in search.pending:
-                inbox.release(number)

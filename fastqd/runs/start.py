@@ -34,6 +34,7 @@ from ..tables import inputs
 from ..version import __version__
 from . import known as known_results
 from . import resuming
+from .diagnostics import advise
 from .diagnostics import settings as advice
 from .earlier import read_centroids, read_known, starts_of
 from .result import Result
@@ -60,6 +61,15 @@ def start(
     operator, bounds = _suited(operator, problem.genes), problem.bounds
     space, keep_trials = problem.descriptors, checks.switch(keep_trials, "keep_trials")
     problem = dataclasses.replace(problem, timed=keep_trials)
+    if earlier:  # which holds all that it took from files, so those may be gone
+        saved, has_centroids = (
+            earlier._arrays,
+            not (earlier.settings["cvt"] or earlier.archive.grid),
+        )
+        sources = known if isinstance(known, list | tuple) else [known]
+        known = None if earlier.settings["known"] and any(map(_is_gone, sources)) else known
+        initial = AS_EARLIER if len(saved["starts"]) and _is_gone(initial) else initial
+        niches = saved["centroids"] if has_centroids and _is_gone(niches) else niches
     known = None if known is None else read_known(known, problem)
     batch_size = checks.count(batch_size, "batch_size", most=checks.MAX_BATCH)
     if earlier and initial is AS_EARLIER:
@@ -135,6 +145,14 @@ def start(
     elif known:
         known_results.teach(search, known)
     return search, settings
+
+
+def _is_gone(given: Any) -> bool:
+    """Whether an argument is the name of a file that does not exist."""
+    is_name = isinstance(given, str | os.PathLike) and given != "zero"
+    if is_gone := is_name and not os.path.exists(os.path.expanduser(given)):
+        advise(f"there is no file {given}, so the run goes on with what it took when it began.")
+    return is_gone
 
 
 def _without_starts(has_parents: bool) -> int:

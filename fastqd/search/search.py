@@ -181,15 +181,17 @@ class Search(Core):
         return self.evaluations + self.waiting
 
     def _before_breeding(self) -> None:
-        if self.maker and (obstacle := self.maker.obstacle(self)):
+        may_yet_succeed = self.pending and self.counters.given  # so the starts can be parents
+        if self.maker and not may_yet_succeed and (obstacle := self.maker.obstacle(self)):
             raise RuntimeError(obstacle)
         stored.tidy(self)
 
     def _open_single(self, bred_anew: bool) -> int:
         batch, rows = self.batch, self.offspring
         if self.waiting and not bred_anew:
-            offspring = rows.take(slice(batch.told, batch.told + 1))
-            rows.put(rows.take(slice(batch.told + 1, batch.rows)), batch.told)
+            row = batch.told + int(self.waiting_numbers().argmin())
+            offspring = rows.take(slice(row, row + 1))
+            rows.put(rows.take(slice(batch.rows - 1, batch.rows)), row)
             batch.rows, batch.gathers = batch.rows - 1, True
         else:
             offspring = self._bred_alone()
@@ -271,12 +273,17 @@ class Search(Core):
         others = np.setdiff1d(np.arange(told, self.batch.rows), rows)
         self.offspring.put(self.offspring.take(np.concatenate([rows, others])), told)
 
+    def sort_waiting(self) -> None:
+        """Restore the order of the waiting trials, which single ones disturb as they pass."""
+        if self.batch.gathers and self.waiting > 1:
+            self.bring_forward(np.sort(self.waiting_numbers()))
+
     def _add_single(
         self, number: int, results: Results, genotype: Floats | None, has_info: bool
     ) -> None:
         batch, row = self.batch, self.batch.told
         if self.waiting:
-            self.offspring.put(self.waiting_offspring(), row + 1)
+            self.offspring.put(self.offspring.take(slice(row, row + 1)), batch.rows)
         self.offspring.put(self.pending.pop(number), row)
         batch.rows, batch.gathers = batch.rows + 1, True
         self._add(results, genotype, has_info)
@@ -330,6 +337,7 @@ class Search(Core):
     @contextlib.contextmanager
     def waiting_aside(self) -> Iterator[None]:
         """Set unevaluated offspring aside during the `with` block, then restore them."""
+        self.sort_waiting()
         self.aside.append(waiting := self.waiting_offspring())
         try:
             self.end_batch()
@@ -343,6 +351,7 @@ class Search(Core):
     def stop_gathering(self) -> None:
         """Go back to whole batches after results that came one by one."""
         if self.batch.gathers:
+            self.sort_waiting()
             self.batch.gathers = False
             if not self.waiting:
                 self.end_batch()

@@ -1,10 +1,9 @@
 """The log beside a run file: results, appended as they arrive, that its last checkpoint lacks.
 
 It starts with a mark and the key of the checkpoints that it belongs to. Each entry then has its
-length and its checksum in front, so that a torn end is seen, and costs only that entry.
+length and its checksum in front, so that damage is seen, and costs only that entry.
 """
 
-import contextlib
 import json
 import os
 import struct
@@ -80,23 +79,26 @@ def _decoded(content: bytes, genes: int, descriptors: int) -> Entry:
 class Contents(NamedTuple):
     key: int | None  # None if the file is no log
     entries: list[Entry]
-    is_torn: bool
+    is_damaged: bool
 
 
 def read(path: Path, genes: int, descriptors: int) -> Contents:
-    """The entries up to the first that is cut short or damaged."""
-    content, entries, at = path.read_bytes(), [], _START.size
-    if len(content) < at or not content.startswith(_MARK):
+    """Return every entry that is whole."""
+    content, entries, at, is_damaged = memoryview(path.read_bytes()), [], _START.size, False
+    if len(content) < at or content[: len(_MARK)] != _MARK:
         return Contents(None, [], False)
-    with contextlib.suppress(struct.error, ValueError, TypeError, AttributeError):
-        while at < len(content):
+    while at < len(content):
+        try:
             length, checksum = _FRAME.unpack_from(content, at)
             body = content[at + _FRAME.size : at + _FRAME.size + length]
-            if len(body) != length or zlib.crc32(body) != checksum:
-                break
-            entries.append(_decoded(body, genes, descriptors))
+            rows = _HEAD.unpack_from(body)[0]
+            if len(body) != length or not 0 < rows < length or zlib.crc32(body) != checksum:
+                raise ValueError("no entry starts here")
+            entries.append(_decoded(bytes(body), genes, descriptors))
             at += _FRAME.size + length
-    return Contents(_START.unpack_from(content)[1], entries, at < len(content))
+        except (struct.error, ValueError, TypeError, AttributeError):
+            at, is_damaged = at + 1, True  # the next entry is found by its checksum
+    return Contents(_START.unpack_from(content)[1], entries, is_damaged)
 
 
 class Writer:

@@ -13,6 +13,7 @@ from numpy.lib import format as npy
 
 from .. import checks
 from ..features import trials
+from ..problem.store import Store
 from ..search import stored
 from ..search.extension import Arrays
 from . import growing, schema
@@ -71,6 +72,15 @@ def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, np.nda
             raise BadRunFile(f"{path} is truncated or damaged: {cause}") from None
 
 
+def identity(path: Path) -> int | None:
+    """Return a number that changes with a run file's contents, or None if there is no such file."""
+    try:
+        with zipfile.ZipFile(path) as bundle:
+            return hash(tuple(member.CRC for member in bundle.infolist()))
+    except (OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
+        return None
+
+
 def _read(bundle: zipfile.ZipFile, path: Any) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     if f"{_MARKER}.npy" not in bundle.namelist():
         raise BadRunFile(f"{path} is not a fastqd run: it is another program's .npz or zip file")
@@ -105,7 +115,7 @@ def _read(bundle: zipfile.ZipFile, path: Any) -> tuple[dict[str, Any], dict[str,
         arrays = _members(bundle, forms, path)
         for name in GROWING & arrays.keys():
             if _RECEIPT + name in present:
-                arrays[name] = _from_beside(bundle, path, name, arrays[name].shape[1])
+                arrays[name] = _from_beside(bundle, path, name, arrays)
     else:
         if version == 1:
             tally = format_1.converted_tally(_member(bundle, "tally", format_1.TALLY, ()))
@@ -130,18 +140,25 @@ def _refuse_strays(names: set[str]) -> None:
             raise ValueError(f"{name!r} does not belong to its settings")
 
 
-def _from_beside(bundle: zipfile.ZipFile, path: Any, name: str, width: int) -> np.ndarray:
-    run = Path(path).expanduser().resolve()
-    rows = growing.read(
-        run, name, width, _member(bundle, _RECEIPT + name, np.dtype(np.int64), (2,))
+def _from_beside(bundle: zipfile.ZipFile, path: Any, name: str, arrays: Arrays) -> np.ndarray:
+    run, width = Path(path).expanduser().resolve(), arrays[name].shape[1]
+    receipt = _member(bundle, _RECEIPT + name, np.dtype(np.int64), (2,))
+    rows, is_whole = growing.read(run, name, width, receipt)
+    if is_whole:
+        return rows
+    if name == stored.OF_TRIALS:
+        rows, lost = Store.salvaged(rows).packed(), "The trials that it served are marked as lost."
+    else:
+        rows = growing.undamaged(run, name, rows, int(arrays.get(LOG_KEY, 0)))
+        lost = f"{receipt[0] - len(rows):,} of {receipt[0]:,} trials are lost."
+    beside = growing.path_of(run, name, width)
+    copy = growing.keep_a_copy(beside)
+    warnings.warn(
+        f"{path} is a checkpoint whose trials were in {beside}, which is missing or damaged. "
+        f"{lost} All else is whole." + f" A copy of that file is {copy}." * bool(copy),
+        stacklevel=2,
     )
-    if rows is None:
-        warnings.warn(
-            f"{path} is a checkpoint whose trials were in {growing.path_of(run, name, width)}, "
-            "which is missing or damaged. All else is whole, but the trials so far are lost.",
-            stacklevel=2,
-        )
-    return np.empty((0, width)) if rows is None else rows
+    return rows
 
 
 def _members(bundle: zipfile.ZipFile, forms: schema.Forms, path: Any) -> Arrays:

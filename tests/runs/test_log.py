@@ -1,9 +1,11 @@
 """The log of results beside a run file."""
 
 import errno
+import json
 import shutil
 import threading
 import time
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,8 +13,9 @@ import pytest
 from support import assert_same_run, bowl, small_task
 
 import fastqd
+from fastqd.cli import main
 from fastqd.runs import checkpoints
-from fastqd.storage import log
+from fastqd.storage import log, runfile
 from fastqd.workers import dispatch, executors
 
 SMALL = {"niches": (6, 6), "batch_size": 20, "initial": 20, "seed": 0, "evaluations": 100}
@@ -82,7 +85,7 @@ def test_after_an_error_the_log_holds_only_what_the_run_file_lacks(work):
     with pytest.raises(KeyError) as caught:
         run(first := Function(43, 60, KeyError()), threads=3)
     assert "59 evaluations are saved" in caught.value.__notes__[-1]
-    saved = fastqd.load("run.npz").history["evaluations"][-1]
+    saved = runfile.read("run.npz")[1]["counters_evaluations"]
     assert sum(len(e.numbers) for e in log.read(work / "work" / LOG, 4, 2).entries) == 59 - saved
     run(second := Function())
     assert not first.before & set(second.calls)
@@ -148,3 +151,79 @@ def test_a_result_that_was_refused_does_not_come_back_once_the_function_is_mende
     with pytest.raises(ValueError, match="extra key 'other'"):
         fastqd.evolve(small_task(broken, name="Function"), workers=None, out="run.npz", **SMALL)
     assert_same_run(run(Function()), run(Function(), None))
+
+
+def test_damage_in_the_middle_costs_one_entry(work):
+    before, out = killed_behind_a_slow_one(work)
+    entries = log.read(path := out.with_name(LOG), 4, 2).entries
+    data = bytearray(path.read_bytes())
+    data[24 + len(log.encoded(entries[0]))] ^= 0x40  # in the length of the second
+    path.write_bytes(data)
+    assert_same_run(run(second := Function(), out), run(Function(), None))
+    assert len(before & set(second.calls)) == len(entries[1].numbers)
+
+
+def test_a_batch_resumed_asynchronously_keeps_its_true_parents(work):
+    _, out = killed_behind_a_slow_one(work, keep_trials=True)
+    resumed = run(Function(), out, asynchronous=True, keep_trials=True).trials
+    unbroken = run(Function(), None, keep_trials=True).trials
+    for name in "number", "parent", "fitness":
+        np.testing.assert_array_equal(resumed[name][:60], unbroken[name][:60])
+
+
+def own_operator(parents, mates, rng):
+    return rng.random(parents.shape)
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+@pytest.mark.parametrize("operator", ["iso_line_dd", own_operator])
+def test_whatever_reads_a_run_sees_its_logged_results(operator, asynchronous, work, capsys):
+    options = {"keep_trials": True, "operator": operator, "asynchronous": asynchronous}
+    run(first := Function(43, 100 if asynchronous else 60), threads=3, **options)
+    out, fitness = work / "killed/run.npz", {bowl(np.frombuffer(x))[0] for x in first.before}
+    assert runfile.read(out)[1]["counters_evaluations"] < first.finished
+    trials = fastqd.load(out).trials
+    assert len(set(trials["number"])) == first.finished and set(trials["fitness"]) == fitness
+    assert main(["show", str(out), "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["evaluations"] == first.finished
+    taught = run(Function(), None, known=out, evaluations=1)
+    assert taught._arrays["counters_known"] == first.finished
+
+    search = fastqd.MapElites.resume(out, operator=operator)
+    search.result().save(out)
+    assert set(fastqd.load(out).trials["fitness"]) == fitness
+    assert [path.name for path in out.parent.glob("run*")] == ["run.npz"]
+
+
+def test_a_slow_failure_just_after_a_quick_result_is_logged(work):
+    calls = []
+
+    def function(x):
+        calls.append(x)
+        if len(calls) in (5, 25):
+            time.sleep(0.06)
+            raise KeyError
+        if len(calls) == 26:
+            shutil.copytree(".", "../killed")
+        return bowl(x)
+
+    run(function, catch=KeyError)
+    assert fastqd.load(work / "killed/run.npz").failures["exception"]["count"] == 2
+
+
+def test_memory_follows_the_elites_and_not_the_log(work):
+    held = []
+
+    def function(text):
+        time.sleep(0.002)
+        held.append(tracemalloc.get_traced_memory()[0])
+        return len(held), [0.5]
+
+    objects = fastqd.Objects(lambda parent, mate, rng: f"{rng.random()}" + "x" * 400_000)
+    options = {"niches": (2,), "batch_size": 4, "initial": ["x"], "evaluations": 200}
+    tracemalloc.start()
+    try:
+        fastqd.evolve(fastqd.Task(function, objects, [(0, 1)]), out="run.npz", **options)
+    finally:
+        tracemalloc.stop()
+    assert held[-1] - held[0] < 200 * 400_000 / 4

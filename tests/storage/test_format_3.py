@@ -1,6 +1,6 @@
 """Samples of format 3 with every kind of state that it added. They must open for good.
 
-`python tests/files/test_format_3.py FOLDER` wrote them. Never write them again.
+`python tests/storage/test_format_3.py FOLDER` wrote them. Never write them again.
 """
 
 import os
@@ -101,7 +101,7 @@ def counted(calls, fatal=None):
 def test_a_killed_run_takes_the_results_of_its_log(folder):
     for path in SAMPLES.glob("v3-killed.npz*"):
         shutil.copy(path, folder)
-    assert len(fastqd.load("v3-killed.npz").trials["number"]) < 26
+    assert len(fastqd.load("v3-killed.npz").trials["number"]) == 26
     options, calls = OPTIONS | {"evaluations": 40}, []
     run = fastqd.evolve(counted(calls), out="v3-killed.npz", resume=True, **options)
     assert len(calls) == 40 - 26
