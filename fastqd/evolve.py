@@ -79,8 +79,8 @@ def evolve(
         asynchronous: A worker that is free gets a new solution at once, bred from all results so
             far. The archive then depends on timing.
         keep_trials: Keep every evaluation, as `Result.trials`.
-        known: Solutions with their results, as a run, a table or a file. They enter the archive
-            and teach the operator, are not evaluated, and do not count as evaluations.
+        known: Solutions with their results, as a run, a table, a file or a list of those. They
+            enter the archive and teach the operator, and do not count as evaluations.
     """
     problem = problem_of(task, timeout, catch).resampled(resample)
     total = checks.count(evaluations, "evaluations", most=checks.MAX_EVALUATIONS)

@@ -112,12 +112,12 @@ def _centroid_columns(archive: Archive, niches: np.ndarray) -> export.Columns:
 
 
 def _with_arrays(columns: export.Columns, info: export.Columns) -> export.Columns:
-    stems = {match[1] for name in columns if (match := re.fullmatch(r"(.*)_\d+", name, re.DOTALL))}
+    """An array's columns are key_0 and so on, or key[0] where other columns have such names."""
+    numbered = (re.fullmatch(r"(.*)_\d+", name, re.DOTALL) for name in [*columns, *info])
+    stems = {"centroid", *(match[1] for match in numbered if match)}
     for key, values in info.items():
-        if values.ndim > 1 and key in stems:
-            raise ValueError(
-                f"the columns {key}_0, {key}_1 and so on of the info clash with another"
-            )
-        if values.ndim > 1:
-            columns[key] = values.reshape(len(values), math.prod(values.shape[1:]))
+        elements = values.reshape(len(values), math.prod(values.shape[1:])).T
+        for k, column in enumerate(elements if values.ndim > 1 else ()):
+            name = f"{key}[{k}]" if key in stems else f"{key}_{k}"
+            columns[export.unused(name, columns)] = column
     return columns

@@ -36,7 +36,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--asynchronous", action="store_true", help=text)
     parser.add_argument("--keep-trials", action="store_true", help="keep every evaluation")
     text = "a run or a table of solutions with their results, which are not evaluated again"
-    parser.add_argument("--known", metavar="FILE", help=text)
+    text += "; may be given several times"
+    parser.add_argument("--known", action="append", metavar="FILE", help=text)
     parser.add_argument("--no-plot", action="store_true", help="do not draw the heat map")
     options.add_output(parser)
     options.add_operator_options(parser)

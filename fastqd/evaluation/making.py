@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from ..problem.indices import Descriptor
 from ..problem.info import row_of
 from ..problem.objects.orders import Orders
 from ..problem.objects.space import ObjectSpace
@@ -20,23 +21,6 @@ _UNREAD: Any = object()
 
 class Refused(BadReturn):
     """A child cannot be kept. This is no failure for `catch`."""
-
-
-class Descriptor(np.ndarray):
-    """An array that may also be read by name, which gives a category as its value."""
-
-    _space: Any = None
-
-    def __getitem__(self, key: Any) -> Any:
-        if not isinstance(key, str):
-            return self.view(np.ndarray)[key]
-        space = self._space
-        if space is None or key not in (space.names or ()):
-            raise KeyError(key)
-        value = self.item(j := space.names.index(key))
-        if j in space.choices and value == value:  # NaN before a start has its result
-            return space.choices[j].values[int(value)]
-        return int(value) if space.discrete[j] and value.is_integer() else value
 
 
 class Parent:
@@ -66,8 +50,7 @@ class Parent:
     def descriptor(self) -> Descriptor:
         if self._descriptor is _UNREAD:
             values = self._maker.orders.recipes.descriptors[divmod(self._at, 2)]
-            self._descriptor = values.copy().view(Descriptor)
-            self._descriptor._space = self._maker.descriptors
+            self._descriptor = Descriptor.of(values, self._maker.descriptors)
         return self._descriptor
 
     @property

@@ -110,7 +110,7 @@ def _arrays(returned: Any, rows: int | None, space: Space) -> tuple[Floats, Floa
 def _descriptor(given: Any, space: Space) -> Floats:
     """The descriptor of one solution."""
     values = _by_name(given, space)
-    if not space.choices:
+    if not space.choices or is_marked(given):
         return _numbers(values or given)
     values = values or checks.listed(given)
     if len(values) != len(space) or (hasattr(given, "keys") and not space.names):

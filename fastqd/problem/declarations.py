@@ -1,7 +1,9 @@
 """From the bounds that a user gives, or that a run's settings record, to a `Space`."""
 
+import itertools
 import math
 from collections.abc import Iterator, Mapping, MappingView, Sequence
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ Entry = Variable | tuple[float, float] | Sequence[float] | None
 BoundsLike = ArrayLike | Variable | Objects | Sequence[Entry] | Mapping[str, Entry]
 
 _KINDS = {kind.__name__: kind for kind in (Real, Integer, Choice, Permutation, Normal)}
+_MOST = {"gene": checks.MAX_GENES, "descriptor": checks.MAX_DESCRIPTORS}
 _CHECKS = {"gene": checks.gene_bounds, "descriptor": checks.descriptor_bounds}
 
 
@@ -75,7 +78,8 @@ def _parse(given: Any, name: str, unit: str) -> Space:
         if not isinstance(key, str) or not key.strip():
             raise TypeError(f"the keys of {name} must be names, as text; got {key!r}")
     if names is not None or isinstance(given, Iterator | MappingView):
-        given = list(given if names is None else given.values())
+        given = list(itertools.islice(given if names is None else given.values(), _MOST[unit] + 1))
+    checks.count(length_hint(given), f"the length of {name}", least=0, most=_MOST[unit])
     listed = isinstance(given, list | tuple)
     if not names and not (
         listed and any(isinstance(entry, Variable | Objects | None) for entry in given)
@@ -95,8 +99,11 @@ def _space_of(entries: Sequence[Variable | None], names: Sequence[str | None], u
     bounds = np.empty((total, 2))
     for _, entry, genes, _ in fields:
         bounds[genes, 0], bounds[genes, 1] = _ends_of(entry)
-    space = Space(bounds, tuple(fields), unit)
-    _CHECKS[unit](np.where(space.learned[:, None], [0, 1], space.reach), space.label)
+    space = firsts = Space(bounds, tuple(fields), unit)
+    if space.arrays:  # the first gene of each stands for all, of which there may be millions
+        singles = (f._replace(genes=slice(j, j + 1), shape=()) for j, f in enumerate(fields))
+        firsts = Space(bounds[[field.genes.start for field in fields]], tuple(singles), unit)
+    _CHECKS[unit](np.where(firsts.learned[:, None], [0, 1], firsts.reach), firsts.label)
     return space
 
 

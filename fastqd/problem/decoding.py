@@ -1,6 +1,7 @@
 """The kernels that scale genotypes to solutions."""
 
 import math
+from fractions import Fraction
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from ..compiled.jit import inline, kernel
 from ..compiled.structs import Struct, array
 from .space import Space
 from .unbounded import sigmas_of
-from .variables import Normal
+from .variables import Normal, Real
 
 
 class Bounds(Struct):
@@ -25,7 +26,10 @@ class Scales(Bounds):
     start: Floats = array("genes")
     span: Floats = array("genes")
     kinds: Ints = array("genes", dtype=np.int64)
+    # A gene with a step is `(first + k * steps) / units`, in whole numbers where that is exact.
+    first: Floats = array("genes")
     steps: Floats = array("genes")
+    units: Floats = array("genes")
 
 
 # Flags of a gene's kind.
@@ -53,6 +57,10 @@ def scales_of(genes: Space) -> Scales:
     for _, normal, places, shape in genes.fields_of(Normal):
         start[places] = normal.mean.ravel()
         span[places] = np.broadcast_to(normal.sigma, shape).ravel()
+    first, steps, units = genes.bounds[:, 0].copy(), genes.steps.copy(), np.ones(len(genes))
+    for _, real, places, _ in genes.fields_of(Real):
+        if real.step:
+            first[places], steps[places], units[places] = _in_decimals(real)
     kinds = _LOG * genes.logs + _WHOLE * (genes.steps > 0) + _STEPPED * stepped
     return Scales(
         lower=genes.bounds[:, 0].copy(),
@@ -60,8 +68,19 @@ def scales_of(genes: Space) -> Scales:
         start=start,
         span=span,
         kinds=(kinds + _NORMAL * genes.normal).astype(np.int64),
-        steps=genes.steps,
+        first=first,
+        steps=steps,
+        units=units,
     )
+
+
+def _in_decimals(variable: Real) -> tuple[float, float, float]:
+    """Its low bound and its step as they were typed, as multiples of 1/units, and those units."""
+    low, step = Fraction(repr(variable.low)), Fraction(repr(variable.step))
+    units = math.lcm(low.denominator, step.denominator)
+    if units > 2**52 / max(abs(variable.low), abs(variable.high), 1):
+        return variable.low, variable.step, 1
+    return float(low * units), float(step * units), units
 
 
 def by_steps(genes: Space) -> np.ndarray:
@@ -100,7 +119,7 @@ def decode(own: Scales, genotypes: Floats, solutions: Floats) -> None:
             value = _exponential(value, gene) if kind & _LOG else value
             value = np.floor(value + 0.5) if kind & _WHOLE else value
             if kind & _STEPPED:
-                value = own.lower[j] + min(value, own.span[j] - 1) * own.steps[j]
+                value = (own.first[j] + min(value, own.span[j] - 1) * own.steps[j]) / own.units[j]
             solutions[i, j] = min(max(value, own.lower[j]), own.upper[j])
 
 

@@ -7,7 +7,7 @@ A text that is too long for its words is put in a `Store`, and they hold a mark 
 
 import math
 import reprlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ import numpy as np
 from .. import checks
 from ..compiled.arrays import Floats, Ints
 from .space import check_keys
+from .spellings import holders
 from .store import LARGEST, Store, listed
 
 Columns = dict[str, np.ndarray]
@@ -182,7 +183,7 @@ class InfoFormat:
         forms = {}
         for key, column in columns.items():
             form, missing = _form_of(column), [_MISSING, []]
-            earlier = self.forms.get(key, missing)
+            earlier = self._held(key, form, columns)[0]
             fits = form == missing or _alike(earlier, form)
             forms[key] = _joined(key, earlier if fits else missing, form)
         return InfoFormat(forms)
@@ -191,9 +192,21 @@ class InfoFormat:
         """For each word, the one that holds its value in a row of the other format, or -1."""
         found = np.full(self.width, -1)
         for key, words in self.words.items():
-            if key in other.forms and _alike(other.forms[key], self.forms[key]):
-                found[words] = range(other.width)[other.words[key]]
+            form, sources = other._held(key, self.forms[key], self.forms)
+            if sources and _alike(form, self.forms[key]):
+                found[words] = sources
         return found
+
+    def _held(
+        self, key: str, form: list[Any], keys: Collection[str]
+    ) -> tuple[list[Any], list[int]]:
+        """The form and the words in which this format, perhaps a table's, has one of the `keys`."""
+        size, names = math.prod(form[1]), holders(key, math.prod(form[1]), self.forms, keys)
+        words = [word for name in names for word in range(self.width)[self.words[name]]]
+        kinds = {self.forms[name][0] for name in names}
+        if names and len(words) == size and kinds <= {*NUMBERS}:  # a table flattens an array
+            return [max(kinds, key=NUMBERS.index), form[1]], words
+        return (self.forms[names[0]], words) if len(names) == 1 else ([_MISSING, []], [])
 
     def numeric(self) -> np.ndarray:
         """Which words hold numbers."""

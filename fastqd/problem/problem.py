@@ -141,7 +141,7 @@ class Problem:
             taken |= dict.fromkeys(["evaluations", "standard_error"], "a column of noisy tasks")
         for owner, names in (
             ("a descriptor", self.descriptors.names),
-            ("a gene", self.genes.names),
+            ("a gene", self.genes.names_near([*self.descriptor_names, *info])),
             ("a key of the info", info),
         ):
             for name in names or ():

@@ -5,7 +5,8 @@ In a row of floats, and in a table, each element of an array is a gene of its ow
 """
 
 import functools
-from collections.abc import Callable, Collection, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -105,6 +106,16 @@ class Space:
                 names += [f"{name}_{k}" for k in range(size)] if shape else [name]
         return tuple(names) or None
 
+    def names_near(self, others: Iterable[str]) -> list[str]:
+        """The names that could clash with another or with `others`, without listing long arrays."""
+        singles = [field.name for field in self.fields if field.name and not field.shape]
+        sizes = {f.name: f.genes.stop - f.genes.start for f in self.arrays if f.name}
+        elements = {f"{name}_0" for name in sizes}
+        for name in (*singles, *others) if sizes else ():
+            match = re.fullmatch(r"(.*)_([1-9][0-9]{0,8})", name, re.DOTALL)
+            elements |= {name} if match and int(match[2]) < sizes.get(match[1], 0) else set()
+        return [*singles, *sorted(elements)]
+
     @functools.cached_property
     def entries(self) -> tuple[Variable | None, ...]:
         """For each float, the variable of its field."""
@@ -130,8 +141,11 @@ class Space:
     def _where(self, test: Callable[[Any], Any]) -> np.ndarray:
         if not self.fields:
             return np.zeros(len(self), bool)
-        sizes = [field.genes.stop - field.genes.start for field in self.fields]
-        return np.repeat([test(field.variable) for field in self.fields], sizes)
+        found = np.array([test(field.variable) for field in self.fields])
+        sizes = (
+            [field.genes.stop - field.genes.start for field in self.fields] if self.arrays else 1
+        )
+        return found.repeat(sizes)
 
     @functools.cached_property
     def discrete(self) -> np.ndarray:
@@ -245,7 +259,9 @@ class Space:
     def together(self, rows: Floats) -> Any:
         """A new copy of solutions (m, n), in the form that a vectorised function takes."""
         if self.names:
-            return {field.name: field.values(rows) for field in self.fields}
+            return (
+                {f.name: f.values(rows) for f in self.fields} if self.arrays else self.columns(rows)
+            )
         return self.fields[0].values(rows) if self.is_whole else rows.copy()
 
     def public(self, rows: Floats) -> Any:

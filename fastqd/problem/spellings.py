@@ -1,10 +1,12 @@
 """How the values of a choice are written in a table, and which of them a cell stands for."""
 
+import contextlib
+import json
 import math
 import re
 import struct
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 from unicodedata import normalize
 
@@ -44,18 +46,50 @@ def number_in(cell: str) -> float | None:
         return None
 
 
+def folded(name: str) -> str:
+    """Without the differences of case, blanks and accents' encoding that editors bring in."""
+    return normalize("NFC", name).strip().strip("\ufeff").casefold()
+
+
 def as_cell(value: Any) -> str:
-    """A text that a spreadsheet would run as a formula gets an apostrophe in front."""
+    """A text that a spreadsheet would run as a formula gets an apostrophe in front.
+
+    So does one that a file cannot hold, which is then written as JSON.
+    """
     if not isinstance(value, str):
         return str(value)
-    text = _UNWRITABLE.sub(lambda match: ascii(match[0])[1:-1], value)
-    is_formula = text.lstrip().startswith(("=", "+", "-", "@"))
-    return "'" + text if is_formula or text.startswith("'") else text
+    if _UNWRITABLE.search(value):
+        return "'" + json.dumps(value)
+    is_formula = value.lstrip().startswith(("=", "+", "-", "@"))
+    return "'" + value if is_formula or value.startswith("'") else value
 
 
 def from_cell(cell: str) -> str:
-    """Without the apostrophe that `as_cell` has put in front."""
-    return cell[1:] if cell.startswith("'") and as_cell(cell[1:]) == cell else cell
+    """The inverse of `as_cell`."""
+    text = cell[1:]
+    if cell.startswith("'\""):
+        with contextlib.suppress(ValueError):
+            text = json.loads(text)
+    return text if cell.startswith("'") and as_cell(text) == cell else str(cell)
+
+
+def holders(key: str, size: int, found: Collection[str], wanted: Collection[str]) -> list[str]:
+    """The columns among those `found` in a table that hold the `size` values of an info key.
+
+    A table may write the key in another case, or have a column for each element of an array.
+    A column that is named as another `wanted` key is that key's.
+    """
+    if key in found:
+        return [key]
+    exact = {name: name for name in found if name not in wanted}
+    for spell, names in (str, exact), (folded, {folded(name): name for name in exact}):
+        if spell(key) in names:
+            return [names[spell(key)]]
+        for start, end in ("[", "]"), ("_", ""):
+            *elements, beyond = (spell(f"{key}{start}{k}{end}") for k in range(size + 1))
+            if all(map(names.__contains__, elements)) and beyond not in names:
+                return [names[element] for element in elements]
+    return []
 
 
 class Spellings:
@@ -120,6 +154,9 @@ class Spellings:
         found = self._first([("number", number), ("rounded", _rounded(number)), ("boolean", value)])
         return self._unless_another_int(found, value) if isinstance(value, int) else found
 
+    def of_any_case(self, text: str) -> list[int]:
+        return self._first([("folded", folded(text))])
+
     def of_equal(self, value: Any) -> int:
         """The index of a value from another task's choice, or -1. Only 1 and 1.0 pass for one."""
         if type(value) in (int, float) and repr(value) not in self._exact:
@@ -145,6 +182,7 @@ def _keys_of(value: Any) -> Iterator[tuple[str, Any]]:
         yield "boolean", value
     elif isinstance(value, str):
         yield from (("text", as_cell(value)), ("tidied", _tidied(value)))
+        yield "folded", folded(value)
         if value in _MISSING:
             yield "missing", None
         elif value.lower() in ("true", "false"):

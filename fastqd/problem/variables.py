@@ -181,6 +181,8 @@ class Normal:
     sigma: np.ndarray
 
     def __init__(self, mean: ArrayLike, sigma: ArrayLike) -> None:
+        for given in mean, sigma:
+            _checked_shape(getattr(given, "shape", ()))
         centre, spread = (
             np.array(checks.floats(value, f"{name} of Normal"))
             for name, value in (("mean", mean), ("sigma", sigma))

@@ -4,7 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from ..tables.export import Columns, columns_of, solution_columns
+from ..checks import Floats
+from ..problem import conversion
+from ..tables.export import Columns, columns_of, solution_columns, unused
 from .reevaluation import Reevaluation
 
 _FIGURES = (
@@ -21,6 +23,22 @@ def _niches(again: Reevaluation) -> np.ma.MaskedArray:
     return np.ma.masked_array(niches, failed)
 
 
+def _aligned(again: Reevaluation) -> tuple[np.ndarray, Floats]:
+    """Each elite's old niche as the new run numbers it, and its new descriptor in the old order.
+
+    The two runs differ in these if the task lists the same descriptors in another order.
+    """
+    archive, now = again.before, again.problem.descriptors
+    then = archive._problem.descriptors
+    if then.names == now.names or set(then.names or ()) != set(now.names or ()):
+        return archive.niches, again.descriptors
+    descriptors = again.descriptors[:, conversion.positions(now, then, "the task")]
+    if again.moves:
+        return archive.niches, descriptors
+    centroids = archive.centroids.take(conversion.positions(then, now, "the run"), axis=1)
+    return again.search.niches.find(centroids[archive.niches]), descriptors
+
+
 def columns(again: Reevaluation) -> Columns:
     """One row per elite of the earlier run."""
     before = again.before
@@ -31,20 +49,22 @@ def columns(again: Reevaluation) -> Columns:
     ):
         named = [f"{name}_{when}" for name in space.names or ()]
         found |= columns_of(space, values, named or space.headings(f"descriptor_{when}"))
-    return {
-        "niche_before": before.niches,
+    own = {
+        "niche_before": _aligned(again)[0],
         "niche_after": _niches(again),
         "fitness_before": before.fitness,
         "fitness_after": again.fitness,
         **found,
-        **solution_columns(before._problem.genes, before._rows),
     }
+    genes = solution_columns(before._problem.genes, before._rows)
+    return {unused(name, genes): column for name, column in own.items()} | genes
 
 
 def figures(again: Reevaluation) -> dict[str, Any]:
     """Means, medians and the correlation leave out the elites that failed. None: undefined."""
     archive, corrected, valid = again.before, again.result().archive, ~np.isnan(again.fitness)
     before, after, sign = archive.fitness[valid], again.fitness[valid], again.problem.sign
+    niches, descriptors = _aligned(again)
     measured: dict[str, Any] = dict.fromkeys(_FIGURES.split())
     with np.errstate(all="ignore"):
         offset = sign * (sign * np.append(archive.fitness, after)).min()
@@ -63,7 +83,7 @@ def figures(again: Reevaluation) -> dict[str, Any]:
             }
         if valid.any() and archive.descriptors.shape == again.descriptors.shape:
             old, new = (
-                archive._niches.to_unit(d[valid]) for d in (archive.descriptors, again.descriptors)
+                archive._niches.to_unit(d[valid]) for d in (archive.descriptors, descriptors)
             )
             measured["median_shift"] = np.median(np.linalg.norm(old - new, axis=1))
         if valid.any() and np.ptp(before) and np.ptp(after):
@@ -72,9 +92,7 @@ def figures(again: Reevaluation) -> dict[str, Any]:
         "elites": len(archive),
         "repeats": again.repeats,
         "failures": int((~valid).sum()),
-        "same_niche": None
-        if again.moves
-        else float((_niches(again).filled(-1) == archive.niches).mean()),
+        "same_niche": None if again.moves else float((_niches(again).filled(-1) == niches).mean()),
         "archive_size": len(corrected),
         **{
             name: float(value) if value is not None and np.isfinite(value) else None

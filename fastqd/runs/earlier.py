@@ -27,6 +27,7 @@ from ..search import stored
 from ..search.archive import Archive
 from ..tables import inputs, known, values
 from ..tables.known import Known
+from ..tables.table import is_array
 from .diagnostics import advise
 from .result import Result, load
 
@@ -113,18 +114,39 @@ def on_the_niches_of(archive: Archive, problem: Problem, niches: Any) -> tuple[P
     return dataclasses.replace(problem, descriptors=kept), grid or archive.centroids.take(order, 1)
 
 
-def read_known(source: Any, problem: Problem) -> Known:
-    """The results that fit the task, from a run, its archive or its file, or from a table."""
-    run = run_in(source)
-    found = known.read(source, problem) if run is None else _results_of(run, problem)
-    for key in problem.required_info:
+def read_known(given: Any, problem: Problem) -> Known:
+    """The results that fit the task, from a run, an archive, a table, a file or several."""
+    is_several = isinstance(given, list | tuple) and not all(map(_is_row, given))
+    parts = [_known_in(source, problem) for source in (given if is_several else [given])]
+    return known.joined(parts) if len(parts) > 1 else parts[0]
+
+
+def _is_row(item: Any) -> bool:
+    """Whether an item of `known` is one result, and so has a single number for its fitness."""
+    return hasattr(item, "keys") and not all(is_array(value) for _, value in item.items())
+
+
+def _known_in(source: Any, problem: Problem) -> Known:
+    name, run = source if isinstance(source, str | os.PathLike) else "known", run_in(source)
+    found = known.read(source, problem) if run is None else _results_of(run, problem, str(name))
+    if not len(found.fitness) and not found.left_out:
+        advise(f"{name} holds no results, so the run starts without them.")
+    for key in problem.required_info if np.isfinite(found.fitness).any() else ():
         if key not in found.info:
-            name = source if isinstance(source, str | os.PathLike) else "known"
             raise ValueError(f"{name} lacks {checks.short(key)}, which a constraint needs")
-    return found
+    return found._replace(info={k: c for k, c in found.info.items() if _may_be_info(k, problem)})
 
 
-def _results_of(run: Result | Archive, problem: Problem) -> Known:
+def _may_be_info(key: str, problem: Problem) -> bool:
+    """False if the task has another use for this name."""
+    try:
+        problem.check_columns([key])
+    except ValueError:
+        return False
+    return True
+
+
+def _results_of(run: Result | Archive, problem: Problem, name: str) -> Known:
     """The elites that are not among the run's trials, and then those trials."""
     archive = _archive_of(run)
     then, info = archive._problem, archive.info
@@ -144,10 +166,10 @@ def _results_of(run: Result | Archive, problem: Problem) -> Known:
     solutions, fitness, descriptors = parts
     found, rows = known.fitting(
         problem,
-        conversion.converted(solutions, then.genes, problem.genes, "known", strict=False),
+        conversion.converted(solutions, then.genes, problem.genes, name, strict=False),
         fitness,
         conversion.converted(
-            descriptors, then.descriptors, problem.descriptors, "known", strict=False
+            descriptors, then.descriptors, problem.descriptors, name, strict=False
         ),
     )
     # What the earlier task named and this one does not is info now.

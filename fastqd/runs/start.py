@@ -111,6 +111,11 @@ def start(
         "versions": versions(),
     }
     sizes = Sizes(len(bounds), len(space), count, batch_size)
+    # Features walk over the genes, so what surely cannot fit is refused before they are made.
+    checks.memory(
+        8 * len(bounds) * (count + batch_size),
+        f"a run with {count:,} niches, {len(bounds):,} genes and a batch_size of {batch_size:,}",
+    )
     blueprint = blueprint_for(problem, operator, sizes, settings)
     blueprint.check_size()
     if not earlier and isinstance(operator, Operator) and (reason := operator._refusal(sizes)):

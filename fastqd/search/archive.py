@@ -9,7 +9,7 @@ from .. import checks
 from ..compiled.arrays import Floats, Ints
 from ..niches.niches import Grid, Niches
 from ..problem.genotypes import to_solutions
-from ..problem.indices import marked_as_indices
+from ..problem.indices import Descriptor, marked_as_indices
 from ..problem.info import Columns, row_of
 from ..problem.problem import Problem
 from ..problem.space import Space
@@ -25,7 +25,10 @@ class _Four(NamedTuple):
 
 
 class Elite(_Four):
-    """`solution` is in the form that the function takes. `info` is not one of the tuple's four."""
+    """`solution` is in the form that the function takes. `info` is not one of the tuple's four.
+
+    `descriptor` holds a category as its index. `descriptor[name]` gives its value.
+    """
 
     info: dict[str, Any]
 
@@ -165,9 +168,8 @@ class Archive:
             raise ValueError(f"the archive is empty: no evaluation {why}")
         row, genes = cost.argmin(), self._problem.genes
         [solution] = genes.arguments(to_solutions(self._genotypes[row, None], genes))
-        descriptor = self.descriptors[row]
-        if not self._problem.descriptors.choices:  # else it must stay marked as indices
-            descriptor = descriptor.copy()
+        space, descriptor = self._problem.descriptors, self.descriptors[row].copy()
+        descriptor = Descriptor.of(descriptor, space) if space.fields else descriptor
         elite = Elite(solution, float(self.fitness[row]), descriptor, int(self.niches[row]))
         elite.info = row_of(self.info, row)
         return elite

@@ -11,6 +11,10 @@ _BREAK = re.compile(r"\r\n|\r|\n")
 QUOTED = r'"([^"]*+(?:""[^"]*+)*+)"'
 
 
+class Quoted(str):
+    """A cell that stood in quotes."""
+
+
 def rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
     """Each row that is not an empty line, with the number of the line on which it starts.
 
@@ -34,7 +38,7 @@ def rows(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
         while more:
             match = cell.match(text, position)
             assert match
-            cells.append(match[2] if match[1] is None else match[1].replace('""', '"'))
+            cells.append(match[2] if match[1] is None else Quoted(match[1].replace('""', '"')))
             position, more = match.end(), bool(match[3])
         yield number, cells
         line = _LINE.match(text, position)

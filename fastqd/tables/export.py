@@ -10,12 +10,14 @@ import numpy as np
 
 from ..checks import Floats
 from ..problem.space import Space
-from ..problem.spellings import Cell
+from ..problem.spellings import Cell, number_in
 from ..problem.spellings import as_cell as as_cell
+from .table import MISSING, is_array
 
 # A two-dimensional entry "name" becomes the columns name_0, name_1 and so on.
 Columns = dict[str, np.ndarray]
 
+_LOOKALIKE = re.compile(f"true|false|{MISSING.pattern}", re.IGNORECASE)
 _CELLS_AT_ONCE = 100_000
 _FEWEST_ROWS = 10  # or slicing the columns of a wide table takes longer than writing them
 
@@ -29,8 +31,14 @@ def solution_columns(genes: Space, rows: Floats) -> Columns:
     return genes.columns(rows, "solution") | genes.spelled(rows, genes.headings("solution"))
 
 
-def quoted(cell: str) -> str:
-    return '"' + cell.replace('"', '""') + '"' if re.search(r'[",\r\n]|^\s|\s$|^$', cell) else cell
+def unused(name: str, taken: Columns) -> str:
+    """A name for a column that fastqd adds, so that it never replaces a user's."""
+    return unused(f"{name}_", taken) if name in taken else name
+
+
+def quoted(cell: str, *, always: bool = False) -> str:
+    is_needed = always or re.search(r'[",\r\n]|^\s|\s$|^$', cell)
+    return '"' + cell.replace('"', '""') + '"' if is_needed else cell
 
 
 def encoded(text: str) -> bytes:
@@ -73,4 +81,9 @@ def _cells(column: np.ndarray) -> list[str]:
 
 
 def _text_cell(cell: Any) -> str:
-    return "" if cell is None else quoted(cell if isinstance(cell, Cell) else as_cell(cell))
+    if cell is None or isinstance(cell, Cell):
+        return "" if cell is None else quoted(cell)
+    text = as_cell(cell)
+    # Quotes tell a text such as "12" from what it spells. Other programs pass over them.
+    is_lookalike = number_in(text) is not None or _LOOKALIKE.fullmatch(text) or is_array(text)
+    return quoted(text, always=bool(is_lookalike))

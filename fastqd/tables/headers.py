@@ -1,22 +1,16 @@
 """Finding columns by their names."""
 
 import functools
+import itertools
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from unicodedata import normalize
 
 from .. import checks
-from ..problem.spellings import as_cell
+from ..problem.spellings import as_cell, folded
 from . import tools
 
-NUMBERED = re.compile(r"(.+?)[ _-]?(\d{1,9})")  # a stem and a number
 _OPTUNAS_OWN = {"number", "value", "state", "duration", "datetime_start", "datetime_complete"}
-
-
-def folded(name: str) -> str:
-    """Without the differences of case, blanks and accents' encoding that editors bring in."""
-    return normalize("NFC", name).strip().strip("\ufeff").casefold()
 
 
 class Header:
@@ -44,6 +38,18 @@ class Header:
     @property
     def is_fastqds(self) -> bool:
         return self.tool.name == tools.FASTQD.name
+
+    @functools.cached_property
+    def users_from(self) -> int | None:
+        """In a table as fastqd writes it, the column from which on no name means anything to it."""
+        pairs = enumerate(itertools.pairwise(map(folded, self.names)))
+        return next((k + 2 for k, pair in pairs if pair == ("niche", "fitness")), None)
+
+    def is_bookkeeping(self, k: int, key: str, tool: tools.Tool) -> bool:
+        """Whether column `k`, which would be the info `key`, is the tool's own."""
+        if self.users_from is not None and k >= self.users_from:
+            return not key
+        return bool(re.fullmatch(tool.own, key.lower(), re.DOTALL))
 
     def find(self, name: str) -> list[int]:
         """The columns of that name. It is looked for loosely only if none has it exactly."""
@@ -74,15 +80,16 @@ class Header:
     def each(self, names: list[str]) -> list[list[int]]:
         """The columns of each of these names, none of which is taken for another."""
         # Of the names "=a" and "'=a", an export writes the first just as the second is declared.
-        if all(as_cell(name) in self._exact for name in names):
-            return [self._exact[as_cell(name)] for name in names]
+        if all(found := [self._exact.get(as_cell(name), []) for name in names]):
+            return found
         # The column "a" is no loose match for the name "A" if "a" is declared too.
         alike = Counter(map(folded, names))
         return [self.find(n) if alike[folded(n)] == 1 else self._exact.get(n, []) for n in names]
 
     def numbered(self, stem: str) -> list[int]:
         """The columns stem_0, stem_1 and so on, as fastqd and pyribs export them."""
-        columns = self.like(re.escape(folded(stem)) + r"[ _-]?\d{1,9}")
+        joint = "_" if self.users_from else "[ _-]?"
+        columns = self.like(rf"{re.escape(folded(stem))}{joint}\d{{1,9}}")
         found = sorted((int(re.findall(r"\d+", self.names[k])[-1]), k) for k in columns)
         for expected, (number, _) in enumerate(found, start=min(found[0][0], 1) if found else 0):
             if number != expected:

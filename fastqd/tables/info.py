@@ -10,6 +10,7 @@ import numpy as np
 from .. import checks
 from ..problem.problem import Problem
 from ..problem.spellings import from_cell, is_missing, native, number_in
+from .cells import Quoted
 from .table import MISSING, Table, is_array
 from .tools import Tool
 
@@ -29,16 +30,17 @@ def read(
             raise header.has_both(*(header.names[k] for k in columns[:2]), what=checks.short(key))  # type: ignore[misc]
         if columns and (values := _typed(table, columns[0], good)) is not None:
             info[key] = values
-        columns = columns or [k for name in names for k in header.numbered(name)]
+        columns = columns or header.like(rf"{re.escape(key)}\[\d+\]")
+        columns = columns or [k for name in names for k in header.numbered(name) if k not in used]
         if columns and (key not in info or info[key].dtype == object):
             info[key] = table.numbers(columns, finite=False)  # which names any cell that is none
         taken.update(columns)
     declared = {*(problem.genes.names or ()), *(problem.descriptors.names or ())}
     for k, name in enumerate(header.names):
         name = from_cell(name) if table.separator else name
-        name = name if header.is_fastqds else name.strip()
-        key = name.removeprefix(tool.results) if name.startswith(tool.results) else ""
-        if k in taken or key in declared or re.fullmatch(tool.own, key.lower(), re.DOTALL):
+        name = name if header.is_fastqds and name.strip() else name.strip()
+        key = name[len(tool.results) :] if name.lower().startswith(tool.results) else ""
+        if k in taken or key in declared or header.is_bookkeeping(k, key, tool):
             continue
         if key in info:
             raise ValueError(f"{header.owner} repeats the column {checks.short(key)}")
@@ -50,15 +52,19 @@ def read(
 
 def _typed(table: Table, k: int, good: np.ndarray) -> np.ndarray | None:
     """None if the column holds what info cannot, such as dates or arrays of many shapes."""
-    column = table.column(k)
+    column, is_typed = table.column(k), table.header.users_from and not table.separator
     table.check_lengths([column, good])
     if isinstance(column, np.ndarray) and column.dtype.kind in "biuf":
         return column.astype({"b": bool, "f": np.float64}.get(column.dtype.kind, np.int64))
     cells = [native(cell) if is_good else None for cell, is_good in zip(column, good, strict=True)]
+    if _is_marked_as_text(table, cells):
+        texts = [from_cell(c) if c or isinstance(c, Quoted) else None for c in cells]
+        return np.array(texts, object)
     if table.separator:
         cells = [cell if cell and cell.strip() else None for cell in cells]
     present: list[Any] = [cell for cell in cells if not is_missing(cell)]
-    if present and all(map(is_array, present)):
+    # In a table that fastqd has handed out, a text is one whatever it looks like.
+    if present and all(map(is_array, present)) and not (is_typed and str in map(type, present)):
         with contextlib.suppress(TypeError, ValueError):  # texts in brackets, or several shapes
             return table.arrays(k, cells)
     cells = _from_text(table, k, cells) if table.separator else cells
@@ -67,13 +73,21 @@ def _typed(table: Table, k: int, good: np.ndarray) -> np.ndarray | None:
     if types == {int} and max(map(abs, present)) >= 2**53:
         types = {str}  # a label, whose last digits a float would lose
     if str in types and types <= {str, bool, int, float}:
-        return np.array(["" if is_missing(cell) else str(cell) for cell in cells], object)
+        return np.array([None if is_missing(cell) else str(cell) for cell in cells], object)
     if types and types <= {bool, int} and len(present) == good.sum():
         filled = [0 if is_missing(cell) else cell for cell in cells]
         return np.array(filled, bool if types == {bool} else np.int64)
     if types <= {bool, int, float}:
         return np.array([np.nan if is_missing(cell) else cell for cell in cells], np.float64)
     return None
+
+
+def _is_marked_as_text(table: Table, cells: list[Any]) -> bool:
+    """fastqd quotes texts that look like something else. Other programs may quote numbers too."""
+    if not (table.header.users_from and any(isinstance(cell, Quoted) for cell in cells)):
+        return False
+    k = table.header.users_from - 1  # the fitness
+    return not any(isinstance(c, Quoted) for c in (table.header.names[k], *table.columns[k]))
 
 
 def _from_text(table: Table, k: int, cells: list[Any]) -> list[Any]:
@@ -88,4 +102,4 @@ def _from_text(table: Table, k: int, cells: list[Any]) -> list[Any]:
             return [cell and int(cell) for cell in bare]
         alone = dataclasses.replace(table, columns=[[cell or "" for cell in bare]])
         return alone.numbers([0], finite=False)[:, 0].tolist()
-    return [cell and (from_cell(cell) if table.header.is_fastqds else cell) for cell in cells]
+    return [cell and (from_cell(cell) if table.header.is_fastqds else str(cell)) for cell in cells]

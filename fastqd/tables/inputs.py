@@ -62,6 +62,7 @@ def centroids_of(niches: Any, descriptors: Space) -> Any:
 def read_centroids(path: str | os.PathLike[str], descriptors: Space) -> Floats:
     """Centroids (k, d)."""
     with opened(path, CENTROIDS, descriptors) as table:
+        _check_rows(table)
         table = pymap_elites.with_header(table, len(descriptors)) or table
         found = values.centroids_in(table, descriptors)
         found = _by_position(table, descriptors, CENTROIDS) if found is None else found
@@ -73,12 +74,18 @@ def read_solutions(
 ) -> tuple[Floats, Callable[[int, int], str]]:
     """Solutions (m, n), and a function that says where a row's gene stands in the file."""
     with opened(path, SOLUTIONS, genes) as table:
+        _check_rows(table)
         table = pymap_elites.with_header(table, (len(table.columns) - 1 - len(genes)) / 2) or table
         named = values.solutions_in(table, genes, strict=True)
         found = named[0] if named else _by_position(table, genes, SOLUTIONS)
     return checks.matrix(
         found, table.source
     ), lambda row, j: f"{table.place(row)}: gene {genes.label(j)}"
+
+
+def _check_rows(table: Table) -> None:
+    if table.is_empty:
+        raise ValueError(f"{table.source} has no rows under its header")
 
 
 def _by_position(table: Table, space: Space, role: Role) -> Floats:

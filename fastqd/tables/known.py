@@ -1,6 +1,8 @@
 """Solutions with their results, from a table."""
 
+import math
 import os
+import re
 from collections import Counter
 from collections.abc import Collection
 from typing import Any, NamedTuple
@@ -11,7 +13,7 @@ from .. import checks
 from ..checks import Floats
 from ..problem.genotypes import faults
 from ..problem.problem import Problem
-from ..problem.spellings import is_missing
+from ..problem.spellings import holders, is_missing
 from . import info, inputs, pymap_elites, rows, tools, values
 from .table import Table, table_of
 from .tools import Tool
@@ -40,23 +42,23 @@ def fitting(
     solutions: Floats,
     fitness: Floats,
     descriptors: Floats,
-    unfinished: Any = False,
+    reasons: Any = "",
 ) -> tuple[Known, np.ndarray]:
     """The results that fit the task, still without info, and which rows those are.
 
     NaN stands for a missing value, and -1 for a choice or a category that the task lacks.
+    `reasons` may already say, for each row, why it is left out.
     """
     failed = ~np.isfinite(fitness) | ~np.isfinite(descriptors).all(axis=1)
     categories = descriptors[:, list(problem.descriptors.choices)]
     masks = {
-        "never finished": np.broadcast_to(unfinished, failed.shape),
         "without a solution": np.isnan(solutions).all(axis=1),
         "without a value for a gene": np.isnan(solutions).any(axis=1),
         "not one of the choices": (solutions[:, list(problem.genes.choices)] < 0).any(axis=1),
         **{why: mask.any(axis=1) for why, mask in faults(solutions, problem.genes).items()},
         "not one of the categories": (categories < 0).any(axis=1) & ~failed,
     }
-    reasons = np.select(list(masks.values()), list(masks), "")
+    reasons = np.where(reasons == "", np.select(list(masks.values()), list(masks), ""), reasons)
     kept = reasons == ""
     return Known(
         solutions[kept].clip(*problem.bounds.T),
@@ -65,6 +67,34 @@ def fitting(
         {},
         dict(Counter(reasons[~kept].tolist())),
     ), kept
+
+
+def nothing(problem: Problem) -> Known:
+    solutions, descriptors = (np.empty((0, len(s))) for s in (problem.genes, problem.descriptors))
+    return Known(solutions, np.empty(0), descriptors, {}, {})
+
+
+def joined(parts: list[Known]) -> Known:
+    """The results of several sources. Info is missing where a source lacks it in that form."""
+    columns = [(c, key, p.info) for p in parts if len(p.fitness) for key, c in p.info.items()]
+    # A key's model is a column that has values, and an array rather than a table's pieces of it.
+    columns.sort(key=lambda each: (-each[0].ndim, all(map(is_missing, each[0].flat))))
+    info: dict[str, np.ndarray] = {}
+    for model, key, keys in columns:
+        if key not in info:
+            info[key] = np.concatenate([_column_like(model, key, keys, part) for part in parts])
+    stacked = [np.concatenate([part[k] for part in parts]) for k in range(3)]
+    left_out = sum((Counter(part.left_out) for part in parts), Counter[str]())
+    return Known(stacked[0], stacked[1], stacked[2], info, left_out)
+
+
+def _column_like(model: np.ndarray, key: str, keys: Collection[str], part: Known) -> np.ndarray:
+    shape, is_text = (len(part.fitness), *model.shape[1:]), model.dtype == object
+    columns = [part.info[name] for name in holders(key, math.prod(shape[1:]), part.info, keys)]
+    are_alike = all((column.dtype == object) == is_text for column in columns)
+    if columns and are_alike and sum(column.size for column in columns) == math.prod(shape):
+        return np.stack(columns, axis=-1).reshape(shape)
+    return np.full(shape, None if is_text else np.nan) if shape[0] else model[:0]
 
 
 def read(source: Any, problem: Problem) -> Known:
@@ -94,6 +124,8 @@ def _headed(table: Table, problem: Problem) -> Table:
 
 def _from_table(table: Table, problem: Problem) -> Known:
     header, space = table.header, problem.descriptors
+    if table.is_empty:
+        return nothing(problem)
     if not (named := values.solutions_in(table, problem.genes, strict=False)):
         raise header.lacks(problem.genes.headings("solution"), "gene")
     if not (places := rows.find(table, space, tools.DESCRIPTORS)):
@@ -102,13 +134,16 @@ def _from_table(table: Table, problem: Problem) -> Known:
     tool = next((t for t in tools.TOOLS if t.genes and t.genes == genes.prefix), header.tool)
     used = {*genes.used, *places.used}
     used.add(score := _fitness_column(table, tool, used, problem.minimize))
-    descriptors = rows.rows_of(places, space, strict=False)
     fitness = table.numbers([score], finite=False)[:, 0]
     states, state_columns = _states(table, tool, used) or ([""] * len(fitness), [])
-    table.check_lengths([solutions, descriptors, fitness, states])
-    fitness = np.where([state in tools.FAILED for state in states], np.nan, fitness)
-    unfinished = np.array([state in tools.UNFINISHED for state in states], bool)
-    known, kept = fitting(problem, solutions, fitness, descriptors, unfinished)
+    table.check_lengths([solutions, fitness, states])
+    failed, unfinished = np.isin(states, [*tools.FAILED]), np.isin(states, [*tools.UNFINISHED])
+    fitness = np.where(failed | unfinished, np.nan, fitness)
+    places = places._replace(failed=set(np.flatnonzero(np.isnan(fitness)).tolist()))
+    table.check_lengths([descriptors := rows.rows_of(places, space, strict=False), fitness])
+    left_out = [unfinished, failed & (not tool.keeps_failures)]
+    reasons = np.select(left_out, ["never finished", f"failed in {tool.name}"], "")
+    known, kept = fitting(problem, solutions, fitness, descriptors, reasons)
     good = kept.copy()
     good[kept] = ~np.isnan(known.fitness)
     columns = info.read(table, problem, tool, {*used, *state_columns}, good)
@@ -117,7 +152,8 @@ def _from_table(table: Table, problem: Problem) -> Known:
 
 def _fitness_column(table: Table, tool: Tool, used: Collection[int], minimize: bool) -> int:
     header = table.header
-    for patterns in tool.fitness, tools.FITNESS:
+    behind_prefix = [re.escape(tool.results) + name for name in tools.FITNESS]
+    for patterns in tool.fitness, behind_prefix, tools.FITNESS:
         found = [k for pattern in patterns for k in header.like(pattern) if k not in used]
         if len(found) > 1:
             raise header.has_both(header.names[found[0]], header.names[found[1]], "the fitness")
@@ -138,10 +174,11 @@ def _fitness_column(table: Table, tool: Tool, used: Collection[int], minimize: b
 def _states(table: Table, tool: Tool, used: Collection[int]) -> tuple[list[str], list[int]] | None:
     """Each row's state in lower case, or an empty text; and the column that they come from."""
     words = tools.FINISHED | tools.FAILED | tools.UNFINISHED
-    for k in (k for pattern in tool.states for k in table.header.like(pattern) if k not in used):
-        # Optuna's may be a member of its enum, or be written "TrialState.COMPLETE".
+    header, end = table.header, table.header.users_from or len(table.columns)
+    for k in (k for name in tool.states for k in header.like(name) if k not in used and k < end):
+        # A state may be a member of an enum, or be written "TrialState.COMPLETE".
         texts = ("" if is_missing(c) else str(getattr(c, "name", c)) for c in table.column(k))
-        states = [text.strip().removeprefix("TrialState.").lower() for text in texts]
+        states = [re.sub(r"^trial(state|status)\.", "", text.strip().lower()) for text in texts]
         unknown = [row for row, state in enumerate(states) if state and state not in words]
         if not unknown or table.header.is_fastqds:
             return states, [k]

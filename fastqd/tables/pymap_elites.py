@@ -6,7 +6,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..checks import Floats
-from . import tools
 from .headers import Header
 from .table import Table
 
@@ -36,8 +35,7 @@ def with_header(table: Table, descriptors: float) -> Table | None:
         return None
     counts = {"centroid": d, "descriptor": d, "solution": width - 1 - 2 * d}
     names = ["fitness", *(f"{stem}_{j}" for stem, count in counts.items() for j in range(count))]
-    table.header = Header(names, table.source)
-    table.header.tool = tools.PYMAP_ELITES
+    table.header, table.holds_indices = Header(names, table.source), True
     return table
 
 

@@ -4,21 +4,21 @@ Under its name a user gives a choice by its value, but in a bare row a number ma
 it is read in the only way that fits, and refused if two ways do.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from .. import checks
 from ..checks import Floats
+from ..problem.indices import is_marked
 from ..problem.space import Space
 from ..problem.spellings import native, number_in
 from ..problem.variables import Choice
-from . import tools
 from .table import Table, is_array
 from .tools import Role
 
-Reading = Literal["values", "indices", "either"]  # of the cells that hold choices
+Reading = Literal["values", "indices", "either", "rather values"]  # of cells that hold choices
 
 
 class Found(NamedTuple):
@@ -28,21 +28,21 @@ class Found(NamedTuple):
     reading: Reading
     used: Sequence[int]  # the columns of the table
     prefix: str = ""  # before their names
+    failed: Collection[int] = ()  # rows whose choices are not read
 
 
 def find(table: Table, space: Space, role: Role) -> Found | None:
     """None if the header does not say where the genes or descriptors are."""
-    has_names = space.names and table.header.tool is not tools.PYMAP_ELITES
-    if has_names and (found := _named(table, space, role)):
+    if space.names and not table.holds_indices and (found := _named(table, space, role)):
         return found
     header, every = table.header, []
     for stem in role.stems:
         if columns := header.numbered(stem):
             cells = [(table, k) for k in columns]
-            every.append(Found(cells, _reading(table, space, is_bare=False), columns))
+            every.append(Found(cells, _reading(table, space, role), columns))
         for k in () if columns else header.find(stem):
             if any(map(is_array, table.column(k))):
-                every.append(Found(_elements(table, k), _reading(table, space, is_bare=True), [k]))
+                every.append(Found(_elements(table, k), _reading(table, space, role, k), [k]))
         if every and header.is_fastqds:  # any further columns of these names are info
             break
     if len(every) > 1:
@@ -57,12 +57,15 @@ def find(table: Table, space: Space, role: Role) -> Found | None:
     return every[0] if every else None
 
 
-def _reading(table: Table, space: Space, *, is_bare: bool) -> Reading:
-    """Of numbered columns or, if `is_bare`, of a column of arrays."""
-    if table.header.tool is tools.PYMAP_ELITES:
+def _reading(table: Table, space: Space, role: Role, arrays: int | None = None) -> Reading:
+    """Of numbered columns, or of the column `arrays`."""
+    is_bare = arrays is not None
+    if table.holds_indices or (arrays is not None and is_marked(table.columns[arrays])):
         return "indices"
-    if table.header.is_fastqds and not is_bare:
+    if space.is_whole or (table.header.is_fastqds and not is_bare):
         return "values"
+    if role.noun == "descriptor":  # as the function returned them, unless they came from fastqd
+        return "rather values"
     as_the_function_got = is_bare or table.header.find("objective")
     return "indices" if as_the_function_got and not space.names else "either"
 
@@ -71,11 +74,11 @@ def _named(table: Table, space: Space, role: Role) -> Found | None:
     """An array has a column for each element, or one column under its own name."""
     header, elements = table.header, space.headings("")
     names: list[str] = []
-    fields = [
-        field
-        for field in space.arrays
-        if field.name in header.names and elements[field.genes.start] not in header.names
-    ]
+
+    def has(name: Any) -> bool:
+        return any(header.find(prefix + name) for prefix in role.prefixes)
+
+    fields = [f for f in space.arrays if has(f.name) and not has(elements[f.genes.start])]
     for field in space.fields:
         names += [str(field.name)] if field in fields else elements[field.genes]
     if (prefix := header.prefix_of(names, role.prefixes, space.unit)) is None:
@@ -113,9 +116,9 @@ def by_position(table: Table, space: Space) -> Floats:
     """The rows of a table with one column for each gene, in their order."""
     # Without names, the function itself gets rows of indices. So those are what numbers mean.
     cells = (cell for j in space.choices for cell in table.column(j))
-    as_asked = space.unit == "gene" and not space.names and all(map(_is_number, cells))
+    as_asked = space.shows_indices and all(map(_is_number, cells))
     reading: Reading = "indices" if as_asked else "either"
-    reading = "values" if space.is_whole and not table.lines else reading
+    reading = "values" if space.is_whole else reading
     return rows_of(Found([(table, j) for j in range(len(space))], reading, ()), space)
 
 
@@ -141,7 +144,7 @@ def _choices(cells: dict[int, Any], found: Found, space: Space, strict: bool) ->
     table = found.cells[0][0]
 
     def as_values(strict: bool) -> np.ndarray:
-        each = [_of_values(cells[j], found.cells[j][0], space, j, strict) for j in cells]
+        each = [_of_values(cells[j], found, space, j, strict) for j in cells]
         return np.column_stack(each)
 
     def cell_at(row: int, k: int) -> tuple[str, tuple[Any, ...]]:
@@ -165,6 +168,11 @@ def _choices(cells: dict[int, Any], found: Found, space: Space, strict: bool) ->
         is_text = np.array([isinstance(value, str) for value in space.choices[j].values])
         numeric = np.array(list(map(_is_number, cells[j])), bool)
         values[numeric & is_text[values[:, k]] & (indices[:, k] >= 0), k] = -1
+    if found.reading == "rather values":
+        unfit = (np.delete(each, list(found.failed), axis=0) < 0 for each in (values, indices))
+        values_fail, indices_fail = (each.any() for each in unfit)
+        if indices_fail or not values_fail:
+            return as_values(strict)
     # Where rows may be left out, a reading is possible as soon as one row fits it.
     enough = np.all if strict else np.any
     indices_fit, values_fit = (enough((each >= 0).all(axis=1)) for each in (indices, values))
@@ -182,15 +190,17 @@ def _choices(cells: dict[int, Any], found: Found, space: Space, strict: bool) ->
     return indices if indices_fit else as_values(strict)
 
 
-def _of_values(cells: Any, table: Table, space: Space, j: int, strict: bool) -> np.ndarray:
+def _of_values(cells: Any, found: Found, space: Space, j: int, strict: bool) -> np.ndarray:
     """The indices of these values of the choice `j`. Unless `strict`, an unknown one is -1."""
-    choice = space.choices[j]
+    choice, table = space.choices[j], found.cells[j][0]
     look_up = choice._spellings.of_cell if table.separator else choice._spellings.of_value
     indices = np.full(len(cells), -1)
     seen: dict[tuple[type, str], list[int]] = {}
     for row, cell in enumerate(cells.tolist() if isinstance(cells, np.ndarray) else cells):
+        if row in found.failed:
+            continue
         if (key := (type(cell), repr(cell))) not in seen:
-            seen[key] = look_up(cell)
+            seen[key] = look_up(cell) or _in_another_case(cell, choice, cells, table)
         matches = seen[key]
         if len(matches) == 1:
             indices[row] = matches[0]
@@ -203,6 +213,14 @@ def _of_values(cells: Any, table: Table, space: Space, j: int, strict: bool) -> 
                 f"write one of {checks.few(choice._spellings.cells[i] for i in matches)}"
             )
     return indices
+
+
+def _in_another_case(cell: Any, choice: Choice, cells: Any, table: Table) -> list[int]:
+    """If fastqd wrote both "a" and "A" in a column, they were two choices."""
+    matches = choice._spellings.of_any_case(cell) if isinstance(cell, str) else []
+    if len(matches) != 1 or (table.header.users_from and choice.values[matches[0]] in cells):
+        return []
+    return matches
 
 
 def _as_indices(cells: Any, table: Table, choice: Choice) -> np.ndarray:

@@ -1,5 +1,6 @@
 """A table as columns under a header, whether it came from a file, a frame or dicts."""
 
+import ast
 import contextlib
 import itertools
 import math
@@ -18,7 +19,8 @@ from .headers import Header
 
 MISSING = re.compile(r"na|<na>|n/a|null|none|#\S+[!?]|#n/a|#nv|\?|-+", re.IGNORECASE)
 _ARRAY = re.compile(r"\s*(array\(|tensor\()?[\[(].*[\])]\s*", re.DOTALL)
-_WRAPPING = re.compile(r"(np\.\w+|array|tensor)\(|dtype=[\w.]+|[\[\](),]")
+_TEXT = re.compile(r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\"""")  # as Python prints one
+_ELEMENT = re.compile(rf"(?:np\.\w+|array|tensor)\(|dtype=[^)]+|({_TEXT.pattern}|[^\s\[\](),]+)")
 
 
 @dataclass(eq=False)
@@ -31,6 +33,7 @@ class Table:
         lines: For a text file, the line of each row.
         separator: For a text file, what stands between its cells, which are still texts.
         is_sure: False if letters beyond ASCII may be those of another code page.
+        holds_indices: Whether its format is known to give choices by index and genes by position.
     """
 
     header: Header
@@ -39,11 +42,17 @@ class Table:
     lines: Sequence[int] = ()
     separator: str | None = None
     is_sure: bool = True
+    holds_indices: bool = False
+
+    @property
+    def is_empty(self) -> bool:
+        return not any(len(self.column(k)) for k in range(len(self.columns)))
 
     def column(self, k: int) -> Any:
         """A list or an array."""
         column = self.columns[k]
-        if isinstance(column, np.ndarray):
+        dtype = getattr(column, "dtype", None)  # a frame's column of numbers is an array too
+        if isinstance(column, np.ndarray) or (isinstance(dtype, np.dtype) and dtype.kind in "biuf"):
             return np.atleast_1d(column)
         if hasattr(column, "to_pylist"):  # PyArrow's
             return column.to_pylist()
@@ -76,29 +85,33 @@ class Table:
         plain = [self.columns[k] for k in columns]
         if all(type(value) in (int, float) for value in plain):  # one solution's dict
             return checks.floats([plain], self.source)
+        if self.separator:  # plain numbers are read by rows, as their texts lie in memory
+            cells = list(itertools.chain.from_iterable(zip(*plain, strict=True)))
+            with contextlib.suppress(ValueError):
+                values = np.fromiter(map(float, cells), float, len(cells))
+                if (not finite or np.isfinite(values).all()) and "_" not in "".join(cells):
+                    return values.reshape(-1, len(columns))
         found = [(self._parsed if self.separator else self._floats)(k, finite) for k in columns]
-        if self.separator and any("," in "".join(cells) for cells in plain):
+        if self.separator and "," in "".join(cells):
             self._check_commas(plain)
         self.check_lengths(found)
         return np.column_stack(found)
 
     def _floats(self, k: int, finite: bool) -> Floats:
         values = self.column(k)
-        if not finite and getattr(values, "dtype", np.dtype(object)).kind == "O":
-            values = [np.nan if is_missing(value) else value for value in values]
+        is_untyped = getattr(values, "dtype", np.dtype(object)).kind == "O"
+        if is_untyped and not set(map(type, values)) <= {int, float}:
+            values = [np.nan if is_missing(v) and not finite else _unspelled(v) for v in values]
         values = checks.floats(values, f"{self.name(k)} of {self.source}")
         if values.shape[1:] not in ((), (1,)):
             raise ValueError(f"{self.name(k)} of {self.source} must hold one number in a row")
         return values
 
-    def _parsed(self, k: int, finite: bool) -> list[float]:
-        cells = self.columns[k]
-        with contextlib.suppress(ValueError):
-            if math.isfinite(sum(values := list(map(float, cells)))) and "_" not in "".join(cells):
-                return values
+    def _parsed(self, k: int, finite: bool) -> Floats:
         values = []
-        for row, cell in enumerate(map(str.strip, cells)):
-            value = number_in(cell) if cell and not MISSING.fullmatch(cell) else math.nan
+        for row, cell in enumerate(map(str.strip, self.columns[k])):
+            if (value := number_in(cell)) is None and (not cell or MISSING.fullmatch(cell)):
+                value = math.nan
             if value is None and is_array(cell):
                 raise ValueError(
                     f"{self.place(row)}: the column {self.name(k)} holds arrays, not single numbers"
@@ -109,7 +122,7 @@ class Table:
                     f"{self.place(row)}, column {k + 1}: {said} is not a finite number"
                 )
             values.append(value)
-        return values
+        return np.array(values)
 
     def _check_commas(self, columns: list[list[str]]) -> None:
         """Commas in numbers must mark decimals, beyond doubt."""
@@ -140,7 +153,7 @@ class Table:
             if is_missing(cell) or (isinstance(cell, str) and not cell.strip()):
                 continue
             place = f"{self.place(row)}: the column {self.name(k)}"
-            cell = _printed_array(cell, place) if isinstance(cell, str) else cell
+            cell = _printed_array(cell, place, kind) if isinstance(cell, str) else cell
             found[row] = checks.floats(cell, place) if kind is float else np.array(cell, kind)
             shape = next(iter(found.values())).shape
             if found[row].shape != shape:
@@ -151,31 +164,47 @@ class Table:
         return arrays
 
 
+def _unspelled(value: Any) -> Any:
+    """MLflow and `csv.DictReader` give numbers as texts."""
+    if not isinstance(value, str) or "," in value:
+        return value
+    number = number_in(value) if value.strip() and not MISSING.fullmatch(value) else math.nan
+    return value if number is None else number
+
+
 def is_array(cell: Any) -> bool:
     if isinstance(cell, str):
         return bool(_ARRAY.fullmatch(cell))
     return isinstance(cell, list | tuple) or getattr(cell, "ndim", 0) > 0
 
 
-def _printed_array(cell: str, place: str) -> Floats:
+def _printed_array(cell: str, place: str, kind: type) -> np.ndarray:
     """An array as NumPy or Python prints it, which is how pandas writes one into a cell."""
-    if "..." in cell:
+    outline = _TEXT.sub("", cell)
+    if "..." in outline:
         raise ValueError(
             f'{place} holds an array that was shortened with "..." when it was written; '
             "save it with a column for each number"
         )
     try:
-        values = np.array([float(word) for word in _WRAPPING.sub(" ", cell).split()])
+        words = filter(None, _ELEMENT.findall(cell))
+        values: np.ndarray = np.array(
+            [float(w) if kind is float else _unquoted(w) for w in words], kind
+        )
         # The brackets that open at each depth tell the shape.
-        depth, opened = 0, [0] * cell.count("[")
-        for bracket in re.findall(r"[\[\]]", cell):
+        depth, opened = 0, [0] * outline.count("[")
+        for bracket in re.findall(r"[\[\]]", outline):
             if bracket == "[":
                 opened[depth] += 1
             depth += 1 if bracket == "[" else -1
         counts = [count for count in opened if count]
         return values.reshape(*(b // a for a, b in itertools.pairwise(counts)), -1)
-    except (ValueError, IndexError):
+    except (ValueError, IndexError, SyntaxError):
         raise ValueError(f"{place} holds {checks.short(cell)}, not an array of numbers") from None
+
+
+def _unquoted(word: str) -> str:
+    return ast.literal_eval(word) if _TEXT.fullmatch(word) else word
 
 
 def keys_of(given: Any) -> list[Any] | None:
@@ -194,7 +223,11 @@ def table_of(given: Any, source: str, *, ragged: bool = False) -> Table | None:
         # Unlike looking up a name, `items` gives each of a frame's columns that share one.
         has_items = hasattr(given, "items")
         columns = [c for _, c in given.items()] if has_items else [given[key] for key in keys]
-    elif isinstance(given, list | tuple) and given and all(hasattr(row, "keys") for row in given):
+    elif (
+        isinstance(given, list | tuple)
+        and (given or ragged)
+        and all(hasattr(row, "keys") for row in given)
+    ):
         rows = [dict(row) for row in given]
         keys = list({key: None for row in rows for key in row} if ragged else rows[0])
         for i, row in enumerate(() if ragged else rows):

@@ -11,15 +11,18 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from .. import checks
-from ..problem.spellings import as_cell, number_in
-from .cells import QUOTED
+from ..problem.spellings import as_cell, folded, number_in
+from .cells import QUOTED, Quoted
 from .cells import rows as rows_in
-from .headers import NUMBERED, Header, folded
+from .headers import Header
 from .table import MISSING, Table, is_array
 
 _HEADER_WITHIN = 50  # rows, apart from comments
+_CELL_BYTES = 100  # of memory, as a text in a row and a column and then as a number
+_LARGE = 10**7  # letters, from which on the cells are counted first
 _SAMPLE = 200  # lines that decide the separator
 _COMMENT = re.compile(r"\s*(#(?!(N/A|NV|[A-Z/0]+[!?]))|%|//)")  # but not a spreadsheet's #DIV/0!
+_NUMBERED = re.compile(r"([a-z_.]+?)[ _-]?(\d{1,9})")  # a stem and a number
 _NUMERIC_LINE = re.compile(r"""[\s,;|"'.+\u2212-]*\d[\d\s,;|"'.eEdD+\u2212-]*""")
 
 Names = Sequence[str]
@@ -47,7 +50,7 @@ class Sought:
         found = (self._exact.get(c, self._folded.get(folded(c))) for c in cells)
         if named := {k: j for k, j in enumerate(found) if j is not None}:
             return named
-        matches = enumerate(NUMBERED.fullmatch(folded(cell)) for cell in cells)
+        matches = enumerate(_NUMBERED.fullmatch(cell.strip().lower()) for cell in cells)
         numbered = {k: int(match[2]) for k, match in matches if match and match[1] in self.stems}
         # "Solution 1" alone is more likely a title.
         return numbered if len(numbered) >= min(2, self.count) else {}
@@ -62,12 +65,25 @@ class _Layout(NamedTuple):
 
 def read(text: str, source: str, sought: Sought) -> Table:
     """By a header that names sought columns. Without one, the rows must be mostly numbers."""
+    if len(text) > _LARGE:
+        checks.memory(_CELL_BYTES * sum(map(text.count, ",;\t| \n")), f"reading {source}")
     layout = _by_names(text, sought) or _by_numbers(text, source, sought)
     line, names = layout.header
     rows = _data(layout, source)
+    if rows and _is_padded(layout, rows[0][1]):
+        for _, cells in (layout.header, *rows):
+            cells[:] = [cell if isinstance(cell, Quoted) else cell.strip() for cell in cells]
     header = Header(names, f"the header of {source}, in line {line}," if names else source)
-    columns = list(map(list, zip(*(cells for _, cells in rows), strict=True)))
+    columns = list(zip(*(cells for _, cells in rows), strict=True)) or [()] * len(names)
     return Table(header, columns, source, [line for line, _ in rows], layout.separator)
+
+
+def _is_padded(layout: _Layout, first: list[str]) -> bool:
+    """Whether the blanks around cells belong to the separator, as in ", "."""
+    numbers = [first[k] for k, test in layout.wanted.items() if not test]
+    names = layout.header[1][1:]
+    padded = [name for name in names if name != name.strip() and not isinstance(name, Quoted)]
+    return 2 * len(padded) > len(names) or any(cell != cell.strip() for cell in numbers)
 
 
 def _by_names(text: str, sought: Sought) -> _Layout | None:
@@ -79,7 +95,9 @@ def _by_names(text: str, sought: Sought) -> _Layout | None:
         return None
     if len(names) == 1 and separator == "," and not sought.texts:
         separator = "\t"  # in a single column, a comma may mark decimals
-    names, rows = _trimmed(names), [row for row in rows_in(text, separator) if row[0] > line]
+    rows = [row for row in rows_in(text, separator) if row[0] > line]
+    if not (rows and all(len(cells) == len(names) and cells[-1].strip() for _, cells in rows)):
+        names = _trimmed(names)  # unless a last column has values, but no name
     # R's write.table numbers the rows, in a column that its header leaves out.
     counted = (len(c) == len(names) + 1 and c[0] == str(i) for i, (_, c) in enumerate(rows, 1))
     if separator in " \t" and all(counted):
@@ -115,15 +133,15 @@ def _best_header(text: str, separator: str, sought: Sought) -> tuple[tuple[int, 
 
 def _by_numbers(text: str, source: str, sought: Sought) -> _Layout:
     """The last lines tell the separator, and the first row of numbers where the table starts."""
-    text = re.sub(r"(?<=[^\r\n]) # [^\r\n]*", "", text.rstrip("\x1a"))
+    text = re.sub(r" # (?<=[^\r\n] # )[^\r\n]*", "", text.rstrip("\x1a"))
     unbroken = re.sub(QUOTED, lambda cell: " ".join(cell[0].split()), text)
-    lines = [line for line in re.split(r"[\r\n]+", unbroken) if line.strip(' \t\xa0,;|"')]
+    lines = [line for line in unbroken.replace("\r", "\n").split("\n") if line.strip(' \t\xa0,;|"')]
     sample = [line.partition("#")[0] for line in lines if not _COMMENT.match(line)][-_SAMPLE:]
     if not sample:
         raise ValueError(f"{source} is empty")
     sample = list(filter(_NUMERIC_LINE.fullmatch, sample)) or sample[-1:]
     separator = _separator(sample, one_column=sought.count == 1)
-    if separator == " ":  # as MATLAB ends a row
+    if separator == " " and (";" in text or "," in text):  # as MATLAB ends a row
         text = re.sub(r"[;,][ \t]*+(?![^\r\n])", "", text)
     rows = [(n, _trimmed(cells)) for n, cells in rows_in(text, separator)]
     rows = [(n, cells) for n, cells in rows if cells]
@@ -271,6 +289,4 @@ def _data(layout: _Layout, source: str) -> list[Row]:
         are_dashes = bool(units) and all(unit and not unit.strip("-") for unit in units)
         if all(number_in(cell) is None for cell in top) if are_dashes else _is_units(units):
             del kept[0]
-    if not kept:
-        raise ValueError(f"{source} has no rows under its header")
     return kept

@@ -20,32 +20,39 @@ class Tool(NamedTuple):
     states: tuple[str, ...] = ("state", "status")  # may say whether an evaluation finished
     own: str = f"{ROW_NUMBERS}|{_BOOKKEEPING}"  # columns that are no info
     maximises: bool = False  # whether its fitness is maximised, whatever the user wanted
+    keeps_failures: bool = True  # False if a run may fail for other reasons than its solution
 
 
 UNKNOWN = Tool("")
 FASTQD = Tool("fastqd", fitness=("fitness",), own=f"|unnamed: 0|{_BOOKKEEPING}")
-PYMAP_ELITES = Tool("pymap_elites")  # it writes no header
-PYRIBS = Tool(
-    "pyribs",
-    marks=("objective", "measures.*|behavior_.*"),
-    own=rf"{UNKNOWN.own}|threshold|index_\d+|metadata",
-    maximises=True,
-)
 TOOLS = (
-    FASTQD._replace(marks=("parent", "status", "fitness"), states=("status",)),  # trials
-    FASTQD._replace(marks=("niche", "fitness"), states=()),  # elites
-    FASTQD._replace(marks=("niche_before",), states=()),  # a re-evaluation
-    PYRIBS,
-    Tool("Optuna", "params_", results="user_attrs_", fitness=("value",), own=""),
-    # In these, nothing tells the tool's columns from the user's.
-    Tool("Ray Tune", "config/", own=".*"),
-    Tool("scikit-learn", "param_", own=".*"),
+    FASTQD._replace(marks=("niche", "fitness"), states=("status",)),  # elites or trials
+    FASTQD._replace(marks=("parent", "status", "fitness"), states=("status",)),
+    FASTQD._replace(marks=("niche_before", "niche_after"), states=()),  # a re-evaluation
+    Tool(
+        "pyribs",
+        marks=("objective", "measures.*|behavior_.*"),
+        own=rf"{UNKNOWN.own}|threshold|index_\d+|metadata",
+        maximises=True,
+    ),
+    Tool("Optuna", "params_", results="user_attrs_", fitness=("value", "value_.+"), own=""),
+    Tool("MLflow", "params.", results="metrics.", own="", keeps_failures=False),
+    Tool("Ax", marks=("trial.?status",), states=("trial.?status",), keeps_failures=False),
+    Tool("Weights & Biases", marks=("name", "state"), keeps_failures=False),
+    Tool(
+        "Ray Tune",
+        "config/",
+        own=f"{ROW_NUMBERS}|config/.*|time_.*_s|.*_since_restore|timestamp|date|done|pid|hostname"
+        "|node_ip|trial_id|training_iteration|logdir|checkpoint_dir_name",
+    ),
+    Tool("scikit-learn", "param_", own=".*"),  # nothing tells its columns from the user's
 )
 
 FITNESS = "fitness", "objective", "value"
 FINISHED = {"complete", "completed", "finished", "terminated", "ok", "infeasible"}
 FAILED = {"fail", "failed", "error", "errored", "nan", "exception", "timeout", "dead_worker"}
-UNFINISHED = {"pruned", "running", "waiting", "pending", "paused"}
+UNFINISHED = {"running", "waiting", "pending", "paused", "scheduled", "staged", "candidate"}
+UNFINISHED |= {"pruned", "early_stopped", "abandoned", "stale", "killed", "crashed", "preempted"}
 
 
 class Role(NamedTuple):

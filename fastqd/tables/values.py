@@ -59,7 +59,8 @@ def as_records(given: Any, space: Space) -> Any:
         if any(field.name in getattr(tuples[0], "_fields", ()) for field in space.fields):
             return {key: [getattr(each, key) for each in tuples] for key in tuples[0]._fields}
     for name, _, _, shape in space.arrays[:1] if hasattr(given, "keys") else ():
-        if name in given and np.array(given[name], object).shape == shape:
+        is_spread = f"{name}_0" in given  # a table has a column for each element
+        if name in given and not is_spread and np.array(given[name], object).shape == shape:
             is_column = is_array(next(iter(given[name]))) and len(shape) == 1
             return given if is_column else [given]
     return given
@@ -77,8 +78,11 @@ def _check_extra_keys(given: Any, table: Table, found: Found, space: Space) -> N
 
 def _bare_rows(given: Any, space: Space, name: str, may_be_one: bool) -> Floats:
     """Rows without names. Where one array is the whole solution, each is such an array."""
+    checks.memory(8 * getattr(given, "size", 0), name)  # a view may repeat one row without end
     is_numeric = isinstance(given, np.ndarray) and given.dtype.kind in "iuf"
-    holds_indices = is_numeric and (space.shows_indices or is_marked(given)) and not space.is_whole
+    holds_indices = (
+        (is_numeric and space.shows_indices) or is_marked(given)
+    ) and not space.is_whole
     if are_floats := not space.choices or holds_indices:
         cells = checks.floats(given, name)
     else:  # of a list, NumPy would make True a 1, and 1 a "1"
@@ -122,7 +126,8 @@ def solutions_in(table: Table, genes: Space, *, strict: bool) -> tuple[Floats, F
     stored = []
     for row, (cell, kind) in enumerate(zip(cells, forms, strict=True)):
         is_empty = is_missing(cell) or (table.separator and not cell)
-        cell = from_cell(cell) if table.separator and table.header.is_fastqds else cell
+        if table.separator:
+            cell = from_cell(cell) if table.header.is_fastqds else str(cell)
         stored.append(None if is_empty else genes.stored_cell(cell, kind, table.place(row)))
     keys = genes.keys_of([each for each in stored if each is not None] if strict else stored)
     return keys, Found([], "values", used + form)
@@ -134,4 +139,8 @@ def sought(space: Space, role: Role) -> Sought:
         return Sought([COLUMN], [""], [], {0: str.strip})
     prefixes = role.prefixes + (DESCRIPTORS.prefixes if role is CENTROIDS else ())
     tests: Any = {j: choice._spellings.of_cell for j, choice in space.choices.items()}
-    return Sought(space.headings(role.noun), prefixes if space.names else (), role.stems, tests)
+    arrays = [field.name for field in space.arrays if field.name]  # each may be one column
+    tests |= dict.fromkeys(range(len(space), len(space) + len(arrays)), is_array)
+    return Sought(
+        [*space.headings(role.noun), *arrays], prefixes if space.names else (), role.stems, tests
+    )

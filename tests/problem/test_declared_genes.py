@@ -1,6 +1,9 @@
 """Names, whole numbers, choices and logarithmic scales."""
 
 import collections
+import itertools
+import tracemalloc
+from decimal import Decimal
 
 import numba
 import numpy as np
@@ -198,3 +201,51 @@ def test_usual_spellings_of_pairs(spell):
 def test_mistakes_are_named(make, message):
     with pytest.raises((TypeError, ValueError), match=message):
         make()
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "step"),
+    [
+        ("-0.3", "0.3", "0.1"),
+        ("0.1", "0.75", "0.2"),
+        ("1e-7", "9e-7", "5e-8"),
+        ("1e6", "1000001", "0.01"),
+    ],
+)
+def test_every_step_is_the_decimal_that_one_would_type(low, high, step):
+    genes = genes_of([Real(float(low), float(high), step=float(step))])
+    count = int((Decimal(high) - Decimal(low)) / Decimal(step)) + 1
+    typed = [float(Decimal(low) + k * Decimal(step)) for k in range(count)]
+    assert np.unique(to_solutions(np.linspace(0, 1, 999)[:, None], genes)).tolist() == typed
+
+
+@pytest.mark.parametrize("bounds", [fastqd.Permutation(10**7), {"tour": fastqd.Permutation(10**7)}])
+def test_too_large_a_search_is_refused_before_its_genes_are_walked(bounds):
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match="10,000,000 genes"):
+            fastqd.evolve(Task(abs, bounds, [(0, 1)]), niches=10**6)
+        assert tracemalloc.get_traced_memory()[1] < 1.2 * 16 * 10**7  # the bounds alone
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: Task(abs, np.broadcast_to([0.0, 1.0], (10**12, 2)), [(0, 1)]),
+        lambda: Task(abs, [(0, 1)], itertools.repeat((0, 1))),
+        lambda: fastqd.Normal(np.broadcast_to(0.0, 10**12), 1),
+        lambda: fastqd.MapElites([(0, 1)], [(0, 1)], initial=np.broadcast_to(0.0, (10**13, 1))),
+    ],
+)
+def test_a_size_is_checked_before_the_copy(make):
+    with pytest.raises(ValueError, match=r"must be at most|GB of memory"):
+        make()
+
+
+def test_an_element_of_an_array_cannot_share_its_name():
+    Task(abs, {"a": Real(0, 1, shape=3), "a_3": (0, 1)}, {"a_01": (0, 1)})
+    for genes, places in ({"a_2": (0, 1)}, [(0, 1)]), ({}, {"a_2": (0, 1)}), ({}, {"a_0": (0, 1)}):
+        with pytest.raises(ValueError, match="names both"):
+            Task(abs, {"a": Real(0, 1, shape=3)} | genes, places)

@@ -52,7 +52,7 @@ def test_optuna(read):
     assert_equal(found.fitness, [1.5, NAN, 3.5])
     assert_equal(found.descriptors, [[3], [NAN], [4]])
     assert_equal(
-        found.info, {"stress": np.array([0.5, NAN, 2]), "tag": np.array(["a", "", "d"], object)}
+        found.info, {"stress": np.array([0.5, NAN, 2]), "tag": np.array(["a", None, "d"], object)}
     )
     assert found.left_out == {
         "never finished": 2,
@@ -99,7 +99,7 @@ def test_declared_names_come_before_bookkeeping(read):
     row = {"niche": 0, "fitness": 1, "number": 2, "status": "running", "seconds": 3, "parent": 0}
     found = read(pd.DataFrame([row | {"state": "failed", "value": 5}]), problem)
     assert (found.solutions.tolist(), found.fitness.tolist()) == ([[2, 0]], [1])
-    assert list(found.info) == ["state", "value"]
+    assert list(found.info) == ["parent", "state", "value"]
 
 
 def test_a_constraint_on_an_array_finds_its_numbered_columns(read):

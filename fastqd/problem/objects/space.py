@@ -153,7 +153,11 @@ class ObjectSpace(Space):
 
 
 def _is_plain(solution: Any) -> bool:
-    return isinstance(solution, str) and from_cell(as_cell(solution)) == solution != ""
+    return (
+        isinstance(solution, str)
+        and solution != ""
+        and as_cell(solution) in (solution, f"'{solution}")
+    )
 
 
 def space_of(objects: Objects) -> ObjectSpace:
