@@ -7,7 +7,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from .. import checks
-from ..problem.spellings import as_cell, folded
+from ..problem.spellings import as_cell, folded, from_cell
 from . import tools
 
 _OPTUNAS_OWN = {"number", "value", "state", "duration", "datetime_start", "datetime_complete"}
@@ -51,11 +51,19 @@ class Header:
             return not key
         return bool(re.fullmatch(tool.own, key.lower(), re.DOTALL))
 
+    @functools.cached_property
+    def is_escaped(self) -> bool:
+        """Whether the names may be as an export writes them, with "'=a" for "=a"."""
+        return all(as_cell(from_cell(name)) == name for name in self.names)
+
+    def _exactly(self, name: str) -> list[int]:
+        is_escaped = (cell := as_cell(name)) != name and cell in self._exact and self.is_escaped
+        return self._exact.get(cell if is_escaped else name, [])
+
     def find(self, name: str) -> list[int]:
         """The columns of that name. It is looked for loosely only if none has it exactly."""
-        cell = as_cell(name)
-        exact = self._exact.get(name) or self._exact.get(cell)
-        return exact or self._folded.get(folded(name)) or self._folded.get(folded(cell), [])
+        loosely = (self._folded.get(folded(spell(name))) for spell in (str, as_cell))
+        return self._exactly(name) or next(filter(None, loosely), [])
 
     def like(self, pattern: str) -> list[int]:
         """As `find`, for a regular expression in lower case."""
@@ -79,12 +87,11 @@ class Header:
 
     def each(self, names: list[str]) -> list[list[int]]:
         """The columns of each of these names, none of which is taken for another."""
-        # Of the names "=a" and "'=a", an export writes the first just as the second is declared.
-        if all(found := [self._exact.get(as_cell(name), []) for name in names]):
+        if all(found := list(map(self._exactly, names))):
             return found
         # The column "a" is no loose match for the name "A" if "a" is declared too.
         alike = Counter(map(folded, names))
-        return [self.find(n) if alike[folded(n)] == 1 else self._exact.get(n, []) for n in names]
+        return [self.find(n) if alike[folded(n)] == 1 else self._exactly(n) for n in names]
 
     def numbered(self, stem: str) -> list[int]:
         """The columns stem_0, stem_1 and so on, as fastqd and pyribs export them."""

@@ -37,7 +37,7 @@ def read(
         taken.update(columns)
     declared = {*(problem.genes.names or ()), *(problem.descriptors.names or ())}
     for k, name in enumerate(header.names):
-        name = from_cell(name) if table.separator else name
+        name = from_cell(name) if table.separator and header.is_escaped else str(name)
         name = name if header.is_fastqds and name.strip() else name.strip()
         key = name[len(tool.results) :] if name.lower().startswith(tool.results) else ""
         if k in taken or key in declared or header.is_bookkeeping(k, key, tool):
