@@ -135,11 +135,6 @@ class Direct:
         return compiled(*self.signature).entry_point
 
 
-def uses_threads(function: Any) -> bool:
-    """Parallel code asks for Numba's threads to be started whenever it is loaded."""
-    return any(code.library._reload_init for code in function.overloads.values())
-
-
 def address_of(step: Step, kind: StepType) -> int:
     """Valid for as long as the kernel is alive."""
     code = compiled(step.kernel, (step.own._numba_type_, *kind.arguments))

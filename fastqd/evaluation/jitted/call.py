@@ -10,6 +10,15 @@ from numba.extending import intrinsic
 _FASTMATH = re.compile(r" (fast|reassoc|contract|arcp|afn) ")  # LLVM's leave to round otherwise
 
 
+def llvm_of(code: Any) -> str:
+    """The text of compiled code and of all that it calls, also if it came from Numba's cache."""
+    return str(code.library._get_module_for_linking())
+
+
+def is_fastmath(code: Any) -> bool:
+    return bool(_FASTMATH.search(llvm_of(code)))
+
+
 def caller_of(code: Any) -> Any:
     """For compiled code: calls `code`, and gives a result of the type `result_type(code)`."""
 
@@ -34,7 +43,7 @@ def _call(context: Any, builder: Any, code: Any, values: list[Any], kinds: Any) 
             passed.append(context.cast(builder, values[at], kinds[at], wanted))
         else:  # a default is part of the code
             passed.append(context.get_constant_null(wanted))
-    if _FASTMATH.search(str(code.library._get_module_for_linking())):
+    if is_fastmath(code):
         # Inlined and optimised again, it could round apart from the code that Python calls.
         address = code.library.get_pointer_to_function(code.fndesc.llvm_func_name)
         form = convention.get_function_type(signature.return_type, signature.args)

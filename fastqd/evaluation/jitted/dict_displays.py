@@ -4,16 +4,20 @@ Numba would allocate a hash table in every call, take seconds to compile that, a
 numbers and booleans in it into floats. The keys are known beforehand, so they are kept aside.
 """
 
+import inspect
 from collections import Counter, defaultdict
 from typing import Any
 
+import numpy as np
 from numba.core import ir
 from numba.core.compiler import Compiler, run_frontend
 from numba.core.ir_utils import build_definitions
+from numba.extending import is_jitted
 
 Keys = dict[int, tuple[str, ...]]  # by position in the returned tuple
 
 DESCRIPTOR, INFO = 1, 2
+_LARGEST_COPIED = 10**6  # bytes of a global array; Numba reads a larger one where it lies
 
 
 def without_dicts(function: Any) -> tuple[Any, Keys]:
@@ -26,6 +30,36 @@ def without_dicts(function: Any) -> tuple[Any, Keys]:
         return function, {}
     options = {"locals": function.locals, "targetoptions": function.targetoptions}
     return type(function)(function.py_func, pipeline_class=_Compiler, **options), keys
+
+
+def constants_of(function: Any) -> list[Any]:
+    """What Numba would build into an `@njit` function now. While that is equal, old code holds."""
+    found: dict[tuple[int, int], Any] = {}
+    waiting: list[tuple[Any, Any]] = [(function, ())]  # each with the names that its reader uses
+    for value, names in waiting:
+        if (key := (id(value), id(names) * inspect.ismodule(value))) in found:
+            continue
+        content: Any
+        content, parts = None, value if isinstance(value, tuple) else []
+        if is_jitted(value):
+            plain, content = value.py_func, [code.library for code in value.overloads.values()]
+            names, parts = (
+                _names(plain.__code__),
+                [c.cell_contents for c in plain.__closure__ or ()],
+            )
+            parts += map(plain.__globals__.get, names)
+        elif inspect.ismodule(value):
+            parts = list(map(vars(value).get, names))
+        elif isinstance(value, np.ndarray) and value.nbytes <= _LARGEST_COPIED:
+            content = value.tobytes()
+        found[key] = id(value), value, content
+        waiting += [(part, names) for part in parts]
+    return list(found.values())
+
+
+def _names(code: Any) -> list[str]:
+    inner = filter(inspect.iscode, code.co_consts)
+    return [*code.co_names, *(name for each in inner for name in _names(each))]
 
 
 class _Compiler(Compiler):

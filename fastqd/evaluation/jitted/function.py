@@ -1,5 +1,6 @@
 """A user's `@njit` function, compiled once for a task, for the compiled loop and Python alike."""
 
+import contextlib
 import functools
 import weakref
 from collections.abc import Callable
@@ -11,10 +12,11 @@ from numba import typed, types
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
 from ...compiled.arrays import INTS
-from ...compiled.indirect import compiled, uses_threads
+from ...compiled.indirect import compiled
+from ...problem.info import UNCHANGEABLE
 from ...problem.problem import Problem
-from .call import caller_of, result_type
-from .dict_displays import Keys, without_dicts
+from .call import caller_of, is_fastmath, llvm_of, result_type
+from .dict_displays import Keys, constants_of, without_dicts
 from .genes import RecordType, record_type_of
 from .writing import present
 
@@ -28,6 +30,7 @@ class Function:
     call: For compiled code, with those arguments.
     parts: The types of the fitness, the descriptor and the info that `call` gives.
     keys: Of the descriptor and the info, where `call` gives the values of a dict as a tuple.
+    constants: What `constants_of` gave when the function was compiled.
     """
 
     def __init__(
@@ -38,7 +41,9 @@ class Function:
         solution, axes = numba.from_dtype(element), len(shape) + vectorized
         solution = types.Array(solution, axes, "C") if axes else solution
         self.arguments = (solution, INTS if vectorized else types.int64)[: 1 + seeded]
-        self.dispatcher, code, self.keys = _compile(function, self.arguments)
+        code, self.keys = _compile(function, self.arguments)
+        self.name, self.constants = function.__name__, constants_of(function)
+        self.is_parallel = "numba_parallel_for" in llvm_of(code)
         returned = code.signature.return_type
         is_triple = isinstance(returned, types.BaseTuple) and len(returned) in (2, 3)
         for at, kind in enumerate(map(present, returned if is_triple else ())):
@@ -61,7 +66,10 @@ class Function:
         returned = self._from_python(solution, *seed)
         if not isinstance(returned, tuple):
             return returned
-        return tuple(_as_dict(part, self.keys.get(at)) for at, part in enumerate(returned))
+        parts = list(map(_plain, returned))  # while the record, which no view keeps alive, exists
+        for at, keys in self.keys.items():
+            parts[at] = None if parts[at] is None else dict(zip(keys, parts[at], strict=True))
+        return tuple(parts)
 
 
 def _records(columns: list[np.ndarray], dtype: Any) -> np.ndarray:
@@ -86,7 +94,7 @@ def for_python(problem: Problem) -> Callable[..., Any]:
 def is_parallel(problem: Problem) -> bool:
     """Whether the function, or one that it calls, starts Numba's own threads."""
     function = function_of(problem)
-    return function is not None and uses_threads(function.dispatcher)
+    return function is not None and function.is_parallel
 
 
 def _is_compiled(problem: Problem) -> bool:
@@ -104,8 +112,11 @@ def function_of(problem: Problem) -> Function | None:
         return None
     if problem not in _of_problem:
         record_type = record_type_of(problem.genes, problem.vectorized)
+        record_type = record_type and record_type.as_in(problem.function.signatures)
         given = problem.function, record_type, problem.vectorized, problem.takes_seed
         try:
+            if _function(*given).constants != constants_of(problem.function):
+                _function.cache_clear()
             _of_problem[problem] = _function(*given)
         except CANNOT_COMPILE as error:
             raise TypeError(_refusal(*given, error)) from None
@@ -131,21 +142,30 @@ def _refusal(
     return f"Numba cannot compile {function.__name__!r}, which is given {given}. {advice}\n\n{why}"
 
 
-def _compile(function: Any, arguments: tuple[Any, ...]) -> tuple[Any, Any, Keys]:
-    """The dispatcher to call, its compiled code, and the keys that were taken out of it."""
+def _compile(function: Any, arguments: tuple[Any, ...]) -> tuple[Any, Keys]:
+    """The code to call, and the keys that were taken out of it.
+
+    A copy without dicts must give what a call by hand gives. Code that Numba has compiled or cached
+    earlier may hold other values of globals, and with fastmath a copy may round otherwise.
+    """
+    arguments = tuple(function.fold_argument_types(arguments, {})[1])  # adds those with defaults
     copy, keys = without_dicts(function)
-    if keys:
-        try:
-            return copy, _code_for(copy, arguments), keys
-        except CANNOT_COMPILE:
-            pass  # the function may compile as it was written, or else gives the truer message
-    return function, _code_for(function, arguments), {}
+    with contextlib.suppress(*CANNOT_COMPILE):
+        is_new = arguments not in function.overloads and not function.stats.cache_path
+        if keys and is_new and not is_fastmath(code := compiled(copy, arguments)):
+            return code, keys
+    try:
+        return _code_for(function, arguments), {}
+    except CANNOT_COMPILE:
+        with contextlib.suppress(*CANNOT_COMPILE):
+            if keys:  # it cannot be called by hand, as its dicts differ in their types
+                return compiled(copy, arguments), keys
+        raise
 
 
 def _code_for(function: Any, arguments: tuple[Any, ...]) -> Any:
-    _, arguments = function.fold_argument_types(arguments, {})  # adds those with defaults
     if function._can_compile:
-        return compiled(function, tuple(arguments))
+        return compiled(function, arguments)
     signatures = function.nopython_signatures
     signature = function.typingctx.resolve_overload(function, signatures, arguments, {})
     if signature is None:
@@ -153,7 +173,12 @@ def _code_for(function: Any, arguments: tuple[Any, ...]) -> Any:
     return function.overloads[signature.args]
 
 
-def _as_dict(part: Any, keys: tuple[str, ...] | None) -> Any:
-    if keys is not None and part is not None:
-        return dict(zip(keys, part, strict=True))
-    return dict(part.items()) if isinstance(part, typed.Dict) else part
+def _plain(value: Any) -> Any:
+    """With Python's containers for Numba's, and a copy of each array that has no owner."""
+    if type(value) in UNCHANGEABLE:
+        return value
+    if isinstance(value, dict | typed.Dict):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, tuple | list | typed.List):
+        return getattr(value, "_make", tuple)(map(_plain, value))
+    return value.copy() if isinstance(value, np.ndarray) and value.base is None else value

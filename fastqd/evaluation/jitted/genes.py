@@ -8,6 +8,7 @@ import numpy as np
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+from numpy.lib.recfunctions import repack_fields
 
 from ...problem.space import Space
 from ...problem.variables import Choice, Integer, Permutation
@@ -25,6 +26,15 @@ class RecordType(NamedTuple):
         """The type and the shape of one solution, as the function takes it."""
         form = self.dtype[0] if self.is_whole else self.dtype
         return form.base, form.shape
+
+    def as_in(self, signatures: list[Any]) -> "RecordType":
+        """With the layout of a record of the same fields, if the function has been given one."""
+        packed = repack_fields(self.dtype)
+        for given in (signature[0] for signature in signatures):
+            record = given.dtype if isinstance(given, types.Array) else given
+            if isinstance(record, types.Record) and repack_fields(record.dtype) == packed:
+                return self._replace(dtype=record.dtype)
+        return self
 
 
 def record_type_of(genes: Space, vectorized: bool) -> RecordType | None:
@@ -86,7 +96,7 @@ def filler_of(wanted: RecordType) -> Any:
                     value = context.cast(builder, gene, types.float64, kind)
                 else:
                     value = _chosen(context, builder, table, stored, gene)
-                builder.store(value, builder.gep(field, [k]))
+                builder.store(value, builder.gep(field, [k]), align=1)
             first += count
 
     return intrinsic(lambda _, out, i, solution: (types.void(out, types.intp, solution), emit))

@@ -1,6 +1,7 @@
 """A task as the step that the compiled loop calls, also from a user's `@njit` function."""
 
 import functools
+import logging
 import math
 from typing import Any
 
@@ -21,6 +22,12 @@ from .dict_displays import DESCRIPTOR, INFO
 from .function import CANNOT_COMPILE, Function, function_of
 from .genes import filler_of
 from .writing import INLINED, Places, form_of, places_of, write_dict, write_one, write_tuple
+
+_SLOW_DICT = (
+    "%r is called as it is, and Numba builds its dicts anew in each call. Tuples or named tuples "
+    "are quicker. So is a dict that is only written out and returned, if the function has neither "
+    "cache=True nor fastmath=True, and is not called before the run."
+)
 
 
 class Targets(Struct):
@@ -120,6 +127,8 @@ def _writer(function: Function, position: int) -> Any:
 @functools.lru_cache(maxsize=16)
 def _kernel(function: Function) -> Any:
     """None if the function returns what only Python can sort out."""
+    if any(isinstance(part, types.DictType) for part in function.parts):
+        logging.getLogger("fastqd").warning(_SLOW_DICT, function.name)
     signature = Targets._numba_type_, *(getattr(kind, "_numba_type_", kind) for kind in EVALUATE)
     try:
         return numba.njit([signature], nogil=True, no_cfunc_wrapper=True)(_loop(function))
@@ -167,7 +176,7 @@ def _loop(function: Function) -> Any:
         returned = call(given, batch.seeds[first : first + count].copy()) if seeded else call(given)
         if len(returned[0]) != count:
             raise ValueError("wrong number of rows")
-        for i in range(count):
+        for i in range(count):  # `given` stays in use, as a view of a record does not keep it
             write(own, returned[0][i], returned, (i, len(given)), batch, first + i)
 
     return all_at_once if function.vectorized else one_by_one

@@ -28,7 +28,7 @@ _WORD, _SHAPE = range(2)
 
 
 class LongText(ValueError):
-    """Only Python can keep this text or this whole number."""
+    """Only Python can keep this value: a long text, a large whole number, or None."""
 
 
 class Places(Struct):
@@ -106,6 +106,10 @@ def _write_each(typing: Any, values: Any, forms: Any, first: Any, words: Any, pa
 
     def emit(context: Any, builder: Any, _: Any, given: Any) -> None:
         for k, value in enumerate(cgutils.unpack_tuple(builder, given[0], len(kinds))):
+            if isinstance(values[k], types.Optional):
+                is_there = context.make_helper(builder, values[k], value).valid
+                with builder.if_then(builder.not_(cgutils.as_bool_bit(builder, is_there))):
+                    context.call_conv.return_user_exc(builder, LongText, ("a value is None",))
             value = context.cast(builder, value, values[k], kinds[k])
             row = builder.add(given[2], cgutils.intp_t(k))
             context.get_function(writer, calls[k])(builder, (value, given[1], row, *given[3:]))
