@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..problem.info import UNCHANGEABLE
+from ..problem.info import UNCHANGEABLE, size_of
 from ..problem.space import Space
 from .results import Results
 from .returns import REALS, category_index, values_of, with_info
@@ -143,7 +143,7 @@ def _unpacking(part: str, kind: type, variables: list[str], names: tuple[str, ..
     if set(fields) & set(names):
         return f"[{', '.join(variables[names.index(field)] for field in fields)}] = {part}"
     if kind is np.ndarray:
-        return f"{targets} = {part}.tolist()"
+        return f"{targets} = {part}.tolist() if {part}.size == {len(variables)} else None"
     if issubclass(kind, tuple | list):
         return f"{targets} = {part}"
     return f"{targets} = [{part}]" if kind in UNCHANGEABLE else "raise OtherForm"
@@ -151,8 +151,9 @@ def _unpacking(part: str, kind: type, variables: list[str], names: tuple[str, ..
 
 def _copied(value: Any) -> np.ndarray:
     """A function may write to an array or a list after it has returned it."""
-    copy = np.array(value) if type(value) in (np.ndarray, list, tuple) else _refuse(value)
-    return copy if copy.size <= _MOST_HELD else _refuse(value)
+    size = value.size if type(value) is np.ndarray else size_of(value)
+    is_small = size <= _MOST_HELD and type(value) in (np.ndarray, list, tuple)
+    return np.array(value) if is_small else _refuse(value)
 
 
 _HELPERS: dict[str, Any] = {

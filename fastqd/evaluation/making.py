@@ -1,5 +1,6 @@
 """Calling a user's `mutate` and `sample`, wherever the evaluation runs."""
 
+import contextlib
 import ctypes
 from types import SimpleNamespace
 from typing import Any, Self
@@ -11,6 +12,7 @@ from ..problem.info import row_of
 from ..problem.objects.orders import Orders
 from ..problem.objects.space import ObjectSpace
 from ..problem.objects.stored_forms import Unstorable
+from ..problem.problem import Problem
 from ..problem.space import Space
 from ..problem.store import LARGEST
 from .returns import BadReturn
@@ -162,3 +164,10 @@ class Maker:
             return self._genes.stored(child, f"what {name} returned")
         except Unstorable as error:
             raise Refused(str(error)) from None
+
+
+def first_made(problem: Problem, orders: Orders) -> bytes | None:
+    """None if that raises. The evaluation then meets the error again, and reports it."""
+    with contextlib.suppress(Exception), Maker(problem.genes, problem.descriptors, orders) as maker:  # type: ignore[arg-type]
+        maker.solution(0)
+    return orders.solutions[0]

@@ -16,7 +16,7 @@ import numpy as np
 from .. import checks
 from ..compiled.arrays import Floats
 from ..problem.indices import is_marked
-from ..problem.info import as_mapping, checked_value, column_of
+from ..problem.info import as_mapping, check_room, checked_value, column_of, size_of
 from ..problem.space import Space, check_keys
 from .results import Results, failed
 
@@ -112,7 +112,7 @@ def _descriptor(given: Any, space: Space) -> Floats:
     values = _by_name(given, space)
     if not space.choices or is_marked(given):
         return _numbers(values or given)
-    values = values or checks.listed(given)
+    values = values or (checks.listed(given) if size_of(given) <= len(space) else [])
     if len(values) != len(space) or (hasattr(given, "keys") and not space.names):
         raise BadReturn(
             f"the descriptor must be a sequence of {len(space)}, got {checks.short(given)}"
@@ -223,6 +223,7 @@ def _numbers(value: Any) -> Floats:
         return value
     if type(value) in REALS:
         return np.array(value, float)
+    check_room(value, "the fitness and the descriptors")
     if isinstance(value, tuple | list):
         types = set(map(type, value))
         if types <= REALS:

@@ -22,6 +22,8 @@ Columns = dict[str, np.ndarray]
 
 TEXT_ROOM = 256  # bytes of UTF-8 that fit in the words of a text
 _LARGEST_WHOLE = 2**53
+_MOST_AXES = 64  # that NumPy allows
+_COPIES = 4  # of a value, at least, on its way into the archive
 NUMBERS = "bool", "int", "float"  # a key's numbers take the widest kind that it has had
 _KIND_OF = {"b": "bool", "i": "int", "u": "int", "f": "float", "O": "text"}
 _MISSING = "missing"  # the kind of a key that has only ever been None
@@ -50,8 +52,11 @@ def checked_value(key: str, value: Any) -> Any:
     """One evaluation's value as None, a text, or a new array of numbers."""
     if value is None or value is np.ma.masked:
         return None
+    if isinstance(value, str):
+        return _texts(key, [str.__str__(value)])[0]
     if isinstance(value, int) and abs(value) >= _LARGEST_WHOLE:
         raise _too_large(key)
+    check_room(value, f"info[{key!r}]")
     try:
         array = checks.floats(value, key).copy() if np.ma.isMaskedArray(value) else np.array(value)
         if array.dtype.kind == "O" and any(item is None for item in array.flat):
@@ -71,6 +76,19 @@ def checked_value(key: str, value: Any) -> Any:
     return _texts(key, [str(array)])[0]
 
 
+def size_of(value: Any) -> int:
+    """The number of values in an array, or in nested lists if all are as long as their first."""
+    size, axes = 1, 0
+    while isinstance(value, list | tuple | range) and value and (axes := axes + 1) <= _MOST_AXES:
+        size, value = size * len(value), value[0]
+    return size * value.size if isinstance(value, np.ndarray) else size
+
+
+def check_room(value: Any, name: str) -> None:
+    """Refuse a returned value, before it is copied, if its copies as floats cannot fit."""
+    checks.memory(_COPIES * 8 * size_of(value), name)
+
+
 def _checked_numbers(key: str, array: np.ndarray) -> np.ndarray:
     may_be_large = array.dtype.kind in "iu" and array.dtype.itemsize == 8 and array.size
     if may_be_large and max(int(array.max()), -int(array.min())) >= _LARGEST_WHOLE:
@@ -81,6 +99,7 @@ def _checked_numbers(key: str, array: np.ndarray) -> np.ndarray:
 def column_of(key: str, values: Sequence[Any] | np.ndarray) -> np.ndarray:
     """From each evaluation's value. The usual types are checked all at once."""
     if isinstance(values, np.ndarray):
+        check_room(values, f"info[{key!r}]")
         is_numeric = values.dtype.kind in "biuf"
         return _checked_numbers(key, values) if is_numeric else column_of(key, values.tolist())
     types = set(map(type, values))
@@ -92,6 +111,7 @@ def column_of(key: str, values: Sequence[Any] | np.ndarray) -> np.ndarray:
         if all(abs(end) < _LARGEST_WHOLE for end in (min(values), max(values))):
             return np.fromiter(values, np.int64 if types <= _WHOLE else float, len(values))
     elif types == {np.ndarray} and len({value.shape for value in values}) == 1:
+        check_room(values, f"info[{key!r}]")
         stacked = np.array(values)
         if stacked.dtype.kind in "biuf":
             return _checked_numbers(key, stacked)
@@ -107,8 +127,10 @@ def column_of(key: str, values: Sequence[Any] | np.ndarray) -> np.ndarray:
 
 
 def _texts(key: str, texts: Sequence[str | None]) -> np.ndarray:
-    surely_short = max(map(len, filter(None, texts)), default=0) <= LARGEST // 6
-    if not surely_short and max(map(len, map(_encoded, texts))) > LARGEST:
+    longest = max(map(len, filter(None, texts)), default=0)
+    if longest > LARGEST or (
+        longest > LARGEST // 6 and max(map(len, map(_encoded, texts))) > LARGEST
+    ):
         raise ValueError(f"info[{key!r}] is longer than the {LARGEST:,} bytes that a text may have")
     return np.fromiter(texts, object, len(texts))
 

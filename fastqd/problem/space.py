@@ -77,6 +77,10 @@ class Space:
         """Rows from another space of this class, with whatever that one stores for them."""
         return rows
 
+    def as_earlier(self, rows: Floats, earlier: Floats, other: Self) -> Floats:
+        """The `earlier` rows of another space if they are the same solutions, and else `rows`."""
+        return rows
+
     def decoding_as(self, other: "Space") -> "Space":
         """Return this space from a file, with the user's code that `other` has for reading it."""
         return self

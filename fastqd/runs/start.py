@@ -79,6 +79,9 @@ def start(
         initial = starts_of(initial, problem.genes)
         if isinstance(initial, int) and not problem.genes.can_sample:
             initial = _without_starts(has_parents=bool(known or earlier))
+        elif earlier and not isinstance(initial, int):
+            starts = earlier._arrays["starts"]
+            initial = problem.genes.as_earlier(initial, starts, earlier._problem.genes)
     if seed is None:
         seed = earlier.settings["seed"] if earlier else secrets.randbits(48)
     seed = checks.seed(seed)

@@ -206,6 +206,10 @@ class Dispatcher:
         for item in reply.items:
             if isinstance(item, str):
                 self._say(item)
+            elif isinstance(item, bytes):  # the suspect's solution, which now outlives its worker
+                chunk.rows.solutions[0], chunk.rows.only_make = item, False  # type: ignore[union-attr]
+                work.again.appendleft(chunk)
+                return []
             else:
                 start, done = done, done + len(item.fitness)
                 arrived.append((chunk.trials.numbers[start:done], item))
@@ -234,8 +238,12 @@ class Dispatcher:
         if len(chunk.rows) > 1 or not chunk.suspect:
             parts = chunk.parts(math.ceil(len(chunk.rows) / _MOST_PARTS))
             work.again += [part._replace(suspect=True) for part in parts]
+            for rows in (part.rows for part in parts if not isinstance(part.rows, np.ndarray)):
+                rows.only_make = len(rows) == 1
         elif chunk.kills + deaths < FATAL:
             work.again.append(chunk._replace(kills=chunk.kills + deaths))
         else:
-            return [(chunk.trials.numbers, failed(len(self._problem.descriptors), "dead_worker"))]
+            failure = failed(len(self._problem.descriptors), "dead_worker")
+            made = getattr(chunk.rows, "solutions", None)
+            return [(chunk.trials.numbers, failure._replace(solutions=made))]
         return []

@@ -10,9 +10,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from .. import checks, machine
-from ..checks import Floats
 from ..evaluation import jitted
 from ..evaluation.calling import pieces
+from ..evaluation.making import first_made
 from ..evaluation.results import Results, Rows, Trials
 from ..problem.problem import Problem
 from ..problem.store import Store
@@ -87,11 +87,14 @@ def suits_threads(problem: Problem) -> bool:
 
 
 def _chunk(
-    problem: Problem, modules: ModuleState | None, rows: Floats, cursor: Any
-) -> Iterator[Results | str]:
+    problem: Problem, modules: ModuleState | None, rows: Any, cursor: Any
+) -> Iterator[Results | str | bytes]:
     """The results of the first rows: of all, unless they take long. A text is a notice."""
     if modules and (notice := modules.notice()):
         yield notice
+    if getattr(rows, "only_make", False) and (made := first_made(problem, rows)):
+        yield made
+        return
     started = time.monotonic()
     if cursor is None and jitted.step_of(problem):
         try:

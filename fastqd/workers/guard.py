@@ -83,8 +83,8 @@ class GuardedEvaluation(Guarded):
             )
             limit = self._timeout and self._timeout * (stop - first if self._vectorized else 1)
             part = rows[first:stop]
-            if isinstance(part, Orders) and limit:
-                part.on_made = worker.send  # so that a solution outlives a worker that is ended
+            if isinstance(part, Orders):
+                part.on_made = worker.send  # so that a solution outlives a worker that is lost
             try:
                 for piece in self._stream(part, limit):
                     if type(piece) is tuple:

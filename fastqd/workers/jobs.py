@@ -3,7 +3,9 @@
 import contextlib
 import io
 import logging
+import os
 import pickle
+import platform
 import random
 import sys
 import threading
@@ -15,6 +17,7 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
+from ..problem.objects.declaration import Objects
 from .errors import PackedError
 
 # Takes an argument and a cursor, in whose first element it may note how far it has come.
@@ -41,17 +44,54 @@ _unpacking = threading.Lock()
 class _Packer(cloudpickle.Pickler):
     """Keeps the file names in code, which cloudpickle drops, so that tracebacks can show them."""
 
-    copies_a_generator = False
+    copies_a_generator = has_encode = False
+
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.of_script: dict[str, Any] = {}  # its classes and functions that have been packed
 
     def reducer_override(self, obj: Any) -> Any:
         if isinstance(obj, types.CodeType):
             make, fields = self.dispatch_table[types.CodeType](obj)
             return _in_file, (make, fields, obj.co_filename)
+        self.has_encode |= isinstance(obj, Objects) and obj.encode is not None
+        if _is_of_script(obj):
+            self.of_script[obj.__name__] = obj
         used = [obj]
         if isinstance(obj, types.FunctionType):  # its module may seed one anew in each worker
             used = [obj.__globals__.get(name) for name in obj.__code__.co_names]
         self.copies_a_generator |= any(isinstance(each, _GENERATORS) for each in used)
         return super().reducer_override(obj)
+
+
+def _is_of_script(obj: Any) -> bool:
+    is_named = isinstance(obj, type | types.FunctionType) and obj.__module__ == "__main__"
+    return is_named and vars(sys.modules["__main__"]).get(obj.__name__) is obj
+
+
+def _script_of(packer: _Packer) -> tuple[str, dict[str, Any], list[bytes]]:
+    """What `pickle`, as a user's `encode` and `decode`, may look for in the script by name."""
+    others = []
+    for obj in list(vars(sys.modules["__main__"]).values()):
+        if isinstance(obj, type) and _is_of_script(obj) and obj.__name__ not in packer.of_script:
+            with contextlib.suppress(Exception):  # it may have nothing to do with the task
+                others.append(cloudpickle.dumps(obj))
+    return _this_process(), dict(packer.of_script), others
+
+
+def _unpack(packed: bytes) -> Job:
+    unpickler = pickle.Unpickler(io.BytesIO(packed))
+    job, (origin, names, others) = unpickler.load(), unpickler.load()
+    if origin != _this_process():
+        vars(sys.modules["__main__"]).update(names)
+        for each in others:
+            with contextlib.suppress(Exception):
+                setattr(sys.modules["__main__"], (kind := pickle.loads(each)).__name__, kind)
+    return job
+
+
+def _this_process() -> str:
+    return f"{platform.node()} {os.getpid()}"
 
 
 def _in_file(make: Any, fields: tuple[Any, ...], name: str) -> types.CodeType:
@@ -62,6 +102,7 @@ def pack(job: Job) -> bytes:
     packer = _Packer(packed := io.BytesIO())
     try:
         packer.dump(job)
+        packer.dump(_script_of(packer) if packer.has_encode else ("", {}, []))
     except Exception as error:
         raise TypeError(
             f"the task or its operator cannot be sent to other processes: {error}. Open files, "
@@ -107,7 +148,7 @@ def flush_output() -> None:
 def job_for(token: str, packed: bytes | None) -> Job | None:
     with _unpacking:
         try:
-            job = _kept.pop(token, None) or (pickle.loads(packed) if packed else None)
+            job = _kept.pop(token, None) or (_unpack(packed) if packed else None)
         except Exception as error:
             error.add_note(
                 "while a worker was loading the task. Workers need the same Python and the "

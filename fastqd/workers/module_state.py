@@ -16,7 +16,8 @@ import numpy as np
 from .. import checks
 
 _SCALARS = bool, int, float, complex, str, bytes, type(None), np.generic, os.PathLike
-_MOST_ITEMS, _MOST_BYTES = 1000, 2**26  # of a collection and of an array that are compared
+_MOST_ITEMS, _MOST_BYTES = 1000, 2**26  # of a collection and of a whole value that are compared
+_ITEM_BYTES = 256  # that each item counts as, for the time that it takes
 # Switches of libraries that change results, by the library's module.
 _SWITCHES = {
     "jax": ("JAX's jax_enable_x64", lambda jax: jax.config.jax_enable_x64),
@@ -76,22 +77,26 @@ def _data_of(module: str) -> Iterator[tuple[str, bytes]]:
         if isinstance(value, type) and value.__module__ == module:
             values |= {f"{name}.{k}": v for k, v in vars(value).items() if k[:1] != "_"}
     for name, value in values.items():
-        with contextlib.suppress(_NotData, RecursionError):
-            yield name, hashlib.sha256(_text_of(value).encode(errors="replace")).digest()
+        with contextlib.suppress(ValueError, RecursionError):
+            yield (
+                name,
+                hashlib.sha256(_text_of(value, [_MOST_BYTES]).encode(errors="replace")).digest(),
+            )
 
 
-class _NotData(Exception):
-    pass
-
-
-def _text_of(value: Any) -> str:
+def _text_of(value: Any, room: list[int]) -> str:
+    """Raises ValueError if it is no plain data, or takes more than the `room[0]` bytes left."""
+    size = len(value) if isinstance(value, str | bytes) else 0
+    room[0] -= max(value.nbytes if type(value) is np.ndarray else size, _ITEM_BYTES)
+    if room[0] < 0:
+        raise ValueError("too large")
     if isinstance(value, _SCALARS):
         return repr(value)
-    if type(value) is np.ndarray and not value.dtype.hasobject and value.nbytes <= _MOST_BYTES:
+    if type(value) is np.ndarray and not value.dtype.hasobject:
         return f"{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
     if isinstance(value, types.SimpleNamespace) or dataclasses.is_dataclass(type(value)):
         value = getattr(value, "__dict__", None)
     if isinstance(value, dict | list | tuple | set | frozenset) and len(value) <= _MOST_ITEMS:
-        texts = list(map(_text_of, value.items() if isinstance(value, dict) else value))
-        return repr(texts if isinstance(value, list | tuple) else sorted(texts))
-    raise _NotData
+        texts = [_text_of(v, room) for v in (value.items() if isinstance(value, dict) else value)]
+        return f"[{', '.join(texts if isinstance(value, list | tuple) else sorted(texts))}]"
+    raise ValueError("no plain data")

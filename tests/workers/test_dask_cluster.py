@@ -134,6 +134,17 @@ def test_a_killer_fails_and_those_in_flight_with_it_do_not(dask):
     np.testing.assert_array_equal(fitness, np.where(np.arange(12) == 4, np.nan, solutions[:, 0]))
 
 
+@pytest.mark.filterwarnings("ignore:.*killed a worker")
+def test_an_object_that_kills_its_worker_is_shown(dask):
+    def function(text):
+        return os._exit(1) if text == "fatal" else (0.0, 0.5)
+
+    dask.add_workers(2)
+    task = fastqd.Task(function, fastqd.Objects(lambda *_: "fatal"), [(0, 1)])
+    run = fastqd.evolve(task, niches=(2,), initial=["a"], evaluations=2, executor=dask.client)
+    assert run.failures["dead_worker"]["solution"] == "fatal"
+
+
 def test_a_cluster_that_adapts_grows():
     local = {
         "n_workers": 0,

@@ -29,9 +29,11 @@ class Orders:
         solutions: (m,), as bytes; None for one that is yet to be made.
         texts: The long texts of the parents' info.
         on_made: Is given the row and the bytes of each solution, as soon as it is made.
+        only_make: The worker is to send back the first solution, and not to evaluate it.
     """
 
     on_made: Callable[[tuple[int, bytes]], None] | None = None
+    only_make = False
 
     def __init__(
         self,

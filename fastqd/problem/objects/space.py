@@ -1,5 +1,6 @@
 """The space of a task whose solutions are `Objects`. Its two genes are a solution's key."""
 
+import contextlib
 import dataclasses
 import json
 import os
@@ -45,6 +46,16 @@ class ObjectSpace(Space):
     def decoding_as(self, other: Space) -> "ObjectSpace":
         given = getattr(other, "objects", AS_SAVED)
         return space_of(dataclasses.replace(AS_SAVED, encode=given.encode, decode=given.decode))
+
+    def as_earlier(self, rows: Floats, earlier: Floats, other: "ObjectSpace") -> Floats:
+        """`encode` may give one solution other bytes in each process, as it does a set of texts."""
+        if self.objects.encode and len(rows) == len(earlier):
+            then = self.adopted(earlier, other)
+            with contextlib.suppress(Exception):
+                versions = zip(*map(self.arguments, (rows, then, then)), strict=True)
+                if all(new == old or old != copy for new, old, copy in versions):  # or it lacks ==
+                    return then
+        return rows
 
     def keys_in(self, rows: Floats) -> list[complex]:
         return listed(rows)

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 
 from ... import checks
-from ..spellings import native
 from ..store import LARGEST
 
 _BYTES, _ARRAY, _JSON = b"\xf8", b"\xf9", b"\xfa"
 _PLAIN = frozenset({str, int, float, bool, type(None)})
 _ARRAY_KINDS = "biufcSUMm"
 _DAMAGE = TypeError, KeyError, AttributeError, OverflowError, RecursionError
+_TOO_DEEP = "it holds itself, or is nested too deeply"
 
 
 class Unstorable(ValueError):
@@ -25,7 +25,11 @@ class Unstorable(ValueError):
 
 
 def to_bytes(value: Any) -> bytes:
-    value = native(value)
+    try:
+        _check_size(_least_size(value, {}))
+    except RecursionError:
+        raise Unstorable(_TOO_DEEP) from None
+    value = _native(value)
     if type(value) is str:
         stored = value.encode("utf-8", "surrogatepass")
     elif type(value) is bytes:
@@ -36,9 +40,36 @@ def to_bytes(value: Any) -> bytes:
         raise Unstorable("None is no solution")
     else:
         stored = _JSON + _dumped(value, readable=False).encode("utf-8", "surrogatepass")
-    if len(stored) > LARGEST:
-        raise Unstorable(f"it takes {len(stored):,} bytes, and a solution may take {LARGEST:,}")
+    _check_size(len(stored))
     return stored
+
+
+def _check_size(size: int) -> None:
+    if size > LARGEST:
+        raise Unstorable(f"it takes {size:,} bytes or more, and a solution may take {LARGEST:,}")
+
+
+def _least_size(value: Any, known: dict[int, int]) -> int:
+    """Bytes, found with no copy. `known` has those of the containers so far, which may recur."""
+    if type(value) not in (list, tuple, dict):
+        if isinstance(value, np.ndarray | int):
+            return value.nbytes if isinstance(value, np.ndarray) else value.bit_length() // 4
+        return len(value) if isinstance(value, str | bytes) else 0
+    if id(value) not in known:
+        _check_size(size := 3 * len(value))  # a digit, a comma and a space for each
+        items = [*value, *value.values()] if type(value) is dict else value
+        if (kinds := set(map(type, items))) == {int}:
+            size += max(sum(map(int.bit_length, items)) // 4 - len(items), 0)
+        elif kinds != {float}:
+            size += sum(max(_least_size(item, known) - 1, 0) for item in items)
+        known[id(value)] = size
+    return known[id(value)]
+
+
+def _native(value: Any) -> Any:
+    """A NumPy scalar as Python's own, if that is the same value. A date would become a number."""
+    is_scalar = isinstance(value, np.generic)
+    return value.item() if is_scalar and value.dtype.kind in "biufSU" else value
 
 
 def from_bytes(stored: bytes) -> Any:
@@ -73,11 +104,15 @@ def _dumped(value: Any, readable: bool, only_ascii: bool = False) -> str:
     try:
         return json.dumps(_tagged(value, readable), ensure_ascii=only_ascii)
     except RecursionError:
-        raise Unstorable("it holds itself, or is nested too deeply") from None
+        raise Unstorable(_TOO_DEEP) from None
+    except Unstorable:
+        raise
+    except ValueError:
+        raise Unstorable("it has an int of more digits than Python turns into text") from None
 
 
 def _tagged(value: Any, readable: bool) -> Any:
-    kind = type(value := native(value))
+    kind = type(value := _native(value))
     if kind in _PLAIN:
         return value
     if kind in (list, tuple):
