@@ -1,4 +1,4 @@
-"""The same work for pyribs and QDax, with the paper's settings."""
+"""The same work for pyribs, fcmaes-rust and QDax, with the paper's settings."""
 
 import numpy as np
 
@@ -62,6 +62,16 @@ def pyribs_cma_mae(batches):
         fitness = 100 * (1 - ((x - 2.048) ** 2).sum(axis=1) / (100 * 7.168**2))
         scheduler.tell(fitness, counted.reshape(-1, 2, 50).sum(axis=2))
     return best.stats.qd_score
+
+
+def fcmaes_run(function, genes, evaluations):
+    """Iso+LineDD in batches of 100, on a 32 by 32 grid over [-1, 1]. Returns the filled niches."""
+    from fcmaes_rust import Archive
+
+    low, high = np.full(genes, -1.0), np.full(genes, 1.0)
+    archive = Archive(genes, low, high, low[:2], high[:2], 1024, 0, seed=1)
+    archive.optimize_map_elites(function, evaluations // 100, 100, use_sbx=False)
+    return archive.occupied
 
 
 def qdax_arm(centroids, evaluations):

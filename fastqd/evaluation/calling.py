@@ -3,7 +3,7 @@
 import pickle
 import time
 import traceback
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -34,11 +34,14 @@ def came_from_function(error: BaseException) -> bool:
     return any(isinstance(note, FunctionNote) for note in getattr(error, "__notes__", ()))
 
 
-def pieces(problem: Problem, rows: Rows, cursor: Any = None) -> Iterator[Results]:
+def pieces(
+    problem: Problem, rows: Rows, cursor: Any = None, pauses: bool = True
+) -> Iterator[Results]:
     """The results of consecutive runs of `rows`: solutions, and then a seed if it takes one.
 
     `rows` may also be `Orders` for solutions. Before it raises, it yields what it has for the rows
-    ahead of the cause. `cursor[0]` is kept at the row under way, for others to watch.
+    ahead of the cause. `cursor[0]` is kept at the row under way, for others to watch. Without
+    `pauses`, rows of genes are not timed, and so a piece ends only with a failure or the last row.
     """
     if problem.kernel and cursor is None:
         return iter([evaluate_compiled(problem, rows)])  # type: ignore[arg-type]
@@ -50,7 +53,7 @@ def pieces(problem: Problem, rows: Rows, cursor: Any = None) -> Iterator[Results
     solutions = rows if seeds is None else rows[:, :width]
     if problem.vectorized:
         return _all_at_once(problem, function, rows, genes.together, solutions, seeds)
-    return _one_by_one(problem, function, rows, genes.arguments(solutions), seeds, cursor)
+    return _one_by_one(problem, function, rows, genes.arguments(solutions), seeds, cursor, pauses)
 
 
 def _made_first(problem: Problem, function: Any, orders: Orders, cursor: Any) -> Iterator[Results]:
@@ -106,35 +109,61 @@ def _all_at_once(
 
 
 def _one_by_one(
-    problem: Problem, function: Any, rows: Rows, arguments: Any, seeds: Ints | None, cursor: Any
+    problem: Problem,
+    function: Any,
+    rows: Rows,
+    arguments: Any,
+    seeds: Ints | None,
+    cursor: Any,
+    pauses: bool = True,
 ) -> Iterator[Results]:
-    """This loop is all that fastqd adds to each call. The rest is done for many rows at once."""
+    """Seeds and timing are put around the function, so that a run without them pays nothing."""
+    call = function if seeds is None else _seeded(function, iter(seeds.tolist()))
+    if not problem.timed:
+        return _row_loop(problem, call, rows, arguments, cursor, pauses)
+    durations: list[float] = []
+
+    def timing(argument: Any) -> Any:
+        started = time.perf_counter()
+        try:
+            return call(argument)
+        finally:
+            durations.append(time.perf_counter() - started)
+
+    def with_seconds(piece: Results) -> Results:
+        seconds, durations[: len(piece.fitness)] = durations[: len(piece.fitness)], ()
+        return piece._replace(seconds=np.array(seconds))
+
+    return map(with_seconds, _row_loop(problem, timing, rows, arguments, cursor, pauses))
+
+
+def _seeded(function: Any, seeds: Iterator[int]) -> Callable[[Any], Any]:
+    return lambda argument: function(argument, next(seeds))
+
+
+def _row_loop(
+    problem: Problem,
+    call: Callable[[Any], Any],
+    rows: Rows,
+    arguments: Any,
+    cursor: Any,
+    pauses: bool,
+) -> Iterator[Results]:
+    """Yield what has been collected after each `PAUSE`, and before each failure."""
     collected = Collector(problem.descriptors, lambda i: _note(problem, rows[i : i + 1]))
-    values, flatten, seconds = collected.values, collected.form.flatten, collected.seconds
-    seed_of, timed, clock = seeds is not None and seeds.tolist(), problem.timed, time.perf_counter
-    due = clock() + PAUSE
-    for i, argument in enumerate(arguments):
-        cursor[0], started = i, timed and clock()
-        try:
-            returned = function(argument, seed_of[i]) if seed_of else function(argument)
-        except BaseException as error:
-            spent = np.array([clock() - started]) if timed else None
+    numbered, due = enumerate(arguments), time.monotonic() + PAUSE
+    while True:
+        event, value = collected.form.loop(call, numbered, cursor, collected.rows, pauses and due)
+        if event == "other form":
+            yield from collected.add(value)
+        if event != "other form" or time.monotonic() > due:
             yield from collected.take()
+            if event == "done":
+                return
+            due = time.monotonic() + PAUSE
+        if event == "raised":
             collected.taken += 1
-            yield _caught(problem, error, rows[i : i + 1])._replace(seconds=spent)
-            continue
-        now = clock()
-        if timed:
-            seconds.append(now - started)
-        try:
-            values += flatten(returned)
-        except Exception:
-            yield from collected.add(returned)
-            flatten = collected.form.flatten
-        if now > due:
-            yield from collected.take()
-            due = clock() + PAUSE
-    yield from collected.take()
+            yield _caught(problem, value, rows[collected.taken - 1 : collected.taken])
 
 
 def _caught(problem: Problem, error: BaseException, rows: Rows) -> Results:

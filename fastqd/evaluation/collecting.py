@@ -1,15 +1,15 @@
-"""Collecting what a function returns for one solution at a time, to be read all at once.
+"""Calling a function for one solution after another, and collecting what it returns.
 
-A function nearly always returns the same form. So for the form of one return, a small function is
-written that flattens the next ones into values that cannot change, and raises on anything else.
-Only then does the reader look at a return closely.
+A function nearly always returns the same form. So for the form of one return, a loop is written
+that copies the next ones with a few tests of their types, and stops at anything else. Only then
+does the reader look at a return closely.
 """
 
 import functools
 import math
 import struct
-import weakref
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,41 +19,59 @@ from ..problem.space import Space
 from .results import Results
 from .returns import REALS, category_index, values_of, with_info
 
+PLAIN = REALS | {int}
 _MOST_HELD = 10_000  # numbers in a value of the info, if its row is to wait for others
 
 
+# All that fastqd adds to each call. A row is the fitness and the descriptor as bytes, and any info.
+_LOOP = """
+def loop(call, numbered, cursor, rows, due):
+    for cursor[0], argument in numbered:
+        try:
+            returned = call(argument)
+        except BaseException as error:
+            return "raised", error
+        try:
+            {unpacking}
+            row = {row}
+        except (TypeError, ValueError, KeyError, OverflowError, StructError):
+            return "other form", returned
+        rows.append(row)
+        if due and clock() > due:
+            return "due", None
+    return "done", None
+"""
+
+
 class Form(NamedTuple):
-    flatten: Callable[[Any], tuple[Any, ...]]
+    loop: Callable[..., tuple[str, Any]]  # as `_LOOP`
     keys: tuple[str, ...] = ()  # of the info
 
 
-class _OtherForm(Exception):
-    pass
-
-
 def _refuse(value: Any) -> Any:
-    raise _OtherForm
+    raise TypeError("it has another form")
 
 
-_latest: weakref.WeakKeyDictionary[Space, Form] = weakref.WeakKeyDictionary()  # for the next batch
+@functools.lru_cache(maxsize=16)
+def _latest(space: Space) -> list[Form]:
+    """Holds the form of the last return, for the next batch."""
+    return [_NO_FORM]
 
 
 class Collector:
     """Holds the returns of consecutive rows, as long as their info has the same keys.
 
     Attributes:
-        values: For each row its fitness and descriptor, and its info, which is not checked yet.
-        form: Its `flatten` gives what a return adds to `values`. If that raises, call `add`.
-        seconds: What each row's call took, if the caller notes that.
+        rows: Their info is not checked yet.
+        form: Its `loop` adds to `rows`. A return of another form is for `add`.
         taken: The number of rows that have been handed on.
     """
 
     def __init__(self, space: Space, note_on: Callable[[int], str]) -> None:
         """`note_on(row)` is added to the error about a wrong return."""
         self._space, self._note_on = space, note_on
-        self.values: list[Any] = []
-        self.seconds: list[float] = []
-        self.form, self.taken = _latest.get(space) or Form(_refuse), 0
+        self.rows: list[Any] = []
+        self.form, self.taken = _latest(space)[0], 0
 
     def add(self, returned: Any) -> Iterator[Results]:
         """Add a return of any form. The earlier rows are yielded if it cannot join them."""
@@ -63,90 +81,93 @@ class Collector:
             yield from self.take()
             error.add_note(self._note_on(self.taken))
             raise error from None
-        if not all(map(math.isfinite, numbers)):
-            self.values += numbers + [None] * len(self.form.keys)
-            return
-        if tuple(info) != self.form.keys:
-            yield from self.take()
-        kinds = tuple(map(type, (returned, *returned)))
-        self.form = _latest[self._space] = _form(self._space, kinds, tuple(info))
-        self.values += *numbers, *info.values()
+        if all(map(math.isfinite, numbers)):
+            if tuple(info) != self.form.keys:
+                yield from self.take()
+            kinds = tuple(map(type, (returned, *returned)))
+            self.form = _latest(self._space)[0] = _form(self._space, kinds, tuple(info))
+        packed, keys = struct.pack(f"{len(numbers)}d", *numbers), self.form.keys
+        self.rows.append((packed, *map(info.get, keys)) if keys else packed)
         if any(getattr(value, "size", 1) > _MOST_HELD for value in info.values()):
             yield from self.take()  # so that the search can refuse it before memory runs out
 
-    def take(self) -> Iterator[Results]:
+    def take(self) -> Iterable[Results]:
         """The results of the rows that it holds, up to the first whose info is wrong."""
-        values, size = self.values.copy(), 1 + len(self._space) + len(self.form.keys)
-        self.values.clear()
+        rows, self.rows[:] = self.rows.copy(), ()
         try:
-            pieces: Any = [self._results(values, size)] if values else []
+            return [self._results(rows)] if rows else []
         except ValueError:
-            starts = range(0, len(values), size)
-            pieces = (self._results(values[at : at + size], size) for at in starts)
-        for piece in pieces:
-            self.taken += (rows := len(piece.fitness))
-            seconds, self.seconds[:rows] = self.seconds[:rows], []
-            yield piece._replace(seconds=np.array(seconds)) if seconds else piece
+            return (self._results([row]) for row in rows)
 
-    def _results(self, values: list[Any], size: int) -> Results:
-        keys = self.form.keys
-        width, numbers = size - len(keys), values.copy() if keys else values
-        for left in range(size, width, -1):
-            del numbers[left - 1 :: left]
-        rows = np.empty((len(values) // size, width))
-        struct.pack_into(f"{len(numbers)}d", rows.data, 0, *numbers)
-        results = Results(rows[:, 0], rows[:, 1:])
+    def _results(self, rows: list[Any]) -> Results:
+        keys, count = self.form.keys, len(rows)
+        packed, *info = zip(*rows, strict=True) if keys else [rows]
+        numbers = np.ndarray((count, len(packed[0]) // 8), float, bytearray().join(packed))
+        results = Results(numbers[:, 0], numbers[:, 1:])
         try:
-            info = {key: values[width + k :: size] for k, key in enumerate(keys)}
-            return with_info(results, info) if keys else results
+            results = with_info(results, dict(zip(keys, info, strict=True))) if keys else results
         except ValueError as error:
             error.add_note(self._note_on(self.taken))
             raise
+        self.taken += count
+        return results
 
 
 @functools.lru_cache(maxsize=64)
 def _form(space: Space, kinds: tuple[type, ...], keys: tuple[str, ...]) -> Form:
     """The form of a return. `kinds` are its type, and then those of its parts.
 
-    Its code has no loop and, for floats, no call. For a number and a list of two, it starts:
+    For a number and a list of two, the code that goes into `_LOOP` is:
 
-        p0, p1, = returned
-        if type(returned) is not outer or type(p1) is not kind1: raise OtherForm
-        d0, d1, = p1
+        p0, p1 = returned
+        if type(returned) is not outer or type(p1) is not kind1: refuse(returned)
+        [d0, d1] = p1
+        row = pack(p0 if type(p0) is usual or type(p0) in PLAIN else refuse(p0), d0 if ...)
     """
     outer, *parts = kinds
     descriptor, info = [f"d{j}" for j in range(len(space))], [f"i{k}" for k in range(len(keys))]
     tests = [f"type(p{at}) is not kind{at}" for at in range(1, len(parts))]
-    values = [f"{v} if type({v}) in REALS else number({v})" for v in ("p0", *descriptor)]
-    values += [f"{v} if type({v}) in UNCHANGEABLE else copied({v})" for v in info]
+    number = "{0} if type({0}) is usual or type({0}) in PLAIN else refuse({0})"
+    numbers = list(map(number.format, ["p0", *descriptor]))
     for j in space.choices:
-        values[1 + j] = f"category_index(d{j}, {j}, space)"
+        numbers[1 + j] = f"category_index(d{j}, {j}, space)"
+    place, layout = _unpacking("p1", parts[1], descriptor, space.names or ()), f"{len(numbers)}d"
+    if parts[1] is np.ndarray and not space.choices:
+        place = [f"if p1.size != {len(space)}: refuse(p1)"]
+        numbers[1:] = ["(p1 if p1.dtype is FLOAT else floats(p1)).tobytes()"]
+        layout = f"d{8 * len(space)}s"
+    others = [f", {v} if type({v}) in UNCHANGEABLE else copied({v})" for v in info]
     lines = [
-        "def flatten(returned):",
         f"{', '.join(f'p{at}' for at in range(len(parts)))} = returned",
-        f"if type(returned) is not outer or {' or '.join(tests)}: raise OtherForm",
-        _unpacking("p1", parts[1], descriptor, space.names or ()),
-        _unpacking("p2", parts[2], info, keys) if parts[2:] not in ([], [type(None)]) else "",
-        f"return {', '.join(values)}",
+        f"if type(returned) is not outer or {' or '.join(tests)}: refuse(returned)",
+        *place,
+        *(_unpacking("p2", parts[2], info, keys) if parts[2:] not in ([], [type(None)]) else ()),
     ]
-    scope = _HELPERS | {f"kind{at}": kind for at, kind in enumerate(parts)}
-    exec("\n ".join(lines), scope := scope | {"outer": outer, "space": space})
-    return Form(scope["flatten"], keys)
+    names: dict[str, Any] = {f"kind{at}": kind for at, kind in enumerate(parts)}
+    names |= {"outer": outer, "usual": parts[0] if parts[0] in PLAIN else float, "space": space}
+    names["pack"] = struct.Struct(layout).pack
+    return Form(_loop(lines, f"pack({', '.join(numbers)}){''.join(others)}", names), keys)
 
 
-def _unpacking(part: str, kind: type, variables: list[str], names: tuple[str, ...]) -> str:
+def _loop(unpacking: list[str], row: str, names: dict[str, Any]) -> Any:
+    source = _LOOP.format(unpacking=("\n" + " " * 12).join(unpacking), row=row)
+    exec(_compile(source, "<fastqd's loop over solutions>", "exec"), scope := _HELPERS | names)
+    return scope["loop"]
+
+
+def _unpacking(part: str, kind: type, variables: list[str], names: tuple[str, ...]) -> list[str]:
     """Code that puts the values of a part in `variables`, and raises if it has more or fewer."""
     targets, fields = f"[{', '.join(variables)}]", getattr(kind, "_fields", ())
     if kind is dict:
-        items = ", ".join(f"{part}[{str.__repr__(name)}]" for name in names)
-        return f"{targets} = [{items}] if len({part}) == {len(names)} else None"
+        reads = (f"{v} = {part}[{str.__repr__(n)}]" for v, n in zip(variables, names, strict=True))
+        return [f"if len({part}) != {len(names)}: refuse({part})", *reads]
     if set(fields) & set(names):
-        return f"[{', '.join(variables[names.index(field)] for field in fields)}] = {part}"
+        return [f"[{', '.join(variables[names.index(field)] for field in fields)}] = {part}"]
     if kind is np.ndarray:
-        return f"{targets} = {part}.tolist() if {part}.size == {len(variables)} else None"
+        return [f"{targets} = {part}.tolist() if {part}.size == {len(variables)} else None"]
     if issubclass(kind, tuple | list):
-        return f"{targets} = {part}"
-    return f"{targets} = [{part}]" if kind in UNCHANGEABLE else "raise OtherForm"
+        return [f"{targets} = {part}"]
+    return [f"{targets} = [{part}]" if kind in UNCHANGEABLE else f"refuse({part})"]
 
 
 def _copied(value: Any) -> np.ndarray:
@@ -157,10 +178,15 @@ def _copied(value: Any) -> np.ndarray:
 
 
 _HELPERS: dict[str, Any] = {
-    "REALS": REALS,
+    "PLAIN": PLAIN,
     "UNCHANGEABLE": UNCHANGEABLE,
-    "OtherForm": _OtherForm,
-    "number": lambda value: float(value) if type(value) is int else _refuse(value),
+    "refuse": _refuse,
     "copied": _copied,
+    "FLOAT": np.dtype(float),
+    "floats": lambda array: array.astype(float, casting="same_kind"),
     "category_index": category_index,
+    "clock": time.monotonic,
+    "StructError": struct.error,
 }
+_compile = functools.lru_cache(maxsize=64)(compile)  # as each task has a space of its own
+_NO_FORM = Form(_loop([], "refuse(returned)", {}))

@@ -21,7 +21,6 @@ from .variables import Choice, Integer, Normal, Permutation, Variable, described
 WHOLE = ""  # in place of a name, for an array that is the whole solution
 
 _DISCRETE = Integer, Choice, Permutation
-_FEW_ROWS = 8
 _SLACK = 1e-13  # of a range, as 0.3 / 0.1 falls just short of 3
 
 
@@ -237,22 +236,14 @@ class Space:
         if not self.names:
             return self.together(rows)
         if self.arrays:
-            names: Any = [field.name for field in self.fields]
+            names: Any = tuple(field.name for field in self.fields)
             columns = [field.each(rows) for field in self.fields]
         else:  # one call converts all real genes
             names, columns = self.names, rows.T.tolist()
             for j, values in self._whole_genes:
                 whole = rows[:, j].astype(np.int64).tolist()
                 columns[j] = whole if values is None else list(map(values.__getitem__, whole))
-        if len(rows) < _FEW_ROWS:
-            return [dict(zip(names, row, strict=True)) for row in zip(*columns, strict=True)]
-        # Filling them by column takes half the time of making each by itself.
-        first = names[0]
-        dicts = [{first: value} for value in columns[0]]
-        for name, column in zip(names[1:], columns[1:], strict=True):
-            for solution, value in zip(dicts, column, strict=True):
-                solution[name] = value
-        return dicts
+        return _dict_maker(names)(columns)
 
     @functools.cached_property
     def _whole_genes(self) -> list[tuple[int, tuple[Any, ...] | None]]:
@@ -315,3 +306,11 @@ def check_keys(found: Collection[Any], wanted: Collection[Any], owner: str) -> N
     if extra := [key for key in found if key not in wanted_keys]:
         faults.append(f"has the extra {'key' if len(extra) == 1 else 'keys'} {checks.few(extra)}")
     raise ValueError(f"{owner} {' and '.join(faults)}; its keys must be [{checks.few(wanted)}]")
+
+
+@functools.lru_cache(maxsize=16)
+def _dict_maker(names: tuple[str, ...]) -> Callable[[list[Any]], list[dict[str, Any]]]:
+    """From columns to a dict for each row. A dict that is written out is the quickest to make."""
+    items = ", ".join(f"{str.__repr__(name)}: v{j}" for j, name in enumerate(names))
+    values = ", ".join(f"v{j}" for j in range(len(names)))
+    return eval(f"lambda columns: [{{{items}}} for [{values}] in zip(*columns)]")

@@ -55,8 +55,8 @@ class Driver(contextlib.ExitStack):
 
     def _evaluator(self) -> Evaluate:
         if self._evaluate is None:
-            problem = self._search.problem
-            self._evaluate = self.enter_context(evaluator(problem, self._workers, self._executor))
+            where = self._search.problem, self._workers, self._executor
+            self._evaluate = self.enter_context(evaluator(*where, logged=self._safe is not None))
         return self._evaluate
 
     def under_way(self) -> list[Rows]:

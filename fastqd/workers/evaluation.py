@@ -22,6 +22,8 @@ from .guard import GuardedEvaluation
 from .jobs import LONGEST_CHUNK
 from .module_state import ModuleState
 
+_QUICK_BATCH = 0.001  # seconds
+
 
 class Evaluate(Protocol):
     def __call__(self, work: Work) -> Iterator[Arrival]:
@@ -38,20 +40,26 @@ class Evaluate(Protocol):
 
 
 class InThisThread:
-    def __init__(self, problem: Problem) -> None:
-        self._problem, self._cursor = problem, [0]
+    """Reading the clock after each call is a tenth of a quick function's time.
+
+    So after a quick batch it is left out for the next, unless slow calls must be `logged` at once.
+    """
+
+    def __init__(self, problem: Problem, logged: bool) -> None:
+        self._problem, self._cursor, self._logged, self._pauses = problem, [0], logged, True
         self._rows: Rows | None = None
 
     def __call__(self, work: Work) -> Iterator[Arrival]:
         for numbers, rows in self._parts(work) if isinstance(work, Stream) else (work,):
-            self._cursor[0], self._rows, done = 0, rows, 0
-            for piece in pieces(self._problem, rows, self._cursor):
+            self._cursor[0], self._rows, done, started = 0, rows, 0, time.monotonic()
+            for piece in pieces(self._problem, rows, self._cursor, self._pauses):
                 self._rows = None  # the time until the next is not the function's
                 count = len(piece.fitness)
                 yield numbers if count == len(numbers) else numbers[done : done + count], piece
                 done += count
                 self._rows = rows
             self._rows = None
+            self._pauses = self._logged or time.monotonic() - started > _QUICK_BATCH
 
     def _parts(self, stream: Stream) -> Iterator[Trials]:
         left = stream.length
@@ -68,10 +76,12 @@ class InThisThread:
 
 
 @contextlib.contextmanager
-def evaluator(problem: Problem, workers: int, executor: Executor | None) -> Iterator[Evaluate]:
+def evaluator(
+    problem: Problem, workers: int, executor: Executor | None, *, logged: bool = True
+) -> Iterator[Evaluate]:
     """On `executor` if there is one, else on `workers` threads (compiled tasks) or processes."""
     if executor is None and workers == 1 and not (problem.kernel or problem.timeout):
-        yield InThisThread(problem)
+        yield InThisThread(problem, logged)
         return
     problem = problem.with_store(Store())  # a worker is sent the solutions that it needs
     job: Any = functools.partial(_chunk, problem, None if problem.options else ModuleState())

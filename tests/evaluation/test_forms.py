@@ -3,6 +3,7 @@
 import collections
 import subprocess
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -11,6 +12,7 @@ from support import assert_same_run, bowl, small_task
 
 import fastqd
 from fastqd.evaluation import collecting
+from fastqd.runs.safekeeping import Safekeeping
 
 SMALL = {"niches": (5, 5), "evaluations": 600, "seed": 0}
 NAMED = {"u": (-1, 1), "v": (-1, 1)}
@@ -26,6 +28,7 @@ QUICK = {
     "tuple": lambda x: (x[2], (x[0], x[1])),
     "list": lambda x: [float(x[2]), x[:2].tolist()],
     "array": lambda x: (x[2], x[:2]),
+    "array of the other byte order": lambda x: (x[2], x[:2].astype(">f8")[:, None]),
     "dict": lambda x: (x[2], {"v": x[1], "u": x[0]}),
     "named tuple": lambda x: (x[2], Reversed(x[1], x[0])),
     "no info": lambda x: (x[2], x[:2], None),
@@ -34,7 +37,7 @@ QUICK = {
 OTHER = {
     "arrays of one": lambda x: (x[2:3], {"u": x[:1], "v": x[1:2]}),
     "any mapping": lambda x: (np.array(x[2]), collections.UserDict(v=x[1], u=x[0])),
-    "now and then another": lambda x: list(QUICK.values())[int(x[3] * 1e6) % 6](x),
+    "now and then another": lambda x: list(QUICK.values())[int(x[3] * 1e6) % 7](x),
 }
 
 
@@ -69,6 +72,7 @@ def test_whatever_the_function_writes_to_again_has_been_copied(workers):
         (("1.5", {"u": 0.0, "v": 0.0}), "got .'1.5'"),
         ((0.0, {"u": 1j, "v": 0.0}), "1j"),
         ((0.0, {"u": None, "v": 0.0}), "None"),
+        ((np.complex128(1), {"u": 0.0, "v": 0.0}), "1\\+0j"),
         ((10**400, {"u": 0.0, "v": 0.0}), "expected"),
         ((0.0, {"u": 0.0, "w": 0.0}), "lacks 'v' and has the extra key 'w'"),
         (((0.0, 1.0), {"u": 0.0, "v": 0.0}), "one fitness.*further descriptor"),
@@ -85,6 +89,55 @@ def test_the_guilty_row_of_a_batch_is_named_and_those_before_it_are_kept(wrong, 
         fastqd.evolve(named(function), out="run.npz", **SMALL)
     assert str(calls[142]) in caught.value.__notes__[0]
     assert fastqd.load("run.npz").history["evaluations"][-1] == 142
+
+
+@pytest.mark.parametrize("place", [[0.0, 0.0], np.zeros(2), [np.zeros(()), np.zeros(())]])
+def test_a_descriptor_that_is_used_again_has_been_copied(place):
+    def function(x):
+        for j in range(2):
+            if isinstance(place[j], np.ndarray):
+                place[j][()] = x[j]
+            else:
+                place[j] = x[j]
+        return x[2], place
+
+    archive = fastqd.evolve(named(function), **SMALL).archive
+    np.testing.assert_array_equal(archive.descriptors, archive.solutions[:, :2])
+
+
+@pytest.mark.parametrize("odd", [np.ones(2, complex), np.array(["1", "2"]), np.ones(3)])
+def test_a_wrong_array_among_right_ones_is_refused(odd):
+    with pytest.raises(ValueError, match=r"expected .* but got .*an array of shape"):
+        fastqd.evolve(
+            named(lambda x: (x[2], odd if x[3] == 1 else x[:2])), **SMALL | {"evaluations": 20_000}
+        )
+
+
+def test_a_slow_call_after_quick_ones_is_logged_before_the_next(folder, monkeypatch):
+    calls, logged, log = [], [], Safekeeping.log
+    monkeypatch.setattr(Safekeeping, "log", lambda *given: logged.append(len(calls)) or log(*given))
+
+    def function(x):
+        calls.append(1)
+        if len(calls) == 543:
+            time.sleep(0.15)
+        return x[2], x[:2]
+
+    fastqd.evolve(named(function), out="run.npz", **SMALL)
+    assert 543 in logged
+
+
+def test_names_are_never_taken_for_code():
+    names = ["a'] + 1 #", '"\n{row}\\']
+    task = fastqd.Task(
+        lambda p: (0.0, {f"{k}d": v for k, v in p.items()}, {f"{k}i": v for k, v in p.items()}),
+        dict.fromkeys(names, (0, 1)),
+        {f"{name}d": (0, 1) for name in names},
+    )
+    table = fastqd.evolve(task, **SMALL).archive.table()
+    assert all(
+        table[k].tolist() == table[f"{k}d"].tolist() == table[f"{k}i"].tolist() for k in names
+    )
 
 
 def test_two_values_as_the_fitness_of_a_batch():
