@@ -34,16 +34,16 @@ if [ ! -e "$folder/ready" ]; then
     rm -r "$folder/python/lib" "$folder/python/DLLs/_wmi.pyd"
     windows winecfg -v win10
     windows "$folder/python/python.exe" -m venv "$(on_drive "$folder/venv")"
+    # Wine 8 lacks CopyFile2, which pip's builds call too. And Dask waits for ever for a clock that
+    # ticks as coarsely as Windows' own.
+    cat > "$folder/venv/Lib/site-packages/wine.pth" << 'END'
+import _winapi; vars(_winapi).pop('CopyFile2', None)
+import time; time.time = lambda exact=time.time: exact() // 2**-6 * 2**-6
+END
     windows "$python" -m pip install --quiet --editable "${PYTHONPATH}[test]" pytest-timeout
     windows "$python" -m pip uninstall --quiet --yes dartpy  # its library does not load under Wine 8
     touch "$folder/ready"
 fi
-
-# Wine 8 lacks CopyFile2. And Dask waits for ever for a clock that ticks as coarsely as Windows' own.
-cat > "$folder/venv/Lib/site-packages/wine.pth" << 'END'
-import _winapi; vars(_winapi).pop('CopyFile2', None)
-import time; time.time = lambda exact=time.time: exact() // 2**-6 * 2**-6
-END
 
 # With one worker of xdist, a test that crashes or runs over does not end the others.
 cd "$project"
