@@ -64,7 +64,7 @@ def evolve(
         seed: One seed gives one result, whatever `workers` and `executor` are. If None, a seed
             is drawn, and recorded in the result's settings.
         workers: Threads for a jitted function, processes for any other. By default 1, and every
-            core for the hexapods.
+            core for the hexapods. With an executor of unknown width, the calls it runs at once.
         executor: Any `concurrent.futures.Executor` or Dask client to evaluate on. It stays open.
         out: The file to save to: every few seconds, at the end, and when the run is interrupted.
         resume: Continue or extend the run in `out`, if there is one.
@@ -87,8 +87,10 @@ def evolve(
     marks = [checks.count(mark, "metrics_at") for mark in checks.listed(metrics_at)]
     if marks:
         problem.genes.need_numbers("metrics_at")
-    workers = check_workers(workers, executor, problem)
+    workers, is_stated = check_workers(workers, executor, problem), workers is not None
     asynchronous = checks.switch(asynchronous, "asynchronous")
+    if not is_stated:
+        advice.on_workers(workers, executor, asynchronous)
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be callable, got {callback!r}")
 
@@ -112,7 +114,7 @@ def evolve(
             sources = earlier.settings["source"], settings["source"]
             advice.on_resuming(str(out), *sources, search.evaluations, total)
         elif known is None:
-            advice.on_budget(total, search.sizes.niches, search.sizes.batch)
+            advice.on_budget(total, search.sizes.niches, search.sizes.batch, not len(search.starts))
 
         def result() -> Result:
             return Result(settings, snapshot.capture(search, copy=False), problem.genes)
@@ -150,7 +152,8 @@ def _asks_to_stop(callback: Callable[[Result], Any], search: Search, settings: A
     """Copying the archive costs more than a batch, so it is done only on a look or a keep."""
     so_far = Result(settings, lambda: snapshot.capture(search, copy=True), search.problem.genes)
     reference = weakref.ref(so_far)
-    stop = bool(callback(so_far))
+    if stop := bool(returned := callback(so_far)):
+        advice.on_callback(returned, search.evaluations)
     del so_far
     if kept := reference():
         kept._arrays  # noqa: B018 (reading it takes the copy)

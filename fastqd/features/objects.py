@@ -48,7 +48,7 @@ class ObjectSolutions(SolutionMaker):
     def __init__(self, problem: Problem) -> None:
         assert isinstance(problem.genes, ObjectSpace)
         self._genes, self._descriptors = problem.genes, problem.descriptors
-        self.own = Parents(sign=problem.sign)
+        self.own, self._has_bred = Parents(sign=problem.sign), False
 
     def steps(self) -> dict[Stage, Step]:
         return {
@@ -110,8 +110,16 @@ class ObjectSolutions(SolutionMaker):
     def take_solutions(self, search: Core, results: Results, genotypes: Floats) -> None:
         if results.solutions is not None:
             genotypes[:] = stored.genotypes_with(search, results.solutions, genotypes)
+            if not self._has_bred:
+                self._note_children(search, results, results.solutions)
         elif None in search.store.found(genotypes[results.valid()]):
             raise RuntimeError("these solutions have not been made yet: call ask() first")
+
+    def _note_children(self, search: Core, results: Results, solutions: np.ndarray) -> None:
+        children = solutions[search.batch.origins[search.batch.told :][: len(solutions)] == BRED]
+        self._has_bred = any(child is not None for child in children)
+        self.failed_children = 0 if self._has_bred else self.failed_children + len(children)
+        self.first_error = self.first_error or (results.detail if len(children) else "")
 
     def check(self, arrays: Arrays) -> None:
         needed = [*listed(arrays["genotypes"]), *listed(arrays["starts"])]

@@ -64,6 +64,10 @@ class Part(NamedTuple):
         return self.kernel is None and self.in_python is None
 
 
+class Unset(float):
+    """A default that can be told from the same number given by the user."""
+
+
 def option(default: Any, help: str, **limits: Any) -> Any:
     """A field of an operator. Numbers take `least` and `most`, and text takes `choices`."""
     return dataclasses.field(default=default, metadata={"help": help, "limits": limits})
@@ -81,7 +85,7 @@ class Operator:
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             value, kind, limits = getattr(self, field.name), kind_of(field.type), {}
-            if value is None and field.default is None:
+            if isinstance(value, Unset) or (value is None and field.default is None):
                 continue
             if kind is float:
                 limits = {"least": 0, "most": 1e6}

@@ -8,7 +8,7 @@ from ..compiled.jit import kernel
 from ..compiled.structs import saved
 from ..state.records import BRED, REJECTED, REPEATED, Batch, Counters, Elites, Sizes
 from . import gaussian
-from .base import Operator, Part, TwoParents, option
+from .base import Operator, Part, TwoParents, Unset, option
 from .gaussian import Gaussian
 
 _LARGEST_SIGMA = 1e100  # keeps a self-adapted sigma finite
@@ -75,7 +75,7 @@ def vary_line(
 class Iso(Operator):
     """`x + sigma N(0, I)`."""
 
-    sigma: float = option(0.1, "the step")
+    sigma: float = option(Unset(0.1), "the step")
     name, _label = "iso", "Iso"
 
     def _variation(self, sizes: Sizes) -> Part:
@@ -106,7 +106,7 @@ def vary_iso_dd(
 class IsoSA(Operator):
     """Iso, where each elite's own sigma starts at `sigma` and mutates log-normally."""
 
-    sigma: float = option(0.1, "the step")
+    sigma: float = option(Unset(0.1), "the step")
     name, _label = "iso_sa", "IsoSA"
 
     def _variation(self, sizes: Sizes) -> Part:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .. import checks
 from ..checks import Floats
-from .base import BY_NAME, Operator
+from .base import BY_NAME, Operator, Unset
 
 OwnOperator = Callable[[Floats, Floats, np.random.Generator], ArrayLike]
 OperatorLike = str | Operator | type[Operator] | OwnOperator
@@ -36,7 +36,8 @@ def resolve(operator: OperatorLike) -> Operator | OwnOperator:
 def describe(operator: Any) -> tuple[str, dict[str, Any] | None]:
     """An operator's name and options, as settings record them. A user's has no options."""
     if isinstance(operator, Operator):
-        return operator.name, dataclasses.asdict(operator)
+        options = dataclasses.asdict(operator).items()
+        return operator.name, {key: float(v) if isinstance(v, Unset) else v for key, v in options}
     return checks.name_of(operator), None
 
 

@@ -13,6 +13,7 @@ from ..evaluation.results import Results
 from ..niches.niches import Grid, Niches
 from ..operators import names
 from ..problem.problem import Problem, stated
+from ..problem.space import Space
 from ..runs.result import Result
 from ..search.archive import Archive
 from ..search.search import Search
@@ -28,7 +29,7 @@ _OFFSPRING = 2000  # about half are the first parent's
 def genotypes(
     run: Result | Archive, ax: Axes | None = None, *, genes: Sequence[int | str] | None = None
 ) -> Axes:
-    """The elites in the unit cube of genotypes, coloured by fitness, with the fittest on top.
+    """The elites in genotype space, coloured by fitness, with the fittest on top.
 
     Args:
         genes: The names or indices of two genes, or of one to show against fitness. By default,
@@ -50,11 +51,11 @@ def genotypes(
         ax.set_xlabel(f"First principal component ({shares[0]:.0%} of variance)")
         ax.set_ylabel(f"Second principal component ({shares[1]:.0%})")
     elif len(shown) == 2:
-        points = archive.genotypes[:, shown][order]
+        points = np.column_stack([_places(archive, j)[order] for j in shown])
         for name, j in zip("xy", shown, strict=True):
             _describe_gene(ax, name, archive._problem, j)
     else:
-        points = np.column_stack([archive.genotypes[order, shown[0]], fitness])
+        points = np.column_stack([_places(archive, shown[0])[order], fitness])
         _describe_gene(ax, "x", archive._problem, shown[0])
         canvas.label_axis(ax.yaxis, canvas.fitness_label(archive._problem))
     colours = canvas.fitness_colours(ax, archive)
@@ -64,15 +65,24 @@ def genotypes(
     return ax
 
 
+def _has_range(genes: Space, j: int) -> bool:
+    return not genes.normal[j] and (genes.bounds[j, 0] < genes.bounds[j, 1] or j in genes.choices)
+
+
+def _places(archive: Archive, j: int) -> Floats:
+    """The elites along one gene: in the unit cube, or by its own values if it has no range."""
+    return (archive.genotypes if _has_range(archive._problem.genes, j) else archive._rows)[:, j]
+
+
 def _describe_gene(ax: Axes, name: str, problem: Problem, j: int) -> None:
-    """A declared gene's ticks give its own values, at their places in the unit cube."""
+    """The ticks give the gene's own values, at their `_places`."""
     genes, axis = problem.genes, getattr(ax, f"{name}axis")
-    ax.set(**{f"{name}lim": (-0.02, 1.02)})
     label = genes.names[j] if genes.names else f"{(problem.labels or {}).get('gene', 'Gene')} {j}"
     canvas.label_axis(axis, label, log=bool(genes.logs[j]))
-    low, high = genes.bounds[j]
-    if not genes.entries or low == high:
+    if not _has_range(genes, j):
         return
+    low, high = genes.bounds[j]
+    ax.set(**{f"{name}lim": (-0.02, 1.02)})
     locator = (
         LogLocator(numticks=6)
         if genes.logs[j] and high >= 100 * low
@@ -80,7 +90,9 @@ def _describe_gene(ax: Axes, name: str, problem: Problem, j: int) -> None:
     )
     values = np.arange(high + 1) if j in genes.choices else np.array(locator.tick_values(low, high))
     values = values[(low <= values) & (values <= high)]
-    texts = map(str, genes.choices[j].values) if j in genes.choices else (f"{v:g}" for v in values)
+    texts = (
+        map(str, genes.choices[j].values) if j in genes.choices else (f"{v:.12g}" for v in values)
+    )
     warp: Any = np.log if genes.logs[j] else np.asarray
     start, stop = warp(genes.reach[j])
     axis.set_ticks(

@@ -105,12 +105,6 @@ class Problem:
     def with_store(self, store: Store) -> "Problem":
         return replace(self, genes=self.genes.with_store(store), store=store)
 
-    def allowed(self, descriptors: Floats) -> Floats:
-        """Descriptors (m, d) held within any constraints on them."""
-        open_ends, given = (None, None), self.constraints or {}
-        ends = np.array([given.get(name, open_ends) for name in self.descriptor_names], float)
-        return np.fmin(np.fmax(descriptors, ends[:, 0]), ends[:, 1])  # None has become NaN
-
     def descriptor_columns(self, rows: Floats) -> dict[str, np.ndarray]:
         """Descriptors (m, d) by name. Those declared as whole numbers are such, if all are.
 

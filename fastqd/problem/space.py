@@ -92,6 +92,13 @@ class Space:
     def can_sample(self) -> bool:
         return True
 
+    @property
+    def larger_steps(self) -> str | None:
+        """For a notice: how a user gets larger steps, if there is a way."""
+        if not (self.normal | self.permuted).all():
+            return "larger steps (operator='iso')"
+        return "a larger sigma in Normal" if self.normal.any() else None
+
     def need_numbers(self, what: str) -> None:
         """Refuse `what` unless the solutions are numbers."""
 

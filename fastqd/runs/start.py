@@ -20,7 +20,7 @@ from ..evaluation.jitted import compiles
 from ..niches import layers
 from ..niches.niches import Grid, Niches, lookup_kernels
 from ..operators import CMAMAE, Iso, IsoSA, names
-from ..operators.base import Operator
+from ..operators.base import Operator, Unset
 from ..operators.names import OperatorLike
 from ..problem import unbounded
 from ..problem.problem import UNDECLARED, Problem
@@ -58,7 +58,7 @@ def start(
 ) -> tuple[Search, dict[str, Any]]:
     """With `earlier`, the search continues that run, which must have the same settings."""
     problem = problem.with_store(Store())
-    operator, bounds = _suited(operator, problem.genes), problem.bounds
+    operator, bounds = _suited(operator, problem.genes, earlier), problem.bounds
     space, keep_trials = problem.descriptors, checks.switch(keep_trials, "keep_trials")
     problem = dataclasses.replace(problem, timed=keep_trials)
     if earlier:  # which holds all that it took from files, so those may be gone
@@ -172,7 +172,7 @@ def _without_starts(has_parents: bool) -> int:
     return 0
 
 
-def _suited(operator: Any, genes: Space) -> Any:
+def _suited(operator: Any, genes: Space, earlier: Result | None) -> Any:
     """None for `Objects`, which bring their own.
 
     Where all genes are `Normal`, an isotropic step that was left at its default is one sigma.
@@ -181,10 +181,23 @@ def _suited(operator: Any, genes: Space) -> Any:
         return None
     operator = names.resolve(operator)
     genes.need_numbers(f"the operator {names.describe(operator)[0]!r}")
-    is_isotropic = isinstance(operator, Iso | IsoSA | CMAMAE)
-    if is_isotropic and genes.normal.all() and operator.sigma == type(operator)().sigma:
-        return dataclasses.replace(operator, sigma=unbounded.SIGMA)
-    return operator
+    if not isinstance(operator, Iso | IsoSA | CMAMAE) or not genes.normal.all():
+        return operator
+    begun = (earlier and earlier.settings["operator_options"]) or {}
+    if spells_out_sigma(operator, genes) and begun.get("sigma") == unbounded.SIGMA:
+        advice.on_other_sigma(operator.sigma)
+    elif not isinstance(operator.sigma, Unset):
+        return operator
+    return dataclasses.replace(operator, sigma=unbounded.SIGMA)
+
+
+def spells_out_sigma(operator: Any, genes: Space) -> bool:
+    """Whether sigma was given as the default's number, where leaving it out means another step.
+
+    Earlier releases took it as left out, and what they began must go on that way.
+    """
+    is_given = isinstance(operator, Iso | IsoSA | CMAMAE) and not isinstance(operator.sigma, Unset)
+    return is_given and operator.sigma == type(operator).sigma and bool(genes.normal.all())
 
 
 def _as_meant(niches: Any, space: Space) -> Any:

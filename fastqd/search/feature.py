@@ -39,7 +39,15 @@ class Feature(Extension):
 
 
 class SolutionMaker(Feature, abc.ABC):
-    """A feature whose solutions are made outside the search, from offspring that order them."""
+    """A feature whose solutions are made outside the search, from offspring that order them.
+
+    Attributes:
+        failed_children: The children that could not be made, as long as none has been.
+        first_error: The traceback of the first exception among those failures.
+    """
+
+    failed_children = 0
+    first_error = ""
 
     @abc.abstractmethod
     def obstacle(self, search: Core) -> str | None:

@@ -50,14 +50,25 @@ def replacing(target: Path) -> Iterator[BinaryIO]:
         with draft.open("wb") as file:
             yield file
             file.flush()
-            os.fsync(file.fileno())
+            sync(file.fileno())
         if sys.platform != "win32":  # there the mode says only whether it is read-only
             with contextlib.suppress(OSError):
                 shutil.copymode(target, draft)
         _when_closed(lambda: draft.replace(target))
-        _sync(target.parent)
+        _sync_folder(target.parent)
     finally:
         remove(draft)
+
+
+def sync(handle: int) -> None:
+    """Put what was written on the disk. On macOS, `fsync` would leave it in the drive's cache."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        with contextlib.suppress(OSError):  # not every file system can
+            fcntl.fcntl(handle, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(handle)
 
 
 def remove(path: Path) -> None:
@@ -83,12 +94,12 @@ def _when_closed(change: Callable[[], object]) -> None:
     change()
 
 
-def _sync(folder: Path) -> None:
+def _sync_folder(folder: Path) -> None:
     """Or a power cut could undo the renaming. Windows and some file systems refuse."""
     with contextlib.suppress(OSError):
         handle = os.open(folder, os.O_RDONLY)
         try:
-            os.fsync(handle)
+            sync(handle)
         finally:
             os.close(handle)
 

@@ -8,7 +8,6 @@ row, by which the sound rows of a damaged table are told from the others.
 
 import contextlib
 import glob
-import os
 import shutil
 import zlib
 from pathlib import Path
@@ -51,7 +50,7 @@ def _write_at(path: Path, offset: int, values: np.ndarray) -> None:
         file.seek(offset)
         file.write(values.reshape(-1).view(np.uint8).data)
         file.flush()
-        os.fsync(file.fileno())
+        atomic.sync(file.fileno())
 
 
 def _with_checks(path: Path) -> Path:

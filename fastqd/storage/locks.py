@@ -6,6 +6,7 @@ import os
 import socket
 import threading
 import time
+import weakref
 from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
@@ -15,6 +16,10 @@ import psutil
 
 _NO_LOCKS = errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP
 _HEARTBEAT, _STALE = 5.0, 60.0  # seconds
+
+_lock_files: weakref.WeakSet[IO[bytes]] = weakref.WeakSet()
+if _FORKS := hasattr(os, "fork"):
+    os.register_at_fork(after_in_child=lambda: [file.close() for file in _lock_files])
 
 
 class Held(Exception):
@@ -34,17 +39,32 @@ def can_lock(probe: IO[bytes]) -> bool:
 @contextlib.contextmanager
 def by_the_system(path: Path) -> Iterator[None]:
     """The system takes it back from a process that dies."""
-    lock = filelock.FileLock(path, blocking=False)
-    try:
-        lock.acquire()
-    except filelock.Timeout:
-        raise Held(f"It holds the lock {path} until it ends.") from None
-    try:
-        yield
-    finally:
-        with contextlib.suppress(OSError):
-            path.unlink()
-        lock.release()
+    with contextlib.ExitStack() as stack:
+        try:
+            stack.enter_context(_flocked(path) if _FORKS else filelock.FileLock(path, timeout=0))
+        except (BlockingIOError, filelock.Timeout):
+            raise Held(f"It holds the lock {path} until it ends.") from None
+        holder = os.getpid()
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError):
+                if os.getpid() == holder:
+                    path.unlink()
+
+
+def _flocked(path: Path) -> IO[bytes]:
+    """Lock a file until it is closed. With older filelock, forks would keep the lock as orphans."""
+    import fcntl
+
+    while True:
+        with contextlib.ExitStack() as stack:
+            _lock_files.add(file := stack.enter_context(path.open("ab", buffering=0)))
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            with contextlib.suppress(FileNotFoundError):  # its last holder may just have deleted it
+                if os.path.samestat(os.fstat(file.fileno()), path.stat()):
+                    stack.pop_all()
+                    return file
 
 
 @contextlib.contextmanager

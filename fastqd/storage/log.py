@@ -5,7 +5,6 @@ length and its checksum in front, so that damage is seen, and costs only that en
 """
 
 import json
-import os
 import struct
 import zlib
 from pathlib import Path
@@ -17,7 +16,7 @@ from ..compiled.arrays import Floats, Ints
 from ..evaluation.results import CAUSES, Results
 from ..problem.info import InfoFormat
 from ..problem.store import Store
-from .atomic import replacing
+from .atomic import replacing, sync
 
 _START = struct.Struct("<16sq")
 _MARK = b"fastqd log 1\n".ljust(16)
@@ -117,7 +116,7 @@ class Writer:
 
     def sync(self) -> None:
         """So that it outlives a crash of the machine too."""
-        os.fsync(self._file.fileno())
+        sync(self._file.fileno())
 
     def close(self) -> None:
         self._file.close()

@@ -23,7 +23,7 @@ from ..workers.evaluation import check_workers, suits_threads
 from ..workers.executors import worker_pool
 from ..workers.guard import Guarded
 from . import folder
-from .plan import PAPER_OPERATORS, Plan, labelled, seed_for, settle
+from .plan import PAPER_OPERATORS, Plan, as_begun, labelled, seed_for, settle
 from .replicate import History, Outcome, Replicate, Runner
 from .results import Study
 
@@ -82,6 +82,8 @@ def compare(
             place, earlier = stack.enter_context(folder.claimed(out, resume))
         if seed is None:
             seed = earlier["seed"] if earlier else secrets.randbits(48)
+        for label, each in contestants.items() if earlier else ():
+            contestants[label] = as_begun(each, folder.operators_of(earlier).get(label), problem)
         plan, settings = settle(
             Plan(problem.resampled(resample), total, marks, niches, batch_size, initial, repeats),
             contestants,

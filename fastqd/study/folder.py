@@ -73,12 +73,17 @@ def claimed(out: str | os.PathLike[str], resume: bool) -> Iterator[tuple[Path, A
                 folder.rmdir()  # only if the study never began
 
 
+def operators_of(settings: Any) -> dict[str, Any]:
+    """By label, the record of each operator that a saved study has ever had."""
+    return settings["operators"] | settings.get("earlier_operators", {})
+
+
 def refuse_changes(now: dict[str, Any], then: dict[str, Any]) -> None:
     """A study may gain or lose operators and replicates. All else would mix unlike runs."""
     changes = resuming.differences(now, then, [k for k in _KINDS if k not in _MAY_CHANGE]) or [
         f"{key} changed" for key, new in now["digests"].items() if new != then["digests"].get(key)
     ]
-    known = then["operators"] | then.get("earlier_operators", {})
+    known = operators_of(then)
     changes += [
         f"the operator {label!r} was {known[label]}, and is now {operator}"
         for label, operator in now["operators"].items()
@@ -89,7 +94,7 @@ def refuse_changes(now: dict[str, Any], then: dict[str, Any]) -> None:
 
 def write_settings(folder: Path, settings: dict[str, Any], earlier: dict[str, Any] | None) -> None:
     """Operators that are left out this time stay on record, since their replicates stay."""
-    known = earlier["operators"] | earlier.get("earlier_operators", {}) if earlier else {}
+    known = operators_of(earlier) if earlier else {}
     left_out = {label: each for label, each in known.items() if label not in settings["operators"]}
     content = {"format": FORMAT, **settings, "earlier_operators": left_out}
     with replacing(folder / _SETTINGS) as file:

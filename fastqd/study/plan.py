@@ -13,9 +13,10 @@ from .. import checks
 from ..operators import names
 from ..problem.genotypes import to_genotypes
 from ..problem.problem import UNDECLARED, Problem
+from ..runs.diagnostics.settings import on_other_sigma
 from ..runs.earlier import read_starts
 from ..runs.resuming import shaping_arrays
-from ..runs.start import start
+from ..runs.start import spells_out_sigma, start
 from ..search.search import Search
 
 PAPER_OPERATORS = "iso_line_dd", "line_dd", "line", "iso", "iso_dd", "iso_sa", "gc", "sbx"
@@ -65,9 +66,21 @@ def settle(plan: Plan, operators: dict[str, Any]) -> tuple[Plan, dict[str, Any]]
         "repeats": plan.repeats,
         "evaluations": plan.evaluations,
         "metrics_at": plan.marks,
-        "operators": {label: list(names.describe(each)) for label, each in operators.items()},
+        "operators": {label: _record(each, plan.problem) for label, each in operators.items()},
         "digests": {name: _digest(array) for name, array in shaping_arrays(search).items()},
     }
+
+
+def _record(operator: Any, problem: Problem) -> list[Any]:
+    return [*names.describe(operator)] + ["as given"] * spells_out_sigma(operator, problem.genes)
+
+
+def as_begun(operator: Any, record: list[Any] | None, problem: Problem) -> Any:
+    """Return the operator with its sigma left out, if the study that is resumed took it so."""
+    if spells_out_sigma(operator, problem.genes) and record == [*names.describe(operator)]:
+        on_other_sigma(operator.sigma)
+        return dataclasses.replace(operator, sigma=type(operator).sigma)
+    return operator
 
 
 def labelled(operators: Any) -> dict[str, Any]:

@@ -113,6 +113,8 @@ class Dispatcher:
                         arrived += self._take_in(work, work.finished.get())
                 if work.most is None:  # a batch's next rows do not depend on these results
                     self._hand_out(work)
+                else:
+                    self._pool.expect(work.end - work.cut)
             except BaseException as error:
                 work.end, work.error = 0, error
                 with contextlib.suppress(Exception):
@@ -150,8 +152,8 @@ class Dispatcher:
     def _hand_out(self, work: _Progress) -> None:
         has_room = self._pool.has_room if work.most is None else self._pool.has_free_worker
         while has_room() and not work.quarantined:
-            # In a batch a suspect runs alone, so that a death is surely its own doing.
-            alone = bool(work.again) and work.again[0].suspect and work.most is None
+            # A suspect runs alone, so that a death is surely its own doing.
+            alone = bool(work.again) and work.again[0].suspect
             if alone and work.running:
                 return
             if work.again:

@@ -17,7 +17,7 @@ from ..evaluation.results import Results, Rows, Trials
 from ..problem.problem import Problem
 from ..problem.store import Store
 from .dispatch import Arrival, Dispatcher, Stream, Work
-from .executors import is_dask, worker_pool
+from .executors import is_dask, tells_width, worker_pool
 from .guard import GuardedEvaluation
 from .jobs import LONGEST_CHUNK
 from .module_state import ModuleState
@@ -122,10 +122,13 @@ def _chunk(
 
 
 def check_workers(workers: Any, executor: Any, problem: Problem, *, all_cores: bool = False) -> int:
-    """The number of workers on this machine. By default one, or with `all_cores` one per core."""
+    """The number of workers. By default one, or with `all_cores` one per core.
+
+    For an executor that does not tell its width, the default is 0, which means unknown.
+    """
     if executor is not None and not hasattr(executor, "submit"):
         raise TypeError(f"executor must be a concurrent.futures.Executor, got {executor!r}")
-    if workers is not None and executor is not None:
+    if workers is not None and tells_width(executor):
         raise ValueError("give workers or executor, not both")
     if problem.timeout and executor is not None and not is_dask(executor):
         raise ValueError(
@@ -134,4 +137,6 @@ def check_workers(workers: Any, executor: Any, problem: Problem, *, all_cores: b
         )
     if workers is not None:
         return checks.count(workers, "workers", most=checks.MAX_WORKERS)
-    return machine.cores() if executor is None and (all_cores or problem.all_cores) else 1
+    if executor is not None:
+        return int(tells_width(executor))
+    return machine.cores() if all_cores or problem.all_cores else 1

@@ -42,9 +42,9 @@ class WorkerPool:
     shortest = 0.002
     handling = 0.0
 
-    def __init__(self, job: Job, executor: Any) -> None:
-        self.width = getattr(executor, "_max_workers", None) or _UNKNOWN_WIDTH
-        self.knows_width = hasattr(executor, "_max_workers")
+    def __init__(self, job: Job, executor: Any, workers: int) -> None:
+        width = getattr(executor, "_max_workers", None) or workers
+        self.width, self.knows_width = width or _UNKNOWN_WIDTH, bool(width)
         self.busy: dict[Future, Any] = {}
         self.job, self._executor = job, executor
         self._shares_memory = isinstance(executor, ThreadPoolExecutor)
@@ -94,6 +94,9 @@ class WorkerPool:
     def look_around(self) -> None:
         """Called often, also while nothing comes back."""
 
+    def expect(self, trials: int) -> None:
+        """So many trials are still to come, but each is made only when a worker is free."""
+
     def abandon(self) -> None:
         """Give up the chunks under way."""
         while self.busy:
@@ -110,8 +113,9 @@ class DaskPool(WorkerPool):
     shortest = 0.05
     handling = 0.003
 
-    def __init__(self, job: Job, executor: Any) -> None:
-        super().__init__(job, executor)
+    def __init__(self, job: Job, executor: Any, workers: int) -> None:
+        super().__init__(job, executor, workers)
+        self._stand_ins: list[Any] = []
         self._options, self.knows_width = {"pure": False}, True
         self._counted, self._last_seen, self._queued = -math.inf, time.monotonic(), _QUEUED
 
@@ -119,11 +123,24 @@ class DaskPool(WorkerPool):
         return super().has_room() or len(self.busy) < self._queued
 
     def has_free_worker(self) -> bool:
-        """A few more make up for the time on the way, and let a cluster that adapts see work."""
+        """A few more make up for the time on the way."""
         return len(self.busy) < self.width + max(self.width // 10, 1)
+
+    def expect(self, trials: int) -> None:
+        """A cluster that adapts is sized by the work that waits, so tasks stand in for the trials.
+
+        They need a resource that no worker has, and so never run. Dask takes their length from
+        the chunks, whose function they share.
+        """
+        wanted = max(min(trials, _QUEUED - self.width), 0)
+        del self._stand_ins[wanted:]  # Dask forgets a task along with its future
+        if lacking := [""] * (wanted - len(self._stand_ins)):
+            options = {"pure": False, "resources": {"fastqd-stand-in": 1}}
+            self._stand_ins += self._executor._client.map(jobs.run_packed, lacking, **options)
 
     def close(self) -> None:
         super().close()
+        self.expect(0)
         if isinstance(self.job, Guarded):
             with contextlib.suppress(Exception):
                 self._executor._client.run(rest_on_this_node, callback_timeout=_LONELY)
@@ -171,7 +188,12 @@ def worker_pool(job: Job, workers: int, executor: Any) -> Iterator[WorkerPool]:
             kind = ProcessPool if isinstance(job, Guarded) else WorkerPool
         elif is_dask(executor):
             kind, executor = DaskPool, getattr(executor, "get_executor", lambda: executor)()
-        yield stack.enter_context(contextlib.closing(kind(job, executor)))
+        yield stack.enter_context(contextlib.closing(kind(job, executor, workers)))
+
+
+def tells_width(executor: Any) -> bool:
+    """Whether it is known how many calls the executor runs at once."""
+    return is_dask(executor) or bool(getattr(executor, "_max_workers", None))
 
 
 def is_dask(executor: Any) -> bool:

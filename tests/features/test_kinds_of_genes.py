@@ -168,3 +168,33 @@ def test_fitness_label_is_on_the_pictures():
     run = evolve(task, niches=(3, 3), evaluations=300)
     assert fastqd.plots.heatmap(run).figure.axes[-1].get_ylabel() == "Yield"
     assert fastqd.plots.progress(run, metric="mean_fitness").get_ylabel() == "Mean Yield"
+
+
+WEIGHTS = fastqd.Task(lambda x: (x.sum(), np.sin(x[:2])), fastqd.Normal([0] * 3, 1), [(-1, 1)] * 2)
+FEW = {"evaluations": 300, "niches": (4, 4), "seed": 0}
+
+
+@pytest.mark.parametrize(("name", "sigma"), [("Iso", 0.1), ("IsoSA", 0.1), ("CMAMAE", 0.05)])
+def test_a_sigma_that_equals_the_default_is_still_the_users(name, sigma):
+    kind = getattr(fastqd.operators, name)
+    for operator, wanted in (kind(sigma=sigma), sigma), (kind(), 0.01), (name, 0.01):
+        used = fastqd.evolve(WEIGHTS, operator=operator, **FEW).settings["operator_options"]
+        assert used["sigma"] == wanted and kind().sigma == sigma
+
+
+@pytest.mark.parametrize("make", [fastqd.evolve, fastqd.compare])
+def test_what_was_begun_with_the_default_sigma_goes_on_with_it(make, folder, caplog):
+    def fitness(operator, out, more=0):
+        options = FEW | {"out": out, "resume": True}
+        if make is fastqd.compare:
+            return make(WEIGHTS, operator, replicates=1 + more, **options).runs["max_fitness"][-1]
+        options["evaluations"] += 100 * more
+        return make(WEIGHTS, operator=operator, **options).archive.fitness.sum()
+
+    given = fastqd.operators.Iso(sigma=0.1)
+    assert fitness("iso", "default") != fitness(given, "given")
+    with pytest.raises(ValueError, match="cannot resume"):
+        fitness("iso", "given", 1)
+    assert "is not used" not in caplog.text
+    assert fitness(given, "default", 1) == fitness("iso", "whole", 1)
+    assert "sigma=0.1 is not used" in caplog.text

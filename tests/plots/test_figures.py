@@ -219,3 +219,17 @@ ax = fastqd.plots.heatmap(fastqd.load("r.npz"))
 assert sys.modules["matplotlib.pyplot"].gcf() is ax.figure
 """
     subprocess.run([sys.executable, "-c", script], check=True, timeout=120)
+
+
+@pytest.mark.parametrize("gene", [fastqd.Normal(2.5, 0.1), (-5, 5), (1e6, 1e6 + 1), (3, 3)])
+@pytest.mark.parametrize("genes", [["a"], ["a", "b"]])
+def test_the_axes_of_genotypes_are_in_the_users_units(gene, genes):
+    task = fastqd.Task(lambda p: (p["b"], [p["b"]]), {"a": gene, "b": (0, 1)}, [(0, 1)])
+    archive = fastqd.evolve(task, niches=Grid(9), evaluations=100, seed=0).archive
+    ax = drawn(plots.genotypes, archive, genes=genes)
+    values = [
+        float(label.get_text().replace("\N{MINUS SIGN}", "-")) for label in ax.get_xticklabels()
+    ]
+    scale = np.polyfit(ax.get_xticks(), values, 1)
+    read = np.polyval(scale, ax.collections[0].get_offsets()[:, 0])
+    np.testing.assert_allclose(read, archive.solutions[archive.fitness.argsort(), 0], 1e-9)

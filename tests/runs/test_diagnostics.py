@@ -149,3 +149,65 @@ def test_reevaluating_with_a_time_limit():
     slowest = run.archive.best().solution[0]
     task = small_task(lambda x: (time.sleep(100 * (x[0] == slowest)), bowl(x))[1])
     assert fastqd.reevaluate(run, task, timeout=1).failures["timeout"]["count"] == 1
+
+
+def texts(mutate, **options):
+    genes = fastqd.Objects(mutate)
+    return Task(lambda text, *seed: (len(text), [len(text)]), genes, [(0, 10_000)], **options)
+
+
+FROM_A_TEXT = {"niches": 10, "initial": ["a", "bb"], "seed": 0, "catch": Exception}
+
+
+@pytest.mark.parametrize(
+    ("noisy", "options"), [(False, {}), (True, {}), (False, {"asynchronous": True, "workers": 2})]
+)
+def test_a_mutate_that_never_works_stops_the_run(noisy, options, folder):
+    options = FROM_A_TEXT | options | {"evaluations": 3000, "out": "run.npz", "resume": True}
+    with pytest.raises(RuntimeError, match=r"(?s)mutations failed.*AttributeError.*solutoin"):
+        fastqd.evolve(texts(lambda parent, mate, rng: parent.solutoin, noisy=noisy), **options)
+    assert fastqd.load("run.npz").history["evaluations"][-1] < 1000
+    mended = texts(lambda parent, mate, rng: parent.solution + "a", noisy=noisy)
+    assert fastqd.evolve(mended, **options | {"evaluations": 1000}).archive.best().fitness > 2
+
+
+def test_a_mutate_that_has_worked_once_may_go_on_failing():
+    children = iter(["ccc"])
+    run = fastqd.evolve(texts(lambda *_: next(children)), evaluations=600, **FROM_A_TEXT)
+    assert run.failures["exception"]["count"] == 597
+
+
+def test_the_advice_for_objects_can_be_followed(caplog):
+    task = texts(lambda parent, mate, rng: parent.solution)
+    fastqd.evolve(task, evaluations=300, batch_size=10, **FROM_A_TEXT)
+    assert "try more starts (initial), a mutate that changes more, or more niches" in caplog.text
+    fastqd.evolve(task, evaluations=100, **FROM_A_TEXT)
+    assert "Try batch_size=5." in caplog.text
+
+
+@pytest.mark.parametrize("returned", [True, np.True_, "axes"])
+def test_a_callback_that_stops_the_run_by_accident_is_named(returned, caplog):
+    run = fastqd.evolve(small_task(), callback=lambda _: returned, **SMALL)
+    assert run.history["evaluations"][-1] == 20
+    said = "the callback ended the run after 20 evaluations, as it returned 'axes'" in caplog.text
+    assert said == (returned == "axes") == ("callback" in caplog.text)
+
+
+@pytest.mark.parametrize(("low", "high", "misfit"), [(20, 24, False), (0, 1, True)])
+def test_centroids_may_crowd_where_the_results_are(low, high, misfit, caplog):
+    centroids = np.random.default_rng(0).uniform(low, high, (20, 2))
+    task = Task(lambda x: (0.0, 22 + x), [(-2, 2)] * 2, [(0, 100)] * 2)
+    fastqd.evolve(task, **SMALL | {"niches": centroids})
+    assert ("do not fit each other" in caplog.text) == misfit
+
+
+@pytest.mark.parametrize(("limit", "leaves"), [(0.5, False), (0.7, True)])
+def test_only_feasible_results_count_as_leaving_the_bounds(limit, leaves):
+    def function(x):
+        return x[0], [2 * x[0], x[1] if x[0] <= limit else -999], {"mass": x[0]}
+
+    task = Task(function, [(0, 1)] * 2, [(0, 1)] * 2, constraints={"mass": (None, limit)})
+    with warnings.catch_warnings(record=True, action="always") as warned:
+        run = fastqd.evolve(task, **SMALL)
+    for found in [str(w.message) for w in warned], [n.text for n in run._notices.values()]:
+        assert ["descriptor 0 ranged" in t and "-999" not in t for t in found] == [True] * leaves

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -290,3 +291,46 @@ def test_a_penalty_throws_neither_cma_mae_nor_the_colours():
     penalised = run(-1e6)
     assert penalised.fitness[penalised.fitness > -1e6].mean() > 1.2 * failing.fitness.mean()
     assert fastqd.plots.heatmap(penalised).images[0].norm.vmin > -10
+
+
+ORPHANS = """
+import multiprocessing, os, signal
+from concurrent.futures import ProcessPoolExecutor
+from fastqd.storage.atomic import exclusive
+
+with exclusive("run.npz"):
+    pool = ProcessPoolExecutor(1, multiprocessing.get_context("fork"))
+    open("orphan", "w").write(str(pool.submit(os.getpid).result()))
+    try:
+        exclusive("run.npz").__enter__()
+    except BlockingIOError:  # the fork has not let go of its parent's lock
+        os.kill(os.getpid(), signal.SIGKILL)
+    os._exit(1)
+"""
+
+
+@needs_linux
+def test_the_orphans_of_a_killed_run_do_not_hold_its_lock(folder):
+    status = subprocess.run([sys.executable, "-c", ORPHANS]).returncode
+    try:
+        with exclusive("run.npz"):
+            assert status == -9
+    finally:
+        os.kill(int((folder / "orphan").read_text()), 9)
+
+
+@needs_linux
+@pytest.mark.parametrize("refuses", [False, True])
+def test_on_macos_every_sync_flushes_the_drive(refuses, folder, monkeypatch):
+    def full_sync(handle, command):
+        flushed.append(os.readlink(f"/proc/self/fd/{handle}").rpartition(".")[2])
+        if refuses:
+            raise OSError(errno.ENOTSUP, "not supported")
+
+    flushed, plain = [], []
+    monkeypatch.setattr(atomic, "sys", SimpleNamespace(platform="darwin"))
+    monkeypatch.setattr("fcntl.F_FULLFSYNC", 51, raising=False)
+    monkeypatch.setattr("fcntl.fcntl", full_sync)
+    monkeypatch.setattr(os, "fsync", plain.append)
+    fastqd.evolve("arm", out="run.npz", keep_trials=True, **SMALL)
+    assert "tmp" in flushed and len(plain) == refuses * len(flushed)

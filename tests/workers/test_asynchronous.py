@@ -4,7 +4,7 @@ import os
 import sys
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -102,3 +102,29 @@ def test_a_notice_when_workers_mostly_wait_for_a_batch(asynchronous, caplog, mon
         options = SMALL | {"asynchronous": asynchronous, "executor": pool, "evaluations": 60}
         fastqd.evolve(small_task(function), **options)
     assert caplog.text.count("With asynchronous=True") == (not asynchronous)
+
+
+class Opaque(Executor):
+    """It has four threads, and does not say so."""
+
+    def __init__(self):
+        self.threads, self.futures, self.most = ThreadPoolExecutor(4), [], 0
+
+    def submit(self, *call):
+        self.futures.append(self.threads.submit(*call))
+        self.most = max(self.most, sum(not future.done() for future in self.futures))
+        return self.futures[-1]
+
+
+@pytest.mark.parametrize("workers", [None, 4])
+def test_the_width_of_an_executor_can_be_stated_and_is_asked_for(workers, caplog):
+    task, executor = small_task(lambda x: time.sleep(0.005) or bowl(x)), Opaque()
+    with executor.threads:
+        fastqd.evolve(task, executor=executor, workers=workers, evaluations=60, **SMALL)
+    assert (executor.most <= 4) == bool(workers) != ("Give that number as workers" in caplog.text)
+
+
+@pytest.mark.parametrize("workers", [None, 1])
+def test_a_notice_when_no_workers_are_given(workers, caplog):
+    fastqd.evolve(small_task(), workers=workers, evaluations=30, **SMALL)
+    assert ("one solution at a time" in caplog.text) == (workers is None)

@@ -145,7 +145,28 @@ def test_an_object_that_kills_its_worker_is_shown(dask):
     assert run.failures["dead_worker"]["solution"] == "fatal"
 
 
-def test_a_cluster_that_adapts_grows():
+def test_an_asynchronous_run_blames_only_the_killer():
+    def function(x):
+        time.sleep(0.1 if x[0] == 0.25 else 0.3)
+        return os._exit(1) if x[0] == 0.25 else (x[0], x[:2])
+
+    local = {"threads_per_worker": 2, "host": "127.0.0.1", "dashboard_address": None}
+    # After that timeout, a local cluster gives up a worker that happens to be restarting.
+    config = {"scheduler.allowed-failures": 0, "deploy.lost-worker-timeout": "1h"}
+    config = {f"distributed.{key}": value for key, value in config.items()}
+    options = SETTINGS | {"evaluations": 3, "initial": [[x] * 4 for x in (0.125, 0.25, 0.5)]}
+    with (
+        pytest.importorskip("dask").config.set(config),
+        distributed.LocalCluster(n_workers=1, **local) as one,
+        distributed.Client(one) as client,
+        pytest.warns(UserWarning, match="1 of 3 evaluations killed a worker"),
+    ):
+        run = fastqd.evolve(small_task(function), executor=client, asynchronous=True, **options)
+    assert run.failures["dead_worker"]["solution"] == [0.25] * 4
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_a_cluster_that_adapts_grows(asynchronous):
     local = {
         "n_workers": 0,
         "threads_per_worker": 1,
@@ -153,10 +174,19 @@ def test_a_cluster_that_adapts_grows():
         "dashboard_address": None,
     }
     with distributed.LocalCluster(**local) as adaptive, distributed.Client(adaptive) as client:
-        adaptive.adapt(minimum=0, maximum=8)
+        adaptive.adapt(minimum=0, maximum=3)
         task = small_task(lambda x: (time.sleep(0.1) or os.getpid(), x[:2]))
+        options = SETTINGS | {
+            "evaluations": 300,
+            "niches": (99, 99),
+            "batch_size": 10 if asynchronous else 100,
+        }
         archive = fastqd.evolve(
-            task, executor=client, **SETTINGS | {"evaluations": 200, "niches": (99, 99)}
+            task,
+            executor=client,
+            asynchronous=asynchronous,
+            callback=lambda run: len(set(run.archive.fitness)) > 1,
+            **options,
         ).archive
     assert len(set(archive.fitness)) > 1
 

@@ -2,7 +2,7 @@ import math
 from dataclasses import dataclass, replace
 
 from ...state.records import Sizes
-from ..base import MOST_FOR_COVARIANCE, Operator, Part, option
+from ..base import MOST_FOR_COVARIANCE, Operator, Part, Unset, option
 from .emitters import Emitters, learn, vary
 
 _OFFSPRING_PER_EMITTER = 36
@@ -26,7 +26,7 @@ class CMAMAE(Operator):
         separable: Learn only the diagonal of the covariance, for thousands of genes.
     """
 
-    sigma: float = option(0.05, "the step", least=1e-10, most=100)
+    sigma: float = option(Unset(0.05), "the step", least=1e-10, most=100)
     emitters: int | None = option(None, "emitters that share a batch")
     learning_rate: float = option(0.01, "of the thresholds; 1 is CMA-ME", most=1)
     threshold_floor: float | None = option(

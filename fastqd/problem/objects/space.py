@@ -35,6 +35,7 @@ class ObjectSpace(Space):
     objects: Objects = AS_SAVED
     store: Store = field(default_factory=Store)
     are_numbers, holds = False, "Objects"
+    larger_steps = "a mutate that changes more"
     own_columns = COLUMN, FORMAT_COLUMN
 
     def with_store(self, store: Store) -> "ObjectSpace":

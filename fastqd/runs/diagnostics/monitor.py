@@ -88,6 +88,9 @@ class Monitor:
     def give_up_if_hopeless(self, total: int) -> None:
         """What failed before a resume may have been mended since."""
         search, (evaluations, not_by_nan) = self._search, self._before
+        if (maker := search.maker) and maker.failed_children >= _HOPELESS:
+            why = maker.first_error.rstrip() or "Each ran out of time, or killed its worker."
+            raise RuntimeError(f"all {maker.failed_children:,} mutations failed:\n{why}")
         if not search.causes or (search.counters.elites and not search.has_only_known):
             return
         made = search.evaluations - evaluations

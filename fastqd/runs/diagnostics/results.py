@@ -10,6 +10,7 @@ from ... import checks
 from ...evaluation.results import CAUSES
 from ...problem.genotypes import beyond, to_solutions
 from ...problem.problem import Problem
+from ...problem.space import Space
 from ...search import snapshot
 from ...search.extension import Arrays, Extension, Notice, ranges_text
 from ...search.search import Search
@@ -30,7 +31,10 @@ def failures(problem: Problem, arrays: Arrays) -> dict[str, dict[str, Any]]:
 
 
 def of_search(search: Search) -> dict[str, Notice]:
-    return notices(search.problem, search.extensions, snapshot.glance(search))
+    arrays = snapshot.glance(search)
+    if search.problem.constraints:  # as in a file, where NaN marks a parent that is no elite
+        arrays["fitness"] = np.where(search.elite_slots(), 0.0, np.nan)
+    return notices(search.problem, search.extensions, arrays)
 
 
 def notices(problem: Problem, extensions: Sequence[Extension], arrays: Arrays) -> dict[str, Notice]:
@@ -47,20 +51,24 @@ def notices(problem: Problem, extensions: Sequence[Extension], arrays: Arrays) -
         found = {"empty": Notice(f"the archive is empty: {why}", waits=True)} | found
 
     space = problem.descriptors
-    seen = problem.allowed(arrays["descriptor_range"].T)
+    if problem.constraints:  # an infeasible result may have any descriptors
+        kept = arrays["descriptors"][~np.isnan(arrays["fitness"])]
+        ends = [end.reduce(kept, initial=np.nan) for end in (np.fmin, np.fmax)]
+        arrays = arrays | {"descriptor_range": np.column_stack(ends)}
+    seen = arrays["descriptor_range"].T
     outside = beyond(seen, arrays["descriptor_bounds"], space.logs).any(axis=0)
     outside &= ~np.isnan(space.bounds[:, 0]) & (arrays["counters_elites"] > 0)
     if outside.any():
         text = "descriptors left descriptor_bounds and went to the nearest niche"
         found["range"] = Notice(f"{text}: {ranges_text(space, outside, arrays)}")
-    if stall := _stall_text(arrays):
+    if stall := _stall_text(arrays, problem.genes):
         found["stalled"] = Notice(stall, False)
     for extension in extensions:
         found |= extension.notices(arrays)
     return found
 
 
-def _stall_text(arrays: Arrays) -> str | None:
+def _stall_text(arrays: Arrays, genes: Space) -> str | None:
     """If nothing has entered a nearly empty archive for most of the run."""
     history, made = arrays["history"], int(arrays["counters_evaluations"])
     if made < _FEWEST_TO_STALL or len(history) < _FEWEST_BATCHES:
@@ -72,10 +80,11 @@ def _stall_text(arrays: Arrays) -> str | None:
     elites, niches = int(last[1]), len(arrays["centroids"])
     if not 0 < 2 * elites < niches or (early[1:3] != last[1:3]).any():
         return None
+    ways = [f"more {'random ' * genes.can_sample}starts (initial)", genes.larger_steps]
     return (
         f"the search has stalled: nothing has entered the archive for {made - int(early[0]):,} "
         f"evaluations, and only {elites:,} of {niches:,} niches are filled. If more can be "
-        "reached, try more random starts (initial), larger steps (operator='iso'), or more niches."
+        f"reached, try {', '.join(filter(None, ways))}, or more niches."
     )
 
 

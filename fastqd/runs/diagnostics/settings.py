@@ -1,9 +1,11 @@
 """Notices about arguments that are allowed, but are probably not what was meant."""
 
 import math
+from concurrent.futures import Executor
 
 import numpy as np
 
+from ... import checks
 from ...niches.niches import Niches
 from ...search.blueprint import Blueprint
 from . import advise
@@ -24,13 +26,16 @@ def on_settings(blueprint: Blueprint) -> None:
 
 
 def on_centroids(niches: Niches) -> None:
-    low, high = np.array([(column.min(), column.max()) for column in niches.unit.T]).T
-    misfit = (low < -1) | (high > 2) | ((high - low < 0.1) & (high > low) & (len(niches) > 10))
+    # Centroids may well crowd where the results are, but hardly fill just the unit cube by chance.
+    least, most = np.array([(column.min(), column.max()) for column in niches.centroids.T]).T
+    low, high = niches.to_unit(np.array([least, most]))
+    unscaled = len(niches) > 10 and ((least >= 0) & (most <= 1) & (most - least > 0.5)).all()
+    misfit = (low < -1) | (high > 2) | ((high - low < 0.1) & unscaled)
     for j in np.flatnonzero(misfit)[:1]:
-        column, (start, stop) = niches.centroids[:, j], niches.bounds[j]
+        start, stop = niches.bounds[j]
         advise(
             f"the centroids and descriptor_bounds do not fit each other: along descriptor {j} they "
-            f"run from {column.min():g} to {column.max():g}, and the bounds from {start:g} to "
+            f"run from {least[j]:g} to {most[j]:g}, and the bounds from {start:g} to "
             f"{stop:g}. Centroids must be in the descriptors' own units."
         )
 
@@ -47,6 +52,13 @@ def on_resuming(
         advise(f"nothing was evaluated, as {out} already holds {made:,} evaluations.")
 
 
+def on_other_sigma(sigma: float) -> None:
+    advise(
+        f"sigma={sigma} is not used, as what is resumed was begun with the default step for Normal "
+        "genes, and goes on with that. To use it, save under another name."
+    )
+
+
 def on_other_known() -> None:
     advise(
         "known is only taken when a run starts, and differs from what this one started with, so "
@@ -54,14 +66,36 @@ def on_other_known() -> None:
     )
 
 
-def on_budget(evaluations: int, niches: int, batch_size: int) -> None:
-    """The defaults are the paper's, for 100,000 evaluations."""
+def on_workers(workers: int, executor: Executor | None, asynchronous: bool) -> None:
+    """`workers` is what `check_workers` chose for a user who did not say."""
+    if not workers:
+        advise(
+            f"fastqd cannot tell how many evaluations a {type(executor).__name__} runs at once, "
+            "and may hand it hundreds before any result is in. Give that number as workers."
+        )
+    elif asynchronous and workers == 1 and executor is None:
+        advise(
+            "asynchronous=True still evaluates one solution at a time, as there is one worker. "
+            "Give workers (--workers) or an executor."
+        )
+
+
+def on_callback(returned: object, evaluations: int) -> None:
+    if not isinstance(returned, bool | np.bool_):
+        advise(
+            f"the callback ended the run after {evaluations:,} evaluations, as it returned "
+            f"{checks.short(returned)}, which counts as true. To go on, return None or False."
+        )
+
+
+def on_budget(evaluations: int, niches: int, batch_size: int, samples: bool) -> None:
+    """The defaults are the paper's, for 100,000 evaluations. `samples` says if starts are drawn."""
     better = []
     if niches == _DEFAULT_NICHES > evaluations:
         better.append(f"niches={max(evaluations // 10, 1)}")
     if batch_size == _DEFAULT_BATCH and evaluations < _FEWEST_BATCHES * batch_size:
         size = max(math.isqrt(evaluations) // 2, 4)
-        better += [f"batch_size={size}", f"initial={max(evaluations // 10, size)}"]
+        better += [f"batch_size={size}"] + [f"initial={max(evaluations // 10, size)}"] * samples
     if better:
         advise(
             f"{evaluations:,} evaluations are few for {niches:,} niches and batches of "
