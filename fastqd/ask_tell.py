@@ -4,6 +4,7 @@ import dataclasses
 import os
 import threading
 import time
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +21,7 @@ from .operators.names import OperatorLike
 from .problem.declarations import BoundsLike, genes_of
 from .problem.genotypes import element_of, to_genotypes
 from .problem.objects.declaration import Objects
-from .problem.problem import Constraints, Problem, stated
+from .problem.problem import FRONT_SIZE, Constraints, Problem, stated
 from .problem.space import Space
 from .runs import diagnostics
 from .runs.diagnostics.results import of_search
@@ -72,9 +73,12 @@ class MapElites:
         noisy: bool = False,
         resample: float | None = None,
         keep_trials: bool = False,
+        objectives: Mapping[str, str] | None = None,
+        front_size: int = FRONT_SIZE,
     ) -> None:
+        problem = stated(bounds, descriptor_bounds, minimize, constraints, noisy, objectives)
         self._begin(
-            stated(bounds, descriptor_bounds, minimize, constraints, noisy).resampled(resample),
+            problem.resampled(resample).with_fronts_of(front_size),
             operator=operator,
             niches=niches,
             batch_size=batch_size,
@@ -176,12 +180,12 @@ class MapElites:
         """
         with self._lock:
             search, returned = self._search, (fitness, descriptors, info)
-            genes, space = search.problem.genes, search.problem.descriptors
+            genes = search.problem.genes
             if search.batch.gathers:
                 search.sort_waiting()
             if solutions is not None:
                 solutions = matrix(solutions, genes, "solutions", may_be_one=True)
-                self._tell_these(solutions, read_many(returned, len(solutions), space))
+                self._tell_these(solutions, read_many(returned, len(solutions), search.problem))
                 return
             numbers = search.waiting_numbers()
             if not len(numbers):
@@ -191,12 +195,12 @@ class MapElites:
             if (
                 self._passed_over
                 and self._asked is not None
-                and np.size(fitness) == len(self._asked)
+                and len(np.atleast_1d(fitness)) == len(self._asked)
             ):
-                told = read_many(returned, len(self._asked), space)
+                told = read_many(returned, len(self._asked), search.problem)
                 self._tell_these(self._asked, told)
                 return
-            results = read_many(returned, len(numbers), space)
+            results = read_many(returned, len(numbers), search.problem)
             if search.accepts_in_one_step(results):
                 search.accept(numbers, results)
             else:
@@ -274,7 +278,7 @@ class MapElites:
                 )
                 raise ValueError(f"trial {number} is not open: it {state}")
             seconds = time.monotonic() - self._suggested_at.get(number, np.nan)
-            results = read_one((fitness, descriptor, info), search.problem.descriptors, seconds)
+            results = read_one((fitness, descriptor, info), search.problem, seconds)
             numbers, genotype = np.array([number]), None
             if solution is not None:
                 given = single(solution, genes, "solution")

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from .containers.fronts import FrontArchive
 from .containers.noisy import NoisyArchive
 from .containers.plain import PlainArchive
 from .features.constraints import Constraints
@@ -41,6 +42,8 @@ def blueprint_for(problem: Problem, operator: Any, sizes: Sizes, settings: Setti
 
 
 def _container(problem: Problem, limits: Limits) -> Container:
+    if problem.objectives:
+        return FrontArchive(problem)
     if problem.noisy and problem.resample != 0:
         return NoisyArchive(problem, limits)
     return PlainArchive()

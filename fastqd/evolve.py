@@ -10,6 +10,7 @@ from typing import Any
 from . import checks
 from .interrupts import Interrupts
 from .operators.names import DEFAULT, OperatorLike
+from .problem.problem import FRONT_SIZE
 from .runs.checkpoints import Checkpoints
 from .runs.diagnostics import report
 from .runs.diagnostics import settings as advice
@@ -49,6 +50,7 @@ def evolve(
     asynchronous: bool = False,
     keep_trials: bool = False,
     known: Any = None,
+    front_size: int = FRONT_SIZE,
 ) -> Result:
     """Illuminate a task with MAP-Elites. The defaults are the paper's settings.
 
@@ -81,8 +83,9 @@ def evolve(
         keep_trials: Keep every evaluation, as `Result.trials`.
         known: Solutions with their results, as a run, a table, a file or a list of those. They
             enter the archive and teach the operator, and do not count as evaluations.
+        front_size: The most elites in a niche, for a task with `objectives`.
     """
-    problem = problem_of(task, timeout, catch).resampled(resample)
+    problem = problem_of(task, timeout, catch).resampled(resample).with_fronts_of(front_size)
     total = checks.count(evaluations, "evaluations", most=checks.MAX_EVALUATIONS)
     marks = [checks.count(mark, "metrics_at") for mark in checks.listed(metrics_at)]
     if marks:

@@ -213,8 +213,7 @@ class Mixture(RuleBasedStateMachine):
             else:
                 twin._passed_over = False
                 results = self.asked(twin)[1][:left]
-                space = twin._search.problem.descriptors
-                told = read_many([*zip(*results, strict=True)], len(results), space)
+                told = read_many([*zip(*results, strict=True)], len(results), twin._search.problem)
                 twin._search.accept(twin._search.waiting_numbers()[: len(results)], told)
         self.load()
         assert sorted(path.name for path in self.path.parent.iterdir()) == ["run.npz"]

@@ -46,7 +46,7 @@ class PlainArchive(Container):
 
     def rebuild(self) -> None:
         elites, batch, count = self.elites, self.batch, self.counters.elites
-        filled, elites.bars[:] = elites.niches[:count], -np.inf
+        filled, elites.bars[:], self.counters.niches = elites.niches[:count], -np.inf, count
         elites.bars[filled], self.own.slots[filled] = elites.scores[:count], np.arange(count)
         batch.slots[: batch.told] = self.own.slots[batch.niches[: batch.told].clip(0)]
 
@@ -129,6 +129,7 @@ def _place(own: Cells, counters: Counters, elites: Elites, batch: Batch, i: int)
     niche, outcome = batch.niches[i], REPLACED
     if elites.bars[niche] == -np.inf:
         own.slots[niche], outcome = open_slot(counters, elites, niche), ADDED
+        counters.niches += 1
     slot = own.slots[niche]
     batch.outcomes[i], batch.slots[i], elites.bars[niche] = outcome, slot, batch.fitness[i]
     fill_slot(elites, slot, batch, i)

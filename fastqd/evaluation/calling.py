@@ -78,7 +78,7 @@ def _made_first(problem: Problem, function: Any, orders: Orders, cursor: Any) ->
                 start = row + 1
         yield from together(orders[start:])
 
-    with Maker(problem.genes, problem.descriptors, orders) as maker:  # type: ignore[arg-type]
+    with Maker(problem, orders) as maker:
         each = _one_by_one(problem, in_turn, orders, range(len(orders)), orders.seeds, cursor)
         done = 0
         for piece in between_failures() if problem.vectorized else each:
@@ -96,7 +96,7 @@ def _all_at_once(
     except BaseException as error:
         results = _caught(problem, error, rows)
     else:
-        results = read_many(returned, len(rows), problem.descriptors)
+        results = read_many(returned, len(rows), problem)
     if len(results.fitness) < len(rows):  # only those that raise by themselves have failed
         for one in (slice(i, i + 1) for i in range(len(rows))):
             alone = rows[one], given_as, solutions[one], None if seeds is None else seeds[one]
@@ -150,7 +150,7 @@ def _row_loop(
     pauses: bool,
 ) -> Iterator[Results]:
     """Yield what has been collected after each `PAUSE`, and before each failure."""
-    collected = Collector(problem.descriptors, lambda i: _note(problem, rows[i : i + 1]))
+    collected = Collector(problem, lambda i: _note(problem, rows[i : i + 1]))
     numbered, due = enumerate(arguments), time.monotonic() + PAUSE
     while True:
         event, value = collected.form.loop(call, numbered, cursor, collected.rows, pauses and due)

@@ -15,9 +15,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..problem.info import UNCHANGEABLE, size_of
+from ..problem.objectives import Objectives
+from ..problem.problem import Problem
 from ..problem.space import Space
 from .results import Results
-from .returns import REALS, category_index, values_of, with_info
+from .returns import REALS, apart, category_index, values_of, with_info
 
 PLAIN = REALS | {int}
 _MOST_HELD = 10_000  # numbers in a value of the info, if its row is to wait for others
@@ -67,16 +69,16 @@ class Collector:
         taken: The number of rows that have been handed on.
     """
 
-    def __init__(self, space: Space, note_on: Callable[[int], str]) -> None:
+    def __init__(self, problem: Problem, note_on: Callable[[int], str]) -> None:
         """`note_on(row)` is added to the error about a wrong return."""
-        self._space, self._note_on = space, note_on
+        self._problem, self._space, self._note_on = problem, problem.descriptors, note_on
         self.rows: list[Any] = []
-        self.form, self.taken = _latest(space)[0], 0
+        self.form, self.taken = _latest(self._space)[0], 0
 
     def add(self, returned: Any) -> Iterator[Results]:
         """Add a return of any form. The earlier rows are yielded if it cannot join them."""
         try:
-            numbers, info = values_of(returned, self._space)
+            numbers, info = values_of(returned, self._problem)
         except ValueError as error:
             yield from self.take()
             error.add_note(self._note_on(self.taken))
@@ -85,7 +87,8 @@ class Collector:
             if tuple(info) != self.form.keys:
                 yield from self.take()
             kinds = tuple(map(type, (returned, *returned)))
-            self.form = _latest(self._space)[0] = _form(self._space, kinds, tuple(info))
+            self.form = _form(self._space, self._problem.objectives, kinds, tuple(info))
+            _latest(self._space)[0] = self.form
         packed, keys = struct.pack(f"{len(numbers)}d", *numbers), self.form.keys
         self.rows.append((packed, *map(info.get, keys)) if keys else packed)
         if any(getattr(value, "size", 1) > _MOST_HELD for value in info.values()):
@@ -103,7 +106,7 @@ class Collector:
         keys, count = self.form.keys, len(rows)
         packed, *info = zip(*rows, strict=True) if keys else [rows]
         numbers = np.ndarray((count, len(packed[0]) // 8), float, bytearray().join(packed))
-        results = Results(numbers[:, 0], numbers[:, 1:])
+        results = Results(*apart(numbers, self._problem))
         try:
             results = with_info(results, dict(zip(keys, info, strict=True))) if keys else results
         except ValueError as error:
@@ -114,7 +117,9 @@ class Collector:
 
 
 @functools.lru_cache(maxsize=64)
-def _form(space: Space, kinds: tuple[type, ...], keys: tuple[str, ...]) -> Form:
+def _form(
+    space: Space, objectives: Objectives | None, kinds: tuple[type, ...], keys: tuple[str, ...]
+) -> Form:
     """The form of a return. `kinds` are its type, and then those of its parts.
 
     For a number and a list of two, the code that goes into `_LOOP` is:
@@ -126,20 +131,22 @@ def _form(space: Space, kinds: tuple[type, ...], keys: tuple[str, ...]) -> Form:
     """
     outer, *parts = kinds
     descriptor, info = [f"d{j}" for j in range(len(space))], [f"i{k}" for k in range(len(keys))]
-    tests = [f"type(p{at}) is not kind{at}" for at in range(1, len(parts))]
+    fitness = [f"f{j}" for j in range(len(objectives))] if objectives else ["p0"]
+    tests = [f"type(p{at}) is not kind{at}" for at in range(not objectives, len(parts))]
     number = "{0} if type({0}) is usual or type({0}) in PLAIN else refuse({0})"
-    numbers = list(map(number.format, ["p0", *descriptor]))
+    numbers = list(map(number.format, [*fitness, *descriptor]))
     for j in space.choices:
-        numbers[1 + j] = f"category_index(d{j}, {j}, space)"
+        numbers[len(fitness) + j] = f"category_index(d{j}, {j}, space)"
     place, layout = _unpacking("p1", parts[1], descriptor, space.names or ()), f"{len(numbers)}d"
     if parts[1] is np.ndarray and not space.choices:
         place = [f"if p1.size != {len(space)}: refuse(p1)"]
-        numbers[1:] = ["(p1 if p1.dtype is FLOAT else floats(p1)).tobytes()"]
-        layout = f"d{8 * len(space)}s"
+        numbers[len(fitness) :] = ["(p1 if p1.dtype is FLOAT else floats(p1)).tobytes()"]
+        layout = f"{len(fitness)}d{8 * len(space)}s"
     others = [f", {v} if type({v}) in UNCHANGEABLE else copied({v})" for v in info]
     lines = [
         f"{', '.join(f'p{at}' for at in range(len(parts)))} = returned",
         f"if type(returned) is not outer or {' or '.join(tests)}: refuse(returned)",
+        *(_unpacking("p0", parts[0], fitness, objectives.names) if objectives else ()),
         *place,
         *(_unpacking("p2", parts[2], info, keys) if parts[2:] not in ([], [type(None)]) else ()),
     ]

@@ -13,7 +13,6 @@ from ..problem.objects.orders import Orders
 from ..problem.objects.space import ObjectSpace
 from ..problem.objects.stored_forms import Unstorable
 from ..problem.problem import Problem
-from ..problem.space import Space
 from ..problem.store import LARGEST
 from .returns import BadReturn
 
@@ -45,14 +44,17 @@ class Parent:
         self._solution = value
 
     @property
-    def fitness(self) -> float:
-        return self._maker.orders.recipes.fitness.item(self._at)
+    def fitness(self) -> Any:
+        fitness, objectives = self._maker.orders.recipes.fitness, self._maker.problem.objectives
+        if not objectives:
+            return fitness.item(self._at)
+        return Descriptor.of(fitness[divmod(self._at, 2)], objectives.space)
 
     @property
     def descriptor(self) -> Descriptor:
         if self._descriptor is _UNREAD:
             values = self._maker.orders.recipes.descriptors[divmod(self._at, 2)]
-            self._descriptor = Descriptor.of(values, self._maker.descriptors)
+            self._descriptor = Descriptor.of(values, self._maker.problem.descriptors)
         return self._descriptor
 
     @property
@@ -111,8 +113,10 @@ _spare: list[tuple[_Generator, Any]] = []
 class Maker:
     """Makes the solutions that some orders lack, and writes them there. Use it in `with`."""
 
-    def __init__(self, genes: ObjectSpace, descriptors: Space, orders: Orders) -> None:
-        self.orders, self.descriptors, self.restored = orders, descriptors, genes.restored
+    def __init__(self, problem: Problem, orders: Orders) -> None:
+        genes = problem.genes
+        assert isinstance(genes, ObjectSpace)
+        self.orders, self.problem, self.restored = orders, problem, genes.restored
         self._genes, self._solutions = genes, orders.solutions
         self._mutate, self._sample = genes.objects.mutate, genes.objects.sample
         self._keeps_texts = genes.objects.encode is None
@@ -168,6 +172,6 @@ class Maker:
 
 def first_made(problem: Problem, orders: Orders) -> bytes | None:
     """None if that raises. The evaluation then meets the error again, and reports it."""
-    with contextlib.suppress(Exception), Maker(problem.genes, problem.descriptors, orders) as maker:  # type: ignore[arg-type]
+    with contextlib.suppress(Exception), Maker(problem, orders) as maker:
         maker.solution(0)
     return orders.solutions[0]

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+from collections.abc import Sized
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,7 +36,7 @@ class Trials(NamedTuple):
 class Results(NamedTuple):
     """Of m evaluations, as the function gave them."""
 
-    fitness: Floats
+    fitness: Floats  # (m,); with k objectives (m, k), unless all failed
     descriptors: Floats
     info: Columns | None = None
     cause: str | None = None  # why all of them failed, if not by returning NaN
@@ -45,8 +46,16 @@ class Results(NamedTuple):
     repeats: np.ndarray | None = None  # for each row that is a mean its `Repeats`, or else None
 
     def valid(self) -> np.ndarray:
-        valid, finite = np.isfinite(self.fitness), np.isfinite(self.descriptors)
+        valid: Any = np.isfinite(self.fitness)
+        finite = np.isfinite(self.descriptors)
+        valid = valid if valid.ndim == 1 else valid.all(axis=1)
         return valid if np.count_nonzero(finite) == finite.size else valid & finite.all(axis=1)
+
+    def fitness_for(self, objectives: Sized | None) -> Floats:
+        """Return the fitness with a column for each objective, if there are several."""
+        if objectives and self.fitness.ndim == 1:
+            return np.full((len(self.fitness), len(objectives)), np.nan)
+        return self.fitness
 
     def copy(self) -> "Results":
         """For keeping while the function is called again, as it may reuse its arrays."""

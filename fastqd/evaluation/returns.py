@@ -7,7 +7,7 @@ category as its value, and the results hold its index.
 import contextlib
 import math
 import reprlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from operator import attrgetter, itemgetter
 from typing import Any
 
@@ -17,6 +17,7 @@ from .. import checks
 from ..compiled.arrays import Floats
 from ..problem.indices import is_marked
 from ..problem.info import as_mapping, check_room, checked_value, column_of, size_of
+from ..problem.problem import Problem
 from ..problem.space import Space, check_keys
 from .results import Results, failed
 
@@ -29,41 +30,48 @@ class BadReturn(ValueError):
     """A user's function returned something of the wrong form."""
 
 
-def read_one(returned: Any, space: Space, seconds: float = math.nan) -> Results:
+def read_one(returned: Any, problem: Problem, seconds: float = math.nan) -> Results:
     """The result of one solution, as one row."""
-    numbers, info = values_of(returned, space)
+    numbers, info = values_of(returned, problem)
     row, columns = np.array([numbers]), {k: column_of(k, [value]) for k, value in info.items()}
-    return Results(row[:, 0], row[:, 1:], columns or None, seconds=np.array([seconds]))
+    return Results(*apart(row, problem), columns or None, seconds=np.array([seconds]))
 
 
-def values_of(returned: Any, space: Space) -> tuple[list[float], dict[str, Any]]:
+def apart(numbers: Floats, problem: Problem) -> tuple[Floats, Floats]:
+    """The fitness and the descriptors of rows from `values_of`."""
+    count = len(problem.objectives) if problem.objectives else 1
+    return numbers[:, :count] if problem.objectives else numbers[:, 0], numbers[:, count:]
+
+
+def values_of(returned: Any, problem: Problem) -> tuple[list[float], dict[str, Any]]:
     """The fitness and then the descriptor of one solution, and a checked copy of its info."""
     if _is_failure(returned):
-        return [math.nan] * (1 + len(space)), {}
-    fitness, descriptor = _arrays(returned, None, space)
-    numbers = [fitness.item(), *descriptor.ravel().tolist()]
+        return [math.nan] * ((len(problem.objectives or ()) or 1) + len(problem.descriptors)), {}
+    fitness, descriptor = _arrays(returned, None, problem)
+    numbers = [*fitness.ravel().tolist(), *descriptor.ravel().tolist()]
     if len(returned) < 3 or returned[2] is None or not all(map(math.isfinite, numbers)):
         return numbers, {}
     return numbers, {k: checked_value(k, value) for k, value in as_mapping(returned[2]).items()}
 
 
-def read_many(returned: Any, rows: int, space: Space) -> Results:
+def read_many(returned: Any, rows: int, problem: Problem) -> Results:
     """The results of a batch, given by columns or by rows. The arrays may be the caller's own."""
-    width = len(space.bounds)
+    space, objectives = problem.descriptors, problem.objectives
+    width, shape = len(space.bounds), (rows, len(objectives.names)) if objectives else (rows,)
     if (
         type(returned) is tuple
         and len(returned) in (2, 3)
         and type(fitness := returned[0]) is type(descriptors := returned[1]) is np.ndarray
         and fitness.dtype is descriptors.dtype is _FLOAT64
-        and (fitness.shape, descriptors.shape) == ((rows,), (rows, width))
+        and (fitness.shape, descriptors.shape) == (shape, (rows, width))
         and not space.choices
     ):
         results = Results(fitness, descriptors)  # the usual case, without a single call
     elif _is_failure(returned):
         return failed(width, rows=rows)
     else:
-        fitness, descriptors = _arrays(returned, rows, space)
-        results = Results(fitness.reshape(rows), descriptors.reshape(rows, width))
+        fitness, descriptors = _arrays(returned, rows, problem)
+        results = Results(fitness.reshape(shape), descriptors.reshape(rows, width))
     return results if len(returned) < 3 or returned[2] is None else with_info(results, returned[2])
 
 
@@ -75,7 +83,7 @@ def _is_failure(returned: Any) -> bool:
     return False
 
 
-def _arrays(returned: Any, rows: int | None, space: Space) -> tuple[Floats, Floats]:
+def _arrays(returned: Any, rows: int | None, problem: Problem) -> tuple[Floats, Floats]:
     """The fitness and the descriptors of so many rows, or with None of one solution."""
 
     def fits(array: Floats, width: int) -> bool:
@@ -83,32 +91,56 @@ def _arrays(returned: Any, rows: int | None, space: Space) -> tuple[Floats, Floa
             return array.size == width
         return array.shape == (rows, width) or (width == 1 and array.shape == (rows,))
 
-    width, hint = len(space), ""
+    space, objectives, hint = problem.descriptors, problem.objectives, ""
+    width, count = len(space), len(objectives) if objectives else 1
     if isinstance(returned, tuple | list) and len(returned) in (2, 3):
         with contextlib.suppress(TypeError):
-            fitness, given = _numbers(returned[0]), returned[1]
-            found = _descriptor(given, space) if rows is None else _batch(given, fitness, space)
-            if fits(fitness, 1) and fits(found, width):
+            if not objectives:
+                fitness = _numbers(_alone(returned[0], rows))
+            elif rows is None:
+                fitness = _descriptor(returned[0], objectives.space)
+            else:
+                fitness = _batch(returned[0], None, objectives.space)
+            # NaN where any objective is. A failed row's descriptor may be anything.
+            total = abs(fitness).max(axis=-1, initial=0) if objectives and fitness.ndim else fitness
+            if rows is None and fits(fitness, count) and not np.isfinite(total).all():
+                return fitness, np.full(width, np.nan)
+            given = returned[1]
+            found = _descriptor(given, space) if rows is None else _batch(given, total, space)
+            if fits(fitness, count) and fits(found, width):
                 return fitness, found
             is_table = rows is None or (fitness.ndim == 2 and rows in fitness.shape)
-            if fits(found, 1) and fits(fitness, width):
+            if fits(found, count) and fits(fitness, width):
                 hint = " The two seem to be swapped."
-            elif is_table and fitness.size > (rows or 1):
-                raise BadReturn(
-                    f"a solution has one fitness, but got {_describe(returned[0])}. To weigh two "
-                    "aims, return one as the fitness and the other as a further descriptor: the "
-                    "archive then holds the best solution for each value of the second."
-                )
-    expected = f"(fitness, descriptors) of shapes ({rows},) and ({rows}, {width})"
+            elif not objectives and is_table and fitness.size > (rows or 1):
+                raise _several(returned[0])
+    shape = f"({rows}, {count})" if objectives else f"({rows},)"
+    expected = f"(fitness, descriptors) of shapes {shape} and ({rows}, {width})"
     if rows is None:
-        expected = f"(fitness, descriptor): a number and a sequence of {width}"
+        first = f"the objectives [{checks.few(objectives.names)}]" if objectives else "a number"
+        expected = f"(fitness, descriptor): {first} and a sequence of {width}"
     is_tuple = isinstance(returned, tuple)
     got = f"({', '.join(map(_describe, returned))})" if is_tuple else _describe(returned)
     raise BadReturn(f"expected {expected}, but got {got}.{hint}")
 
 
+def _alone(fitness: Any, rows: int | None) -> Any:
+    """Refuse a mapping, or a list of them, where there are no objectives."""
+    first = fitness[0] if rows and type(fitness) in (list, tuple) and fitness else fitness
+    if isinstance(first, Mapping):
+        raise _several(first)
+    return fitness
+
+
+def _several(fitness: Any) -> BadReturn:
+    return BadReturn(
+        f"a solution has one fitness, but got {_describe(fitness)}. For several, name them in the "
+        "task, as in objectives={'lift': 'max', 'drag': 'min'}."
+    )
+
+
 def _descriptor(given: Any, space: Space) -> Floats:
-    """The descriptor of one solution."""
+    """The descriptor of one solution, or its objectives."""
     values = _by_name(given, space)
     if not space.choices or is_marked(given):
         return _numbers(values or given)
@@ -122,8 +154,8 @@ def _descriptor(given: Any, space: Space) -> Floats:
     return _numbers(values)
 
 
-def _batch(given: Any, fitness: Floats, space: Space) -> Floats:
-    """The descriptors of a batch. That of a failed row may be anything."""
+def _batch(given: Any, fitness: Floats | None, space: Space) -> Floats:
+    """The descriptors of a batch, or with no `fitness` its objectives. A failed row has any."""
     by_row = type(given) in (list, tuple) and len(given) > 0
     columns = _by_name((by_row and _columns(given)) or given, space)
     if is_marked(given) or not (space.choices or (by_row and hasattr(given[0], "_fields"))):
@@ -133,8 +165,9 @@ def _batch(given: Any, fitness: Floats, space: Space) -> Floats:
             if not by_row:
                 raise
     if columns and len(set(map(len, columns := list(map(checks.listed, columns))))) > 1:
-        raise BadReturn("the descriptors differ in their number of rows")
+        raise BadReturn(f"the {space.unit}s differ in their number of rows")
     rows = list(zip(*columns, strict=True)) if columns else checks.listed(given)
+    fitness = np.zeros(len(rows)) if fitness is None else fitness
     if len(rows) != fitness.size:
         raise BadReturn(f"there are {fitness.size} fitness values, but {len(rows)} descriptors")
     for i, (value, row) in enumerate(zip(fitness.flat, rows, strict=True)):
@@ -213,7 +246,11 @@ def _by_name(descriptor: Any, space: Space) -> list[Any] | None:
     if not hasattr(descriptor, "keys"):
         return None
     if len(keys := descriptor.keys()) != len(space) or not all(map(keys.__contains__, space.names)):
-        check_keys(list(keys), space.names, "the descriptor")
+        check_keys(
+            list(keys),
+            space.names,
+            "the fitness" if space.unit == "objective" else "the descriptor",
+        )
     return [descriptor[name] for name in space.names]
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,8 @@ class Task:
         noisy: The function is called as `function(solution, seed)`, and elites are judged by
             their means.
         fitness_label: What pictures and summaries call the fitness.
+        objectives: Two to five names, each with "max" or "min". The fitness is then a mapping or a
+            sequence in that order, and a niche holds a Pareto front. `constraints` may name them.
     """
 
     def __init__(
@@ -57,6 +59,7 @@ class Task:
         constraints: Constraints | None = None,
         noisy: bool = False,
         fitness_label: str | None = None,
+        objectives: Mapping[str, str] | None = None,
     ) -> None:
         if not callable(function):
             raise TypeError(f"function must be callable, got {function!r}")
@@ -64,8 +67,9 @@ class Task:
             if not isinstance(text, str | None):
                 raise TypeError(f"{argument} must be text, got {text!r}")
         self.function = function
-        self._problem = stated(bounds, descriptor_bounds, minimize, constraints, noisy)
+        self._problem = stated(bounds, descriptor_bounds, minimize, constraints, noisy, objectives)
         if fitness_label:
+            self._problem.need_one_fitness("fitness_label")
             self._problem = dataclasses.replace(self._problem, labels={"fitness": fitness_label})
         self.vectorized = bool(vectorized)
         self.name = name or checks.name_of(function)
@@ -113,7 +117,7 @@ def _evaluate(problem: Problem, rows: Floats) -> tuple[Floats, Floats]:
     descriptors = np.vstack([piece.descriptors for piece in found])
     if problem.descriptors.choices:
         descriptors = marked_as_indices(descriptors)
-    return np.concatenate([piece.fitness for piece in found]), descriptors
+    return np.concatenate([piece.fitness_for(problem.objectives) for piece in found]), descriptors
 
 
 def describe(task: Task) -> Problem:

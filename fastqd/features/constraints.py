@@ -46,6 +46,8 @@ class Constraints(Feature):
         for owner, (key, (low, high)) in enumerate(self._declared.items()):
             if key in self._problem.required_info:
                 places = list(range(info_format.width)[info_format.words[key]])
+            elif (objectives := self._problem.objectives) and key in objectives.names:
+                places = [info_format.width + objectives.index(key)]
             else:
                 places = [-1 - self._problem.descriptor_names.index(key)]
             pair = [-math.inf if low is None else low, math.inf if high is None else high]

@@ -48,7 +48,8 @@ class ObjectSolutions(SolutionMaker):
     def __init__(self, problem: Problem) -> None:
         assert isinstance(problem.genes, ObjectSpace)
         self._genes, self._descriptors = problem.genes, problem.descriptors
-        self.own, self._has_bred = Parents(sign=problem.sign), False
+        self._objectives, self._has_bred = len(problem.objectives or ()), False
+        self.own = Parents(sign=problem.sign, fitness_word=self._objectives)
 
     def steps(self) -> dict[Stage, Step]:
         return {
@@ -61,7 +62,7 @@ class ObjectSolutions(SolutionMaker):
         self.own.starts = search.starts[: 0 if self._genes.can_sample else None]
 
     def on_info(self, info_format: InfoFormat) -> None:
-        self.own.fitness_word = info_format.width
+        self.own.fitness_word = info_format.width + self._objectives
 
     def obstacle(self, search: Core) -> str | None:
         counters = search.counters
@@ -78,11 +79,14 @@ class ObjectSolutions(SolutionMaker):
     def orders(self, search: Core, offspring: Offspring) -> Orders:
         store, info_format = search.store, search.info_format
         parents = np.array(store.found(offspring["objects_genotypes"]), object).reshape(-1, 2)
-        info = offspring["objects_info"][..., : info_format.width]
+        info, words = np.split(offspring["objects_info"], [info_format.width], axis=-1)
+        fitness = (
+            words[..., : self._objectives] if self._objectives else offspring["objects_fitness"]
+        )
         recipes = Recipes(
             offspring["objects_words"],
             parents,
-            offspring["objects_fitness"],
+            fitness,
             offspring["objects_descriptors"],
             info,
         )
@@ -101,7 +105,7 @@ class ObjectSolutions(SolutionMaker):
         orders = self.orders(search, offspring)
         unmade = [row for row, each in enumerate(orders.solutions) if each is None]
         try:
-            with Maker(self._genes, self._descriptors, orders) as maker:
+            with Maker(search.problem, orders) as maker:
                 for row in unmade:
                     maker.solution(row)
         finally:  # those that were made may have been costly

@@ -1,6 +1,5 @@
 """`keep_trials`: a table of every evaluation, in the order in which the results came."""
 
-import json
 import warnings
 from collections.abc import Callable
 
@@ -16,7 +15,7 @@ from ..problem.problem import Problem
 from ..problem.store import Store
 from ..search import stored
 from ..search.core import Core
-from ..search.extension import Arrays, Stage
+from ..search.extension import Arrays, Stage, info_format_in
 from ..search.feature import Feature
 from ..search.table import Table
 from ..state import scores
@@ -26,6 +25,7 @@ TABLE = "trials_table"
 STATUSES = "ok", "infeasible", *CAUSES
 _OK, _INFEASIBLE, _NAN = range(3)
 # A row holds these, and then the descriptor, the solution and the words of the info.
+# Several objectives come last, and the fitness is then only a score.
 _NUMBER, _PARENT, _STATUS, _SECONDS, _FITNESS, _FIRST_DESCRIPTOR = range(6)
 
 
@@ -49,7 +49,11 @@ class KeptTrials(Feature):
         self._problem, self._info_format = problem, InfoFormat({})
         self._first_gene = _FIRST_DESCRIPTOR + len(problem.descriptors)
         self._first_word = self._first_gene + len(problem.genes)
-        self.own = Lineage(sign=problem.sign, table=Table().hold(np.empty((0, self._first_word))))
+        self._objectives = len(problem.objectives or ())
+        self.own = Lineage(
+            sign=problem.sign,
+            table=Table().hold(np.empty((0, self._first_word + self._objectives))),
+        )
         # The solutions and the long texts that the rows have keys of, as `Store.packed` gives them.
         self._values = Table().hold(np.empty((0, 1)))
         self._keys: set[complex] | None = None  # of those, once they are needed
@@ -65,6 +69,9 @@ class KeptTrials(Feature):
         """The rows so far get the new format, in which they miss whatever they did not have."""
         sources, self._info_format = info_format.words_in(self._info_format), info_format
         old = self.own.table.rows
+        sources = np.append(
+            sources, np.arange(-self._objectives, 0) + old.shape[1] - self._first_word
+        )
         if np.array_equal(sources, np.arange(old.shape[1] - self._first_word)):
             return
         new = np.full((len(old), self._first_word + len(sources)), np.nan)
@@ -94,7 +101,7 @@ class KeptTrials(Feature):
         if TABLE not in arrays:
             raise ValueError(f"it has no array {TABLE!r}")
         rows, genes = arrays[TABLE], self._problem.genes
-        if rows.shape[1] != self._first_word + _format_in(arrays).width:
+        if rows.shape[1] != self._first_word + info_format_in(arrays).width + self._objectives:
             raise ValueError(f"{TABLE!r} does not fit the rest of the run")
         fits = np.isin(rows[:, _STATUS], range(len(STATUSES))).all()
         fits &= np.isfinite(rows[:, [_NUMBER, _PARENT]]).all()
@@ -107,6 +114,10 @@ class KeptTrials(Feature):
     def solutions(self, arrays: Arrays) -> Floats:
         return arrays[TABLE][:, self._first_gene : self._first_word]
 
+    def fitness(self, arrays: Arrays) -> Floats:
+        rows = _read_only(arrays[TABLE])
+        return rows[:, -self._objectives :] if self._objectives else rows[:, _FITNESS]
+
     def descriptors(self, arrays: Arrays) -> Floats:
         return arrays[TABLE][:, _FIRST_DESCRIPTOR : self._first_gene]
 
@@ -117,7 +128,7 @@ class KeptTrials(Feature):
 
     def _lost(self, arrays: Arrays, store: Store) -> list[int]:
         """Return the rows that have keys of values which the store lacks."""
-        info_format, genes = _format_in(arrays), self._problem.genes
+        info_format, genes = info_format_in(arrays), self._problem.genes
         solutions, words = self.solutions(arrays), arrays[TABLE][:, self._first_word :]
 
         def lacks_any(rows: slice) -> bool:
@@ -129,18 +140,17 @@ class KeptTrials(Feature):
 
     def table(self, arrays: Arrays, find_niches: Callable[[Floats], Ints], store: Store) -> Columns:
         """Columns of floats are read-only views, so that a large table is not held twice."""
-        problem, rows = self._problem.with_store(store), arrays[TABLE].view()
-        rows.flags.writeable = False
+        problem, rows = self._problem.with_store(store), _read_only(arrays[TABLE])
         descriptors = rows[:, _FIRST_DESCRIPTOR : self._first_gene]
         valid = np.isfinite(rows[:, _FITNESS]) & np.isfinite(descriptors).all(axis=1)
         niches = np.full(len(rows), -1)
         niches[valid] = find_niches(descriptors[valid])
         users = {
             "niche": niches,
-            "fitness": rows[:, _FITNESS],
+            **problem.fitness_columns(self.fitness(arrays)),
             **problem.descriptor_columns(descriptors),
             **problem.genes.columns(self.solutions(arrays), "solution", copy=False),
-            **_format_in(arrays).unpack(rows[:, self._first_word :], store),
+            **info_format_in(arrays).unpack(rows[:, self._first_word :], store),
         }
         statuses = np.array(STATUSES, object)[rows[:, _STATUS].astype(np.int8)]
         if lost := self._lost(arrays, store):
@@ -159,8 +169,10 @@ class KeptTrials(Feature):
         return {name: column for name, column in own.items() if name not in users} | users
 
 
-def _format_in(arrays: Arrays) -> InfoFormat:
-    return InfoFormat(json.loads(str(arrays["journal"]))["info"])
+def _read_only(rows: Floats) -> Floats:
+    rows = rows.view()
+    rows.flags.writeable = False
+    return rows
 
 
 @kernel

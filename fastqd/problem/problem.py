@@ -13,10 +13,13 @@ from .. import checks
 from ..compiled.arrays import Floats, Ints
 from ..compiled.structs import Struct
 from .declarations import declared, descriptors_of, genes_of
+from .objectives import LARGEST_FRONT, Objectives, objectives_of
 from .space import Space
 from .store import Store
 
 Constraints = Mapping[str, tuple[float | None, float | None]]
+
+FRONT_SIZE = 20
 
 # What settings say of a task that declares nothing but plain bounds.
 UNDECLARED = {
@@ -26,6 +29,8 @@ UNDECLARED = {
     "constraints": None,
     "noisy": False,
     "resample": None,
+    "objectives": None,
+    "front_size": None,
 }
 DECLARATION_TYPES: dict[str, Any] = {
     "genes": list | None,
@@ -34,6 +39,8 @@ DECLARATION_TYPES: dict[str, Any] = {
     "constraints": dict | None,
     "noisy": bool,
     "resample": float | None,
+    "objectives": dict | None,
+    "front_size": int | None,
 }
 
 
@@ -47,6 +54,8 @@ class Problem:
     constraints: dict[str, list[float | None]] | None = None
     noisy: bool = False
     resample: float | None = None  # the share of evaluations that are repeats; None: by the need
+    objectives: Objectives | None = None  # if there are several
+    front_size: int | None = None  # the most elites in a niche, with those
     name: str | None = None
     function: Any = None
     vectorized: bool = False
@@ -89,7 +98,8 @@ class Problem:
     @functools.cached_property
     def required_info(self) -> tuple[str, ...]:
         """The keys that the info must have."""
-        return tuple(key for key in self.constraints or () if key not in self.descriptor_names)
+        others = *self.descriptor_names, *(self.objectives.names if self.objectives else ())
+        return tuple(key for key in self.constraints or () if key not in others)
 
     def resampled(self, share: Any) -> "Problem":
         """Return this problem with a user's `resample`."""
@@ -97,6 +107,23 @@ class Problem:
             raise ValueError("resample needs a task with noisy=True")
         share = None if share is None else checks.number(share, "resample", least=0, most=0.99)
         return replace(self, resample=share)
+
+    def with_fronts_of(self, size: Any) -> "Problem":
+        """Return this problem with a user's `front_size`, which only several objectives need."""
+        size = checks.count(size, "front_size", most=LARGEST_FRONT)
+        if not self.objectives and size != FRONT_SIZE:
+            raise ValueError("front_size needs a task with objectives")
+        return replace(self, front_size=size) if self.objectives else self
+
+    def need_one_fitness(self, what: str) -> None:
+        if self.objectives:
+            raise ValueError(f"{what} needs a task with one fitness, but this one has objectives")
+
+    def fitness_columns(self, fitness: Floats) -> dict[str, Floats]:
+        """Return the columns of a table for fitness (m,), or (m, k) with several objectives."""
+        if self.objectives:
+            return dict(zip(self.objectives.names, fitness.T, strict=True))
+        return {"fitness": fitness}
 
     def with_seeds(self, solutions: Floats, seeds: Ints) -> Floats:
         """Return rows to evaluate, whose last column has the seeds if the function takes one."""
@@ -122,18 +149,22 @@ class Problem:
 
     def declaration(self) -> dict[str, Any]:
         spaces = {"genes": self.genes.declaration(), "descriptors": self.descriptors.declaration()}
+        spaces["objectives"] = self.objectives and self.objectives.declaration()  # type: ignore[assignment]
         return {key: spaces.get(key, getattr(self, key)) for key in UNDECLARED}
 
     def check_columns(self, info: Iterable[str] = ()) -> None:
         """Each name must head a column of its own in the table of elites."""
         spaces = {"descriptor": self.descriptors, "solution": self.genes}
         taken = dict.fromkeys(["niche", "fitness"], "a column that every table has")
+        if self.objectives:
+            del taken["fitness"]
         taken |= dict.fromkeys(
             self.genes.own_columns, f"a column of a task with {self.genes.holds}"
         )
         if self.noisy:
             taken |= dict.fromkeys(["evaluations", "standard_error"], "a column of noisy tasks")
         for owner, names in (
+            ("an objective", self.objectives.names if self.objectives else None),
             ("a descriptor", self.descriptors.names),
             ("a gene", self.genes.names_near([*self.descriptor_names, *info])),
             ("a key of the info", info),
@@ -170,6 +201,7 @@ def stated(
     minimize: Any = False,
     constraints: Any = None,
     noisy: Any = False,
+    objectives: Any = None,
 ) -> Problem:
     """From a user's arguments."""
     problem = Problem(
@@ -178,7 +210,15 @@ def stated(
         checks.switch(minimize, "minimize"),
         _constraints(constraints),
         checks.switch(noisy, "noisy"),
+        objectives=objectives_of(objectives),
     )
+    if problem.objectives and problem.minimize:
+        raise ValueError("minimize cannot go with objectives: give each of them 'max' or 'min'")
+    if problem.objectives and problem.noisy:
+        raise ValueError(
+            "noisy cannot go with objectives, as a front would fill with lucky results. Average "
+            "several evaluations within the function instead."
+        )
     problem.check_columns(problem.required_info)
     for j in problem.descriptors.choices:
         if (name := problem.descriptor_names[j]) in (problem.constraints or ()):
@@ -190,8 +230,9 @@ def recorded(settings: Mapping[str, Any], bounds: Floats, descriptor_bounds: Flo
     """From the settings and arrays of a run."""
     genes = declared(settings["genes"], bounds)
     descriptors = declared(settings["descriptors"], descriptor_bounds)
-    given = (settings[key] for key in ("minimize", "constraints", "noisy"))
-    return stated(genes, descriptors, *given).resampled(settings["resample"])
+    given = (settings[key] for key in ("minimize", "constraints", "noisy", "objectives"))
+    problem = stated(genes, descriptors, *given).resampled(settings["resample"])
+    return problem.with_fronts_of(settings["front_size"]) if problem.objectives else problem
 
 
 def fitness_name(settings: Mapping[str, Any]) -> str:

@@ -55,7 +55,7 @@ class Space:
     Attributes:
         bounds: (n, 2). Those of a choice are of its index, and those still to be learned are NaN.
         fields: What declared the floats. Empty if all are plain pairs without names.
-        unit: "gene" or "descriptor".
+        unit: "gene", "descriptor" or "objective".
     """
 
     bounds: Floats

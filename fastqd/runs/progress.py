@@ -14,7 +14,7 @@ def following(search: Search, wanted: bool | None, total: int) -> Iterator[Calla
 
     def update() -> None:
         elites = search.counters.elites - search.elites.parents_only
-        best = f", best {search.problem.sign * search.elites.best:.4g}" if elites else ""
+        best = f", {search.container.headline(search.problem.sign)}" if elites else ""
         bar.set_postfix_str(f"{elites:,} elites{best}", refresh=False)
         bar.update(search.evaluations - bar.n)
 

@@ -90,6 +90,8 @@ class Reevaluation:
     ) -> None:
         archive, settings = earlier.archive, earlier.settings
         self.before, self.repeats = archive, check_repeats(repeats)
+        for each in problem, archive._problem:
+            each.need_one_fitness("reevaluate")
         self.moves = niches is not None
         if not len(archive):
             raise ValueError("the run has no elites to evaluate: its archive is empty")

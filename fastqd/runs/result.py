@@ -3,7 +3,6 @@
 import copy
 import dataclasses
 import functools
-import json
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -14,14 +13,13 @@ import numpy as np
 from ..features.trials import KeptTrials
 from ..niches.layers import separated
 from ..niches.niches import Grid, Niches
-from ..problem.info import InfoFormat
 from ..problem.problem import Problem, recorded
 from ..problem.space import Space
 from ..problem.store import Store
 from ..search import snapshot, stored
 from ..search.archive import Archive
 from ..search.blueprint import Blueprint
-from ..search.extension import Arrays, Notice
+from ..search.extension import Arrays, Notice, info_format_in, objectives_in
 from ..search.feature import Feature
 from ..search.search import Search
 from ..storage import atomic, log, runfile
@@ -29,7 +27,14 @@ from ..storage.schema import blueprint_of
 from .diagnostics.results import failures, notices
 from .replay import add_without_breeding, say_if_damaged
 
-_NOT_COUNTS = "mean_fitness", "max_fitness", "spread", "similarity"
+_NOT_COUNTS = (
+    "mean_fitness",
+    "max_fitness",
+    "hypervolume",
+    "max_hypervolume",
+    "spread",
+    "similarity",
+)
 
 
 class Result:
@@ -41,6 +46,8 @@ class Result:
             `mean_fitness`, `max_fitness` and `failures`. With `metrics_at`, also `spread` and
             `similarity`, which are NaN where they were not measured.
             With constraints, also `infeasible`. With `minimize`, `max_fitness` is the lowest.
+            With `objectives`, `hypervolume` and `max_hypervolume`, which is that of one niche,
+            take the place of the two of fitness.
         failures: By cause ("nan", "exception", "timeout" or "dead_worker"): a `count`, and one
             example's `solution` and `detail`.
         trials: With `keep_trials`, every evaluation in the order of their results, as columns like
@@ -83,7 +90,7 @@ class Result:
 
     @functools.cached_property
     def settings(self) -> dict[str, Any]:
-        return copy.deepcopy(self._settings)
+        return copy.deepcopy(self._settings) | self._blueprint.container.settings(self._arrays)
 
     @functools.cached_property
     def _store(self) -> Store:
@@ -142,8 +149,10 @@ class Result:
         elites = {
             name: arrays[name][rows] for name in ("genotypes", "fitness", "descriptors", "niches")
         }
+        if problem.objectives:
+            elites["fitness"] = objectives_in(arrays, len(problem.objectives))[rows]
         facts = self._blueprint.container.elite_facts(arrays, rows)
-        info = InfoFormat(json.loads(str(arrays["journal"]))["info"]).unpack(
+        info = info_format_in(arrays).unpack(
             arrays["info"][rows], self._store, as_floats=facts.averaged
         )
         return Archive(
@@ -153,6 +162,7 @@ class Result:
             problem=problem,
             info=info,
             facts=facts,
+            reference=self.settings.get("reference"),
         )
 
     @functools.cached_property
@@ -205,7 +215,7 @@ def load(path: str | os.PathLike[str]) -> Result:
 def _with_log(run: Result, path: Path) -> Result:
     arrays, settings = run._arrays, run._settings
     try:
-        contents = log.read(path, *run._blueprint.sizes[:2])
+        contents = log.read(path, *run._blueprint.sizes[:2], run._problem.objectives)
     except FileNotFoundError:
         return run
     if contents.key != arrays[runfile.LOG_KEY]:

@@ -53,7 +53,7 @@ class Safekeeping:
     def _read(self) -> list[Entry]:
         if not self._path.is_file():
             return []
-        contents = log.read(self._path, *self._search.sizes[:2])
+        contents = log.read(self._path, *self._search.sizes[:2], self._search.problem.objectives)
         if not self.checkpoints.has_key or contents.key != self.checkpoints.key:
             aside = self._path.replace(self._path.with_name(f"{self._path.name}.unused"))
             advise(
@@ -89,6 +89,7 @@ class Safekeeping:
         search, (numbers, results, genotypes) = self._search, held
         if genotypes is None:
             genotypes = search.offspring_of(numbers)["batch_genotypes"]
+        results = results._replace(fitness=results.fitness_for(search.problem.objectives))
         is_single = int(numbers[0]) in search.pending
         return Entry(numbers, genotypes, results, search.counters.trials if is_single else 0)
 

@@ -1,11 +1,13 @@
 """The elites of a run."""
 
 import functools
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .. import checks
+from ..compiled import hypervolume
 from ..compiled.arrays import Floats, Ints
 from ..niches.niches import Grid, Niches
 from ..problem.genotypes import to_solutions
@@ -19,7 +21,7 @@ from .container import EliteFacts
 
 class _Four(NamedTuple):
     solution: Any
-    fitness: float
+    fitness: Any  # a float, or an array of the objectives that may be read by name
     descriptor: Floats
     niche: int
 
@@ -36,11 +38,13 @@ class Elite(_Four):
 class Archive:
     """The fittest solution found in each niche: m elites, in the order their niches were reached.
 
+    With several objectives each niche holds a Pareto front, so `niches` repeats.
+
     Attributes:
         solutions: (m, n), in the units of `bounds`, with a choice as its index. If one array is
             the whole of `bounds`, or `Objects` is, each is as the function takes it.
         genotypes: (m, n), the same in the unit cube.
-        fitness: (m,), as the function gave it. For a noisy task, a mean.
+        fitness: (m,), as the function gave it. For a noisy task, a mean. With k objectives, (m, k).
         descriptors: (m, d), the same, with a category as its index.
         info: By key, an array with a row for each elite.
         evaluations: (m,), the number behind each mean.
@@ -63,6 +67,7 @@ class Archive:
         problem: Problem | None = None,
         info: Columns | None = None,
         facts: EliteFacts | None = None,
+        reference: dict[str, float] | None = None,
     ) -> None:
         self._problem = problem or Problem(Space(bounds), Space(division.bounds))
         self.info = {key: _read_only(column) for key, column in (info or {}).items()}
@@ -82,7 +87,7 @@ class Archive:
         self.centroids = _read_only(division.centroids)
         self.descriptor_bounds = _read_only(division.bounds)
         self.grid: Grid | None = division.grid
-        self._niches = division
+        self._niches, self._reference = division, reference
 
     def __len__(self) -> int:
         return len(self.fitness)
@@ -108,24 +113,91 @@ class Archive:
     @property
     def coverage(self) -> float:
         """The share of niches that hold an elite."""
-        return len(self) / len(self.centroids)
+        return len(np.unique(self.niches)) / len(self.centroids)
 
     def qd_score(self, offset: float = 0.0) -> float:
         """The sum of `fitness - offset`, or of `offset - fitness` if fitness is minimised.
 
         Choose an offset that is worse than any fitness of interest.
         """
+        self._problem.need_one_fitness("qd_score, unlike hypervolume,")
         return self._problem.sign * float((self.fitness - checks.number(offset, "offset")).sum())
 
-    def best(self) -> Elite:
-        """The fittest elite. For a noisy task, the one whose mean is best once it is doubted."""
-        return self._lowest(-self._merit)
+    def best(self, objective: str | None = None) -> Elite:
+        """The fittest elite. For a noisy task, the one whose mean is best once it is doubted.
+
+        With several objectives, name one. Ties go to the elite that is best in the others.
+        """
+        if objective is None and not self._problem.objectives:
+            return self._lowest(-self._merit)
+        points = self._points("best(objective)")
+        first = self._problem.objectives.index(objective)  # type: ignore[union-attr]
+        return self._lowest(np.lexsort([*-points, -points[first]]).argsort())
+
+    def front(self, descriptor: Any = None) -> "Archive":
+        """The elites of this descriptor's niche, or else those that no elite dominates.
+
+        They are in the order of the first objective, from its best.
+        """
+        points, rows = self._points("front"), np.arange(len(self))
+        if descriptor is not None:
+            rows = rows[self.niches == self._niches.find(self._place(descriptor)[None])]
+        return self._part(rows[hypervolume.undominated(points[:, rows])])
+
+    def hypervolume(self, reference: Mapping[str, float] | None = None) -> float:
+        """The sum over the niches of the volume between their fronts and `reference`.
+
+        `reference` maps each objective to its worst useful value. By default it is the run's own.
+        """
+        return float(self._hypervolumes(reference)[1].sum())
+
+    def _hypervolumes(self, reference: Mapping[str, float] | None = None) -> tuple[Ints, Floats]:
+        """Return the filled niches, and the hypervolume of each."""
+        points, order = self._points("hypervolume"), np.argsort(self.niches, kind="stable")
+        niches, starts, sizes = np.unique(self.niches[order], return_index=True, return_counts=True)
+        if not len(self):
+            return niches, np.empty(0)
+        objectives: Any = self._problem.objectives
+        corner = objectives.point(self._reference if reference is None else reference, "reference")
+        boxes, corner = (
+            hypervolume.Boxes.room_for(sizes.max(), len(corner)),
+            objectives.signs * corner,
+        )
+        fronts = (points.take(rows, axis=1) for rows in np.split(order, starts[1:]))
+        return niches, np.array([hypervolume.volume(boxes, f, f.shape[1], corner) for f in fronts])
+
+    def _points(self, what: str) -> Floats:
+        """Return a column for each elite, with every objective as it is maximised."""
+        if not self._problem.objectives:
+            raise ValueError(f"{what} needs a task with objectives, but this one has one fitness")
+        return np.ascontiguousarray((self._problem.objectives.signs * self.fitness).T)
+
+    def _part(self, rows: Ints) -> "Archive":
+        columns = {name: column[rows] for name, column in self._columns.items()}
+        return Archive(
+            self._genotypes[rows],
+            self.fitness[rows],
+            np.asarray(self.descriptors)[rows],
+            self.niches[rows],
+            self.bounds,
+            self._niches,
+            self._problem,
+            {key: column[rows] for key, column in self.info.items()},
+            EliteFacts(columns, self._merit[rows]),
+            self._reference,
+        )
 
     def nearest(self, descriptor: Any) -> Elite:
         """The elite whose own descriptor is closest, with the bounds scaled to the unit cube.
 
         It is of the same categories, if any elite is.
         """
+        space, point = self._problem.descriptors, self._place(descriptor)
+        gaps = self._niches.to_unit(self.descriptors) - self._niches.to_unit(point[None])
+        distances, strays = (gaps**2).sum(axis=1), (gaps[:, space.categories > 0] != 0).sum(axis=1)
+        return self._lowest(np.where(strays == strays.min(initial=len(space)), distances, np.inf))
+
+    def _place(self, descriptor: Any) -> Floats:
         space = self._problem.descriptors
         given = (
             matrix(descriptor, space, "descriptor", may_be_one=True)[0]
@@ -135,9 +207,7 @@ class Archive:
         point = np.atleast_1d(checks.floats(given, "descriptor"))
         if point.shape != (len(space),) or not np.isfinite(point).all():
             raise ValueError(f"descriptor must be {len(space)} finite numbers, got {descriptor!r}")
-        gaps = self._niches.to_unit(self.descriptors) - self._niches.to_unit(point[None])
-        distances, strays = (gaps**2).sum(axis=1), (gaps[:, space.categories > 0] != 0).sum(axis=1)
-        return self._lowest(np.where(strays == strays.min(initial=len(space)), distances, np.inf))
+        return point
 
     def niche_of(self, descriptors: Any) -> Ints:
         """The niche, filled or not, of each of the descriptors (m, d)."""
@@ -154,7 +224,7 @@ class Archive:
         problem = self._problem
         columns = {
             "niche": self.niches,
-            "fitness": self.fitness,
+            **problem.fitness_columns(self.fitness),
             **problem.descriptor_columns(self.descriptors),
             **problem.genes.columns(self._rows, "solution"),
             **{key: column for key, column in self.info.items() if column.ndim == 1},
@@ -162,7 +232,7 @@ class Archive:
         }
         return {name: column.copy() for name, column in columns.items()}
 
-    def _lowest(self, cost: Floats) -> Elite:
+    def _lowest(self, cost: np.ndarray) -> Elite:
         if not len(self):
             why = "was feasible" if self._problem.constraints else "succeeded"
             raise ValueError(f"the archive is empty: no evaluation {why}")
@@ -170,7 +240,11 @@ class Archive:
         [solution] = genes.arguments(to_solutions(self._genotypes[row, None], genes))
         space, descriptor = self._problem.descriptors, self.descriptors[row].copy()
         descriptor = Descriptor.of(descriptor, space) if space.fields else descriptor
-        elite = Elite(solution, float(self.fitness[row]), descriptor, int(self.niches[row]))
+        several = self._problem.objectives
+        fitness = (
+            Descriptor.of(self.fitness[row], several.space) if several else self.fitness.item(row)
+        )
+        elite = Elite(solution, fitness, descriptor, int(self.niches[row]))
         elite.info = row_of(self.info, row)
         return elite
 

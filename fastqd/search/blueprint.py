@@ -10,6 +10,7 @@ from ..compiled.indirect import Step
 from ..compiled.precompile import Signature
 from ..compiled.structs import Struct
 from ..operators.base import Part
+from ..operators.selection import uniform
 from ..problem import decoding
 from ..problem.problem import Problem
 from ..state import scores
@@ -42,16 +43,22 @@ class Blueprint:
     ) -> None:
         self.problem, self.operator, (selection, self.variation) = problem, operator, parts
         self.features, self.container, self.extensions = features, container, [*features, container]
-        self.info_words = sum(feature.info_words for feature in features)
+        self.info_words = sum(each.info_words for each in self.extensions)
         self.sizes = sizes._replace(info=self.info_words)
         added = [name for feature in features for name in feature.history_columns]
-        self.history_columns = (*history.COLUMNS, *added)
+        self.history_columns = (
+            *history.COLUMNS[:2],
+            *container.score_columns,
+            *history.COLUMNS[4:],
+            *added,
+        )
+        averages = container.score_columns[0].startswith("mean")
         has_parents_only = any(each.has_parents_only for each in self.extensions)
         self.structs: dict[str, Any] = {
             "counters_": Counters(),
             "": Elites(lowest_elite=scores.lowest_elite(has_parents_only), best=-np.inf),
             "batch_": Batch(choices=np.array(list(problem.genes.choices), np.int64)),
-            "history_": history.History(stride=1, added=len(added)),
+            "history_": history.History(stride=1, averages=averages, added=len(added)),
             "selection_": selection.own,
             "variation_": self.variation.own,
             **{f"{each.name}_": each.own for each in self.extensions},
@@ -71,7 +78,8 @@ class Blueprint:
             "vary": at("vary") or varying,
             "learn": [*at("settle"), *learning, *at("review")],
             "observe": [Step(variation.observe, variation.own)] if variation.observe else [],
-            "select": [Step(selection.kernel, selection.own)],
+            "select": (selection.kernel is uniform and at("select"))
+            or [Step(selection.kernel, selection.own)],
             "sample": [Step(sampling.sample, self.starts)],
             "decode": [decoding.step_for(self.problem.genes)],
             "score": [Step(failures.mark_failures, Struct()), *at("score")],

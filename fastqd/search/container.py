@@ -7,6 +7,7 @@ from ..compiled.arrays import Floats, Ints
 from ..evaluation.results import Results
 from ..niches.niches import Niches
 from ..problem.info import Columns
+from ..state import slots
 from ..state.records import Batch, Counters, Elites
 from .extension import Arrays, Extension
 
@@ -24,7 +25,13 @@ class Container(Extension, abc.ABC):
 
     Its "insert" step reports on each row in `Batch.outcomes` and `Batch.slots`, and keeps
     `Elites` up to date. Operators, the history and files read only those.
+
+    Attributes:
+        score_columns: The history's names for the total of the scores, and for the best. The
+            first is divided by the elites if it starts with "mean".
     """
+
+    score_columns = "mean_fitness", "max_fitness"
 
     @abc.abstractmethod
     def capacity(self, niches: int) -> int:
@@ -44,6 +51,18 @@ class Container(Extension, abc.ABC):
     @abc.abstractmethod
     def rebuild(self) -> None:
         """Derive all else from the filled slots, after they were loaded, moved or emptied."""
+
+    def recount(self) -> None:
+        """Find the totals in `Elites` afresh, after slots were moved or emptied."""
+        slots.recount(self.counters, self.elites)
+
+    def headline(self, sign: int) -> str:
+        """Return the figure that a progress bar shows."""
+        return f"best {sign * self.elites.best:.4g}"
+
+    def settings(self, arrays: Arrays) -> dict[str, object]:
+        """Return what it has settled during a run, for `Result.settings`."""
+        return {}
 
     def expect_mean(self, row: int, each: Results) -> None:
         """Note that the next result for this row of the batch is the mean of `each`."""

@@ -1,5 +1,6 @@
 """The questions that a search, its file and its summary ask of its container and its features."""
 
+import json
 from collections.abc import Mapping
 from typing import ClassVar, Literal, NamedTuple
 
@@ -16,6 +17,7 @@ _LISTED = 5
 
 # Where an extension's kernels run. All take `records.STAGE`, and `algorithm.py` has their order.
 Stage = Literal[
+    "select",  # in place of uniform selection
     "prepare",  # rows have been opened; a step may fill them itself
     "vary",  # in place of the operator's variation
     "amend",  # the rows have been bred or sampled
@@ -43,10 +45,13 @@ class Extension:
     Attributes:
         name: Run files keep the saved arrays of `own` under it, as "name_array".
         has_parents_only: Whether it gives some solutions a score that is no elite's.
+        info_words: The words that it adds to the info, to travel with each elite. The container's
+            come first.
     """
 
     name: ClassVar[str]
     has_parents_only = False
+    info_words = 0
     own: Struct = Struct()
 
     def steps(self) -> Mapping[Stage, Step]:
@@ -67,6 +72,15 @@ class Extension:
     def notices(self, arrays: Arrays) -> dict[str, Notice]:
         """Return notices by their kind. One replaces the search's own notice of that kind."""
         return {}
+
+
+def info_format_in(arrays: Arrays) -> InfoFormat:
+    return InfoFormat(json.loads(str(arrays["journal"]))["info"])
+
+
+def objectives_in(arrays: Arrays, count: int) -> np.ndarray:
+    """Return each slot's objectives, which follow the user's own words of the info."""
+    return arrays["info"][:, info_format_in(arrays).width :][:, :count]
 
 
 def ranges_text(space: Space, which: np.ndarray, arrays: Arrays) -> str:

@@ -15,13 +15,11 @@ class Feature(Extension):
 
     Attributes:
         history_columns: Counts that it keeps in the array that `start` is given.
-        info_words: The words that it adds to the end of the info, to travel with each elite.
         pauses: Whether it ever needs Python while results are added, by `watches` or by a step
             that sets `batch.pause`.
     """
 
     history_columns: ClassVar[tuple[str, ...]] = ()
-    info_words = 0
     pauses = False
 
     def start(self, search: Core, counts: Ints) -> None:

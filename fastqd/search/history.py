@@ -17,6 +17,7 @@ _FIRST_ADDED = len(COLUMNS)
 class History(Struct):
     length: int = saved_number()
     stride: int = saved_number()  # batches per row
+    averages: int  # whether the total of the scores is divided by the elites
     added: int  # columns that features add
     counts: Ints = saved("added", dtype=np.int64)  # which the features keep up to date
     rows: Floats = array("rows", "columns")
@@ -27,7 +28,7 @@ def summarise(own: History, counters: Counters, elites: Elites, row: Floats) -> 
     """Write the columns for the search as it stands."""
     count = counters.elites - elites.parents_only
     row[0], row[1] = counters.evaluations, count
-    row[2] = elites.scaled_total / count / SCALE if count else np.nan
+    row[2] = elites.scaled_total / (count if own.averages else 1) / SCALE if count else np.nan
     row[3], row[4] = elites.best if count else np.nan, counters.failures
     for k in range(own.added):
         row[_FIRST_ADDED + k] = own.counts[k]

@@ -4,7 +4,6 @@ import numpy as np
 
 from ..niches.niches import Niches
 from ..state.records import FAILED, NO_PARENT, UNPLACED
-from ..state.slots import recount
 from . import algorithm
 from .core import Core
 from .offspring import follow_moves
@@ -42,4 +41,4 @@ def start_again(search: Core, niches: Niches) -> None:
 def _keep_first(search: Core, count: int) -> None:
     search.counters.elites = count
     search.container.rebuild()
-    recount(search.counters, search.elites)
+    search.container.recount()

@@ -236,6 +236,8 @@ class Search(Core):
         if numbers is batch.numbers and count == batch.rows and not batch.told:
             is_bare = not (info or cause or self.info_format.forms) and repeats is genotypes is None
             if self._is_plain and is_bare and count == len(fitness) == len(descriptors):
+                if self.problem.objectives:
+                    fitness = self._put_objectives(slice(None), results)
                 algorithm.tell.call(self.state, fitness, descriptors, False)
                 return count
         elif is_single := bool(self.pending) and int(numbers[0]) in self.pending:
@@ -303,6 +305,8 @@ class Search(Core):
             self.maker.take_solutions(self, results, batch.genotypes[rows])
         if has_info:
             self.info_format.pack(results.info or {}, batch.info[rows], self.store)
+        if self.problem.objectives:
+            results = results._replace(fitness=self._put_objectives(rows, results))
         if self.problem.timed:
             batch.seconds[rows] = np.nan if results.seconds is None else results.seconds
         if results.repeats is not None:
@@ -318,6 +322,12 @@ class Search(Core):
         algorithm.tell.call(self.state, results.fitness, results.descriptors, scored)
         if batch.pause:
             self.end_pause()
+
+    def _put_objectives(self, rows: slice, results: Results) -> Floats:
+        """They travel in the info. Return what stands in for the fitness until they are scored."""
+        objectives, first = results.fitness_for(self.problem.objectives), self.info_format.width
+        self.batch.info[rows, first : first + objectives.shape[1]] = objectives
+        return np.zeros(len(objectives))
 
     def _note_means(self, repeats: np.ndarray) -> None:
         for row, behind in enumerate(repeats, self.batch.told):

@@ -31,6 +31,7 @@ class Counters(Struct):
     batches: int = saved_number()  # finished
     taught: int = saved_number()  # whether one has finished with elites, to start the operator
     elites: int = saved_number()  # filled slots, also those that hold only a parent
+    niches: int  # that have such a slot
 
 
 class Sizes(NamedTuple):

@@ -7,6 +7,7 @@ length and its checksum in front, so that damage is seen, and costs only that en
 import json
 import struct
 import zlib
+from collections.abc import Sized
 from pathlib import Path
 from typing import NamedTuple
 
@@ -54,14 +55,14 @@ def encoded(entry: Entry) -> bytes:
     return _FRAME.pack(len(content), zlib.crc32(content)) + content
 
 
-def _decoded(content: bytes, genes: int, descriptors: int) -> Entry:
+def _decoded(content: bytes, genes: int, descriptors: int, objectives: int) -> Entry:
     rows, handed_out, length, stored = _HEAD.unpack_from(content)
     notes = content[_HEAD.size : _HEAD.size + length]
     forms, cause, detail = json.loads(notes) if notes else ({}, None, "")
     info_format, values = InfoFormat(forms), np.frombuffer(content[_HEAD.size + length :]).copy()
     values, last = np.split(values, [max(len(values) - stored, 0)])
     store = Store.unpacked(last)
-    widths = 1, 1, 1, descriptors, genes, info_format.width
+    widths = 1, 1, objectives or 1, descriptors, genes, info_format.width
     if rows < 1 or len(values) != rows * sum(widths):
         raise ValueError("it is of another size")
     parts = zip(np.split(values, rows * np.cumsum(widths)[:-1]), widths, strict=True)
@@ -71,7 +72,15 @@ def _decoded(content: bytes, genes: int, descriptors: int) -> Entry:
     info = info_format.columns_packed(words, store) or None
     made = [store.get(complex(-1, row)) for row in range(rows)]
     solutions = np.array(made, object) if made.count(None) < rows else None
-    results = Results(fitness[:, 0], places, info, cause, str(detail), seconds[:, 0], solutions)
+    results = Results(
+        fitness if objectives else fitness[:, 0],
+        places,
+        info,
+        cause,
+        str(detail),
+        seconds[:, 0],
+        solutions,
+    )
     return Entry(numbers[:, 0].view(np.int64), genotypes, results, handed_out)
 
 
@@ -81,7 +90,7 @@ class Contents(NamedTuple):
     is_damaged: bool
 
 
-def read(path: Path, genes: int, descriptors: int) -> Contents:
+def read(path: Path, genes: int, descriptors: int, objectives: Sized | None = None) -> Contents:
     """Return every entry that is whole."""
     content, entries, at, is_damaged = memoryview(path.read_bytes()), [], _START.size, False
     if len(content) < at or content[: len(_MARK)] != _MARK:
@@ -93,7 +102,7 @@ def read(path: Path, genes: int, descriptors: int) -> Contents:
             rows = _HEAD.unpack_from(body)[0]
             if len(body) != length or not 0 < rows < length or zlib.crc32(body) != checksum:
                 raise ValueError("no entry starts here")
-            entries.append(_decoded(bytes(body), genes, descriptors))
+            entries.append(_decoded(bytes(body), genes, descriptors, len(objectives or ())))
             at += _FRAME.size + length
         except (struct.error, ValueError, TypeError, AttributeError):
             at, is_damaged = at + 1, True  # the next entry is found by its checksum

@@ -20,9 +20,10 @@ from . import growing, schema
 from .atomic import replacing
 from .migration import format_1, format_2
 
-FORMAT = 3
+FORMAT = 4
 LOG_KEY = "log_key"  # only in a file that a log may continue
 GROWING = frozenset({trials.TABLE, stored.OF_TRIALS})
+_ADDED_IN_4 = {"objectives": None, "front_size": None}  # settings; the arrays are as in format 3
 _RECEIPT = "beside_"  # in front of the name of a growing array whose rows are in another file
 _MARKER = "fastqd_format"
 _LONGEST_TEXT = 400_000_000  # bytes
@@ -96,14 +97,15 @@ def _read(bundle: zipfile.ZipFile, path: Any) -> tuple[dict[str, Any], dict[str,
         settings, journal = settings | format_1.SETTINGS, format_1.JOURNAL
     else:
         journal = _json(bundle, "journal")
-    settings = settings if version == FORMAT else settings | format_2.SETTINGS
+    settings = settings if version > 2 else settings | format_2.SETTINGS
+    settings = settings if version > 3 else settings | _ADDED_IN_4
     present = {member.removesuffix(".npy") for member in bundle.namelist()}
     sizing = [*schema.SIZING]
     if version > 2:
         sizing.append("pending_batch_numbers")
     claimed = {"pending_batch_numbers": (0,)} | {name: _header(bundle, name)[1] for name in sizing}
     blueprint = schema.stand_in(settings, journal, claimed)
-    if version == FORMAT:
+    if version > 2:
         counts = {name: _member(bundle, name, np.dtype(np.int64), ()) for name in schema.COUNTS}
         forms = schema.forms_of(blueprint, journal, counts, claimed)
         for name in {stored.OWN, *(GROWING if settings["keep_trials"] else ())} & present:

@@ -66,6 +66,7 @@ def compare(
         repeats: Judge each run by evaluating its elites so many more times, as `reevaluate` does.
     """
     problem, contestants = problem_of(task, timeout, catch), labelled(operators)
+    problem.need_one_fitness("compare")
     problem.genes.need_numbers("compare, whose operators vary genes,")
     replicates = checks.count(replicates, "replicates", most=folder.MAX_REPLICATES)
     total = checks.count(evaluations, "evaluations", most=checks.MAX_EVALUATIONS)

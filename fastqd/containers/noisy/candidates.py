@@ -226,6 +226,7 @@ def _offer(own: Pool, counters: Counters, elites: Elites, batch: Batch, i: int) 
     niche, outcome = batch.niches[i], REJECTED
     if elites.bars[niche] == -np.inf:
         own.slots[niche] = slots.open_slot(counters, elites, niche)
+        counters.niches += 1
         own.statistics[own.slots[niche]], outcome = 0, ADDED
     slot = batch.slots[i] = own.slots[niche]
     candidates = own.statistics[slot]

@@ -50,7 +50,8 @@ def compiles(problem: Problem) -> bool:
     """Whether the compiled loop can call the function, once the format of its info is known."""
     if not (function := function_of(problem)):
         return bool(problem.kernel)
-    return bool(_descriptor_places(function, problem.descriptors) and _kernel(function))
+    places = not problem.objectives and _descriptor_places(function, problem.descriptors)
+    return bool(places and _kernel(function))
 
 
 def evaluate_compiled(problem: Problem, rows: Floats) -> Results:

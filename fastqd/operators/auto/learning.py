@@ -36,7 +36,7 @@ def learn(
         kept = 1 - min(bred / _MEMORY, 0.1)
         _credit(own, counters, elites, batch, kept)
         steering.learn(own, batch, kept)
-        if counters.elites < len(own.before):
+        if counters.niches < len(own.before):
             gain, pull = scouts.learn(own, counters, elites, batch)
             _adapt_step(own, SCOUTS, gain, pull, 0.9, _SCOUTS_WIDEST)
         emitters.learn(own, counters, elites, batch)
@@ -102,7 +102,7 @@ def _share_out(own: Mixture, counters: Counters, size: int) -> None:
 
 @inline
 def _takes_part(own: Mixture, counters: Counters, kind: int) -> bool:
-    if kind in (SCOUTS, CHASER) and counters.elites == len(own.before):
+    if kind in (SCOUTS, CHASER) and counters.niches == len(own.before):
         return False
     return not own.barred >> kind & 1 and (kind != CHASER or own.epoch[0] > 0)
 
@@ -112,7 +112,7 @@ def _least_weight(own: Mixture, counters: Counters, kind: int) -> float:
     """Beside the 1 that the best yield earns. Three kinds gain late, and so are trusted: the
     scouts while most niches are empty, the emitters once most are filled, and the chaser.
     """
-    filled = counters.elites / len(own.before)
+    filled = counters.niches / len(own.before)
     if kind == SCOUTS:
         return (4.0 if own.epoch[0] else 0.2) * (1 - filled) ** 2 + 0.02
     if kind == EMITTERS:

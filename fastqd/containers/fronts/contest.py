@@ -1,0 +1,122 @@
+"""What a point would add to a front, and which point a full front would drop for it.
+
+The *value* of a niche is its front's hypervolume. A point that is dominated or lies beyond the
+reference adds none, so it counts as minus its distance from adding some. An operator can then
+tell a near miss from a far one. Distances are in spans, times the volume of a box of spans.
+"""
+
+import numpy as np
+
+from ...compiled import simd
+from ...compiled.arrays import Floats
+from ...compiled.hypervolume import contribution, covers, side
+from ...compiled.jit import inline, kernel
+from ...compiled.simd import LANES
+from .state import Fronts
+
+NOBODY, NEWCOMER = -1, -2  # in place of the member that is dropped
+_FARTHEST = 1e6  # spans
+
+
+@inline
+def assess(own: Fronts, niche: int) -> tuple[float, int]:
+    """Return the newcomer's score, and who is dropped for lack of room or merit.
+
+    The newcomer is the column of `points` after the front's last. Its score is the value that the
+    niche would have with it.
+    """
+    points, count, value = own.points[niche], own.sizes[niche], own.values[niche]
+    lag = _lag(own, points, count)
+    if lag >= 0:
+        return value - _as_volume(own, lag), NEWCOMER
+    return _contest(own, points, count, value if count else -np.inf)
+
+
+@inline
+def _lag(own: Fronts, points: Floats, count: int) -> float:
+    """Return how far the newcomer lies behind the front. It is negative unless it is dominated."""
+    lead = simd.splat(np.inf, LANES)
+    for at in range(0, count, LANES):
+        ahead = simd.select(
+            simd.lane_numbers(LANES) < count - at, simd.splat(-np.inf, LANES), np.inf
+        )
+        for j in range(own.objectives):
+            gaps = points[j, count] - simd.load(points, j * own.width + at, LANES)
+            ahead = simd.maximum(ahead, gaps * (1 / own.spans[j]))
+        lead = simd.minimum(lead, ahead)
+    return -simd.lowest(lead)
+
+
+@inline
+def _as_volume(own: Fronts, distance: float) -> float:
+    volume = min(distance, _FARTHEST)
+    for j in range(own.objectives):
+        volume *= own.spans[j]
+    return volume
+
+
+@inline
+def shortfall(own: Fronts, points: Floats, point: int) -> float:
+    """Return how far a point lies beyond the reference, or 0."""
+    distance = 0.0
+    for j in range(own.objectives):
+        distance = max(distance, (own.reference[j] - points[j, point]) / own.spans[j])
+    return _as_volume(own, distance)
+
+
+@kernel
+def _contest(own: Fronts, points: Floats, count: int, value: float) -> tuple[float, int]:
+    """As `assess`, for a newcomer that no member dominates."""
+    is_full = count == own.front_size
+    if own.objectives == 2:
+        gain, place, beaten = _on_the_staircase(own, points, count)
+    else:
+        gain, place, beaten = (
+            contribution(own.boxes, points, count, count, own.reference, np.inf),
+            0,
+            0,
+        )
+        for member in range(count if is_full else 0):
+            beaten += covers(points, count, member)
+    least, dropped = gain or -shortfall(own, points, count), NOBODY
+    own_worth = least
+    if is_full and not beaten:
+        dropped = NEWCOMER
+        for member in range(count):
+            if own.objectives == 2:
+                worth = _between_neighbours(own, points, count, member, place)
+            else:
+                worth = contribution(own.boxes, points, count + 1, member, own.reference, least)
+            worth = worth or -shortfall(own, points, member)
+            if worth < least:
+                least, dropped = worth, member
+        gain -= max(least, 0.0)
+    if own_worth < 0:
+        return max(value, 0.0) + own_worth, dropped
+    return max(value, 0.0) + gain, dropped
+
+
+@inline
+def _on_the_staircase(own: Fronts, points: Floats, count: int) -> tuple[float, int, int]:
+    """Of two objectives: the newcomer's contribution, its place, and the members that it beats."""
+    x, y, left, bottom = points[0, count], points[1, count], own.reference[0], own.reference[1]
+    place = 0
+    for member in range(count):
+        place += points[0, member] > x
+    low, area, member = max(points[1, place - 1], bottom) if place else bottom, 0.0, place
+    while member < count and points[1, member] <= y:
+        area += side(x, max(points[0, member], left)) * side(points[1, member], low)
+        low, member = max(points[1, member], low), member + 1
+    edge = max(points[0, member], left) if member < count else left
+    return area + side(x, edge) * side(y, low), place, member - place
+
+
+@inline
+def _between_neighbours(own: Fronts, points: Floats, count: int, member: int, place: int) -> float:
+    """Of two objectives: a member's contribution, once the newcomer stands at `place`."""
+    left, bottom = own.reference[0], own.reference[1]
+    if member + 1 == place or member + 1 < count:
+        left = max(left, points[0, count if member + 1 == place else member + 1])
+    if member == place or member > 0:
+        bottom = max(bottom, points[1, count if member == place else member - 1])
+    return side(points[0, member], left) * side(points[1, member], bottom)
