@@ -16,7 +16,7 @@ from ...search.extension import Arrays, Notice, Stage, objectives_in
 from ...state import scores
 from ...state.records import REJECTED, Batch, Counters, Elites
 from ...state.slots import SCALE
-from . import insertion, reference
+from . import insertion, reference, selection
 from .state import EARLY, Fronts
 
 
@@ -43,7 +43,7 @@ class FrontArchive(Container):
 
     def steps(self) -> dict[Stage, Step]:
         return {
-            "select": Step(insertion.select, self.own),
+            "select": Step(selection.select, self.own),
             "score": Step(insertion.mark_failures, self.own),
             "insert": Step(insertion.insert, self.own),
         }

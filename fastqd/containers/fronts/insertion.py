@@ -1,12 +1,12 @@
-"""Results entering their fronts, and parents being drawn from them."""
+"""Results entering their fronts."""
 
 import numpy as np
 
-from ...compiled import rng, simd
+from ...compiled import simd
 from ...compiled.arrays import Floats
 from ...compiled.hypervolume import covers
 from ...compiled.jit import inline, kernel
-from ...state import scores, streams
+from ...state import scores
 from ...state.records import ADDED, FAILED, REJECTED, REPLACED, Batch, Counters, Elites
 from ...state.slots import SCALE, count_failure, fill_slot, open_slot, widen_range
 from .contest import NEWCOMER, assess
@@ -179,22 +179,3 @@ def gather(own: Fronts, counters: Counters, elites: Elites) -> None:
                 _join(own, niche, slot)
                 continue
         _vacate(own, elites, niche, slot, score)
-
-
-@kernel
-def select(
-    own: Fronts, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
-) -> None:
-    """Draw a niche, and then a member of its front, as MOME does (Pierrot and others, 2022)."""
-    for_parents = streams.of_batch(counters, streams.PARENTS)
-    for_mates = streams.of_batch(counters, streams.MATES)
-    for i in range(first, last):
-        batch.parents[i] = _draw(own, counters, rng.word(for_parents, i))
-        batch.mates[i] = _draw(own, counters, rng.word(for_mates, i))
-
-
-@inline
-def _draw(own: Fronts, counters: Counters, bits: int) -> int:
-    niche = own.filled[rng.below(bits, counters.niches)]
-    count = own.sizes[niche]
-    return own.members[niche, rng.below(bits >> 32, count)] if count else own.vacant[niche]
