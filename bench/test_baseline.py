@@ -1,5 +1,6 @@
 """Today's code in turns with an earlier commit: $FASTQD_BASELINE, or the release of format 2."""
 
+import compileall
 import contextlib
 import io
 import itertools
@@ -25,6 +26,8 @@ def trees(tmp_path_factory):
     folder = tmp_path_factory.mktemp("baseline")
     with tarfile.open(fileobj=io.BytesIO(done.stdout)) as bundle:
         bundle.extractall(folder, filter="data")
+    for tree in ROOT, folder:  # as pip does, or only a tree that has been run would have bytecode
+        compileall.compile_dir(tree / "fastqd", quiet=1)
     return ROOT, folder
 
 
@@ -70,9 +73,9 @@ def test_a_first_run(trees, tmp_path, side_by_side, report):
         subprocess.run(words, cwd=tmp_path, env=environment, capture_output=True, check=True)
 
     now, then = side_by_side(
-        *(lambda tree=tree: make(tree) for tree in trees), rounds=3, warm=False
+        *(lambda tree=tree: make(tree) for tree in trees), rounds=5, warm=False
     )
     label = (
         f"time over {BASELINE}'s: a first run with empty caches ({now:.1f} against {then:.1f} s)"
     )
-    report(label, now / then, at_most=1.05)
+    report(label, now / then, at_most=0.65 if BASELINE.startswith("eec1690") else 1.05)

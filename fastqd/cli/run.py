@@ -12,6 +12,7 @@ import time
 from pathlib import Path
 from typing import Any
 
+from ..compiled import precompile
 from ..evolve import evolve
 from ..operators.base import BY_NAME
 from ..operators.names import DEFAULT
@@ -48,6 +49,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def execute(arguments: argparse.Namespace) -> None:
     if arguments.resume and not arguments.out:
         raise ValueError("--resume needs --out, the file of the run to continue")
+    if not arguments.no_plot:
+        precompile.imports_meanwhile.add("fastqd.plots.sheets")
     with streams.prints_aside(arguments.json):
         result, out, seconds = _search(arguments)
     summary: dict[str, Any] = summarise(result) | {"seconds": seconds, "out": str(out)}

@@ -1,11 +1,12 @@
 """The one place where Numba's flags are set."""
 
+import contextlib
 import functools
 import gc
 import logging
 import pkgutil
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from numba import types
@@ -27,6 +28,18 @@ def announce(what: str) -> None:
     if _announced.acquire(blocking=False):
         message = "fastqd is compiling %s for this processor, and keeps them for later runs."
         logging.getLogger("fastqd").warning(message, what)
+
+
+@contextlib.contextmanager
+def collector_paused() -> Iterator[None]:
+    """Searching for garbage takes up to a third of compiling or importing, and finds little."""
+    collecting = gc.isenabled()
+    try:
+        gc.disable()
+        yield
+    finally:
+        if collecting:
+            gc.enable()
 
 
 def on_compiling(report: Callable[[bool], None]) -> None:
@@ -103,17 +116,13 @@ class _Kernel(CPUDispatcher):
         place = self.py_func.__module__.removeprefix("fastqd.")
         notice = threading.Timer(_UNNOTICED, announce, [f"the kernels of {place}"])
         notice.start()
-        collecting = gc.isenabled()
         try:
-            gc.disable()  # it would take a third of the time, and there is little to collect
-            with global_compiler_lock, self._cache.claim(arguments):
+            with global_compiler_lock, self._cache.claim(arguments), collector_paused():
                 return super().compile(arguments)
         except Exception as error:
             error.add_note(BROKEN_BY_NUMBA)
             raise
         finally:
-            if collecting:
-                gc.enable()
             notice.cancel()
             notice.join()
 

@@ -6,6 +6,7 @@ leave in the cache is compiled in this process when it is first needed.
 
 import contextlib
 import gc
+import importlib
 import logging
 import os
 import pickle
@@ -22,7 +23,7 @@ from numba.core.registry import cpu_target
 
 from .. import machine
 from ..progress_bar import progress_bar
-from .jit import announce
+from .jit import announce, collector_paused
 
 Signature = tuple[Any, tuple[Any, ...]]  # a kernel, and the types of its arguments
 
@@ -30,6 +31,9 @@ _FEWEST = 4  # kernels that are worth starting helpers for
 _MOST_HELPERS = 6
 _PATIENCE = 100  # tenths of a second in which no helper works: a fork may inherit a held lock
 _SERVE = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve(0, 1)"
+
+# Slow modules that this process will need later, and imports while it waits for the helpers.
+imports_meanwhile: set[str] = set()
 
 
 @contextlib.contextmanager
@@ -62,7 +66,11 @@ def compiling(signatures: Iterable[Signature], subject: str) -> Iterator[None]:
         if bar is not None:
             stack.enter_context(bar)
         feeding = [feeders.submit(feed, helper) for helper in helpers]
-        yield
+        with collector_paused():
+            yield
+            for module in imports_meanwhile:
+                with contextlib.suppress(Exception):  # it fails again where it is needed
+                    importlib.import_module(module)
         idle, worked = 0, None
         while idle < _PATIENCE and wait(feeding, timeout=0.1).not_done:
             before, worked = worked, _processor_time(helpers)
