@@ -1,5 +1,10 @@
 """Each hand-vectorised kernel against the plain loop for its job. None may be the slower."""
 
+import os
+import re
+import subprocess
+import time
+
 import numba
 import numpy as np
 import plain
@@ -141,3 +146,23 @@ def test_distances(genes, against_plain):
         lambda: spread_and_similarity(points),
         lambda: plain.distances(points),
     )
+
+
+def test_schwefel_against_a_yardstick(side_by_side, report):
+    """$FASTQD_YARDSTICK is a program for the same run, which prints the best of five as `N ns`."""
+    if not (program := os.environ.get("FASTQD_YARDSTICK")):
+        pytest.skip("needs $FASTQD_YARDSTICK")
+    ours, theirs = [], []
+
+    def once():
+        started = time.thread_time()
+        fastqd.evolve("schwefel", niches=(100, 100), evaluations=1_000_000, seed=0)
+        return (time.thread_time() - started) * 1000
+
+    def yardstick():
+        theirs.append(float(re.search(rb"([\d.]+) ns", subprocess.check_output([program]))[1]))
+
+    side_by_side(lambda: ours.append(min(once() for _ in range(5))), yardstick, rounds=9)
+    times = f"{np.median(ours):.0f} against {np.median(theirs):.0f} ns"
+    ratio = np.median(np.divide(ours, theirs))
+    report(f"time over a yardstick's: Schwefel ({times})", ratio, at_most=1.15)

@@ -33,14 +33,15 @@ _COSINE = (
 )
 _SINE_PI = tuple(c * math.pi ** (15 - 2 * i) for i, c in enumerate(_SINE))
 _COSINE_PI = tuple(c * math.pi ** (16 - 2 * i) for i, c in enumerate(_COSINE))
+# Minimax fits of sin(pi x) / x and cos(pi x), scaled to suit the formulas for a double angle.
+_HALF_SINE = tuple(c * 2**0.75 for c in (-0.554636114, 2.541899, -5.16714279, 3.14158202))
+_HALF_COSINE = tuple(c * 2**0.75 for c in (0.219696772, -1.33188015, 4.05841191, -4.93479286, 1))
 # Plain Taylor coefficients. The arguments are reduced to where these suffice.
-_SHORT_SINE = tuple((-1) ** i / math.factorial(2 * i + 1) for i in reversed(range(4)))
-_SHORT_COSINE = tuple((-1) ** i / math.factorial(2 * i) for i in reversed(range(5)))
 _ARTANH = tuple(2 / (2 * i + 1) for i in reversed(range(4)))
 _EXPONENTIAL = tuple(1 / math.factorial(i) for i in reversed(range(7)))
 
 _PI_REST = math.sin(math.pi)  # what rounding took from pi
-_LOG_2 = math.log(2)
+_LOG_2, _ROOT_2 = math.log(2), math.sqrt(2)
 _ROUNDER = 1.5 * 2**52  # adding it leaves the nearest integer in a float64's lowest bits
 _ROOT_HALF_BITS = int(np.float32(math.sqrt(0.5)).view(np.int32))
 
@@ -88,10 +89,11 @@ def _flipped(value: Any, sign: Any) -> Any:
 
 
 @inline
-def small_sincos32(angle: Any) -> tuple[Any, Any]:
-    """Sine and cosine of float32 angles between -pi / 4 and pi / 4."""
-    square = angle * angle
-    return angle * _polynomial(square, _SHORT_SINE), _polynomial(square, _SHORT_COSINE)
+def on_circle32(turns: Any) -> tuple[Any, Any]:
+    """The point at so many float32 turns, from -1 / 2 to 1 / 2, on the circle of radius sqrt(2)."""
+    square = turns * turns
+    sine, cosine = turns * _polynomial(square, _HALF_SINE), _polynomial(square, _HALF_COSINE)
+    return simd.fma(-sine, sine, _ROOT_2), sine * cosine
 
 
 @inline

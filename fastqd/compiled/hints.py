@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -15,14 +14,3 @@ def never_inline(_: Any) -> Any:
         builder.function.attributes.add("noinline")
 
     return types.void(), emit
-
-
-@intrinsic
-def opaque(_: Any, value: Any) -> Any:
-    """The same integer, in an ordinary register, with nothing known about where it came from."""
-
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = ir.FunctionType(values[0].type, [values[0].type])
-        return builder.asm(kind, "", "=r,0", values, side_effect=False)
-
-    return types.int64(types.int64), emit

@@ -4,6 +4,7 @@ Numba emits some 40 instructions to read one element and 90 to start a loop, and
 copy structures through the stack. Writing, parsing and deleting those is half of compiling.
 """
 
+import math
 import operator
 from typing import Any
 
@@ -12,9 +13,13 @@ from numba import types
 from numba.core import analysis, cgutils, lowering
 from numba.cpython.builtins import do_minmax
 
+from .vector import call_llvm
+
 WORD = ir.IntType(64)
 _DATA, _SHAPE = 4, 5  # places in Numba's structure for an array
 _START, _NEXT = ("getiter", types.range_state64_type), ("iternext", types.range_iter64_type)
+# Called as the C library's. LLVM thinks its own cheap, and takes them out of untaken branches.
+_COSTLY = math.exp, math.log
 _EXTREMES: dict[Any, Any] = {min: operator.lt, max: operator.gt}
 
 
@@ -125,6 +130,9 @@ class Lower(lowering.Lower):
 
     def lower_call(self, result: Any, expr: Any) -> Any:
         function, signature = self.typeof(expr.func.name), self.fndesc.calltypes[expr]
+        if (called := getattr(function, "typing_key", None)) in _COSTLY and result == types.float64:
+            value = self._as(expr.args[0], result)
+            return call_llvm(self.builder, called.__name__, value.type, [value])
         if not (comparison := extreme_of(function, signature.args)):
             return super().lower_call(result, expr)
         values = list(map(self._as, expr.args, signature.args))

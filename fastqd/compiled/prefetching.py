@@ -13,6 +13,7 @@ from . import simd
 from .jit import inline
 
 LINE = 8  # float64 numbers in a cache line
+_MOST_AT_ONCE = 16 * LINE
 # A place in an order: the next pair, where the two present rows go on, and how much they have left.
 Place = tuple[int, int, int, int]
 START = (0, 0, 0, 0)
@@ -20,7 +21,7 @@ START = (0, 0, 0, 0)
 
 @inline
 def advance(order: Any, place: Place) -> Place:
-    """Ask for one more cache line of each of the present rows, unless the order is done."""
+    """Ask for two more cache lines of each of the present rows, unless the order is done."""
     (memory, ones, others, stride, width), (pair, one, other, left) = order, place
     if left <= 0:
         if pair >= len(ones):
@@ -28,5 +29,15 @@ def advance(order: Any, place: Place) -> Place:
         one, other = ones[np.uint64(pair)] * stride, others[np.uint64(pair)] * stride
         pair, left = pair + 1, width
     simd.prefetch(memory, one)
+    simd.prefetch(memory, one + LINE)
     simd.prefetch(memory, other)
-    return pair, one + LINE, other + LINE, left - LINE
+    simd.prefetch(memory, other + LINE)
+    return pair, one + 2 * LINE, other + 2 * LINE, left - 2 * LINE
+
+
+@inline
+def fetch_row(matrix: Any, row: int) -> None:
+    """Ask for a row at once, or for the start of a long one, which the processor then follows."""
+    width = matrix.shape[1]
+    for j in range(0, min(width + LINE - 1, _MOST_AT_ONCE), LINE):
+        simd.prefetch(matrix, row * width + min(j, width - 1))

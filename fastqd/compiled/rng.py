@@ -4,24 +4,23 @@ Word i of a stream depends on the stream and on i alone. So a batch comes out th
 is cut up between threads, and resuming needs no generator state.
 """
 
-import math
 from typing import Any
 
 import numpy as np
 
 from . import hints, prefetching, simd
-from .arrays import Floats, Ints
-from .elementary import finish_log32, small_sincos32, start_log32
+from .arrays import Floats
+from .elementary import finish_log32, on_circle32, start_log32
 from .jit import inline, kernel
 
 _GAMMA, _MIX_1, _MIX_2 = (
     constant - 2**64 for constant in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB)
 )
+_MIX_32 = 0x735A2D97  # a multiplier from the hash-prospector project
 NORMALS_AT_ONCE = 2048
 ROOM = NORMALS_AT_ONCE + 32  # they come in whole blocks
-_WORDS = ROOM // 2
-_BLOCK = 16  # words, which give twice as many normal numbers
-_SIGN = -(2**31)
+_PAIRS = 16  # of normal numbers, from one word
+_MOST_PAIRS = ROOM // 2
 
 
 @inline
@@ -65,45 +64,23 @@ def fill_uniform(stream: int, out: Floats, first: int, last: int) -> None:
 
 
 @inline
-def _start_words(state: int, out: Ints, at: int) -> int:
-    """Store 8 words, short of their last shift, and return the state after them."""
-    if simd.AVX512:
-        z = simd.lane_numbers(8) * _GAMMA + state
-        z = (z ^ (z >> 30)) * _MIX_1
-        simd.store(out, at, (z ^ (z >> 27)) * _MIX_2)
-        return state + 8 * _GAMMA
-    # Other vector units cannot multiply 64-bit numbers, so one word at a time is quicker.
-    for i in range(8):
-        w = np.uint64(state)
-        w = (w ^ (w >> np.uint64(30))) * np.uint64(_MIX_1)
-        out[np.uint64(at + i)] = (w ^ (w >> np.uint64(27))) * np.uint64(_MIX_2)
-        state = hints.opaque(state + _GAMMA)  # or LLVM spends a register on each multiple
-    return state
+def _spread(bits: int, first_lane: int) -> Any:
+    """32 random bits for each of 16 lanes, from one word. The highest bits are the best.
 
-
-@inline
-def _finish_words(started: Any) -> tuple[Any, Any]:
-    """Each word's low 32 bits and its high 31, after SplitMix64's last `z ^ (z >> 31)`."""
-    low, high = simd.unzip_lanes(simd.reinterpret(started, np.int32))
-    return low ^ (low >> 31) ^ (high << 1), high >> 1
-
-
-@inline
-def _normal_pairs(bits: Any, half_square_radius: Any) -> tuple[Any, Any]:
-    radius = simd.sqrt(half_square_radius)  # the turn supplies the factor 2
-    sine, cosine = small_sincos32(simd.convert(bits << 2, np.float32) * (math.pi * 2.0**-33))
-    # Turning by 45 degrees gives the first quadrant, and two random signs give the others.
-    x = simd.reinterpret(radius * (cosine - sine), np.int32) ^ (bits & _SIGN)
-    y = simd.reinterpret(radius * (cosine + sine), np.int32) ^ ((bits << 1) & _SIGN)
-    return simd.reinterpret(x, np.float32), simd.reinterpret(y, np.float32)
+    Most vector units cannot multiply 64-bit numbers, so a word for each lane would be slow. Each
+    lane multiplies the word's low half by a constant of its own, and mixes in the high half.
+    """
+    lanes = simd.lane_numbers(_PAIRS) + first_lane
+    z = simd.convert(words(0, lanes) << 6 | 2 * lanes + 1, np.int32) * (bits | 1)
+    return (z ^ (z >> 16) ^ (bits >> 32)) * _MIX_32
 
 
 @kernel
 def draw_normals(stream: int, room: Any, first: int, last: int) -> int:
     """Put the stream's standard normal numbers `first:last` in `room`, and say where they start.
 
-    There may be NORMALS_AT_ONCE of them, and `room` is ROOM float32 numbers. A block of 16 words
-    gives 32: the first of each word's pair, and then the second.
+    There may be NORMALS_AT_ONCE of them, and `room` is ROOM float32 numbers. A word gives 16
+    pairs: the first of each pair, and then the second.
     """
     no_rows = simd.stack_array(0, np.int64)
     order = simd.stack_array(0, np.float64), no_rows, no_rows, 0, 0
@@ -117,31 +94,28 @@ def draw_while_fetching(stream: int, room: Any, first: int, last: int, order: An
     It is Box-Muller in float32, whose tails end at 6.66 standard deviations.
     """
     hints.never_inline()
-    started, angles = simd.stack_array(_WORDS, np.int64), simd.stack_array(_WORDS, np.int32)
-    exponents, ratios = simd.stack_array(_WORDS, np.float32), simd.stack_array(_WORDS, np.float32)
-    skipped, place = first & 31, prefetching.START
-    count = (last - first + skipped + 31) // 32 * _BLOCK
-    state = ((first - skipped) // 2 + 1) * _GAMMA + stream
+    angles, skipped, place = simd.stack_array(_MOST_PAIRS, np.int32), first & 31, prefetching.START
+    count = (last - first + skipped + 31) >> 5
     # In short passes, which the processor overlaps better than one long one. Each advances
     # the order in proportion to its time, so that memory is kept evenly busy.
-    for i in range(0, count, _BLOCK):
+    for i in range(count):
         place = prefetching.advance(order, place)
-        state = _start_words(_start_words(state, started, i), started, i + 8)
-    for i in range(0, count, _BLOCK):
+        bits = word(stream, (first >> 5) + i)
+        share = simd.fma(simd.convert(_spread(bits, 0) >> 1, np.float32), 2.0**-31, 2.0**-32)
+        exponent, ratio = start_log32(share)
+        simd.store(angles, i * _PAIRS, _spread(bits, _PAIRS))
+        simd.store(room, 2 * i * _PAIRS, exponent)
+        simd.store(room, (2 * i + 1) * _PAIRS, ratio)
+    for i in range(count):
         place = prefetching.advance(order, place)
-        low, high = _finish_words(simd.load(started, i, _BLOCK))
-        exponent, ratio = start_log32(simd.fma(simd.convert(high, np.float32), 2.0**-31, 2.0**-32))
-        simd.store(angles, i, low)
-        simd.store(exponents, i, exponent)
-        simd.store(ratios, i, ratio)
-    for i in range(0, count, _BLOCK):
+        at = 2 * i * _PAIRS
+        logarithm = finish_log32(simd.load(room, at, _PAIRS), simd.load(room, at + _PAIRS, _PAIRS))
+        radius = simd.sqrt(-logarithm)
         place = prefetching.advance(order, place)
-        logarithm = finish_log32(simd.load(exponents, i, _BLOCK), simd.load(ratios, i, _BLOCK))
-        place = prefetching.advance(order, place)
-        x, y = _normal_pairs(simd.load(angles, i, _BLOCK), -logarithm)
-        place = prefetching.advance(order, place)
-        simd.store(room, 2 * i, x)
-        simd.store(room, 2 * i + _BLOCK, y)
+        angle = simd.convert(simd.load(angles, i * _PAIRS, _PAIRS), np.float32)
+        x, y = on_circle32(angle * 2.0**-32)
+        simd.store(room, at, radius * x)
+        simd.store(room, at + _PAIRS, radius * y)
     return skipped
 
 

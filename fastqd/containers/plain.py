@@ -6,6 +6,7 @@ from ..compiled import simd
 from ..compiled.arrays import Floats, Ints
 from ..compiled.indirect import Step
 from ..compiled.jit import inline, kernel
+from ..compiled.prefetching import fetch_row
 from ..compiled.simd import LANES
 from ..compiled.structs import Struct, array
 from ..search.container import Container
@@ -119,9 +120,8 @@ def _fetch_slots(own: Cells, elites: Elites, batch: Batch, start: int, rows: int
         slot = own.slots[np.uint64(max(batch.niches[start + simd.first_bit(rows)], 0))]
         rows &= rows - 1
         simd.prefetch(elites.scores, slot)
-        simd.prefetch(elites.descriptors, slot * elites.descriptors.shape[1])
-        for line in (0, 8):
-            simd.prefetch(elites.genotypes, slot * elites.genotypes.shape[1] + line)
+        fetch_row(elites.descriptors, slot)
+        fetch_row(elites.genotypes, slot)
 
 
 @inline

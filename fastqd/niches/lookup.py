@@ -6,9 +6,11 @@ differences in float64 in the order of the descriptors, and take the first minim
 
 import numpy as np
 
+from ..compiled import simd
 from ..compiled.arrays import Floats, Ints
 from ..compiled.indirect import Step, call
 from ..compiled.jit import inline, kernel
+from ..compiled.simd import LANES
 from ..compiled.structs import Struct, array, step
 from ..state.records import LOCATE, UNPLACED
 
@@ -36,19 +38,21 @@ class Cells(Struct):
 @kernel
 def locate_in_grid(index: Cells, descriptors: Floats, niches: Ints) -> None:
     """Cells are numbered in C order. Their edges are `np.linspace`'s, and belong to the upper."""
-    for i in range(len(niches)):
-        if niches[i] != UNPLACED:
-            continue
-        niche = 0
+    for i in range(0, len(niches), LANES):
+        niche = simd.splat(0.0, LANES)
         for j in range(len(index.shape)):
-            value, cells, low = descriptors[i, j], index.shape[j], index.bounds[j, 0]
+            value, cells = simd.load_column(descriptors, i, j, LANES), index.shape[j]
+            low, last = index.bounds[j, 0], cells - 1.0
             step = (index.bounds[j, 1] - low) / cells
-            cell = int(held((value - low) / step, 0.0, cells - 1.0))
+            cell = simd.minimum(simd.maximum((value - low) / step, 0.0), last)
+            cell = simd.convert(simd.convert(cell, np.int32), np.float64)
             # The division may round across an edge.
-            cell += cell < cells - 1 and value >= (cell + 1) * step + low
-            cell -= cell > 0 and value < cell * step + low
+            cell += simd.select((cell < last) & (value >= (cell + 1) * step + low), 1.0, 0.0)
+            cell -= simd.select((cell > 0) & (value < cell * step + low), 1.0, 0.0)
             niche = niche * cells + cell
-        niches[i] = niche
+        found = simd.convert(simd.convert(niche, np.int32), np.int64)
+        given = simd.load_first(niches, i, LANES, len(niches) - i)
+        simd.store_first(niches, i, simd.select(given == UNPLACED, found, given), len(niches) - i)
 
 
 class Warped(Struct):

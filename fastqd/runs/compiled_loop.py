@@ -14,7 +14,7 @@ from ..search.search import Search
 
 _SLICE = 0.05  # seconds
 _THREADED_SLICE = 0.2  # threads wait for each other at the end of one
-_CACHED_GENES = 3200  # so many stay in the fastest cache between stages
+_CACHED_GENES = 1600  # so many stay in the fastest cache between stages
 _GROWTH = 64  # of a slice over the last, at most
 
 

@@ -14,6 +14,7 @@ from . import scores
 
 _GAP = 8  # doublings of the distance
 _OCTAVES = 2048  # of a float64
+_WIDE = 4 * LANES  # numbers at once, so that no comparison waits for the one before
 
 
 @kernel
@@ -42,10 +43,14 @@ def worst_but_penalties(fitness: Floats, best: float) -> float:
 @inline
 def _lowest_above(values: Floats, cutoff: float) -> tuple[float, float]:
     """The lowest of the values above `cutoff`, and their number."""
-    lowest, count = simd.splat(np.inf, LANES), simd.splat(0.0, LANES)
-    for i in range(0, len(values), LANES):
-        some = simd.load_first(values, i, LANES, len(values) - i)
-        above = (simd.lane_numbers(LANES) < len(values) - i) & (some > cutoff)
-        lowest = simd.minimum(lowest, simd.select(above, some, np.inf))
-        count = simd.select(above, count + 1.0, count)
-    return simd.lowest(lowest), simd.total(count)
+    lowest, count = simd.splat(np.inf, _WIDE), simd.splat(0, _WIDE)
+    whole = len(values) // _WIDE * _WIDE
+    for i in range(0, whole, _WIDE):
+        some = simd.load(values, i, _WIDE)
+        lowest = simd.minimum(lowest, simd.select(some > cutoff, some, np.inf))
+        count += simd.select(some > cutoff, 1, 0)
+    least, total = simd.lowest(lowest), simd.total(simd.convert(count, np.float64))
+    for value in values[whole:]:
+        if value > cutoff:
+            least, total = min(least, value), total + 1
+    return least, total

@@ -1,8 +1,10 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import special, stats
 
 import fastqd
 from fastqd.compiled import rng
@@ -35,12 +37,12 @@ def test_uniform_numbers_are_the_top_53_bits():
 
 
 def test_normal_numbers_are_box_muller():
-    words = splitmix(5, 16_000)
-    radius = np.sqrt(-2 * np.log(((words >> 33) + 0.5) / 2**31))
-    angle = (words << 2).astype(np.uint32).view(np.int32) * np.pi / 2**33 + np.pi / 4
-    x = radius * np.cos(angle) * np.where(words >> 31 & 1, -1, 1)
-    y = radius * np.sin(angle) * np.where(words >> 30 & 1, -1, 1)
-    expected = np.hstack([x.reshape(-1, 16), y.reshape(-1, 16)]).ravel()
+    words, lanes = splitmix(5, 1000)[:, None], np.arange(32, dtype=np.uint64)
+    z = (splitmix(0, 32) << 6 | 2 * lanes + 1).astype(np.uint32) * (words | 1).astype(np.uint32)
+    bits = (z ^ z >> 16 ^ (words >> 32).astype(np.uint32)) * np.uint32(0x735A2D97)
+    radius = np.sqrt(-2 * np.log(((bits[:, :16] >> 1) + 0.5) / 2**31))
+    angle = bits[:, 16:].astype(np.int32) * np.pi / 2**31
+    expected = np.hstack([radius * np.cos(angle), radius * np.sin(angle)]).ravel()
     np.testing.assert_allclose(normals(5, 32_000), expected, atol=2e-5)
 
 
@@ -57,6 +59,26 @@ def test_neighbours_are_independent(lag):
     sample = normals(2, 1_000_000)
     for values in sample, sample**2:
         assert abs(np.corrcoef(values[:-lag], values[lag:])[0, 1]) < 0.004
+
+
+def test_every_two_numbers_from_one_word_are_independent():
+    """The p-values of all 496 tables of 16 by 16 equally likely cells must be uniform."""
+    cells = (special.ndtr(normals(4, 32 * 100_000).reshape(-1, 32).T) * 16).astype(int, order="C")
+    pairs = itertools.combinations(cells, 2)
+    chances = stats.chisquare([np.bincount(16 * a + b) for a, b in pairs], axis=1).pvalue
+    assert chances.min() > 0.001 / len(chances)
+    assert stats.kstest(chances, "uniform").pvalue > 0.001
+
+
+def test_all_numbers_from_one_word_are_independent():
+    """A step's length and direction depend on all its numbers at once."""
+    blocks = normals(6, 32 * 200_000).reshape(-1, 32)
+    for values, cdf in (
+        (blocks.sum(axis=1) / 32**0.5, special.ndtr),
+        ((blocks**2).sum(axis=1), stats.chi2(32).cdf),
+        (blocks.max(axis=1), lambda x: special.ndtr(x) ** 32),
+    ):
+        assert stats.kstest(values, cdf).pvalue > 0.001
 
 
 def test_neighbouring_seeds_and_batches_are_independent():

@@ -104,7 +104,7 @@ def test_luck_buys_neither_feasibility_nor_a_place_for_what_mostly_fails():
     def function(x, seed):
         chance = np.random.default_rng(seed)
         cost = np.nan if x[3] > 0 and chance.random() < 0.8 else -x[2] - x[3]
-        return cost, x[:2], {"load": x[2] + chance.normal(0, 0.1)}
+        return cost, x[:2], {"load": x[2] + chance.normal(0, 0.4)}
 
     task = small_task(function, noisy=True, minimize=True, constraints={"load": (None, 0)})
     plain, archive = (

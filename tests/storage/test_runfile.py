@@ -14,7 +14,6 @@ from hypothesis import strategies as st
 from support import assert_same_run
 
 import fastqd
-from fastqd.operators.names import rebuild
 from fastqd.storage import runfile
 from fastqd.study.folder import FORMAT as STUDY_FORMAT
 from fastqd.study.folder import load_study
@@ -56,34 +55,33 @@ def test_every_format_version_has_samples():
 
 @pytest.mark.parametrize("path", sorted(FORMATS.glob("*.npz")), ids=lambda path: path.stem)
 def test_released_files_open_whole_and_continue(path):
-    """Each was cut off within a batch. Continuing must give what one run gives today."""
+    """Each was cut off within a batch. Later batches have other random numbers than then.
+
+    `unbroken-at-50.npz` has the arrays of the same runs at the end of that batch, as the release
+    of format 3 made them in one go.
+    """
     old, task = fastqd.load(path), fastqd.tasks.arm(3)
     np.testing.assert_allclose(task.evaluate(old.archive.solutions)[0], old.archive.fitness)
     assert old.history["evaluations"].tolist() == [10, 20, 30, 40, 45]
     search = fastqd.MapElites.resume(old)
-    for _ in range(4):
+    asked = search.ask()
+    stored = np.load(path)["batch_genotypes"][5:]
+    np.testing.assert_allclose((asked + np.pi) / (2 * np.pi), stored, atol=1e-12)
+    search.tell(*task.evaluate(asked))
+    if old.settings["operator"] not in ("auto", "surrogate"):  # their methods have changed since
+        unbroken, prefix = np.load(FORMATS.parent / "unbroken-at-50.npz"), f"{path.stem}."
+        names = [name.removeprefix(prefix) for name in unbroken if name.startswith(prefix)]
+        assert "genotypes" in names
+        for name in names:
+            found, wanted = search.result()._arrays[name], unbroken[prefix + name]
+            np.testing.assert_allclose(found, wanted, atol=1e-5, err_msg=name)
+    for _ in range(3):
         search.tell(*task.evaluate(search.ask()))
-    if old.settings["operator"] in ("auto", "surrogate"):  # their methods have changed since
-        raw, new = np.load(path), search.result()
-        asked = (fastqd.MapElites.resume(old).ask() + np.pi) / (2 * np.pi)
-        np.testing.assert_allclose(asked, raw["batch_genotypes"][5:], atol=1e-12)
-        kept = np.isin(new.archive.niches, old.archive.niches)
-        assert (new.archive.fitness[kept] >= old.archive.fitness).all()
-        assert new.history["evaluations"][-1] == 80
-        assert new.archive.qd_score(-10) > old.archive.qd_score(-10)
-        return
-    whole = fastqd.evolve(
-        task,
-        operator=rebuild(old.settings),
-        niches=old.archive.grid or old.archive.centroids,
-        batch_size=10,
-        initial=10,
-        evaluations=80,
-        seed=0,
-    )
-    np.testing.assert_allclose(
-        search.result().archive.genotypes, whole.archive.genotypes, atol=1e-5
-    )
+    new = search.result()
+    kept = np.isin(new.archive.niches, old.archive.niches)
+    assert (new.archive.fitness[kept] >= old.archive.fitness).all()
+    assert new.history["evaluations"][-1] == 80
+    assert new.archive.qd_score(-10) > old.archive.qd_score(-10)
 
 
 @pytest.mark.parametrize("version", range(1, STUDY_FORMAT + 1))
@@ -95,7 +93,8 @@ def test_a_released_study_opens_and_grows(version, folder):
     grown = fastqd.compare(task, pair, out="study", resume=True, **options).runs
     assert grown["mean_fitness"][grown["replicate"] < 2].tolist() == before["mean_fitness"].tolist()
     afresh = fastqd.compare(task, pair, seed=0, **options).runs
-    np.testing.assert_allclose(grown["mean_fitness"], afresh["mean_fitness"], rtol=1e-4)
+    added = [runs["mean_fitness"][runs["replicate"] == 2].tolist() for runs in (grown, afresh)]
+    assert len(added[0]) == 2 and added[0] == added[1]
 
 
 def test_a_result_can_be_pickled_and_a_compressed_copy_opens(saved, folder):

@@ -5,6 +5,7 @@ import numpy as np
 from ...compiled.arrays import Floats
 from ...compiled.indirect import call
 from ...compiled.jit import inline, kernel
+from ...compiled.prefetching import fetch_row
 from ...compiled.rows import copy_row
 from ...state import scores, slots
 from ...state.records import (
@@ -45,6 +46,7 @@ from .pool import (
     VARIANCE,
     WEIGHT,
     Pool,
+    fetch_candidates,
     leader_of,
     promise,
     straying,
@@ -74,6 +76,8 @@ def insert(
     own: Pool, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
     """Repeats wait for the end of the batch, so that no candidate moves while it has rows there."""
+    for i in range(first, last):
+        fetch_candidates(own, own.slots[max(batch.niches[i], 0)])
     for i in range(first, last):
         batch.outcomes[i] = REJECTED
         if batch.niches[i] == FAILED:
@@ -121,6 +125,11 @@ def _review(own: Pool, counters: Counters, elites: Elites, has_repeats: bool) ->
 
 @inline
 def _settle_repeats(own: Pool, counters: Counters, elites: Elites, batch: Batch, last: int) -> None:
+    for i in range(last):
+        if _is_repeat(batch, i):
+            fetch_row(own.descriptors[batch.parents[i]], own.depths[i] & DEPTH - 1)
+            fetch_row(elites.descriptors, batch.parents[i])
+            fetch_row(elites.genotypes, batch.parents[i])
     for i in range(last):
         if _is_repeat(batch, i):
             _take_in(own, elites, batch, i)

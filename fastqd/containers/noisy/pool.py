@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from ...compiled import simd
 from ...compiled.arrays import Floats, Ints
 from ...compiled.indirect import Step
 from ...compiled.jit import inline
+from ...compiled.prefetching import LINE
 from ...compiled.structs import array, saved, saved_number, step
 from ...state.limits import Limits
 from ...state.records import LOCATE
@@ -76,6 +78,13 @@ class Pool(Cells):
     new_cases: Floats = array("batch", CASE)  # these three go with `newcomers`
     new_info_squares: Floats = array("batch", "info")
     new_descriptor_squares: Floats = array("batch", "descriptors")
+
+
+@inline
+def fetch_candidates(own: Pool, slot: int) -> None:
+    """Ahead of their use: a batch's slots lie scattered over more memory than the cache holds."""
+    for j in range(0, DEPTH * STATISTICS + LINE - 1, LINE):
+        simd.prefetch(own.statistics, slot * DEPTH * STATISTICS + j)
 
 
 @inline

@@ -19,6 +19,7 @@ from .pool import (
     SCORE,
     WEIGHT,
     Pool,
+    fetch_candidates,
     leader_of,
     promise,
     straying,
@@ -29,6 +30,7 @@ _TO_CONFIRM = 50  # evaluations of a leader that always strays, whose mean may l
 _HEAD_START = 2.5  # times its rival's evaluations that a leader has before the rival gets more
 _PROBES = 16  # niches that are asked after each batch whether they are in doubt
 _FOR_FIRST_PROOFS = 2  # niches in which each repeat first looks for a leader that lacks its proof
+_FETCHED = 3  # of the next row's attempts to find a niche in doubt
 _FINALISTS, _FINALS = 16, 10  # one repeat in ten goes to the best of so many elites
 
 
@@ -51,7 +53,9 @@ def prepare(
             batch.origins[first:last] = SAMPLED
         return
     for i in range(first, last):
-        bits = rng.word(stream, i)
+        bits, coming = rng.word(stream, i), rng.word(stream, i + 1)
+        for attempt in range(_FETCHED):
+            fetch_candidates(own, rng.below(rng.word(coming, attempt), counters.elites))
         if batch.numbers[i] % _FINALS == 0:
             slot, depth = _finalist(own, counters, elites, bits)
         else:

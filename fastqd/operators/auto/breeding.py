@@ -15,6 +15,7 @@ import numpy as np
 from ...compiled import rng
 from ...compiled.arrays import Floats
 from ...compiled.jit import inline, kernel
+from ...compiled.prefetching import fetch_row
 from ...compiled.simd import stack_array
 from ...state import streams
 from ...state.records import Batch, Counters, Elites
@@ -64,6 +65,10 @@ def vary(
         streams.of_batch(counters, streams.DRAWS),
         stack_array(MOST_STEERED, np.float64),
     )
+    for i in range(max(first, emitted), last):  # so that the rows' cache misses overlap
+        fetch_row(elites.descriptors, batch.parents[i])
+        fetch_row(elites.genotypes, batch.parents[i])
+        fetch_row(elites.genotypes, batch.mates[i])
     for i in range(max(first, emitted), last):
         stream = rng.word(of_rows, i)
         own.kinds[i] = kind = _draw_kind(own, stream)

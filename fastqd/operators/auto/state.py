@@ -75,6 +75,8 @@ def index(value: float, length: int) -> int:
 @inline
 def offset(own: Mixture, place: Floats, niche: int) -> float:
     """The squared distance from a place to a niche's centre."""
+    if len(place) == 2:  # the usual case, where a loop would cost more than its body
+        return (place[0] - own.centres[niche, 0]) ** 2 + (place[1] - own.centres[niche, 1]) ** 2
     total = 0.0
     for j in range(len(place)):
         total += (place[j] - own.centres[niche, j]) ** 2
