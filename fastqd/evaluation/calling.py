@@ -90,20 +90,21 @@ def _all_at_once(
     problem: Problem, function: Any, rows: Rows, given_as: Any, solutions: Any, seeds: Ints | None
 ) -> Iterator[Results]:
     """One call, with the argument `given_as(solutions)`. The rows share its time."""
-    argument, started = given_as(solutions), time.perf_counter() if problem.timed else 0.0
+    argument, count = given_as(solutions), len(rows)
+    started = time.perf_counter() if problem.timed else 0.0
     try:
         returned = function(argument) if seeds is None else function(argument, seeds.copy())
     except BaseException as error:
         results = _caught(problem, error, rows)
     else:
-        results = read_many(returned, len(rows), problem)
-    if len(results.fitness) < len(rows):  # only those that raise by themselves have failed
-        for one in (slice(i, i + 1) for i in range(len(rows))):
+        results = read_many(returned, count, problem)
+    if len(results.fitness) < count:  # only those that raise by themselves have failed
+        for one in (slice(i, i + 1) for i in range(count)):
             alone = rows[one], given_as, solutions[one], None if seeds is None else seeds[one]
             yield from map(Results.copy, _all_at_once(problem, function, *alone))
     elif problem.timed:
-        seconds = (time.perf_counter() - started) / len(rows)
-        yield results._replace(seconds=np.full(len(rows), seconds))
+        seconds = (time.perf_counter() - started) / count
+        yield results._replace(seconds=np.full(count, seconds))
     else:
         yield results
 

@@ -8,7 +8,7 @@ import contextlib
 import math
 import reprlib
 from collections.abc import Mapping, Sequence
-from operator import attrgetter, itemgetter
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,8 @@ from .results import Results, failed
 
 # Numbers of these types need no check. Python's int may be too large for a float.
 REALS = frozenset({float, bool, np.float64, np.float32, np.int64, np.int32, np.bool_})
-_FLOATS, _FLOAT64, _SHAPE = (float, np.floating), np.dtype(np.float64), attrgetter("shape")
+_FLOATS, _FLOAT64 = (float, np.floating), np.dtype(np.float64)
+_SEQUENCES = tuple, list
 
 
 class BadReturn(ValueError):
@@ -63,7 +64,8 @@ def read_many(returned: Any, rows: int, problem: Problem) -> Results:
         and len(returned) in (2, 3)
         and type(fitness := returned[0]) is type(descriptors := returned[1]) is np.ndarray
         and fitness.dtype is descriptors.dtype is _FLOAT64
-        and (fitness.shape, descriptors.shape) == (shape, (rows, width))
+        and fitness.shape == shape
+        and descriptors.shape == (rows, width)
         and not space.choices
     ):
         results = Results(fitness, descriptors)  # the usual case, without a single call
@@ -77,7 +79,7 @@ def read_many(returned: Any, rows: int, problem: Problem) -> Results:
 
 def _is_failure(returned: Any) -> bool:
     """NaN alone, or in place of the fitness or of the whole descriptor, whatever the rest is."""
-    for value in returned[:2] if isinstance(returned, tuple | list) else [returned]:
+    for value in returned[:2] if isinstance(returned, _SEQUENCES) else [returned]:
         if value is np.ma.masked or (isinstance(value, _FLOATS) and not math.isfinite(value)):
             return True
     return False
@@ -93,7 +95,7 @@ def _arrays(returned: Any, rows: int | None, problem: Problem) -> tuple[Floats, 
 
     space, objectives, hint = problem.descriptors, problem.objectives, ""
     width, count = len(space), len(objectives) if objectives else 1
-    if isinstance(returned, tuple | list) and len(returned) in (2, 3):
+    if isinstance(returned, _SEQUENCES) and len(returned) in (2, 3):
         with contextlib.suppress(TypeError):
             if not objectives:
                 fitness = _numbers(_alone(returned[0], rows))
@@ -127,7 +129,7 @@ def _arrays(returned: Any, rows: int | None, problem: Problem) -> tuple[Floats, 
 def _alone(fitness: Any, rows: int | None) -> Any:
     """Refuse a mapping, or a list of them, where there are no objectives."""
     first = fitness[0] if rows and type(fitness) in (list, tuple) and fitness else fitness
-    if isinstance(first, Mapping):
+    if hasattr(first, "keys") and isinstance(first, Mapping):
         raise _several(first)
     return fitness
 
@@ -160,7 +162,7 @@ def _batch(given: Any, fitness: Floats | None, space: Space) -> Floats:
     columns = _by_name((by_row and _columns(given)) or given, space)
     if is_marked(given) or not (space.choices or (by_row and hasattr(given[0], "_fields"))):
         try:
-            return _numbers(list(map(_numbers, columns))).T if columns else _numbers(given)
+            return _side_by_side(columns) if columns else _numbers(given)
         except TypeError:
             if not by_row:
                 raise
@@ -175,6 +177,14 @@ def _batch(given: Any, fitness: Floats | None, space: Space) -> Floats:
         has_failed = is_blank or _is_failure([value, row])
         rows[i] = np.full(len(space), np.nan) if has_failed else _descriptor(row, space).ravel()
     return _numbers(rows)
+
+
+def _side_by_side(columns: list[Any]) -> Floats:
+    arrays = list(map(_numbers, columns))
+    if len({array.shape for array in arrays}) > 1:
+        raise TypeError("they differ in their shapes")
+    check_room(arrays, "the fitness and the descriptors")
+    return np.array(arrays).T
 
 
 def category_index(value: Any, j: int, space: Space) -> float:
@@ -207,11 +217,11 @@ def with_info(results: Results, info: Any) -> Results:
         stand_ins = np.where(valid, np.arange(rows), valid.argmax())
         return values[stand_ins] if is_array else [values[i] for i in stand_ins.tolist()]
 
-    if isinstance(info, list | tuple) and not hasattr(info, "_fields"):
+    if isinstance(info, _SEQUENCES) and not hasattr(info, "_fields"):
         info = _transposed(of_valid_rows("info", info))
     columns = {}
     for key, values in as_mapping(info).items():
-        if not isinstance(values, list | tuple) and type(values) is not np.ndarray:
+        if not isinstance(values, _SEQUENCES) and type(values) is not np.ndarray:
             values = values.tolist() if np.ma.isMaskedArray(values) else np.asarray(values)
         columns[key] = column_of(key, of_valid_rows(f"info[{key!r}]", values))
     return Results(results.fitness, results.descriptors, columns or None)
@@ -241,7 +251,7 @@ def _by_name(descriptor: Any, space: Space) -> list[Any] | None:
     """The values of a mapping or a named tuple in their declared order. None if it has no names."""
     if not space.names or type(descriptor) is np.ndarray:
         return None
-    if set(getattr(descriptor, "_fields", ())) & set(space.names):
+    if hasattr(descriptor, "_fields") and set(descriptor._fields) & set(space.names):
         descriptor = descriptor._asdict()
     if not hasattr(descriptor, "keys"):
         return None
@@ -260,15 +270,12 @@ def _numbers(value: Any) -> Floats:
         return value
     if type(value) in REALS:
         return np.array(value, float)
+    types = set(map(type, value)) if isinstance(value, _SEQUENCES) else {object}
+    if types <= REALS:
+        return np.fromiter(value, float, len(value))
     check_room(value, "the fitness and the descriptors")
-    if isinstance(value, tuple | list):
-        types = set(map(type, value))
-        if types <= REALS:
-            return np.fromiter(value, float, len(value))
-        if types == {np.ndarray} and len(set(map(_SHAPE, value))) == 1:
-            return _numbers(np.array(value))
-        if any(hasattr(kind, "mask") for kind in types):
-            value = [checks.floats(item, "") for item in value]
+    if any(hasattr(kind, "mask") for kind in types):
+        value = [checks.floats(item, "") for item in value]
     return checks.floats(value, "")
 
 
@@ -277,5 +284,5 @@ def _describe(value: Any) -> str:
         return f"an array of shape {value.shape}"
     if isinstance(value, np.generic):
         value = value.item()
-    length = f" of length {len(value)}" if isinstance(value, tuple | list) else ""
+    length = f" of length {len(value)}" if isinstance(value, _SEQUENCES) else ""
     return reprlib.repr(value) + length

@@ -22,6 +22,7 @@ Columns = dict[str, np.ndarray]
 
 TEXT_ROOM = 256  # bytes of UTF-8 that fit in the words of a text
 _LARGEST_WHOLE = 2**53
+_SEQUENCES = list, tuple, range
 _MOST_AXES = 64  # that NumPy allows
 _COPIES = 4  # of a value, at least, on its way into the archive
 NUMBERS = "bool", "int", "float"  # a key's numbers take the widest kind that it has had
@@ -40,7 +41,7 @@ UNCHANGEABLE = _WHOLE | _FLOATS | _TEXTS  # a function cannot write to these aft
 
 def as_mapping(info: Any) -> Mapping[str, Any]:
     info = info._asdict() if hasattr(info, "_asdict") else info
-    if not isinstance(info, Mapping):
+    if type(info) is not dict and not isinstance(info, Mapping):
         raise ValueError(f"info must be a mapping or a named tuple, got {reprlib.repr(info)}")
     for key in info:
         if not isinstance(key, str) or not key.strip():
@@ -79,7 +80,7 @@ def checked_value(key: str, value: Any) -> Any:
 def size_of(value: Any) -> int:
     """The number of values in an array, or in nested lists if all are as long as their first."""
     size, axes = 1, 0
-    while isinstance(value, list | tuple | range) and value and (axes := axes + 1) <= _MOST_AXES:
+    while isinstance(value, _SEQUENCES) and value and (axes := axes + 1) <= _MOST_AXES:
         size, value = size * len(value), value[0]
     return size * value.size if isinstance(value, np.ndarray) else size
 
@@ -99,7 +100,8 @@ def _checked_numbers(key: str, array: np.ndarray) -> np.ndarray:
 def column_of(key: str, values: Sequence[Any] | np.ndarray) -> np.ndarray:
     """From each evaluation's value. The usual types are checked all at once."""
     if isinstance(values, np.ndarray):
-        check_room(values, f"info[{key!r}]")
+        if values.ndim > 1:
+            check_room(values, f"info[{key!r}]")
         is_numeric = values.dtype.kind in "biuf"
         return _checked_numbers(key, values) if is_numeric else column_of(key, values.tolist())
     types = set(map(type, values))

@@ -47,11 +47,12 @@ class InThisThread:
 
     def __init__(self, problem: Problem, logged: bool) -> None:
         self._problem, self._cursor, self._logged, self._pauses = problem, [0], logged, True
+        self._ended = time.monotonic()  # the last batch
         self._rows: Rows | None = None
 
     def __call__(self, work: Work) -> Iterator[Arrival]:
         for numbers, rows in self._parts(work) if isinstance(work, Stream) else (work,):
-            self._cursor[0], self._rows, done, started = 0, rows, 0, time.monotonic()
+            self._cursor[0], self._rows, done = 0, rows, 0
             for piece in pieces(self._problem, rows, self._cursor, self._pauses):
                 self._rows = None  # the time until the next is not the function's
                 count = len(piece.fitness)
@@ -59,7 +60,8 @@ class InThisThread:
                 done += count
                 self._rows = rows
             self._rows = None
-            self._pauses = self._logged or time.monotonic() - started > _QUICK_BATCH
+            before, self._ended = self._ended, time.monotonic()
+            self._pauses = self._logged or self._ended - before > _QUICK_BATCH
 
     def _parts(self, stream: Stream) -> Iterator[Trials]:
         left = stream.length
