@@ -95,3 +95,30 @@ def qdax_arm(centroids, evaluations):
         return jax.lax.scan(search.scan_update, (*state, key), length=evaluations // 100 - 1)[0][0]
 
     return lambda: jax.block_until_ready(run(jax.random.key(0)))
+
+
+def qdax_mome(centroids, genes, evaluations):
+    """A function that makes one QDax run of two spheres and fronts of 20, compiled on first use."""
+    import functools
+
+    import jax
+    import jax.numpy as jnp
+    from qdax.core.emitters.mutation_operators import isoline_variation
+    from qdax.core.emitters.standard_emitters import MixingEmitter
+    from qdax.core.mome import MOME
+
+    def score(x, key):
+        gaps = x[:, None, 2:] - jnp.eye(2, genes - 2)
+        return -(gaps * gaps).sum(axis=2), x[:, :2], {}
+
+    vary = functools.partial(isoline_variation, iso_sigma=0.01, line_sigma=0.2, minval=0, maxval=1)
+    emitter = MixingEmitter(lambda x, key: x, vary, variation_percentage=1.0, batch_size=100)
+    search = MOME(score, emitter, lambda repertoire: {})
+
+    @jax.jit
+    def run(key):
+        starts = jax.random.uniform(key, (100, genes))
+        state = search.init(starts, jnp.asarray(centroids), 20, key)[:2]
+        return jax.lax.scan(search.scan_update, (*state, key), length=evaluations // 100 - 1)[0][0]
+
+    return lambda: jax.block_until_ready(run(jax.random.key(0)))

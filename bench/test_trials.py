@@ -131,3 +131,10 @@ def test_suggesting_from_a_resumed_batch(side_by_side, report):
 
     large, small = side_by_side(lambda: suggest_all(20_000), lambda: suggest_all(2_000))
     report("suggesting a resumed batch of 20,000, over one of 2,000", large / small, at_most=13)
+
+
+def test_keeping_the_arms_trials(side_by_side, report):
+    run = functools.partial(fastqd.evolve, "arm", evaluations=1e6, seed=0)
+    kept, plain = side_by_side(lambda: run(keep_trials=True), run, rounds=9)
+    label = f"the arm with keep_trials over without ({kept * 1e3:.0f} against {plain * 1e3:.0f} ms)"
+    report(label, kept / plain, at_most=4)

@@ -30,7 +30,8 @@ def sample(rng):
 def mutate(parent, mate, rng):
     """It reads all that an offspring carries."""
     name = "abcd"[rng.integers(4)]
-    crosses = mate.fitness > parent.fitness + parent.info.get("load", 0) * parent.descriptor["u"]
+    lead = np.sum(mate.fitness) - np.sum(parent.fitness)
+    crosses = lead > parent.info.get("load", 0) * parent.descriptor["u"]
     return parent.solution | {name: (mate.solution if crosses else sample(rng))[name]}
 
 
@@ -65,14 +66,15 @@ RANGES = {
     "category": {"u": None, "v": Choice(["low", "middle", "high"])},
 }
 CONSTRAINTS = None, {"load": (None, 0.7)}, {"load": (0.2, None), "u": (None, 1.2)}
+OBJECTIVES = {"fitness": "max", "size": "min"}, {"slack": "max", "fitness": "min", "size": "min"}
 seeds = st.integers(0, 2**16)
 
 
 class Function:
     """It fails in the given way for some solutions, and notes every evaluation."""
 
-    def __init__(self, failure, has_info, category):
-        self.category = category
+    def __init__(self, failure, has_info, category, objectives):
+        self.category, self.objectives = category, objectives
         self.failure, self.has_info, self.seen = failure, has_info, collections.defaultdict(list)
 
     def __call__(self, p, seed=None):
@@ -89,6 +91,9 @@ class Function:
         if self.category:
             place["v"] = self.category.values[min(int(place["v"] / 2), 2)]
         note = None if p["a"] < 0.5 else f"={p['d']:.1f}" * (100 if p["a"] > 0.8 else 1)
+        if self.objectives:
+            others = {"size": p["c"] * p["b"], "fitness": fitness, "slack": p["d"] - p["a"]}
+            fitness = {name: others[name] for name in self.objectives}
         return fitness, place, {"load": load, "note": note} if self.has_info else None
 
     def told(self, solution, seed=None):
@@ -110,6 +115,7 @@ class Mixture(RuleBasedStateMachine):
         ranges=st.sampled_from(sorted(RANGES)),
         niches=st.sampled_from([(4, 3), 15]),
         noise=st.sampled_from([None, None, {}, {"resample": 0.5}, {"resample": 0}]),
+        objectives=st.sampled_from([None, None, *OBJECTIVES]),
         constraints=st.sampled_from(CONSTRAINTS),
         failure=st.sampled_from([None, "nan", "exception", "nan in the info"]),
         flags=st.fixed_dictionaries(
@@ -118,22 +124,25 @@ class Mixture(RuleBasedStateMachine):
         initial=st.sampled_from([0, 5, 20, 27]),
         seed=seeds,
     )
-    def begin(
-        self, operator, genes, ranges, niches, noise, constraints, failure, flags, initial, seed
-    ):
+    def begin(self, operator, genes, ranges, niches, noise, objectives, constraints, **rest):
+        failure, flags, initial, seed = map(rest.get, ["failure", "flags", "initial", "seed"])
+        noise = None if objectives else noise  # which is refused
         self.scratch = tempfile.TemporaryDirectory()
         self.path, self.noisy = Path(self.scratch.name, "run.npz"), noise is not None
         self.function = Function(
             failure,
             flags["info"] or bool(constraints),
             ranges == "category" and RANGES[ranges]["v"],
+            objectives,
         )
         declared = {"minimize": flags["minimize"], "constraints": constraints, "noisy": self.noisy}
+        declared |= {"objectives": objectives, "minimize": False} if objectives else {}
         self.task = fastqd.Task(self.function, GENES[genes], RANGES[ranges], name="f", **declared)
         self.constraints, self.genes = constraints or {}, GENES[genes]
         self.own_operator = operator if callable(operator) else None
         shared = {"operator": operator, "niches": niches, "batch_size": 20, "initial": initial}
         shared |= {"seed": seed, "keep_trials": flags["keep_trials"], **(noise or {})}
+        shared |= {"front_size": 3} if objectives else {}
         if genes == "objects":
             self.own_operator = GENES[genes]
             del shared["operator"]
@@ -279,12 +288,17 @@ class Mixture(RuleBasedStateMachine):
     def check_elites(self, run):
         archive, table = run.archive, run.archive.table()
         np.testing.assert_array_equal(archive.niche_of(archive.descriptors), archive.niches)
-        for row, fitness in enumerate(archive.fitness):
+        for row, fitness in enumerate(table["fitness"]):
             cells = {name: column[row] for name, column in table.items()}
             real = self.function.seen[key_of(cells.get("solution", cells))]
             assert min(real) - 1e-8 <= fitness <= max(real) + 1e-8
         for name, (low, high) in self.constraints.items() if len(archive) else ():
             assert ((table[name] >= (low or -9)) & (table[name] <= (high or 9))).all()
+        for niche in set(archive.niches) if self.function.objectives else ():
+            front = archive._part(np.flatnonzero(archive.niches == niche))
+            assert len(front.front()) == len(front) <= 3
+        if self.function.objectives and len(archive):
+            np.testing.assert_allclose(run.history["hypervolume"][-1], archive.hypervolume())
         assert run.history["archive_size"][-1:].sum() == len(archive)
         if self.options["keep_trials"]:
             trials = run.trials

@@ -17,6 +17,7 @@ from .. import checks
 from ..compiled.arrays import Floats
 from ..problem.indices import is_marked
 from ..problem.info import as_mapping, check_room, checked_value, column_of, size_of
+from ..problem.objectives import Objectives
 from ..problem.problem import Problem
 from ..problem.space import Space, check_keys
 from .results import Results, failed
@@ -97,15 +98,11 @@ def _arrays(returned: Any, rows: int | None, problem: Problem) -> tuple[Floats, 
     width, count = len(space), len(objectives) if objectives else 1
     if isinstance(returned, _SEQUENCES) and len(returned) in (2, 3):
         with contextlib.suppress(TypeError):
-            if not objectives:
-                fitness = _numbers(_alone(returned[0], rows))
-            elif rows is None:
-                fitness = _descriptor(returned[0], objectives.space)
-            else:
-                fitness = _batch(returned[0], None, objectives.space)
+            given = returned[0]
+            fitness = _objectives(given, rows, objectives) if objectives else _fitness(given, rows)
             # NaN where any objective is. A failed row's descriptor may be anything.
             total = abs(fitness).max(axis=-1, initial=0) if objectives and fitness.ndim else fitness
-            if rows is None and fits(fitness, count) and not np.isfinite(total).all():
+            if objectives and rows is None and fitness.shape == (count,) and not total < np.inf:
                 return fitness, np.full(width, np.nan)
             given = returned[1]
             found = _descriptor(given, space) if rows is None else _batch(given, total, space)
@@ -126,12 +123,19 @@ def _arrays(returned: Any, rows: int | None, problem: Problem) -> tuple[Floats, 
     raise BadReturn(f"expected {expected}, but got {got}.{hint}")
 
 
-def _alone(fitness: Any, rows: int | None) -> Any:
-    """Refuse a mapping, or a list of them, where there are no objectives."""
-    first = fitness[0] if rows and type(fitness) in (list, tuple) and fitness else fitness
+def _fitness(given: Any, rows: int | None) -> Floats:
+    first = given[0] if rows and type(given) in (list, tuple) and given else given
     if hasattr(first, "keys") and isinstance(first, Mapping):
         raise _several(first)
-    return fitness
+    return _numbers(given)
+
+
+def _objectives(given: Any, rows: int | None, objectives: Objectives) -> Floats:
+    if rows is None:
+        return _descriptor(given, objectives.space)
+    found = _batch(given, None, objectives.space)
+    all_failed = found.shape == (rows,) and not np.isfinite(found).any()
+    return np.full((rows, len(objectives)), np.nan) if all_failed else found
 
 
 def _several(fitness: Any) -> BadReturn:

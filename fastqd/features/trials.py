@@ -169,6 +169,12 @@ class KeptTrials(Feature):
         return {name: column for name, column in own.items() if name not in users} | users
 
 
+def share_time(search: Core, count: int, seconds: float) -> None:
+    """Give the latest trials equal shares of the time that the compiled loop took for them."""
+    table = search.tables[TABLE]
+    table.rows[table.count - count :, _SECONDS] = seconds / max(count, 1)
+
+
 def _read_only(rows: Floats) -> Floats:
     rows = rows.view()
     rows.flags.writeable = False

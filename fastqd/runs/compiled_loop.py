@@ -8,6 +8,7 @@ from concurrent.futures import Executor
 from ..compiled.arrays import aligned
 from ..compiled.indirect import compiled
 from ..evaluation import jitted
+from ..features.trials import share_time
 from ..interrupts import Interrupts
 from ..search import threaded_loop
 from ..search.search import Search
@@ -81,12 +82,16 @@ class CompiledLoop:
 
     def _run_slice(self, until: int) -> None:
         self._board.tickets[:], self._board.until = 0, until
+        before, started = self._search.evaluations, time.perf_counter()
         others = [self._pool.submit(self._work, member) for member in range(1, len(self._rooms))]
         try:
             self._work(0)
         finally:
             for other in others:
                 other.exception()  # waits
+            if self._search.problem.timed:
+                seconds = (time.perf_counter() - started) * len(self._rooms)
+                share_time(self._search, self._search.evaluations - before, seconds)
         for other in others:
             other.result()
         if self._search.batch.pause:

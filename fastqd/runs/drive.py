@@ -18,6 +18,7 @@ from .python_loop import PythonLoop
 from .safekeeping import Safekeeping
 
 _WORTH_LOGGING = 0.02  # seconds of a compiled evaluation; quicker ones wait for a checkpoint
+_WORTH_TIMING = 1e-4  # the same; quicker trials share the time of a slice
 
 
 class Driver(contextlib.ExitStack):
@@ -41,11 +42,15 @@ class Driver(contextlib.ExitStack):
         self._python = PythonLoop(search, self._inbox, interrupts, safe.log if safe else None)
         self._compiled: CompiledLoop | None = None
         self._evaluate: Evaluate | None = None
+        # Only Python can log or time each evaluation by itself.
+        self._too_slow = (
+            _WORTH_TIMING if search.problem.timed else _WORTH_LOGGING if safe else np.inf
+        )
 
     def __enter__(self) -> "Driver":
         problem, workers = self._search.problem, self._workers
         on_threads = compiles(problem) if workers == 1 else suits_threads(problem)
-        needs_python = self._asynchronous or self._executor or problem.timeout or problem.timed
+        needs_python = self._asynchronous or self._executor or problem.timeout
         if on_threads and not needs_python:
             pool = self.enter_context(ThreadPoolExecutor(workers, "fastqd"))
             self._compiled = CompiledLoop(self._search, workers, pool, self._interrupts)
@@ -102,11 +107,7 @@ class Driver(contextlib.ExitStack):
             self._interrupts.whole(safe.save)
         elif not compiled:
             yield from self._in_python(until)
-        elif (
-            self._inbox
-            or (safe and compiled.seconds_each > _WORTH_LOGGING)
-            or not compiled.is_ready()
-        ):
+        elif self._inbox or compiled.seconds_each > self._too_slow or not compiled.is_ready():
             yield from self._in_python(min(until, self._search.batch_end()))
         else:
             yield from compiled.run(until, self._in_python)

@@ -6,12 +6,14 @@ import numba
 import numpy as np
 import pandas as pd
 import pytest
+from numba import njit
 from support import OPERATORS, assert_same_run, bowl, jitter, small_task
 
 import fastqd
 from fastqd import Choice, Integer, Task
 from fastqd.cli import main
-from fastqd.runs import checkpoints
+from fastqd.runs import checkpoints, drive
+from fastqd.search.search import Search
 
 SMALL = {"niches": (6, 6), "batch_size": 20, "initial": 20, "seed": 0}
 GENES = {"depth": Integer(1, 9), "rate": (0, 1), "loss": Choice(["l1", None, "=2"])}
@@ -241,3 +243,24 @@ def test_the_commands(folder, capsys):
     assert two.qd_score(-9) > one.qd_score(-9) and set(one.niches) <= set(two.niches)
     assert main(["export", "two.npz", "--table", "trials"]) == 1
     assert "--keep-trials" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_the_compiled_loop_keeps_the_trials_that_python_would(workers, monkeypatch):
+    def function(x):
+        return (np.nan if x[2] > 0.9 else x[2]), (x[0], x[1])
+
+    accepted, accept = [], Search.accept
+    monkeypatch.setattr(Search, "accept", lambda *given: accepted.append(1) or accept(*given))
+    options = {"niches": (5, 5), "evaluations": 20_000, "seed": 0, "keep_trials": True}
+    tasks = [
+        fastqd.Task(f, [(0, 1)] * 3, [(0, 1)] * 2, minimize=True)
+        for f in (njit(function), function)
+    ]
+    monkeypatch.setattr(drive, "_WORTH_TIMING", np.inf)  # however busy the machine is
+    with pytest.warns(UserWarning, match="NaN"):
+        compiled = fastqd.evolve(tasks[0], workers=workers, **options).trials
+        assert len(accepted) < 100
+        plain = fastqd.evolve(tasks[1], **options).trials
+    assert (compiled.pop("seconds") > 0).all() and (plain.pop("seconds") > 0).all()
+    np.testing.assert_equal(compiled, plain)
