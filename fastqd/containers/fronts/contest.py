@@ -29,7 +29,11 @@ def assess(own: Fronts, niche: int) -> tuple[float, int]:
     lag = _lag(own, points, count)
     if lag >= 0:
         return value - _as_volume(own, lag), NEWCOMER
-    return _contest(own, points, count, value if count else -np.inf)
+    if own.objectives == 2:
+        worth, lost, dropped = _contest_of_two(own, niche, points, count)
+    else:
+        worth, lost, dropped = _contest(own, points, count)
+    return max(value, 0.0) + (worth - max(lost, 0.0)), dropped
 
 
 @inline
@@ -64,36 +68,48 @@ def shortfall(own: Fronts, points: Floats, point: int) -> float:
     return _as_volume(own, distance)
 
 
+@inline
+def _contest_of_two(
+    own: Fronts, niche: int, points: Floats, count: int
+) -> tuple[float, float, int]:
+    """As `_contest`. Only the newcomer's neighbours can become weaker than the weakest."""
+    gain, place, beaten = _on_the_staircase(own, points, count)
+    worth = least = gain or -shortfall(own, points, count)
+    if count < own.front_size or beaten:
+        return worth, 0.0, NOBODY
+    dropped = NEWCOMER
+    for member in own.weakest[niche], max(place - 1, 0), min(place, count - 1):
+        rest = _between_neighbours(own, points, count, member, place)
+        dropped, least = member if rest < least else dropped, min(rest, least)
+    return worth, least, dropped
+
+
 @kernel
-def _contest(own: Fronts, points: Floats, count: int, value: float) -> tuple[float, int]:
-    """As `assess`, for a newcomer that no member dominates."""
-    is_full = count == own.front_size
-    if own.objectives == 2:
-        gain, place, beaten = _on_the_staircase(own, points, count)
-    else:
-        gain, place, beaten = (
-            contribution(own.boxes, points, count, count, own.reference, np.inf),
-            0,
-            0,
-        )
-        for member in range(count if is_full else 0):
-            beaten += covers(points, count, member)
-    least, dropped = gain or -shortfall(own, points, count), NOBODY
-    own_worth = least
-    if is_full and not beaten:
-        dropped = NEWCOMER
-        for member in range(count):
-            if own.objectives == 2:
-                worth = _between_neighbours(own, points, count, member, place)
-            else:
-                worth = contribution(own.boxes, points, count + 1, member, own.reference, least)
-            worth = worth or -shortfall(own, points, member)
-            if worth < least:
-                least, dropped = worth, member
-        gain -= max(least, 0.0)
-    if own_worth < 0:
-        return max(value, 0.0) + own_worth, dropped
-    return max(value, 0.0) + gain, dropped
+def _contest(own: Fronts, points: Floats, count: int) -> tuple[float, float, int]:
+    """Return the worth of a newcomer that no member dominates, that of the loser, and the loser."""
+    gain = contribution(own.boxes, points, count, count, own.reference, np.inf)
+    worth = least = gain or -shortfall(own, points, count)
+    beaten = 0
+    for member in range(count):
+        beaten += covers(points, count, member)
+    if count < own.front_size or beaten:
+        return worth, 0.0, NOBODY
+    dropped = NEWCOMER
+    for member in range(count):
+        rest = contribution(own.boxes, points, count + 1, member, own.reference, least)
+        rest = rest or -shortfall(own, points, member)
+        dropped, least = member if rest < least else dropped, min(rest, least)
+    return worth, least, dropped
+
+
+@inline
+def find_weakest(own: Fronts, niche: int) -> None:
+    """Call it whenever a front or the reference has changed."""
+    points, count, weakest, least = own.points[niche], own.sizes[niche], 0, np.inf
+    for member in range(count if own.objectives == 2 and count == own.front_size else 0):
+        worth = _between_neighbours(own, points, count, member, -1)
+        weakest, least = member if worth < least else weakest, min(worth, least)
+    own.weakest[niche] = weakest
 
 
 @inline
@@ -113,10 +129,11 @@ def _on_the_staircase(own: Fronts, points: Floats, count: int) -> tuple[float, i
 
 @inline
 def _between_neighbours(own: Fronts, points: Floats, count: int, member: int, place: int) -> float:
-    """Of two objectives: a member's contribution, once the newcomer stands at `place`."""
+    """Of two objectives: a member's worth with the newcomer at `place`, or with -1 without it."""
     left, bottom = own.reference[0], own.reference[1]
     if member + 1 == place or member + 1 < count:
         left = max(left, points[0, count if member + 1 == place else member + 1])
     if member == place or member > 0:
         bottom = max(bottom, points[1, count if member == place else member - 1])
-    return side(points[0, member], left) * side(points[1, member], bottom)
+    area = side(points[0, member], left) * side(points[1, member], bottom)
+    return area or -shortfall(own, points, member)

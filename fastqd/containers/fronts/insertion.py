@@ -9,7 +9,7 @@ from ...compiled.jit import inline, kernel
 from ...state import scores
 from ...state.records import ADDED, FAILED, REJECTED, REPLACED, Batch, Counters, Elites
 from ...state.slots import SCALE, count_failure, fill_slot, open_slot, widen_range
-from .contest import NEWCOMER, assess
+from .contest import NEWCOMER, NOBODY, assess, find_weakest
 from .reference import note_early
 from .state import EARLY, NONE, Fronts
 
@@ -43,6 +43,7 @@ def insert(
             note_early(own, counters, elites, batch.info[i])
         if not scores.is_fitness(batch.fitness[i]):
             if not own.sizes[niche] and batch.fitness[i] > own.values[niche]:
+                _note_filled(own, counters, niche)
                 slot = _take_slot(own, counters, elites, batch, i)
                 _vacate(own, elites, niche, slot, batch.fitness[i])
                 own.values[niche] = batch.fitness[i]
@@ -76,49 +77,62 @@ def _admit(
     own: Fronts, counters: Counters, elites: Elites, batch: Batch, i: int, dropped: int
 ) -> None:
     niche = batch.niches[i]
-    before = own.values[niche]
-    _remove_beaten(own, elites, niche, dropped)
+    before, newcomer = own.values[niche], own.sizes[niche]
+    _note_filled(own, counters, niche)
+    gap = _remove_beaten(own, elites, niche, dropped)
     slot = _take_slot(own, counters, elites, batch, i)
-    _join(own, niche, slot)
+    _join(own, niche, newcomer, gap, slot)
     own.values[niche] = elites.scores[slot] = value = max(before, batch.fitness[i])
     elites.scaled_total += (max(value, 0.0) - max(before, 0.0)) * SCALE
     elites.best = max(elites.best, value)
 
 
 @inline
-def _remove_beaten(own: Fronts, elites: Elites, niche: int, dropped: int) -> None:
-    """The newcomer moves up too, and so stays just behind the last member."""
-    points, members, count, kept = own.points[niche], own.members[niche], own.sizes[niche], 0
-    for member in range(count + 1):
-        if member < count and (member == dropped or covers(points, count, member)):
+def _remove_beaten(own: Fronts, elites: Elites, niche: int, dropped: int) -> int:
+    """Vacate the slots of those that leave. Return a free place, the only gap in the front."""
+    points, members, count = own.points[niche], own.members[niche], own.sizes[niche]
+    if dropped != NOBODY:
+        _vacate(own, elites, niche, members[dropped], scores.VACANT)
+        return dropped
+    kept = 0
+    for member in range(count):
+        if covers(points, count, member):
             _vacate(own, elites, niche, members[member], scores.VACANT)
             continue
         if kept < member:
-            _move(points, member, kept)
-            if member < count:
-                members[kept] = members[member]
+            _move(own, niche, member, kept)
         kept += 1
-    own.sizes[niche] = kept - 1
+    own.sizes[niche] = kept + 1
+    return kept
 
 
 @inline
-def _join(own: Fronts, niche: int, slot: int) -> None:
+def _join(own: Fronts, niche: int, newcomer: int, gap: int, slot: int) -> None:
     """Sort the newcomer into the front, whose order thus depends on nothing but its points."""
-    points, members, place = own.points[niche], own.members[niche], own.sizes[niche]
-    own.sizes[niche], spare = place + 1, own.width - 1
-    _move(points, place, spare)
-    for member in range(place - 1, -1, -1):
+    points, spare, place = own.points[niche], own.width - 1, gap
+    for j in range(own.objectives):
+        points[j, spare] = points[j, newcomer]
+    for member in range(gap - 1, -1, -1):
         if not _is_greater(points, spare, member):
             break
-        _move(points, member, member + 1)
-        members[member + 1], place = members[member], member
-    _move(points, spare, place)
-    members[place] = slot
+        _move(own, niche, member, member + 1)
+        place = member
+    for member in range(gap + 1, own.sizes[niche] if place == gap else 0):
+        if _is_greater(points, spare, member):
+            break
+        _move(own, niche, member, member - 1)
+        place = member
+    for j in range(own.objectives):
+        points[j, place] = points[j, spare]
+    own.members[niche, place] = slot
+    find_weakest(own, niche)
 
 
 @inline
-def _move(points: Floats, source: int, target: int) -> None:
-    for j in range(len(points)):
+def _move(own: Fronts, niche: int, source: int, target: int) -> None:
+    points, own.members[niche, target] = own.points[niche], own.members[niche, source]
+    points[0, target], points[1, target] = points[0, source], points[1, source]
+    for j in range(2, own.objectives):
         points[j, target] = points[j, source]
 
 
@@ -148,7 +162,6 @@ def _take_slot(own: Fronts, counters: Counters, elites: Elites, batch: Batch, i:
     niche, outcome = batch.niches[i], REPLACED
     slot = own.vacant[niche]
     if slot == NONE:
-        _note_filled(own, counters, niche)
         slot, outcome = open_slot(counters, elites, niche), ADDED
     else:
         own.vacant[niche], elites.parents_only = own.next_vacant[slot], elites.parents_only - 1
@@ -175,7 +188,7 @@ def gather(own: Fronts, counters: Counters, elites: Elites) -> None:
             _stand_by(own, niche, elites.info[slot])
             dropped, score = assess(own, niche)[1], scores.VACANT
             if dropped != NEWCOMER:
-                _remove_beaten(own, elites, niche, dropped)
-                _join(own, niche, slot)
+                newcomer = own.sizes[niche]
+                _join(own, niche, newcomer, _remove_beaten(own, elites, niche, dropped), slot)
                 continue
         _vacate(own, elites, niche, slot, score)

@@ -14,7 +14,7 @@ from ...compiled.jit import inline, kernel
 from ...compiled.sorting import sort_falling
 from ...state.records import Counters, Elites
 from ...state.slots import SCALE
-from .contest import shortfall
+from .contest import find_weakest, shortfall
 from .state import EARLY, Fronts
 
 _MARGIN = 0.25  # of the range, so that the ends of a front count too
@@ -66,6 +66,7 @@ def revalue(own: Fronts, counters: Counters, elites: Elites) -> None:
             value = -np.inf
             for member in range(count):
                 value = max(value, -shortfall(own, points, member))
+        find_weakest(own, niche)
         own.values[niche], elites.best = value, max(elites.best, value)
         for member in range(count):
             elites.scores[own.members[niche, member]] = value

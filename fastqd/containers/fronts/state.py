@@ -35,5 +35,6 @@ class Fronts(Struct):
     members: Ints = array("niches", "front_size", dtype=np.int64)  # the slots of those
     vacant: Ints = array("niches", dtype=np.int64, fill=NONE)  # the lowest such slot
     next_vacant: Ints = array("elites", dtype=np.int64)
+    weakest: Ints = array("niches", dtype=np.int64)  # of two objectives, the member that adds least
     filled: Ints = array("niches", dtype=np.int64)  # the niches that have slots
     boxes: Boxes
