@@ -1,0 +1,127 @@
+"""What `operator="recommended"` saves, on the problems of problems/suite.py.
+
+A saving is how many times as many evaluations a rival needs for the same QD score in the same
+niches, up to 64. The rivals are random sampling and the default search. The score's offset is the
+median fitness of 1,000 random solutions, and curves are medians over the seeds. "Pays from" is the
+time of an evaluation above which the default's final score is reached sooner by the clock.
+
+examples:
+  python tools/measure_recommended.py held-out --evaluations 300 --random
+  python tools/measure_recommended.py tuning --evaluations 20000 --operator auto --batch-size 50
+"""
+
+import argparse
+import functools
+import hashlib
+import logging
+import math
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+from problems import kinds, suite
+
+import fastqd
+from fastqd.tasks.names import problem_of
+
+LONGEST = 64
+_MARKS_PER_DOUBLING = 3
+PROBLEMS = suite.HALVES["tuning"] | suite.HALVES["held-out"]
+
+
+class Contest:
+    """One problem in given niches. With a `folder`, each run's curve is kept there."""
+
+    def __init__(self, name, niches, seeds, folder=None):
+        self._name, self._niches, self._seeds, self._folder = name, niches, seeds, folder
+
+    def curve(self, evaluations, **options):
+        """Rows of evaluations, QD scores and seconds of processor time."""
+        return np.median([self._kept(evaluations, seed, options) for seed in self._seeds], axis=0)
+
+    def evaluations_for(self, score, evaluations, at_random=False):
+        """Those that a rival needs for a score. Its runs are lengthened until they reach it."""
+        for length in evaluations * np.array([2, 8, LONGEST]):
+            made, scores, _ = self.curve(length, **{"initial": int(length)} if at_random else {})
+            if scores.max() >= score:
+                break
+        return _first_at(score, scores, made)
+
+    def _kept(self, evaluations, seed, options):
+        if self._folder is None:
+            return self._run(evaluations, seed, options)
+        key = repr((self._name, self._niches, int(evaluations), seed, sorted(options.items())))
+        path = self._folder / f"{hashlib.sha256(key.encode()).hexdigest()[:20]}.npy"
+        if not path.exists():
+            np.save(path, self._run(evaluations, seed, options))
+        return np.load(path)
+
+    def _run(self, evaluations, seed, options):
+        task, size = task_of(self._name), options.get("batch_size", 100)
+        options = options | {"niches": self._niches, "seed": seed}
+        if seed == self._seeds[0]:  # so that no compiling is timed
+            fastqd.evolve(task, evaluations=min(evaluations, 3 * size + 20), **options)
+        marks = evaluations * 2 ** (np.arange(-10 * _MARKS_PER_DOUBLING, 0) / _MARKS_PER_DOUBLING)
+        due, rows, batches, seconds = set(np.ceil(marks / size)), [], 0, 0.0
+
+        def note(run, is_last=False):
+            nonlocal batches, seconds, since
+            batches += 1
+            if is_last or batches in due:
+                now = time.process_time()
+                seconds += (now - since) * (batches > 1)  # all runs start up alike
+                rows.append((run.history["evaluations"][-1], self._score(run.archive), seconds))
+                since = time.process_time()
+
+        since = time.process_time()
+        note(fastqd.evolve(task, evaluations=evaluations, callback=note, **options), is_last=True)
+        return np.array(rows).T
+
+    def _score(self, archive):
+        exact, fitness = exact_task_of(self._name), archive.fitness
+        sign, offset = problem_of(exact).sign, offset_of(self._name)
+        if self._name not in suite.NOISE or not len(archive):
+            return np.maximum(sign * (fitness - offset), 0).sum()
+        fitness, descriptors = exact.evaluate(archive.solutions)
+        best = np.zeros(len(archive.centroids))
+        np.maximum.at(best, archive.niche_of(descriptors), sign * (fitness - offset))
+        return best.sum()
+
+
+@functools.cache
+def exact_task_of(name):
+    return PROBLEMS[name]()
+
+
+@functools.cache
+def task_of(name):
+    exact = exact_task_of(name)
+    return kinds.with_noise(exact, suite.NOISE[name]) if name in suite.NOISE else exact
+
+
+@functools.cache
+def offset_of(name):
+    options = {"evaluations": 1000, "initial": 1000, "niches": 1, "seed": 0, "keep_trials": True}
+    return np.nanmedian(fastqd.evolve(exact_task_of(name), **options).trials["fitness"])
+
+
+def _first_at(score, scores, values):
+    """The value at which a curve first reaches a score, or its last."""
+    return np.interp(score, np.maximum.accumulate(scores) + 1e-12 * np.arange(len(scores)), values)
+
+
+def figures(contest, evaluations, workers, at_random, **options):
+    """The savings over the default and perhaps random sampling, and the cost from which it pays."""
+    made, scores, seconds = contest.curve(evaluations, **options)
+    _, default_scores, default_seconds = contest.curve(evaluations)
+    savings = [
+        contest.evaluations_for(scores[-1], evaluations, rival) / evaluations
+        for rival in [False, True][: 1 + at_random]
+    ]
+    goal, size = default_scores[-1], options.get("batch_size", 100)
+    # A round is the time of one evaluation. A batch that workers cannot share evenly wastes some.
+    rounds = _first_at(goal, scores, made) / size * math.ceil(size / workers)
+    rounds_saved = evaluations / 100 * math.ceil(100 / workers) - rounds
+    extra = max(_first_at(goal, scores, seconds) - default_seconds[-1], 0)
+    return savings, extra / rounds_saved if rounds_saved > 0 else math.inf
