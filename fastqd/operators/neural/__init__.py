@@ -26,10 +26,9 @@ class Neural(Operator):
         check_sizes("the neural operator", sizes, _MOST_GENES)
         planned, features = max(sizes.batch, 32), sizes.genes + sizes.choice_values
         holds = sizes.descriptors <= min(MOST_HELD, sizes.genes // 2)
+        size = generation_size(planned, features)
         own = Learner(
-            **dimensions(
-                sizes, planned, real_count(planned), GENERATIONS, generation_size(planned)
-            ),
+            **dimensions(sizes, planned, real_count(planned), GENERATIONS, size),
             features=features,
             outputs=PLACES + sizes.descriptors,
             gradients=1 + holds * sizes.descriptors,

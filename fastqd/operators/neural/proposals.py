@@ -8,12 +8,12 @@ from ...compiled.rows import copy_row
 from ...state import scores
 from ...state.records import Batch, Counters, Elites
 from ..screening import candidates, choice
-from ..screening.state import EXCESS, FAILURE, FITNESS
+from ..screening.state import EXCESS, FAILURE, FITNESS, SOURCES
 from . import network, scaling
 from .network import BLOCK, LANES
-from .state import PLACES, Learner
+from .state import FEW_FEATURES, PLACES, Learner
 
-GENERATIONS = 3
+GENERATIONS = SOURCES - 1
 
 
 @kernel
@@ -58,7 +58,7 @@ def _plan(own: Learner, counters: Counters, elites: Elites, count: int) -> None:
         scaling.prepare_inputs(own)
         _correct(own, elites)
         for generation in range(1, GENERATIONS + 1):
-            candidates.pick(own, counters, generation_size(count))
+            candidates.pick(own, counters, generation_size(count, own.features))
             for start in range(0, own.climbers, BLOCK):
                 _point_uphill(own, start, min(BLOCK, own.climbers - start))
             candidates.breed(own, counters)
@@ -78,8 +78,10 @@ def real_count(proposals: int) -> int:
 
 
 @inline
-def generation_size(proposals: int) -> int:
-    return max(13 * proposals // (5 * BLOCK), 1) * BLOCK
+def generation_size(proposals: int, features: int) -> int:
+    if features > FEW_FEATURES:
+        return max(2 * proposals // BLOCK, 1) * BLOCK
+    return max(26 * proposals // (5 * BLOCK), 4) * BLOCK
 
 
 @kernel

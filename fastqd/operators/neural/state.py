@@ -12,6 +12,7 @@ from .network import BLOCK, Network, Singles, network_for
 RECENT = 4096  # lessons
 PLACES = 3  # the first output that is a descriptor, after those of `Screening.expected`
 CENTRE, SPREAD = range(2)
+FEW_FEATURES = 200  # with more, further training and candidates cost much and add little
 MOST_HELD = 8  # descriptors that a climber can keep as they are
 
 

@@ -17,11 +17,12 @@ from ..screening.state import EXCESS, FAILURE, FEWEST, FITNESS
 from . import network, scaling
 from .network import BLOCK
 from .scaling import newest
-from .state import PLACES, RECENT, Learner
+from .state import FEW_FEATURES, PLACES, RECENT, Learner
 
 _PAIRS = BLOCK // 2  # lessons in a step
-_STEPS, _EARLY_STEPS = 0.085, 0.15  # for each new lesson: always, and more at the start
-_EARLY = 2000  # lessons, after which half of the latter are left
+# Steps for each new lesson: always, and more at the start. Then the same with many features.
+_STEPS, _EARLY_STEPS, _WIDE_STEPS, _WIDE_EARLY_STEPS = 0.15, 3.0, 0.085, 0.5
+_EARLY = 250  # lessons, after which half of the early steps are left
 _RATE, _LEAST_RATE, _HALVED_AT = 0.009, 0.0015, 5000  # lessons
 _CLOSE = 0.7  # of the usual distance: pairs that are closer still weigh hardly more
 _FEWEST_NEWS = 24  # lessons that are worth a training, once there are many
@@ -48,7 +49,9 @@ def learn(
         network.randomise(own.network, rng.word(stream, -2))
     scaling.follow(own, news)
     rate = max(_RATE / (1 + own.lessons / _HALVED_AT), _LEAST_RATE)
-    for turn in range(math.ceil(news * (_STEPS + _EARLY_STEPS / (1 + own.lessons / _EARLY)))):
+    is_wide = own.features > FEW_FEATURES
+    always, early = (_WIDE_STEPS, _WIDE_EARLY_STEPS) if is_wide else (_STEPS, _EARLY_STEPS)
+    for turn in range(math.ceil(news * (always + early / (1 + own.lessons / _EARLY)))):
         _study(own, rng.word(stream, -3 - turn))
         own.steps += 1
         network.descend(own.network, own.moments, rate, own.steps)
@@ -122,8 +125,7 @@ def _examine(own: Learner, news: int) -> None:
 def _study(own: Learner, stream: int) -> None:
     """Put the slope of the loss on some random lessons in the network's `weight_pulls`."""
     for pair in range(_PAIRS):
-        luck = rng.uniform(stream, pair)  # squared, which favours the newest
-        row = newest(own, int(min(own.lessons, RECENT) * luck * luck))
+        row = newest(own, rng.below(rng.word(stream, pair), min(own.lessons, RECENT)))
         _put_case(own, pair, row)
         _put_case(own, _PAIRS + pair, row + 1)
     network.forward(own.network)

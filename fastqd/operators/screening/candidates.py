@@ -1,4 +1,8 @@
-"""Candidates: Iso+LineDD with steps of many sizes, and climbers on the model's gradient."""
+"""The candidates that a model screens.
+
+Half of a generation come from Iso+LineDD with steps of many sizes, and a quarter climb the model's
+gradient. The rest change only some genes, which can leave a local optimum and keep what is good.
+"""
 
 import math
 
@@ -13,7 +17,10 @@ from .returns import plain_share
 from .state import Screening
 
 _ISO, _LINE = 0.01, 0.2  # of plain Iso+LineDD
-_LEAST, _MOST = 0.0014, 0.09  # a candidate's size of step for a gene, which is log-uniform
+# A candidate's size of step for a gene is log-uniform between these shares of the elites' spread.
+_LEAST, _MOST = 0.0025, 0.4
+_JUMP = 4.0  # spreads, at most, for a gene that changes alone
+_NARROWEST = 0.014  # spread, so that a single elite can be left
 # The factors of a candidate's isotropic noise on that size, and its spread along the line.
 _WANDERERS_ISO, _WANDERERS_LINE = 0.6, 0.4
 _CLIMBERS_ISO, _CLIMBERS_LINE, _CLIMBERS_STRIDE = 0.1, 0.15, 1.5
@@ -29,11 +36,16 @@ def begin(own: Screening, counters: Counters, elites: Elites, count: int, real: 
         low, high = row * counters.elites // own.real, (row + 1) * counters.elites // own.real
         own.roots[row] = slot = low + rng.below(rng.word(stream, row), high - low)
         copy_row(elites.genotypes, slot, own.pool, row)
+    squares, genes = 0.0, own.pool.shape[1]
+    for row in range(1, own.real):
+        for j in range(genes):
+            squares += (own.pool[row, j] - own.pool[row - 1, j]) ** 2
+    own.spread = max(math.sqrt(squares / max(own.real * genes, 1)), _NARROWEST)
 
 
 @kernel
 def pick(own: Screening, counters: Counters, size: int) -> None:
-    """Open a generation, a quarter of it climbers. Every other parent is a leading candidate."""
+    """Open a generation, a quarter of it climbers. Every fourth parent is a leading candidate."""
     _open(own, counters, size, size // 4)
     of_rows, brood = streams.of_batch(counters, streams.MATES), own.as_offspring
     best = min(own.listed, 2 * max(own.wanted, 10))
@@ -41,10 +53,10 @@ def pick(own: Screening, counters: Counters, size: int) -> None:
         row = own.first + k
         stream = rng.word(of_rows, row)
         bits = rng.word(stream, 0)
-        is_heir = best > 0 and k % 2 == 0
+        is_heir = best > 0 and k % 4 == 0
         brood.parents[row] = own.shortlist[rng.below(bits, best)] if is_heir else _any(own, bits)
         brood.mates[row] = _any(own, bits >> 32)
-        step = _LEAST * math.exp(math.log(_MOST / _LEAST) * rng.uniform(stream, 1))
+        step = own.spread * _LEAST * math.exp(math.log(_MOST / _LEAST) * rng.uniform(stream, 1))
         if k < own.climbers:
             own.strides[k] = _CLIMBERS_STRIDE * step * math.sqrt(own.pool.shape[1])
             own.factors.iso[row] = _CLIMBERS_ISO * step
@@ -90,6 +102,25 @@ def breed(own: Screening, counters: Counters) -> None:
             gene = child[j] + stride * direction[j]
             gene = 1.0 if gene > 1.0 else gene
             child[j] = gene if gene > 0.0 else 0.0
+    of_rows = streams.of_batch(counters, streams.MATES)
+    for k in range(own.climbers):  # as many again, at the generation's other end
+        row = own.last - 1 - k
+        _change_some(own, row, 2 * k < own.climbers, rng.word(of_rows, ~row))
     call(own.rounding, counters, own.as_parents, own.as_offspring, own.first, own.last)
     for row in range(own.first, own.last):
         own.roots[row] = own.roots[own.as_offspring.parents[row]]
+
+
+@inline
+def _change_some(own: Screening, row: int, jumps: bool, stream: int) -> None:
+    """Make a candidate from its parent, by a jump of one gene or with some genes of its mate."""
+    copy_row(own.pool, own.as_offspring.parents[row], own.pool, row)
+    child, mate = own.pool[row], own.pool[own.as_offspring.mates[row]]
+    own.factors.line[row] = share = 0.0 if jumps else rng.uniform(stream, -1) / 2
+    if jumps:
+        j, reach = rng.below(rng.word(stream, -2), len(child)), _JUMP * own.spread
+        low, high = max(child[j] - reach, 0.0), min(child[j] + reach, 1.0)
+        child[j] = low + (high - low) * rng.uniform(stream, -1)
+    else:
+        for j in range(len(child)):
+            child[j] = mate[j] if rng.uniform(stream, j) < share else child[j]

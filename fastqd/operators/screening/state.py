@@ -43,6 +43,7 @@ class Screening(Struct):
     last: int
     climbers: int
     wanted: int  # proposals from the model
+    spread: float  # the typical difference between two elites in a gene
     listed: int  # the length of the shortlist
     pool: Floats = array("room", "genes")
     roots: Ints = array("room", dtype=np.int64)  # the slot of the elite that a row descends from
