@@ -27,6 +27,7 @@ from .runs import diagnostics
 from .runs.diagnostics.results import of_search
 from .runs.earlier import InitialLike
 from .runs.matching import as_evaluated, tell_by_value
+from .runs.recommended import BATCH_SIZE, INITIAL, NICHES
 from .runs.result import Result, load
 from .runs.start import AS_EARLIER, NichesLike, start
 from .search import snapshot, stored
@@ -52,7 +53,8 @@ class MapElites:
     """Ask for solutions, evaluate them any way you like, and tell the results.
 
     The arguments are those of `Task` and `evolve`. For the same seed and the same results, the
-    archive is the same as from `evolve`.
+    archive is the same as from `evolve`. The budget is not known here, so
+    `operator="recommended"` picks as for 1,000 evaluations on one worker.
 
     `ask` and `tell` work in batches. `suggest` and `report` work with single trials, of which any
     number may be open at once. Several threads may share one search.
@@ -64,9 +66,9 @@ class MapElites:
         descriptor_bounds: BoundsLike,
         *,
         operator: OperatorLike = names.DEFAULT,
-        niches: NichesLike = 10_000,
-        batch_size: int = 100,
-        initial: InitialLike = 100,
+        niches: NichesLike = NICHES,
+        batch_size: int = BATCH_SIZE,
+        initial: InitialLike = INITIAL,
         seed: checks.SeedLike = None,
         minimize: bool = False,
         constraints: Constraints | None = None,

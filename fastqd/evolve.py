@@ -15,9 +15,11 @@ from .runs.checkpoints import Checkpoints
 from .runs.diagnostics import report
 from .runs.diagnostics import settings as advice
 from .runs.diagnostics.monitor import Monitor
+from .runs.diagnostics.operator_choice import SMALL_BUDGET, advising
 from .runs.drive import Driver
 from .runs.earlier import InitialLike
 from .runs.progress import following
+from .runs.recommended import BATCH_SIZE, INITIAL, NICHES, picks
 from .runs.result import Result
 from .runs.resuming import claimed, source_digest
 from .runs.safekeeping import Safekeeping
@@ -25,7 +27,7 @@ from .runs.start import NichesLike, start
 from .search import snapshot
 from .search.search import Search
 from .tasks.names import TaskLike, problem_of
-from .workers.evaluation import check_workers
+from .workers.evaluation import check_workers, width_of
 
 
 def evolve(
@@ -33,9 +35,9 @@ def evolve(
     *,
     operator: OperatorLike = DEFAULT,
     evaluations: float = 100_000,
-    niches: NichesLike = 10_000,
-    batch_size: int = 100,
-    initial: InitialLike = 100,
+    niches: NichesLike = NICHES,
+    batch_size: int = BATCH_SIZE,
+    initial: InitialLike = INITIAL,
     seed: checks.SeedLike = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -57,14 +59,15 @@ def evolve(
     Args:
         task: A `Task`, or the name of a built-in one.
         operator: A name, an object from `fastqd.operators`, or your own function. A task with
-            `Objects` takes none.
+            `Objects` takes none. For any task, "recommended" picks the operator, and whichever of
+            `niches`, `batch_size` and `initial` are not given, by `evaluations` and `workers`.
         evaluations: Exactly this many are made, the initial ones included.
         niches: A number of CVT niches, centroids (k, d), a file of centroids, or a `Grid`.
         batch_size: Offspring that are bred from one state of the archive.
         initial: A number of random solutions to start from, solutions (m, n), a file of them,
             an earlier `Result`, or "zero" for the one solution whose genes are all 0.
-        seed: One seed gives one result, whatever `workers` and `executor` are. If None, a seed
-            is drawn, and recorded in the result's settings.
+        seed: One seed gives one result, whatever `workers` and `executor` are, unless they guide
+            "recommended". If None, a seed is drawn, and recorded in the result's settings.
         workers: Threads for a jitted function, processes for any other. By default 1, and every
             core for the hexapods. With an executor of unknown width, the calls it runs at once.
         executor: Any `concurrent.futures.Executor` or Dask client to evaluate on. It stays open.
@@ -91,6 +94,7 @@ def evolve(
     if marks:
         problem.genes.need_numbers("metrics_at")
     workers, is_stated = check_workers(workers, executor, problem), workers is not None
+    width = workers if is_stated or executor is None else width_of(executor)
     asynchronous = checks.switch(asynchronous, "asynchronous")
     if not is_stated:
         advice.on_workers(workers, executor, asynchronous)
@@ -109,6 +113,8 @@ def evolve(
             keep_trials=keep_trials,
             known=known,
             earlier=earlier,
+            evaluations=total,
+            workers=width,
         )
         settings["evaluations"] = max(total, search.evaluations)
         if target and problem.options is None:
@@ -116,8 +122,6 @@ def evolve(
         if earlier:
             sources = earlier.settings["source"], settings["source"]
             advice.on_resuming(str(out), *sources, search.evaluations, total)
-        elif known is None:
-            advice.on_budget(total, search.sizes.niches, search.sizes.batch, not len(search.starts))
 
         def result() -> Result:
             return Result(settings, snapshot.capture(search, copy=False), problem.genes)
@@ -132,7 +136,12 @@ def evolve(
         if safe:
             stack.enter_context(safe.saving_at_the_end(interrupts, out))
         monitor = stack.enter_context(Monitor(search, driver))
-        for batch_ended in driver.steps(marks, by_batch=callback is not None):
+        steps = driver.steps(marks, by_batch=callback is not None)
+        has_defaults = operator is DEFAULT or (niches is NICHES and total < settings["niches"])
+        if has_defaults and total <= SMALL_BUDGET and not earlier and "recommended" not in settings:
+            given = {"niches": niches, "batch_size": batch_size, "initial": initial}
+            steps = advising(steps, search, lambda: picks(problem, total, width, given))
+        for batch_ended in steps:
             monitor.check(total)
             show_progress()
             if safe and safe.checkpoints.due():
@@ -142,9 +151,7 @@ def evolve(
         notices = monitor.notices()
 
     report(notices, monitor.said)
-    finished = result()
-    finished._seconds_each = monitor.pace.seconds_each()
-    return finished
+    return result()
 
 
 # `import fastqd.evolve` binds this function, so `fastqd.evolve.evolve` must be found on it.

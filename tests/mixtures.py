@@ -110,7 +110,9 @@ def key_of(solution):
 
 class Mixture(RuleBasedStateMachine):
     @initialize(
-        operator=st.sampled_from([*OPERATORS, "surrogate", "neural", "auto", "cma_mae", jitter]),
+        operator=st.sampled_from(
+            [*OPERATORS, "surrogate", "neural", "auto", "cma_mae", "recommended", jitter]
+        ),
         genes=st.sampled_from(sorted(GENES)),
         ranges=st.sampled_from(sorted(RANGES)),
         niches=st.sampled_from([(4, 3), 15]),
@@ -145,7 +147,8 @@ class Mixture(RuleBasedStateMachine):
         shared |= {"front_size": 3} if objectives else {}
         if genes == "objects":
             self.own_operator = GENES[genes]
-            del shared["operator"]
+            if operator != "recommended":
+                del shared["operator"]
         self.options, self.is_plain = shared | {"catch": ArithmeticError}, True
         if flags["known"]:
             self.options["known"] = fastqd.evolve(

@@ -1,9 +1,10 @@
 """What `operator="recommended"` saves, on the problems of problems/suite.py.
 
 A saving is how many times as many evaluations a rival needs for the same QD score in the same
-niches, up to 64. The rivals are random sampling and the default search. The score's offset is the
-median fitness of 1,000 random solutions, and curves are medians over the seeds. "Pays from" is the
-time of an evaluation above which the default's final score is reached sooner by the clock.
+niches, up to --longest. The rivals are the default search and random sampling. The score's offset
+is the median fitness of 1,000 random solutions, and curves are medians over the seeds. "Pays from"
+is the time of an evaluation above which the default's final score is reached sooner by the clock.
+Workers only change what is picked, and that arithmetic: every run is made on one core.
 
 examples:
   python tools/measure_recommended.py held-out --evaluations 300 --random
@@ -23,9 +24,9 @@ import numpy as np
 from problems import kinds, suite
 
 import fastqd
+from fastqd.runs import recommended
 from fastqd.tasks.names import problem_of
 
-LONGEST = 64
 _MARKS_PER_DOUBLING = 3
 PROBLEMS = suite.HALVES["tuning"] | suite.HALVES["held-out"]
 
@@ -33,8 +34,9 @@ PROBLEMS = suite.HALVES["tuning"] | suite.HALVES["held-out"]
 class Contest:
     """One problem in given niches. With a `folder`, each run's curve is kept there."""
 
-    def __init__(self, name, niches, seeds, folder=None):
-        self._name, self._niches, self._seeds, self._folder = name, niches, seeds, folder
+    def __init__(self, name, niches, seeds, longest, folder=None):
+        self._name, self._niches, self._seeds = name, niches, seeds
+        self._longest, self._folder = longest, folder
 
     def curve(self, evaluations, **options):
         """Rows of evaluations, QD scores and seconds of processor time."""
@@ -42,7 +44,7 @@ class Contest:
 
     def evaluations_for(self, score, evaluations, at_random=False):
         """Those that a rival needs for a score. Its runs are lengthened until they reach it."""
-        for length in evaluations * np.array([2, 8, LONGEST]):
+        for length in evaluations * np.unique(np.minimum([2, 8, self._longest], self._longest)):
             made, scores, _ = self.curve(length, **{"initial": int(length)} if at_random else {})
             if scores.max() >= score:
                 break
@@ -61,7 +63,7 @@ class Contest:
         task, size = task_of(self._name), options.get("batch_size", 100)
         options = options | {"niches": self._niches, "seed": seed}
         if seed == self._seeds[0]:  # so that no compiling is timed
-            fastqd.evolve(task, evaluations=min(evaluations, 3 * size + 20), **options)
+            fastqd.evolve(task, **options | {"evaluations": 3 * size, "initial": size})
         marks = evaluations * 2 ** (np.arange(-10 * _MARKS_PER_DOUBLING, 0) / _MARKS_PER_DOUBLING)
         due, rows, batches, seconds = set(np.ceil(marks / size)), [], 0, 0.0
 
@@ -124,4 +126,51 @@ def figures(contest, evaluations, workers, at_random, **options):
     rounds = _first_at(goal, scores, made) / size * math.ceil(size / workers)
     rounds_saved = evaluations / 100 * math.ceil(100 / workers) - rounds
     extra = max(_first_at(goal, scores, seconds) - default_seconds[-1], 0)
-    return savings, extra / rounds_saved if rounds_saved > 0 else math.inf
+    return savings, extra / rounds_saved if rounds_saved >= 1 else math.inf
+
+
+def measure(name, given):
+    """What is picked for a problem, and the figures of that."""
+    defaults = dict.fromkeys(["niches", "batch_size", "initial"], recommended.Default())
+    picks = recommended.picks(problem_of(task_of(name)), given.evaluations, given.workers, defaults)
+    picks |= {key: value for key in picks if (value := getattr(given, key, None))}
+    seeds = suite.SEEDS[given.half][: given.seeds]
+    contest = Contest(name, picks["niches"], seeds, given.longest, given.keep)
+    options = {key: value for key, value in picks.items() if key != "niches"}
+    return picks, *figures(contest, given.evaluations, given.workers, given.random, **options)
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
+    add = parser.add_argument
+    add("half", choices=suite.HALVES)
+    add("--only", nargs="+", choices=PROBLEMS, metavar="PROBLEM")
+    for flag, default in {"evaluations": 300, "workers": 1, "seeds": 5, "longest": 64}.items():
+        add(f"--{flag}", type=int, default=default)
+    add("--random", action="store_true", help="also set it beside random sampling")
+    for flag, kind in {"operator": str, "batch-size": int, "initial": int}.items():
+        add(f"--{flag}", type=kind, help="in place of what the rule picks")
+    add("--keep", type=Path, metavar="FOLDER", help="for curves; empty it when fastqd changes")
+    given = parser.parse_args()
+    warnings.simplefilter("ignore", UserWarning)
+    logging.disable()
+    if given.keep:
+        given.keep.mkdir(parents=True, exist_ok=True)
+    rivals, table = ["default", "random"][: 1 + given.random], []
+
+    def print_row(label, savings, rest=""):
+        print(f"{label:16}" + "".join(f"{saving:9.2f}" for saving in savings) + rest, flush=True)
+
+    print(f"{'':16}" + "".join(f"{rival:>9}" for rival in rivals) + "   pays from")
+    for name in given.only or suite.HALVES[given.half]:
+        picks, savings, cost = measure(name, given)
+        print_row(name, savings, f"{cost * 1e6:9.0f} µs   {', '.join(map(str, picks.values()))}")
+        table.append(savings)
+    print_row("geometric mean", np.exp(np.log(table).mean(axis=0)))
+    print_row("lowest", np.min(table, axis=0))
+
+
+if __name__ == "__main__":
+    main()

@@ -51,7 +51,7 @@ def add_operators(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="NAME",
         help=f"any of {', '.join(BY_NAME)}, with options as in sbx,eta=5,form=printed; "
-        "or your own as file.py:function (the paper's eight)",
+        "recommended; or your own as file.py:function (the paper's eight)",
     )
 
 

@@ -116,6 +116,9 @@ def add_operator_options(parser: argparse.ArgumentParser) -> None:
 
 def operator_from(text: str, options: dict[str, Any]) -> Any:
     """A built-in operator with `options`, or a user's as `file.py:function`."""
+    if ":" not in text and operator_names.is_recommended(text):
+        _refuse_foreign(options, (), text)
+        return text
     found = operator_names.resolve(load_attribute(text) if ":" in text else text)
     if callable(found):
         _refuse_foreign(options, (), text)

@@ -2,6 +2,7 @@
 
 examples:
   fastqd run arm
+  fastqd run design.py:task --operator recommended --evaluations 300
   fastqd run schwefel --operator iso --sigma 0.05 --evaluations 1e6 --seed 0
   fastqd run hexapod_fast --removed-legs 1 --out damaged.npz --resume
   fastqd run design.py:task --niches 50x50 --workers 4
@@ -29,7 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--operator",
         default=DEFAULT,
         metavar="NAME",
-        help=f"{', '.join(BY_NAME)}, or your own as file.py:function (%(default)s)",
+        help=f"{', '.join(BY_NAME)}, or your own as file.py:function (%(default)s). "
+        "'recommended' picks one, and the niches, batch size and starts that are not given",
     )
     parser.add_argument("--out", metavar="FILE", help="the run file (by default, a free name)")
     parser.add_argument("--resume", action="store_true", help="continue --out if it exists")

@@ -9,7 +9,6 @@ import numpy as np
 from ..evaluation.results import CAUSES
 from ..operators.names import rebuild, title
 from ..problem.problem import fitness_name
-from ..runs.diagnostics.operator_choice import suggestion
 from ..runs.result import Result
 from .streams import aligned
 
@@ -61,9 +60,7 @@ def _of_the_operator(result: Result) -> dict[str, Any]:
         for name, array in arrays.items()
         if name.startswith("variation_")
     }
-    genes, sizes = result._problem.genes, result._blueprint.sizes
-    advice = suggestion(result.settings, genes, sizes, result._seconds_each)
-    return (operator._report(state) if operator else {}) | ({"advice": advice} if advice else {})
+    return operator._report(state) if operator else {}
 
 
 def json_values(value: Any) -> Any:
@@ -87,6 +84,8 @@ def as_text(summary: dict[str, Any], as_json: bool) -> str:
     lines = {
         "task": f"{task} ({options})" if options else task,
         "operator": title(settings["operator"], settings["operator_options"]),
+        "recommended": ", ".join(f"{k}={settings[k]}" for k in settings.get("recommended", ()))
+        or None,
         "seed": summary["seed"],
         "evaluations": evaluations,
         "failed": [_failure(*item) for item in summary["failures_by_cause"].items()],
@@ -115,7 +114,6 @@ def as_text(summary: dict[str, Any], as_json: bool) -> str:
     lines["concern"] = [
         text for kind, text in summary.get("concerns", {}).items() if kind not in CAUSES
     ]
-    lines["advice"] = summary.get("advice")
     return aligned(lines | {"saved": summary.get("out"), "heat map": summary.get("plot")})
 
 

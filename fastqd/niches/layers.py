@@ -23,7 +23,7 @@ def count_for(wanted: int, categories: Ints) -> int:
 
     `categories` has the number of values of each descriptor that is one, and 0 for the others.
     """
-    layers = _layers(categories)
+    layers = count_of(categories)
     if wanted < layers:
         raise ValueError(
             f"niches must be at least {layers:,}, one for each combination of the descriptors' "
@@ -32,7 +32,8 @@ def count_for(wanted: int, categories: Ints) -> int:
     return layers if categories.all() else wanted - wanted % layers
 
 
-def _layers(categories: Ints) -> int:
+def count_of(categories: Ints) -> int:
+    """Return the number of layers."""
     return math.prod(categories[categories > 0].tolist())
 
 
@@ -57,7 +58,7 @@ def separated(niches: Niches, categories: Ints) -> Niches:
                 f"not {niches.grid.shape}"
             )
         return niches
-    size, rest = divmod(len(niches), _layers(categories))
+    size, rest = divmod(len(niches), count_of(categories))
     unit = niches.unit
     if rest or not np.allclose(unit, stacked(unit[:size, categories == 0], categories), 0, 1e-9):
         raise ValueError(
@@ -80,7 +81,7 @@ class Layered(Niches):
     def lookup(self) -> Step:
         numeric, size = (
             np.flatnonzero(self._categories == 0),
-            len(self) // _layers(self._categories),
+            len(self) // count_of(self._categories),
         )
         centroids = np.ascontiguousarray(self.centroids[:size, numeric])
         layer = Niches(centroids, self.bounds[numeric], None, self.logs[numeric])

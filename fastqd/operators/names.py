@@ -20,6 +20,12 @@ class _Default(str):
 
 
 DEFAULT = _Default("iso_line_dd")
+RECOMMENDED = "recommended"  # no operator, but a request to pick one
+
+
+def is_recommended(operator: object) -> bool:
+    known = *BY_NAME, RECOMMENDED
+    return isinstance(operator, str) and checks.choice(operator, "operator", known) == RECOMMENDED
 
 
 def resolve(operator: OperatorLike) -> Operator | OwnOperator:

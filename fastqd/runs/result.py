@@ -69,7 +69,6 @@ class Result:
         self._search_files: dict[Path, int] | None = (
             None  # the same, of the `MapElites` that made it
         )
-        self._seconds_each: float | None = None  # of an evaluation; no file keeps it
         self._genes = genes and genes.decoding_as(genes)  # which holds on to no search
 
     def __repr__(self) -> str:

@@ -33,7 +33,7 @@ from ..storage.centroid_cache import placed
 from ..tables import inputs
 from ..version import __version__
 from . import known as known_results
-from . import resuming
+from . import recommended, resuming
 from .diagnostics import advise
 from .diagnostics import settings as advice
 from .earlier import read_centroids, read_known, starts_of
@@ -55,8 +55,20 @@ def start(
     keep_trials: Any = False,
     known: Any = None,
     earlier: Result | None = None,
+    evaluations: int = recommended.UNKNOWN_BUDGET,
+    workers: int = 1,
 ) -> tuple[Search, dict[str, Any]]:
-    """With `earlier`, the search continues that run, which must have the same settings."""
+    """With `earlier`, the search continues that run, which must have the same settings.
+
+    `evaluations` and `workers` only guide what "recommended" picks.
+    """
+    picked = earlier and earlier.settings.get("recommended")
+    if names.is_recommended(operator):
+        given = {"niches": niches, "batch_size": batch_size, "initial": initial}
+        picks = recommended.picks(problem, evaluations, workers, given)
+        picks = recommended.kept(picks, earlier.settings) if earlier else picks
+        operator, picked = picks["operator"], picked or list(picks)
+        niches, batch_size, initial = (picks.get(*item) for item in given.items())
     problem = problem.with_store(Store())
     operator, bounds = _suited(operator, problem.genes, earlier), problem.bounds
     space, keep_trials = problem.descriptors, checks.switch(keep_trials, "keep_trials")
@@ -112,6 +124,7 @@ def start(
         "labels": problem.labels,
         "source": None,
         "versions": versions(),
+        **({"recommended": picked} if picked else {}),
     }
     sizes = Sizes(len(bounds), len(space), count, batch_size)
     # Features walk over the genes, so what surely cannot fit is refused before they are made.

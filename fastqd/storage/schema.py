@@ -45,6 +45,7 @@ _SETTINGS: dict[str, Any] = {
     "labels": dict | None,
     "source": str | None,
 }
+_PICKABLE = {"operator", "niches", "batch_size", "initial"}
 
 
 def blueprint_of(settings: dict[str, Any], problem: Problem) -> Blueprint:
@@ -56,6 +57,8 @@ def stand_in(settings: Any, journal: Any, claimed: dict[str, Shape]) -> Blueprin
     """Checks the settings, and gives a search of the right sizes, before any array is read."""
     for key, kind in _SETTINGS.items():
         _require(key in settings and isinstance(settings[key], kind), f"the setting {key!r}")
+    picked = settings.get("recommended", [])  # only a run that asked for it has this one
+    _require(isinstance(picked, list) and set(picked) <= _PICKABLE, "the setting 'recommended'")
     lengths = {name: shape[0] if shape else -1 for name, shape in claimed.items()}
     n = checks.count(lengths["bounds"], "the number of genes", most=checks.MAX_GENES)
     d = checks.count(lengths["descriptor_bounds"], "descriptors", most=checks.MAX_DESCRIPTORS)

@@ -14,6 +14,7 @@ from ..operators.names import OperatorLike
 from ..progress_bar import progress_bar
 from ..runs.diagnostics import report
 from ..runs.earlier import InitialLike
+from ..runs.recommended import BATCH_SIZE, INITIAL, NICHES
 from ..runs.reevaluation import check_repeats
 from ..runs.start import NichesLike
 from ..search.extension import Notice
@@ -23,7 +24,7 @@ from ..workers.evaluation import check_workers, suits_threads
 from ..workers.executors import worker_pool
 from ..workers.guard import Guarded
 from . import folder
-from .plan import PAPER_OPERATORS, Plan, as_begun, labelled, seed_for, settle
+from .plan import PAPER_OPERATORS, Plan, as_begun, labelled, seed_for, settle, with_picks
 from .replicate import History, Outcome, Replicate, Runner
 from .results import Study
 
@@ -34,9 +35,9 @@ def compare(
     *,
     replicates: int = 30,
     evaluations: float = 100_000,
-    niches: NichesLike = 10_000,
-    batch_size: int = 100,
-    initial: InitialLike = 100,
+    niches: NichesLike = NICHES,
+    batch_size: int = BATCH_SIZE,
+    initial: InitialLike = INITIAL,
     seed: checks.SeedLike = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -55,7 +56,8 @@ def compare(
 
     Args:
         operators: A list of whatever `evolve` takes as `operator`, or a mapping from your own
-            labels to them. The report tests the first against each of the others.
+            labels to them. The report tests the first against each of the others. The sizes that
+            "recommended" picks apply to every run, so that only the operators differ.
         replicates: Runs of each operator.
         seed: Each run's seed is derived from this one, its operator's label and its number.
         workers: Runs at a time: on threads if they are compiled, else in processes. By default,
@@ -83,12 +85,11 @@ def compare(
             place, earlier = stack.enter_context(folder.claimed(out, resume))
         if seed is None:
             seed = earlier["seed"] if earlier else secrets.randbits(48)
+        plan = Plan(problem.resampled(resample), total, marks, niches, batch_size, initial, repeats)
+        plan, contestants = with_picks(plan, contestants)
         for label, each in contestants.items() if earlier else ():
             contestants[label] = as_begun(each, folder.operators_of(earlier).get(label), problem)
-        plan, settings = settle(
-            Plan(problem.resampled(resample), total, marks, niches, batch_size, initial, repeats),
-            contestants,
-        )
+        plan, settings = settle(plan, contestants)
         settings |= {"seed": seed, "replicates": replicates}
         histories: dict[str, dict[int, History]] = {label: {} for label in contestants}
         if place:

@@ -13,6 +13,7 @@ from .. import checks
 from ..operators import names
 from ..problem.genotypes import to_genotypes
 from ..problem.problem import UNDECLARED, Problem
+from ..runs import recommended
 from ..runs.diagnostics.settings import on_other_sigma
 from ..runs.earlier import read_starts
 from ..runs.resuming import shaping_arrays
@@ -46,6 +47,16 @@ class Plan:
             initial=self.initial,
             seed=seed,
         )
+
+
+def with_picks(plan: Plan, operators: dict[str, Any]) -> tuple[Plan, dict[str, Any]]:
+    """Put an operator in the place of "recommended", and the sizes that it picks into the plan."""
+    labels = [label for label, each in operators.items() if each is names.RECOMMENDED]
+    if not labels:
+        return plan, operators
+    picks = recommended.picks(plan.problem, plan.evaluations, 1, vars(plan))
+    picked = dict.fromkeys(labels, names.resolve(picks.pop("operator")))
+    return dataclasses.replace(plan, **picks), operators | picked
 
 
 def settle(plan: Plan, operators: dict[str, Any]) -> tuple[Plan, dict[str, Any]]:
@@ -90,10 +101,14 @@ def labelled(operators: Any) -> dict[str, Any]:
         for label, operator in operators.items():
             if not isinstance(label, str) or not label:
                 raise TypeError(f"the keys of operators must be labels, as text; got {label!r}")
-            found[label] = names.resolve(operator)
+            found[label] = _resolved(operator)
     else:
-        for operator in map(names.resolve, checks.listed(operators)):
-            label = title = names.title(*names.describe(operator))
+        for operator in map(_resolved, checks.listed(operators)):
+            label = title = (
+                operator
+                if operator is names.RECOMMENDED
+                else names.title(*names.describe(operator))
+            )
             number = 1
             while label in found:  # two lambdas, or one operator against itself
                 number += 1
@@ -102,6 +117,10 @@ def labelled(operators: Any) -> dict[str, Any]:
     if not found:
         raise ValueError("operators must hold at least one operator")
     return found
+
+
+def _resolved(operator: Any) -> Any:
+    return names.RECOMMENDED if names.is_recommended(operator) else names.resolve(operator)
 
 
 def seed_for(study_seed: int, label: str, replicate: int) -> int:

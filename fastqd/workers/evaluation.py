@@ -123,6 +123,11 @@ def _chunk(
             return
 
 
+def width_of(executor: Executor) -> int:
+    """Return its number of workers. A cluster's may change, so it counts as the default batch."""
+    return getattr(executor, "_max_workers", None) or 100
+
+
 def check_workers(workers: Any, executor: Any, problem: Problem, *, all_cores: bool = False) -> int:
     """The number of workers. By default one, or with `all_cores` one per core.
 

@@ -181,8 +181,6 @@ def test_the_advice_for_objects_can_be_followed(caplog):
     task = texts(lambda parent, mate, rng: parent.solution)
     fastqd.evolve(task, evaluations=300, batch_size=10, **FROM_A_TEXT)
     assert "try more starts (initial), a mutate that changes more, or more niches" in caplog.text
-    fastqd.evolve(task, evaluations=100, **FROM_A_TEXT)
-    assert "Try batch_size=5." in caplog.text
 
 
 @pytest.mark.parametrize("returned", [True, np.True_, "axes"])

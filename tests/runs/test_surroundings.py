@@ -215,7 +215,6 @@ def test_the_folder_is_synced_after_a_save(folder, monkeypatch):
             {"task": fastqd.Task(lambda x: (0.0, [0, 0]), [[-5, -5], [5, 5]], [(0, 1)] * 2)},
             "every gene is fixed",
         ),
-        ({"evaluations": 300, "niches": 10_000}, "Try niches=30, batch_size=8"),
         (
             {"niches": 100 * np.random.default_rng(0).uniform(-1, 1, (20, 2))},
             "do not fit each other",

@@ -1,5 +1,7 @@
 """Cheap problems with every kind of gene, with constraints and with noise. Most come in pairs."""
 
+import itertools
+
 import numpy as np
 
 import fastqd
@@ -213,7 +215,7 @@ def text(letters="abcdef", longest=30):
         return (old[:at] + new * (kind < 0.8) + old[at + (kind > 0.4) :])[:longest] or new
 
     def score(text):
-        rising = sum(ord(b) - ord(a) == 1 for a, b in zip(text, text[1:], strict=False))
+        rising = sum(ord(b) - ord(a) == 1 for a, b in itertools.pairwise(text))
         return rising / len(text), (len(text), text.count(letters[0]) / len(text))
 
     return fastqd.Task(score, Objects(mutate, sample), [(1, longest), (0, 0.6)])

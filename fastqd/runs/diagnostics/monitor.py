@@ -11,7 +11,6 @@ from ...interrupts import came_from_signal
 from ...search.extension import Notice
 from ...search.search import Search
 from . import advise, report
-from .operator_choice import Pace
 from .results import of_search
 
 _LOOK = 1.0  # seconds between looks. A shorter run just reports at its end.
@@ -31,7 +30,6 @@ class Monitor:
 
     Attributes:
         said: The kinds of notice that need not be given again at the end.
-        pace: How long an evaluation takes.
     """
 
     def __init__(self, search: Search, driver: Driving) -> None:
@@ -40,7 +38,6 @@ class Monitor:
         self._due = time.monotonic() + _LOOK
         self._said_so_far: set[str] = set()
         self.said: set[str] = set()
-        self.pace = Pace(search.evaluations, search.sizes.batch)
         self._before = search.evaluations, self._not_by_nan()
         self._started: dict[bytes, tuple[float, Any]] = {}
 
@@ -70,7 +67,6 @@ class Monitor:
     def check(self, total: int) -> None:
         """Call it between evaluations."""
         self.give_up_if_hopeless(total)
-        self.pace.note(self._search.evaluations)
         if time.monotonic() > self._due:
             self._due = time.monotonic() + _LOOK
             for kind, notice in self.notices().items():

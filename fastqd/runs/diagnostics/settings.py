@@ -1,6 +1,5 @@
 """Notices about arguments that are allowed, but are probably not what was meant."""
 
-import math
 from concurrent.futures import Executor
 
 import numpy as np
@@ -9,9 +8,6 @@ from ... import checks
 from ...niches.niches import Niches
 from ...search.blueprint import Blueprint
 from . import advise
-
-_DEFAULT_NICHES, _DEFAULT_BATCH = 10_000, 100
-_FEWEST_BATCHES = 10
 
 
 def on_settings(blueprint: Blueprint) -> None:
@@ -85,20 +81,4 @@ def on_callback(returned: object, evaluations: int) -> None:
         advise(
             f"the callback ended the run after {evaluations:,} evaluations, as it returned "
             f"{checks.short(returned)}, which counts as true. To go on, return None or False."
-        )
-
-
-def on_budget(evaluations: int, niches: int, batch_size: int, samples: bool) -> None:
-    """The defaults are the paper's, for 100,000 evaluations. `samples` says if starts are drawn."""
-    better = []
-    if niches == _DEFAULT_NICHES > evaluations:
-        better.append(f"niches={max(evaluations // 10, 1)}")
-    if batch_size == _DEFAULT_BATCH and evaluations < _FEWEST_BATCHES * batch_size:
-        size = max(math.isqrt(evaluations) // 2, 4)
-        better += [f"batch_size={size}"] + [f"initial={max(evaluations // 10, size)}"] * samples
-    if better:
-        advise(
-            f"{evaluations:,} evaluations are few for {niches:,} niches and batches of "
-            f"{batch_size:,}: most elites will be little better than random. Try "
-            f"{', '.join(better)}."
         )

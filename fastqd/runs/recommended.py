@@ -1,0 +1,66 @@
+"""The rule behind `operator="recommended"`. tools/measure_recommended.py is its evidence."""
+
+import math
+from typing import Any
+
+from .. import checks
+from ..niches import layers
+from ..operators import names
+from ..operators.base import BY_NAME, parts_of
+from ..problem.problem import Problem
+from ..state.records import Sizes
+
+
+class Default(int):
+    """A number that the user has not given. To all but the rule, it is the number itself."""
+
+
+NICHES, BATCH_SIZE, INITIAL = Default(10_000), Default(100), Default(100)
+UNKNOWN_BUDGET = 1000  # evaluations: a loop of the user's own mostly has a costly function
+_SMALL_BUDGET, _FEW_GENES = 2000, 25  # up to which the surrogate is worth its own time
+
+
+def picks(
+    problem: Problem, evaluations: int, workers: int, given: dict[str, Any]
+) -> dict[str, Any]:
+    """Return the operator, and a value for each `Default` among the arguments in `given`."""
+    root, batch_size = math.isqrt(evaluations), given["batch_size"]
+    if isinstance(batch_size, Default):
+        batch_size = _rounded_up(min(max(root // 4, 10), 100), workers)
+    operator = _operator(problem, evaluations, checks.count(batch_size, "batch_size"))
+    initial = min(evaluations // 3, 100) if operator is names.DEFAULT else 3 * root
+    niches = float(f"{evaluations**0.7 / (4 if problem.noisy else 1):.2g}")
+    sizes = {
+        "niches": max(int(min(niches, 10_000)), layers.count_of(problem.descriptors.categories)),
+        "batch_size": batch_size,
+        "initial": _rounded_up(max(initial, 1), workers),
+    }
+    if not problem.genes.can_sample:
+        del sizes["initial"]
+    not_given = {name: size for name, size in sizes.items() if isinstance(given[name], Default)}
+    return {"operator": operator} | not_given
+
+
+def kept(picks: dict[str, Any], earlier: dict[str, Any]) -> dict[str, Any]:
+    """Return the picks for a resumed run, which keeps those in its `earlier` settings."""
+    then = {name: earlier[name] for name in earlier.get("recommended", ()) if name in picks}
+    return picks | then | ({"operator": names.DEFAULT} if then.get("operator") == "mutate" else {})
+
+
+def _operator(problem: Problem, evaluations: int, batch_size: int) -> str:
+    genes = problem.genes
+    if not genes.are_numbers or genes.permuted.all():  # no model learns anything of these
+        return names.DEFAULT
+    values = int(genes.categories.sum())
+    is_small = evaluations <= _SMALL_BUDGET and len(genes) + values <= _FEW_GENES
+    name = "surrogate" if is_small else "neural"
+    sizes = Sizes(len(genes), len(problem.descriptors), 1, batch_size, choice_values=values)
+    try:
+        parts_of(BY_NAME[name](), sizes, False)
+    except ValueError:  # the task is beyond the model's limits
+        return names.DEFAULT
+    return name
+
+
+def _rounded_up(count: int, multiple: int) -> int:
+    return -(-count // multiple) * multiple
