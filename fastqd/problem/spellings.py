@@ -81,8 +81,9 @@ def holders(key: str, size: int, found: Collection[str], wanted: Collection[str]
     """
     if key in found:
         return [key]
-    exact = {name: name for name in found if name not in wanted}
-    for spell, names in (str, exact), (folded, {folded(name): name for name in exact}):
+    # An export writes "key[0]_" if "key[0]" is taken too.
+    exact = {re.sub(r"(?<=\])_+\Z", "", name): name for name in found if name not in wanted}
+    for spell, names in (str, exact), (folded, {folded(k): name for k, name in exact.items()}):
         if spell(key) in names:
             return [names[spell(key)]]
         for start, end in ("[", "]"), ("_", ""):

@@ -30,7 +30,7 @@ def read(
             raise header.has_both(*(header.names[k] for k in columns[:2]), what=checks.short(key))  # type: ignore[misc]
         if columns and (values := _typed(table, columns[0], good)) is not None:
             info[key] = values
-        columns = columns or header.like(rf"{re.escape(key)}\[\d+\]")
+        columns = columns or header.like(rf"{re.escape(key)}\[\d+\]_*")
         columns = columns or [k for name in names for k in header.numbered(name) if k not in used]
         if columns and (key not in info or info[key].dtype == object):
             info[key] = table.numbers(columns, finite=False)  # which names any cell that is none

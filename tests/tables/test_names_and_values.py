@@ -17,7 +17,7 @@ SMALL = {"niches": (5,), "evaluations": 40, "batch_size": 10, "initial": 10, "se
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("seed", [*range(12), 308, 907, 1146])  # the last three once failed
+@pytest.mark.parametrize("seed", [*range(12), 308, 907, 1146, 6975])  # the last four once failed
 def test_a_drawn_run_goes_back_in_unchanged(seed, tmp_path):
     round_trips.check(seed, tmp_path)
 
