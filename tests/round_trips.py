@@ -122,7 +122,7 @@ def reordered(entries, rng):
 class Drawn:
     """A function whose results follow from a solution's values alone."""
 
-    def __init__(self, rng):
+    def __init__(self, rng, has_objectives):
         names = iter(rng.sample(NAMES, 9))
         genes = [draw_gene(rng) for _ in range(rng.randint(1, 3))]
         named = {next(names): gene for gene in genes}
@@ -145,6 +145,12 @@ class Drawn:
         for name, place in self.by_name.items():
             if not isinstance(place, Choice) and rng.random() < 0.2:
                 self.options["constraints"][name] = None, 2.5
+        self.objectives = {}
+        if has_objectives:
+            taken = {*named, *self.by_name, *self.info, *self.options["constraints"]}
+            free = rng.sample([name for name in NAMES if name not in taken], rng.randint(2, 3))
+            self.objectives = {name: rng.choice(["max", "min"]) for name in free}
+            self.options["minimize"] = False
 
     def results(self, values):
         rng, descriptor = random.Random(repr(values)), {}
@@ -152,24 +158,27 @@ class Drawn:
             number = rng.randrange(3) if isinstance(place, Integer) else rng.uniform(0.01, 3)
             descriptor[name] = rng.choice(place.values) if isinstance(place, Choice) else number
         fitness = rng.gauss(0, 1) if rng.random() < 0.85 else math.nan
+        others = {name: rng.gauss(0, 1) for name in list(self.objectives)[1:]}
+        fitness = dict.fromkeys(self.objectives or ["fitness"], fitness) | others
         return fitness, descriptor, {key: make(rng) for key, make in self.info.items()}
 
     def task(self, rng=None):
         """With `rng`, all that has a name is declared in another order. Also gives its niches."""
-        genes, places = self.genes, self.places
+        genes, places, objectives = self.genes, self.places, self.objectives
         if rng:
+            objectives = dict(reversed(objectives.items()))
             genes = reordered(genes, rng)
             places = dict(reversed(places.items())) if isinstance(places, dict) else places
 
         def function(solution):
             fitness, descriptor, info = self.results(values_in(solution, genes))
             return (
-                fitness,
+                fitness if objectives else fitness["fitness"],
                 [descriptor[k] for k in (places if isinstance(places, dict) else descriptor)],
                 info,
             )
 
-        task = fastqd.Task(function, genes, places, **self.options)
+        task = fastqd.Task(function, genes, places, objectives=objectives or None, **self.options)
         task.declared = genes
         entries = places.values() if isinstance(places, dict) else places
         return task, tuple(len(p.values) if isinstance(p, Choice) else 3 for p in entries)
@@ -181,7 +190,7 @@ class Drawn:
         for row, solution in enumerate(archive._problem.genes.arguments(archive._rows)):
             found.append(values := values_in(solution, task.declared))
             fitness, descriptor, info = self.results(values)
-            assert table["fitness"][row] == fitness, (values, table["fitness"][row], fitness)
+            assert {name: table[name][row] for name in fitness} == fitness, (values, fitness)
             for name, value in descriptor.items():
                 stored = table[name].tolist()[row]
                 is_mixed = table[name].dtype == object
@@ -215,11 +224,11 @@ def forms_of(run, folder):
     }
 
 
-def check(seed, folder):
+def check(seed, folder, has_objectives=False):
     rng = random.Random(seed)
     options = {"batch_size": 8, "seed": seed, "progress": False}
     while True:
-        drawn = Drawn(rng)
+        drawn = Drawn(rng, has_objectives)
         try:
             task, niches = drawn.task()
             run = fastqd.evolve(
@@ -243,7 +252,8 @@ def check(seed, folder):
         with noted(name):
             known = read_known(form, problem)
             assert not known.left_out and solutions(known.solutions) >= set(elites)
-            assert set(known.fitness) >= set(run.archive.fitness)
+            for key, column in problem.fitness_columns(known.fitness).items():
+                assert set(column) >= set(run.archive.table()[key])
             if not (are_objects and name.startswith("table")):
                 starts = starts_of(form, problem.genes)
                 assert solutions(to_solutions(starts, problem.genes)) >= set(elites)
@@ -261,7 +271,8 @@ def check(seed, folder):
                 "evaluations": len(starts_of(forms[name], problem.genes)),
             }
             runs["initial"] = fastqd.evolve(other, **options)
-        runs["reevaluate"] = fastqd.reevaluate(earlier, other, progress=False)
+        if not has_objectives:
+            runs["reevaluate"] = fastqd.reevaluate(earlier, other, progress=False)
         for way, again in runs.items():
             found = drawn.elites(again, other, way != "known" or not name.startswith("table"))
             moves = None in drawn.by_name.values() and way != "reevaluate"  # as ranges are learned
@@ -285,7 +296,7 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         for seed in range(first, first + count):
             try:
-                check(seed, Path(scratch))
+                check(seed, Path(scratch), has_objectives=seed % 3 == 0)
             except Exception:
                 failed.append(seed)
                 print(f"seed {seed}:", traceback.format_exc(-2))

@@ -151,30 +151,50 @@ def _results_of(run: Result | Archive, problem: Problem, name: str) -> Known:
     archive = _archive_of(run)
     then, info = archive._problem, archive.info
     parts: Any = archive._rows, archive.fitness, archive.descriptors
+    lost: list[int] = []
     if isinstance(run, Result) and (kept := run._feature(KeptTrials)):
         arrays, trials = run._arrays, run._trials
         then = then.with_store(stored.store_in(arrays, (stored.OWN, stored.OF_TRIALS)))
-        others = ~kept.elites_among_trials(arrays)
+        others, lost = ~kept.elites_among_trials(arrays), kept._lost(arrays, then.store)
 
         def joined(of_elites: np.ndarray, of_trials: np.ndarray) -> np.ndarray:
+            of_trials = np.delete(of_trials, lost, axis=0) if lost else of_trials
             return np.concatenate([of_elites[others], of_trials]) if others.any() else of_trials
 
         parts = map(
-            joined, parts, (kept.solutions(arrays), trials["fitness"], kept.descriptors(arrays))
+            joined, parts, (kept.solutions(arrays), kept.fitness(arrays), kept.descriptors(arrays))
         )
         info = {key: joined(column, trials[key]) for key, column in info.items()}
     solutions, fitness, descriptors = parts
+    # What the earlier task named and this one does not is info now.
+    named: Columns = then.descriptor_columns(descriptors) if then.descriptors.names else {}
+    named |= then.genes.columns(solutions) if then.genes.names else {}
+    named |= then.fitness_columns(fitness) if then.objectives else {}
+    info = {key: column for key, column in named.items() if column.dtype != object} | info
     found, rows = known.fitting(
         problem,
         conversion.converted(solutions, then.genes, problem.genes, name, strict=False),
-        fitness,
+        _fitness_among(then.fitness_columns(fitness) | info, problem, name),
         conversion.converted(
             descriptors, then.descriptors, problem.descriptors, name, strict=False
         ),
     )
-    # What the earlier task named and this one does not is info now.
-    named: Columns = then.descriptor_columns(descriptors) if then.descriptors.names else {}
-    named |= then.genes.columns(solutions) if then.genes.names else {}
-    info = {key: column for key, column in named.items() if column.dtype != object} | info
     taken = {*problem.descriptor_names, *(problem.genes.names or ())}
-    return found._replace(info={key: c[rows] for key, c in info.items() if key not in taken})
+    return found._replace(
+        info={key: c[rows] for key, c in info.items() if key not in taken},
+        left_out=found.left_out | ({"lost in a damaged file": len(lost)} if lost else {}),
+    )
+
+
+def _fitness_among(columns: Columns, problem: Problem, source: str) -> Floats:
+    """Return the task's fitness, or its objectives, from all that a run has named."""
+    numbers = {key: c for key, c in columns.items() if c.ndim == 1 and c.dtype != object}
+    names = problem.objectives.names if problem.objectives else ["fitness"]
+    if lacking := [name for name in names if name not in numbers]:
+        raise ValueError(
+            f"{source} lacks {checks.few(lacking)}, which this task optimises; its numbers are "
+            f"{checks.few(numbers)}. Give its table with a column renamed, or give it as initial, "
+            "which evaluates its elites again."
+        )
+    values = np.column_stack([numbers[name] for name in names]).astype(float)
+    return values if problem.objectives else values[:, 0]

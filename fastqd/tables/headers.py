@@ -11,6 +11,7 @@ from ..problem.spellings import as_cell, folded, from_cell
 from . import tools
 
 _OPTUNAS_OWN = {"number", "value", "state", "duration", "datetime_start", "datetime_complete"}
+_BEFORE_NICHE = {"", "Unnamed: 0", "number", "parent", "status", "seconds"}
 
 
 class Header:
@@ -33,7 +34,7 @@ class Header:
     def tool(self) -> tools.Tool:
         """The tool whose marks this header has."""
         marked = (t for t in tools.TOOLS if t.marks and all(map(self.like, t.marks)))
-        return next(marked, tools.UNKNOWN)
+        return tools.FASTQD if self.users_from else next(marked, tools.UNKNOWN)
 
     @property
     def is_fastqds(self) -> bool:
@@ -42,8 +43,11 @@ class Header:
     @functools.cached_property
     def users_from(self) -> int | None:
         """In a table as fastqd writes it, the column from which on no name means anything to it."""
+        first = next((k for k, name in enumerate(self.names) if name not in _BEFORE_NICHE), None)
+        if first is not None and self.names[first] == "niche" and "fitness" not in self._exact:
+            return first + 1  # objectives stand in place of the fitness
         pairs = enumerate(itertools.pairwise(map(folded, self.names)))
-        return next((k + 2 for k, pair in pairs if pair == ("niche", "fitness")), None)
+        return next((k + 1 for k, pair in pairs if pair == ("niche", "fitness")), None)
 
     def is_bookkeeping(self, k: int, key: str, tool: tools.Tool) -> bool:
         """Whether column `k`, which would be the info `key`, is the tool's own."""

@@ -86,7 +86,7 @@ def _is_marked_as_text(table: Table, cells: list[Any]) -> bool:
     """fastqd quotes texts that look like something else. Other programs may quote numbers too."""
     if not (table.header.users_from and any(isinstance(cell, Quoted) for cell in cells)):
         return False
-    k = table.header.users_from - 1  # the fitness
+    k = table.header.users_from - 1  # the niche
     return not any(isinstance(c, Quoted) for c in (table.header.names[k], *table.columns[k]))
 
 

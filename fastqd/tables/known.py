@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..problem.genotypes import faults
 from ..problem.problem import Problem
 from ..problem.spellings import holders, is_missing
 from . import info, inputs, pymap_elites, rows, tools, values
+from .headers import Header
 from .table import Table, table_of
 from .tools import Tool
 
@@ -24,7 +25,7 @@ class Known(NamedTuple):
 
     Attributes:
         solutions: (m, n), with a choice as its index.
-        fitness: (m,), NaN where the evaluation failed.
+        fitness: (m,), or (m, k) with objectives. NaN where the evaluation failed.
         descriptors: (m, d), the same.
         info: By key, an array with a row for each. That of a failed row means nothing.
         left_out: For each reason, how many other rows there were.
@@ -49,7 +50,7 @@ def fitting(
     NaN stands for a missing value, and -1 for a choice or a category that the task lacks.
     `reasons` may already say, for each row, why it is left out.
     """
-    failed = ~np.isfinite(fitness) | ~np.isfinite(descriptors).all(axis=1)
+    failed = np.asarray(~np.isfinite(np.column_stack([fitness, descriptors])).all(axis=1))
     categories = descriptors[:, list(problem.descriptors.choices)]
     masks = {
         "without a solution": np.isnan(solutions).all(axis=1),
@@ -62,7 +63,7 @@ def fitting(
     kept = reasons == ""
     return Known(
         solutions[kept].clip(*problem.bounds.T),
-        np.where(failed, np.nan, fitness)[kept],
+        np.where(failed, np.nan, fitness.T).T[kept],
         np.where(failed[:, None], np.nan, descriptors)[kept],
         {},
         dict(Counter(reasons[~kept].tolist())),
@@ -71,7 +72,8 @@ def fitting(
 
 def nothing(problem: Problem) -> Known:
     solutions, descriptors = (np.empty((0, len(s))) for s in (problem.genes, problem.descriptors))
-    return Known(solutions, np.empty(0), descriptors, {}, {})
+    fitness = np.empty((0, len(problem.objectives)) if problem.objectives else 0)
+    return Known(solutions, fitness, descriptors, {}, {})
 
 
 def joined(parts: list[Known]) -> Known:
@@ -133,19 +135,24 @@ def _from_table(table: Table, problem: Problem) -> Known:
     solutions, genes = named
     tool = next((t for t in tools.TOOLS if t.genes and t.genes == genes.prefix), header.tool)
     used = {*genes.used, *places.used}
-    used.add(score := _fitness_column(table, tool, used, problem.minimize))
-    fitness = table.numbers([score], finite=False)[:, 0]
+    if problem.objectives:
+        scores = _objective_columns(table.header, tool, used, problem.objectives.names)
+    else:
+        scores = [_fitness_column(table, tool, used, problem.minimize)]
+    used.update(scores)
+    fitness = table.numbers(scores, finite=False)
     states, state_columns = _states(table, tool, used) or ([""] * len(fitness), [])
     table.check_lengths([solutions, fitness, states])
     failed, unfinished = np.isin(states, [*tools.FAILED]), np.isin(states, [*tools.UNFINISHED])
-    fitness = np.where(failed | unfinished, np.nan, fitness)
-    places = places._replace(failed=set(np.flatnonzero(np.isnan(fitness)).tolist()))
+    fitness = np.where((failed | unfinished)[:, None], np.nan, fitness)
+    places = places._replace(failed=set(np.flatnonzero(np.isnan(fitness).any(axis=1)).tolist()))
     table.check_lengths([descriptors := rows.rows_of(places, space, strict=False), fitness])
     left_out = [unfinished, failed & (not tool.keeps_failures)]
     reasons = np.select(left_out, ["never finished", f"failed in {tool.name}"], "")
+    fitness = fitness if problem.objectives else fitness[:, 0]
     known, kept = fitting(problem, solutions, fitness, descriptors, reasons)
     good = kept.copy()
-    good[kept] = ~np.isnan(known.fitness)
+    good[kept] = ~np.isnan(known.descriptors[:, 0])
     columns = info.read(table, problem, tool, {*used, *state_columns}, good)
     return known._replace(info={key: column[kept] for key, column in columns.items()})
 
@@ -169,6 +176,27 @@ def _fitness_column(table: Table, tool: Tool, used: Collection[int], minimize: b
         f"{header.owner} lacks the fitness; name its column 'fitness'. "
         f"Its columns are {checks.few(header.names)}"
     )
+
+
+def _objective_columns(
+    header: Header, tool: Tool, used: Collection[int], names: Sequence[str]
+) -> list[int]:
+    """By their names. Only a tool's numbered objectives go by their order."""
+    numbered = header.numbered(tool.objectives) if tool.objectives else []
+    prefixes = [f"{tool.objectives}_"] if tool.objectives and not numbered else []
+    found: dict[str, int] = {}
+    for prefix in *prefixes, tool.results, "":
+        for name, columns in zip(names, header.each([prefix + n for n in names]), strict=True):
+            columns = [k for k in columns if k not in used and name not in found]
+            if len(columns) > 1:
+                raise ValueError(f"{header.owner} repeats the objective {checks.short(name)}")
+            if columns:
+                found[name] = columns[0]
+    if not (lacking := [name for name in names if name not in found]):
+        return [found[name] for name in names]
+    if len(numbered) == len(names):
+        return numbered
+    raise header.lacks(lacking, "objective")
 
 
 def _states(table: Table, tool: Tool, used: Collection[int]) -> tuple[list[str], list[int]] | None:

@@ -17,6 +17,7 @@ class Tool(NamedTuple):
     marks: tuple[str, ...] = ()  # or else these columns, all together, tell it
     results: str = ""  # stands before the name of a descriptor or of a key of the info
     fitness: tuple[str, ...] = ()  # looked for before the names of `FITNESS`
+    objectives: str = ""  # the stem of the columns of several objectives, named or numbered
     states: tuple[str, ...] = ("state", "status")  # may say whether an evaluation finished
     own: str = f"{ROW_NUMBERS}|{_BOOKKEEPING}"  # columns that are no info
     maximises: bool = False  # whether its fitness is maximised, whatever the user wanted
@@ -24,10 +25,10 @@ class Tool(NamedTuple):
 
 
 UNKNOWN = Tool("")
-FASTQD = Tool("fastqd", fitness=("fitness",), own=f"|unnamed: 0|{_BOOKKEEPING}")
+FASTQD = Tool("fastqd", fitness=("fitness",), states=("status",), own=f"|unnamed: 0|{_BOOKKEEPING}")
 TOOLS = (
-    FASTQD._replace(marks=("niche", "fitness"), states=("status",)),  # elites or trials
-    FASTQD._replace(marks=("parent", "status", "fitness"), states=("status",)),
+    FASTQD._replace(marks=("niche", "fitness")),  # elites or trials
+    FASTQD._replace(marks=("parent", "status", "fitness")),
     FASTQD._replace(marks=("niche_before", "niche_after"), states=()),  # a re-evaluation
     Tool(
         "pyribs",
@@ -35,7 +36,14 @@ TOOLS = (
         own=rf"{UNKNOWN.own}|threshold|index_\d+|metadata",
         maximises=True,
     ),
-    Tool("Optuna", "params_", results="user_attrs_", fitness=("value", "value_.+"), own=""),
+    Tool(
+        "Optuna",
+        "params_",
+        results="user_attrs_",
+        fitness=("value", "value_.+"),
+        objectives="values",
+        own="",
+    ),
     Tool("MLflow", "params.", results="metrics.", own="", keeps_failures=False),
     Tool("Ax", marks=("trial.?status",), states=("trial.?status",), keeps_failures=False),
     Tool("Weights & Biases", marks=("name", "state"), keeps_failures=False),
@@ -53,6 +61,7 @@ FINISHED = {"complete", "completed", "finished", "terminated", "ok", "infeasible
 FAILED = {"fail", "failed", "error", "errored", "nan", "exception", "timeout", "dead_worker"}
 UNFINISHED = {"running", "waiting", "pending", "paused", "scheduled", "staged", "candidate"}
 UNFINISHED |= {"pruned", "early_stopped", "abandoned", "stale", "killed", "crashed", "preempted"}
+UNFINISHED |= {"lost"}  # in a damaged file of fastqd's
 
 
 class Role(NamedTuple):

@@ -1,6 +1,7 @@
 """The files beside a checkpoint that hold its trials, damaged or gone."""
 
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,8 @@ import pytest
 
 import fastqd
 from fastqd.runs import checkpoints
+from fastqd.runs.earlier import read_known
+from fastqd.tasks.names import problem_of
 
 OPTIONS = {"niches": (3,), "batch_size": 10, "initial": ["a"], "seed": 0, "keep_trials": True}
 
@@ -89,3 +92,8 @@ def test_trials_whose_solutions_are_gone_are_marked_for_good(whole):
     lost = trials["status"] == "lost"
     assert lost.tolist() == [solution is None for solution in trials["solution"]]
     assert 40 < lost.sum() <= 51 and not lost[51:].any()
+    for source in "killed/run.npz", trials:
+        with warnings.catch_warnings(action="ignore"):
+            known = read_known(source, problem_of(TASK))
+        assert len(known.fitness) == 71 - lost.sum()
+        assert list(known.left_out.values()) == [lost.sum()]

@@ -22,6 +22,12 @@ def test_a_drawn_run_goes_back_in_unchanged(seed, tmp_path):
     round_trips.check(seed, tmp_path)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("seed", range(8))
+def test_a_drawn_run_with_objectives_goes_back_in_unchanged(seed, tmp_path):
+    round_trips.check(seed, tmp_path, has_objectives=True)
+
+
 def test_an_array_of_choices_is_given_by_its_values(folder):
     start = [3, 3, 3, 3]
     np.savetxt("start.txt", [start])

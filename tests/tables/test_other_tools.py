@@ -56,6 +56,25 @@ def test_a_tools_header_in_another_case(tool):
     assert_equal([*found[:3], found.info["COST"]], [*clean[:3], clean.info["cost"]])
 
 
+@pytest.mark.parametrize("form", [str, pd.read_csv], ids=["file", "frame"])
+@pytest.mark.parametrize(
+    ("tool", "names", "first"),
+    [
+        ("optuna_values", ["gain", "price"], [0.125, 1.5]),
+        ("optuna_metrics", ["cost", "score"], [1.5, 0.125]),
+    ],
+)
+def test_a_study_of_optuna_with_several_values(tool, names, first, form):
+    def problem(names):
+        return stated(GENES, {"size": (0, 8)}, objectives=dict.fromkeys(names, "max"))
+
+    found = read_known(form(written_by(tool)), problem(names))
+    assert found.solutions[:3].tolist() == FINISHED and found.left_out == {"never finished": 2}
+    assert_equal(found.fitness[[0, 3]], [first, [np.nan] * 2])
+    with pytest.raises(ValueError, match=r"lacks the objective.*'third'"):
+        read_known(form(written_by(tool)), problem([*names, "third"]))
+
+
 def test_mlflow_gives_its_parameters_as_texts():
     frame = pd.read_csv(written_by("mlflow"), dtype={f"params.{name}": str for name in GENES})
     assert read_known(frame, PROBLEM).solutions.tolist() == FINISHED

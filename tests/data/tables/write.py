@@ -26,11 +26,13 @@ def results(p):
     return {"fitness": p["x"] * p["depth"], "size": 8 * p["x"], "cost": p["depth"] + 0.5}
 
 
-def optuna():
+def optuna(directions=("maximize",), names=("score",)):
+    """A second objective is the cost."""
     import optuna
 
-    study = optuna.create_study(direction="maximize")
-    study.set_metric_names(["score"])
+    study = optuna.create_study(directions=list(directions))
+    if names:
+        study.set_metric_names(list(names))
     for point, state in zip(POINTS, ["COMPLETE"] * 3 + ["FAIL", "PRUNED", None], strict=True):
         study.enqueue_trial(point)
         trial = study.ask()
@@ -38,14 +40,23 @@ def optuna():
         trial.suggest_int("depth", 1, 5)
         trial.suggest_categorical("loss", ["l1", "l2"])
         fitness = (found := results(point)).pop("fitness")
+        values = [fitness, *(found.pop("cost") for _ in directions[1:])]
         for key, value in found.items():
             trial.set_user_attr(key, value)
-        if state == "PRUNED":
+        if state == "PRUNED" and len(directions) == 1:
             trial.report(fitness, 0)
         if state:
-            value = fitness if state == "COMPLETE" else None
+            value = values if state == "COMPLETE" else None
             study.tell(trial, value, optuna.trial.TrialState[state])
     return "optuna", study.trials_dataframe()
+
+
+def optuna_values():
+    return optuna(["maximize", "minimize"], None)
+
+
+def optuna_metrics():
+    return optuna(["maximize", "minimize"], ["score", "cost"])
 
 
 def ax():
@@ -128,5 +139,6 @@ def pyribs():
 
 
 if __name__ == "__main__":
-    package, frame = {f.__name__: f for f in (optuna, ax, mlflow, ray, pyribs)}[sys.argv[1]]()
+    writers = optuna, optuna_values, optuna_metrics, ax, mlflow, ray, pyribs
+    package, frame = {f.__name__: f for f in writers}[sys.argv[1]]()
     frame.to_csv(Path(__file__).with_name(f"{sys.argv[1]}-{version(package)}.csv"))
