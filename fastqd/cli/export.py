@@ -86,12 +86,14 @@ def _columns(result: Result, table: str, form: str) -> export.Columns:
 def elite_columns(archive: Archive) -> export.Columns:
     """The archive's table, with each niche's centroid and with info that is an array."""
     table = archive.table() | _spelled(archive._problem, archive._rows, archive.descriptors)
-    columns = {name: table.pop(name) for name in ("niche", "fitness")}
+    first = "niche", *archive._problem.fitness_columns(archive.fitness)
+    columns = {name: table.pop(name) for name in first}
     return _with_arrays(columns | _centroid_columns(archive, archive.niches) | table, archive.info)
 
 
 def pymap_elites_columns(archive: Archive) -> export.Columns:
     archive._problem.genes.need_numbers("the format pymap_elites")
+    archive._problem.need_one_fitness("the format pymap_elites")
     return {
         "fitness": archive.fitness,
         "centroid": archive.centroids[archive.niches],

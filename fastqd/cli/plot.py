@@ -4,6 +4,8 @@ examples:
   fastqd plot arm.npz --out arm.html
   fastqd plot arm.npz --out arm.pdf
   fastqd plot arm.npz --kind genotypes --genes 0 1
+  fastqd plot wings.npz --objective drag
+  fastqd plot wings.npz --kind front --descriptor 0.12 0.02
   fastqd plot arm-study --kind pareto
   fastqd plot --kind offspring --operators iso line_dd iso_line_dd
 """
@@ -12,6 +14,7 @@ import argparse
 from pathlib import Path
 from typing import Any
 
+from .. import checks
 from ..runs.result import load
 from ..study.folder import load_study
 from . import options
@@ -20,11 +23,17 @@ from .paths import free_name
 
 # The first kind of each is the default.
 _KINDS = {
-    "a run file": ("heatmap", "genotypes", "progress", "metrics", "shares"),
+    "a run file": ("heatmap", "genotypes", "progress", "metrics", "shares", "front"),
     "a study's folder": ("progress", "pareto", "metrics"),
     "no SOURCE": ("offspring",),
 }
-_OWN_FLAGS = {"descriptors": "heatmap", "genes": "genotypes", "operators": "offspring"}
+_OWN_FLAGS = {
+    "descriptors": ["heatmap"],
+    "genes": ["genotypes"],
+    "objective": ["heatmap", "genotypes"],
+    "descriptor": ["front"],
+    "operators": ["offspring"],
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,6 +60,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="genotypes: two to show, by name or index (the principal components)",
         **indices,
     )
+    text = "heatmap, genotypes: of several objectives, the one to colour by (the hypervolume)"
+    add("--objective", metavar="NAME", help=text)
+    text = "front: a value for each descriptor, which picks a niche (the front of all niches)"
+    add("--descriptor", nargs="+", metavar="VALUE", help=text)
     add_operators(parser)
 
 
@@ -71,8 +84,13 @@ def execute(arguments: argparse.Namespace) -> None:
         raise ValueError(f"--kind {kind} takes {needed}")
     chosen = options.given(arguments, _OWN_FLAGS)
     for name in chosen:
-        if _OWN_FLAGS[name] != kind:
-            raise ValueError(f"--{name} applies only to --kind {_OWN_FLAGS[name]}")
+        if kind not in _OWN_FLAGS[name]:
+            raise ValueError(f"--{name} applies only to --kind {' or '.join(_OWN_FLAGS[name])}")
+    if "descriptor" in chosen:
+        names = source._problem.descriptor_names
+        if len(arguments.descriptor) != len(names):
+            raise ValueError(f"--descriptor needs a value for each of {checks.few(names)}")
+        chosen["descriptor"] = dict(zip(names, arguments.descriptor, strict=True))
 
     from .. import plots
     from ..plots import sheets

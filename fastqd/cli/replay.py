@@ -40,6 +40,7 @@ def execute(arguments: argparse.Namespace) -> None:
     from ..plots.gait import footfalls, outcome, write_gif
 
     result = load(arguments.run)
+    result._problem.need_one_fitness("replay")
     name, options = result.settings["task"], result.settings["task_options"]
     if name not in ("hexapod", "hexapod_fast") or options is None:
         raise ValueError(

@@ -17,6 +17,7 @@ from ..compiled import precompile
 from ..evolve import evolve
 from ..operators.base import BY_NAME
 from ..operators.names import DEFAULT
+from ..problem.problem import FRONT_SIZE
 from ..runs.result import Result
 from . import options, streams
 from .paths import free_name
@@ -41,6 +42,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     text = "a run or a table of solutions with their results, which are not evaluated again"
     text += "; may be given several times"
     parser.add_argument("--known", action="append", metavar="FILE", help=text)
+    text = f"the most elites in a niche, for a task with objectives ({FRONT_SIZE})"
+    parser.add_argument("--front-size", type=options.count, metavar="N", help=text)
     parser.add_argument("--no-plot", action="store_true", help="do not draw the heat map")
     options.add_output(parser)
     options.add_operator_options(parser)
@@ -85,6 +88,7 @@ def _search(arguments: argparse.Namespace) -> tuple[Result, Path, float]:
             asynchronous=arguments.asynchronous,
             keep_trials=arguments.keep_trials,
             known=arguments.known,
+            **options.given(arguments, ["front_size"]),
             **options.search_from(arguments),
             **options.failures_from(arguments),
             **machines,

@@ -20,9 +20,6 @@ _TEXT.maxstring = 200
 def summarise(result: Result) -> dict[str, Any]:
     """What `--json` prints. Figures that an empty archive lacks are None."""
     archive, history = result.archive, result.history
-    best = archive.best() if len(archive) else None
-    row = archive._merit.argmax() if best else None
-    error = archive.standard_error[row] if best else np.nan
     return {
         "task": result.settings["task"],
         "operator": result.settings["operator"],
@@ -32,18 +29,52 @@ def summarise(result: Result) -> dict[str, Any]:
         "niches": len(archive.centroids),
         "archive_size": len(archive),
         "coverage": archive.coverage,
-        "mean_fitness": best and float(history["mean_fitness"][-1]),
+        **(_of_the_fronts if result._problem.objectives else _of_the_fitness)(result),
+        "descriptor_bounds": archive.descriptor_bounds.tolist(),
+        "infeasible": int(np.max(history.get("infeasible", 0), initial=0)),
+        "failures_by_cause": result.failures,
+        **_of_the_operator(result),
+        "settings": result.settings,
+    }
+
+
+def _of_the_fitness(result: Result) -> dict[str, Any]:
+    archive = result.archive
+    row = int(archive._merit.argmax()) if len(archive) else None
+    best = None if row is None else archive.best()
+    error = archive.standard_error[row] if best else np.nan
+    return {
+        "mean_fitness": best and float(result.history["mean_fitness"][-1]),
         "max_fitness": best and best.fitness,
         "best_descriptor": best and _descriptor(result, best.descriptor),
         "best_solution": best and result._problem.genes.shown(archive._rows[row]),
         "best_info": best and {key: json_values(value) for key, value in best.info.items()},
-        "descriptor_bounds": archive.descriptor_bounds.tolist(),
-        "infeasible": int(np.max(history.get("infeasible", 0), initial=0)),
         "best_evaluations": best and int(archive.evaluations[row]),
         "best_standard_error": float(error) if np.isfinite(error) else None,
-        "failures_by_cause": result.failures,
-        **_of_the_operator(result),
-        "settings": result.settings,
+    }
+
+
+def _of_the_fronts(result: Result) -> dict[str, Any]:
+    archive, names = result.archive, result.settings["objectives"]
+
+    def best_in(name: str) -> dict[str, Any]:
+        elite = archive.best(name)
+        row = (
+            (archive.fitness == elite.fitness).all(axis=1) & (archive.niches == elite.niche)
+        ).argmax()
+        return {
+            "objectives": dict(zip(names, elite.fitness.tolist(), strict=True)),
+            "descriptor": _descriptor(result, elite.descriptor),
+            "solution": result._problem.genes.shown(archive._rows[row]),
+            "info": {key: json_values(value) for key, value in elite.info.items()},
+        }
+
+    return {
+        "filled_niches": len(np.unique(archive.niches)),
+        "overall_front": len(archive.front()),
+        "hypervolume": json_values(archive.hypervolume()),
+        "reference": result.settings["reference"],
+        "best": {name: best_in(name) if len(archive) else None for name in names},
     }
 
 
@@ -81,6 +112,8 @@ def as_text(summary: dict[str, Any], as_json: bool) -> str:
     if summary["failures"]:
         evaluations += f" ({summary['failures']:,} failed)"
     task = summary["task"] or "(ask and tell)"
+    filled = "{filled_niches:,} of " if settings["objectives"] else ""
+    elites = "{archive_size:,} in " + filled + "{niches:,} niches ({coverage:.1%})"
     lines = {
         "task": f"{task} ({options})" if options else task,
         "operator": title(settings["operator"], settings["operator_options"]),
@@ -89,10 +122,11 @@ def as_text(summary: dict[str, Any], as_json: bool) -> str:
         "seed": summary["seed"],
         "evaluations": evaluations,
         "failed": [_failure(*item) for item in summary["failures_by_cause"].items()],
-        "elites": "{archive_size:,} in {niches:,} niches ({coverage:.1%})".format(**summary),
+        "elites": elites.format(**summary),
     }
     if summary["archive_size"]:
-        lines |= _of_the_elites(summary)
+        lines |= (_lines_of_fronts if settings["objectives"] else _lines_of_fitness)(summary)
+        lines["learned"] = _learned(summary)
     else:
         lines["elites"] += ": the archive is empty"
     if count := summary["infeasible"]:
@@ -117,27 +151,52 @@ def as_text(summary: dict[str, Any], as_json: bool) -> str:
     return aligned(lines | {"saved": summary.get("out"), "heat map": summary.get("plot")})
 
 
-def _of_the_elites(summary: dict[str, Any]) -> dict[str, Any]:
-    settings, place = summary["settings"], summary["best_descriptor"]
+def _place(settings: dict[str, Any], descriptor: list[Any]) -> str:
     names = [name for name, *_ in settings["descriptors"] or ()]
-    place = dict(zip(names, place, strict=True)) if any(names) else place
-    best = f"{summary['max_fitness']:.6g} at ({_values(place)})"
+    return (
+        f"at ({_values(dict(zip(names, descriptor, strict=True)) if any(names) else descriptor)})"
+    )
+
+
+def _lines_of_fronts(summary: dict[str, Any]) -> dict[str, Any]:
+    settings, total = summary["settings"], summary["hypervolume"]
+    lines = {
+        "overall front": f"{summary['overall_front']:,} elites, which no other dominates",
+        "hypervolume": "too large for a float" if total is None else f"{total:.6g}",
+        "reference": _values(summary["reference"]),
+    }
+    for name, way in settings["objectives"].items():
+        best = summary["best"][name]
+        others = {key: value for key, value in best["objectives"].items() if key != name}
+        place = _place(settings, best["descriptor"])
+        lines[f"{way} {name}"] = f"{best['objectives'][name]:.6g} {place}, with {_values(others)}"
+    return lines
+
+
+def _lines_of_fitness(summary: dict[str, Any]) -> dict[str, Any]:
+    settings = summary["settings"]
+    best = f"{summary['max_fitness']:.6g} {_place(settings, summary['best_descriptor'])}"
     word = "min" if settings["minimize"] else "max"
     fitness, error = fitness_name(settings), summary["best_standard_error"]
     evidence = f"the mean of {summary['best_evaluations']:,}, with a standard error of "
-    declared = zip(settings["descriptors"] or (), summary["descriptor_bounds"], strict=False)
     return {
         f"mean {fitness}": f"{summary['mean_fitness']:.6g}",
         f"{word if error is None else 'best'} {fitness}": best,
         "best solution": _values(summary["best_solution"]) if settings["genes"] else None,
         "its info": _values(summary["best_info"]) or None,
         "its evidence": None if error is None else f"{evidence}{error:.2g}",
-        "learned": [
-            f"{name or f'descriptor {j}'} from {low:.4g} to {high:.4g}"
-            for j, ((name, kind, *_), (low, high)) in enumerate(declared)
-            if kind is None
-        ],
     }
+
+
+def _learned(summary: dict[str, Any]) -> list[str]:
+    declared = zip(
+        summary["settings"]["descriptors"] or (), summary["descriptor_bounds"], strict=False
+    )
+    return [
+        f"{name or f'descriptor {j}'} from {low:.4g} to {high:.4g}"
+        for j, ((name, kind, *_), (low, high)) in enumerate(declared)
+        if kind is None
+    ]
 
 
 def _failure(cause: str, failure: dict[str, Any]) -> str:

@@ -1,6 +1,8 @@
 """What all figures share: axes, colours, users' text, and files."""
 
 import contextlib
+import copy
+import dataclasses
 import itertools
 import os
 from collections.abc import Iterator, Sequence
@@ -58,6 +60,34 @@ def archive_of(run: Any) -> Archive:
     if not isinstance(run, Archive):
         raise TypeError(f"expected a Result or an Archive, got {run!r}; fastqd.load() reads files")
     return run
+
+
+def scored_by(archive: Archive, objective: str | None) -> Archive:
+    """Return the elites with one fitness: this objective, or else their niches' hypervolumes."""
+    objectives, scored = archive._problem.objectives, copy.copy(archive)
+    if objectives is None:
+        if objective is not None:
+            raise ValueError("objective needs a task with objectives, but this one has one fitness")
+        return archive
+    if objective is None:
+        niches, volumes = archive._hypervolumes()
+        scored.fitness, minimize = volumes[niches.searchsorted(archive.niches)], False
+    else:
+        j = objectives.index(objective)
+        scored.fitness, minimize = archive.fitness[:, j], objectives.directions[j] == "min"
+    labels = (archive._problem.labels or {}) | {"fitness": objective or "Hypervolume of the niche"}
+    scored._problem = dataclasses.replace(
+        archive._problem, objectives=None, minimize=minimize, labels=labels
+    )
+    return scored
+
+
+def best_of_niches(archive: Archive, objective: str | None) -> Archive:
+    """As `scored_by`, with only the best elite of each niche."""
+    if (scored := scored_by(archive, objective)) is archive:
+        return archive
+    order = np.argsort(-scored._problem.sign * scored.fitness, kind="stable")
+    return scored._part(order[np.unique(scored.niches[order], return_index=True)[1]])
 
 
 def chosen(indices: Any, name: str, space: Space, *, default: int) -> list[int]:

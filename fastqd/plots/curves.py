@@ -13,19 +13,22 @@ from ..runs.result import Result
 from ..study.results import HYPERVOLUME_METRICS, METRICS, Study
 from . import canvas
 
+OF_FRONTS = "archive_size", "hypervolume", "max_hypervolume"  # in place of `METRICS`
 _LOGARITHMIC_RATIO = 30  # of a cost's start to its end, beyond which the end would be unreadable
 
 
-def progress(
-    source: Study | Result, ax: Axes | None = None, *, metric: str = "mean_fitness"
-) -> Axes:
+def progress(source: Study | Result, ax: Axes | None = None, *, metric: str | None = None) -> Axes:
     """A metric over the evaluations: a run's curve, or each operator's median and quartiles.
 
     Args:
-        metric: "archive_size", "mean_fitness", "max_fitness", or, if they were recorded with
-            `metrics_at`, "spread" or "similarity".
+        metric: "archive_size", "mean_fitness" (the default), "max_fitness", or, if they were
+            recorded with `metrics_at`, "spread" or "similarity". With several objectives,
+            "hypervolume" and "max_hypervolume" take the place of the two of fitness.
     """
-    metric = checks.choice(metric, "metric", METRICS + HYPERVOLUME_METRICS)
+    usual = OF_FRONTS if isinstance(source, Result) and source._problem.objectives else METRICS
+    metric = checks.choice(
+        usual[1] if metric is None else metric, "metric", usual + HYPERVOLUME_METRICS
+    )
     curves = _curves(source, metric)
     ax = canvas.axes(ax)
     lines, lowest, highest = [], np.inf, -np.inf

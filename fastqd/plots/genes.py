@@ -27,15 +27,20 @@ _OFFSPRING = 2000  # about half are the first parent's
 
 
 def genotypes(
-    run: Result | Archive, ax: Axes | None = None, *, genes: Sequence[int | str] | None = None
+    run: Result | Archive,
+    ax: Axes | None = None,
+    *,
+    genes: Sequence[int | str] | None = None,
+    objective: str | None = None,
 ) -> Axes:
     """The elites in genotype space, coloured by fitness, with the fittest on top.
 
     Args:
         genes: The names or indices of two genes, or of one to show against fitness. By default,
             more than two genes are shown along their first two principal components.
+        objective: Of several, the one to colour by. By default, the hypervolume of the niche.
     """
-    archive = canvas.archive_of(run)
+    archive = canvas.scored_by(canvas.archive_of(run), objective)
     archive._problem.genes.need_numbers("the plot of genotypes")
     total = len(archive.bounds)
     shown = canvas.chosen(genes, "genes", archive._problem.genes, default=2)

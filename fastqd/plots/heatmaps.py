@@ -23,7 +23,11 @@ _MOST_SHOWN = 6  # descriptors whose pairs are shown unless some are chosen
 
 
 def heatmap(
-    run: Result | Archive, ax: Axes | None = None, *, descriptors: Sequence[int | str] | None = None
+    run: Result | Archive,
+    ax: Axes | None = None,
+    *,
+    descriptors: Sequence[int | str] | None = None,
+    objective: str | None = None,
 ) -> Axes:
     """Fitness over descriptor space. Empty niches are blank.
 
@@ -32,8 +36,10 @@ def heatmap(
 
     Args:
         descriptors: The names or indices of those to show. By default, the first six.
+        objective: Of several, the one whose best value in each niche is shown. By default, each
+            niche's hypervolume is shown.
     """
-    archive = canvas.archive_of(run)
+    archive = canvas.best_of_niches(whole := canvas.archive_of(run), objective)
     shown = canvas.chosen(
         descriptors, "descriptors", archive._problem.descriptors, default=_MOST_SHOWN
     )
@@ -46,7 +52,7 @@ def heatmap(
     if len(shown) == 2:
         _panel(ax, archive, shown, colours)
     else:
-        _all_pairs(ax, archive, shown, colours)
+        _all_pairs(ax, archive, shown, colours, "fitness" if archive is whole else "value")
     return ax
 
 
@@ -110,7 +116,9 @@ def _panel(ax: Axes, archive: Archive, pair: list[int], colours: dict[str, Any])
         _describe_axis(ax, name, archive, j)
 
 
-def _all_pairs(ax: Axes, archive: Archive, shown: list[int], colours: dict[str, Any]) -> None:
+def _all_pairs(
+    ax: Axes, archive: Archive, shown: list[int], colours: dict[str, Any], noun: str
+) -> None:
     ax.set_axis_off()
     sides = len(shown) - 1
     for column, row in itertools.combinations(range(len(shown)), 2):
@@ -127,7 +135,7 @@ def _all_pairs(ax: Axes, archive: Archive, shown: list[int], colours: dict[str, 
         panel.set_xlabel(panel.get_xlabel() if row == sides else "", size=8)
         panel.set_ylabel(panel.get_ylabel() if column == 0 else "", size=8)
     total = len(archive.descriptor_bounds)
-    note = "Best fitness over\nthe other descriptors"
+    note = f"Best {noun} over\nthe other descriptors"
     if len(shown) < total:
         note += f"\n({len(shown)} of {total:,} shown)"
     ax.text(0.97, 0.97, note, transform=ax.transAxes, ha="right", va="top", size=9, color="0.3")

@@ -8,7 +8,7 @@ from typing import Any
 from .. import plots
 from ..runs.result import Result
 from ..study.results import HYPERVOLUME_METRICS, METRICS, Study
-from . import canvas
+from . import canvas, curves
 
 _PANEL = 4.2, 3.6  # inches
 _CURVES = {"progress": METRICS, "metrics": HYPERVOLUME_METRICS}
@@ -19,10 +19,11 @@ def save(path: str | os.PathLike[str], kind: str, source: Any, **options: Any) -
     if kind == "offspring":
         _save_offspring(path, source)
     elif kind in _CURVES:
-        _save_curves(path, source, _CURVES[kind])
+        has_fronts = kind == "progress" and source.settings.get("objectives")
+        _save_curves(path, source, curves.OF_FRONTS if has_fronts else _CURVES[kind])
     else:
         with canvas.figure_file(path) as figure:
-            getattr(plots, kind)(source, figure.add_subplot(), **options)
+            getattr(plots, kind)(source, ax=figure.add_subplot(), **options)
 
 
 def _save_offspring(path: str | os.PathLike[str], operators: Sequence[Any]) -> None:

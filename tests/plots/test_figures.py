@@ -33,6 +33,18 @@ def drawn(plot, source, **options):
     return ax
 
 
+def with_objectives(count):
+    aims = dict(zip([NAME, *"bcde"], ["min", "max"] * 3, strict=False))
+    task = fastqd.Task(
+        lambda x: (x[:, 2:], x[:, :2]),
+        [(0, 1)] * (2 + count),
+        [(0, 2.2), (0, 1)],
+        objectives=dict(list(aims.items())[:count]),
+        vectorized=True,
+    )
+    return fastqd.evolve(task, niches=(4, 2), front_size=5, evaluations=200, seed=0)
+
+
 def pixels(ax):
     return ax.images[0].get_array().filled(np.nan)
 
@@ -233,3 +245,40 @@ def test_the_axes_of_genotypes_are_in_the_users_units(gene, genes):
     scale = np.polyfit(ax.get_xticks(), values, 1)
     read = np.polyval(scale, ax.collections[0].get_offsets()[:, 0])
     np.testing.assert_allclose(read, archive.solutions[archive.fitness.argsort(), 0], 1e-9)
+
+
+def test_a_map_of_fronts_shows_hypervolume_or_the_best_of_an_objective():
+    run = with_objectives(2)
+    fronts = [run.archive.front(centroid) for centroid in run.archive.centroids[:4]]
+    for objective, expected in (
+        (None, [front.hypervolume() for front in fronts]),
+        (NAME, [front.fitness[:, 0].min() for front in fronts]),
+        ("b", [front.fitness[:, 1].max() for front in fronts]),
+    ):
+        image = pixels(drawn(plots.heatmap, run, objective=objective))
+        np.testing.assert_allclose(image.T.ravel(), expected + [np.nan] * 4, rtol=1e-12)
+    colours = drawn(plots.genotypes, run, objective="b").collections[0].get_array()
+    assert colours.tolist() == sorted(run.archive.fitness[:, 1])
+    assert drawn(plots.progress, run).lines[0].get_ydata()[-1] == run.history["hypervolume"][-1]
+    for plot, options in (plots.front, {}), (plots.heatmap, {"objective": "b"}):
+        with pytest.raises(ValueError, match="needs a task with objectives"):
+            plot(run_of(Grid((2, 2))), **options)
+
+
+@pytest.mark.parametrize("count", [2, 3, 5])
+@pytest.mark.parametrize("place", [None, [0.2, 0.2], [1.9, 0.2]], ids=["all", "one", "empty"])
+def test_a_front_is_drawn_in_the_users_units(count, place):
+    run = with_objectives(count)
+    ax = drawn(lambda run, ax: plots.front(run, place, ax), run)
+    values = run.archive.front(place).fitness
+    if not len(values):
+        assert [text.get_text() for text in ax.texts] == ["This niche is empty"]
+    elif count <= 3:
+        np.testing.assert_array_equal(ax.collections[0].get_offsets(), values[:, :2])
+        assert ax.get_xlabel() == f"{NAME} (lower is better)"
+    else:
+        heights = np.array(ax.collections[-1].get_segments())[..., 1]
+        shares = (values - values.min(axis=0)) / np.ptp(values, axis=0)
+        np.testing.assert_allclose(
+            heights, np.where([1, 0, 1, 0, 1], 1 - shares, shares), atol=1e-12
+        )

@@ -100,6 +100,39 @@ def test_pointing_shows_an_elite_by_name_and_names_stay_text(run, opened):
     )
 
 
+@pytest.mark.parametrize(
+    "niches", [(2, 2), np.array([[0.25, 0.25], [0.75, 0.25], [0.25, 0.75], [0.75, 0.75]])]
+)
+def test_a_click_opens_a_front_and_another_shows_an_elite(niches, opened):
+    aims = {SCRIPT: "max", "<b>cost</b>": "min", "hypervolume": "max"}
+    task = Task(
+        lambda x: ([x[2], x[2] + x[0], x[3]], x[:2]), [(0, 1)] * 4, [(0, 1)] * 2, objectives=aims
+    )
+    run = fastqd.evolve(task, niches=niches, front_size=4, evaluations=300, seed=0)
+    explore(run, "run.html")
+    tab, front = opened("run.html"), run.archive.front([0.75, 0.25])
+    assert tab.locator("#table th").all_inner_texts()[:5] == ["niche", "hypervolume_", *aims]
+    assert tab.locator("#front .point").count() == len(run.archive.front())
+    assert tab.text_content("#front .ytitle") == "<b>cost</b> (lower is better)"
+
+    tab.select_option("#colour", label="<b>cost</b> (lower is better)")
+    colours = tab.evaluate("(({z, marker}) => z?.flat() ?? marker.color)(byId('map').data[0])")
+    table = pd.DataFrame(run.archive.table())
+    assert sorted(colours) == sorted(table.groupby("niche")["<b>cost</b>"].min())
+
+    pointed_at(tab, *front.descriptors[front.fitness[:, 1].argmin()])
+    tab.mouse.down()
+    tab.mouse.up()
+    title = f"The front of niche {front.niches[0]}: {len(front)} selected"
+    playwright.expect(tab.locator("#front-title")).to_have_text(title)
+    boxes = (point.bounding_box() for point in tab.locator("#front .point").all())
+    box = max(boxes, key=lambda box: box["x"])
+    tab.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, delay=50)
+    playwright.expect(tab.locator("#elite dd").nth(2)).to_have_text(f"{front.fitness[0, 0]:.5g}")
+    tab.click("#all-niches")
+    assert tab.locator("#front .point").count() == len(run.archive.front())
+
+
 def test_filters_act_on_map_table_and_download_together(run, opened):
     explore(run, "run.html")
     tab, table = opened("run.html"), pd.DataFrame(run.archive.table())

@@ -11,13 +11,14 @@ from typing import Any
 
 import numpy as np
 
+from ...compiled.hypervolume import undominated
 from ...problem.space import Space
 from ...problem.spellings import as_cell
 from ...problem.variables import Choice
 from ...runs.result import Result
 from ...search.archive import Archive
 from ...storage.atomic import exclusive, replacing
-from ...tables.export import quoted
+from ...tables.export import quoted, unused
 from .. import canvas
 
 MOST_ELITES, MOST_VALUES = 50_000, 3_000_000
@@ -59,7 +60,10 @@ def explore(run: Result | Archive, path: str | os.PathLike[str] | None = None) -
 
 
 def _elites(archive: Archive) -> dict[str, Any]:
-    table, problem = archive.table(), archive._problem
+    table, problem, scored = archive.table(), archive._problem, canvas.scored_by(archive, None)
+    objectives = problem.objectives.names if problem.objectives else ()
+    if objectives:  # the hypervolume has the place of the fitness
+        table = {"niche": archive.niches, unused("hypervolume", table): scored.fitness} | table
     genes = list(problem.genes.columns(archive._rows[:0], "solution"))
     shown = list(range(len(genes))) if len(genes) <= _ALL_GENES else _some_of(problem.genes)
     for name in set(genes) - {genes[j] for j in shown}:
@@ -67,10 +71,11 @@ def _elites(archive: Archive) -> dict[str, Any]:
     if not problem.genes.choices:  # which `_chosen` spells
         table |= problem.genes.spelled(archive._rows, genes)
     most = max(min(MOST_ELITES, MOST_VALUES // len(table)), 1)
-    ranked = np.argsort(-problem.sign * archive.fitness, kind="stable")
+    ranked = np.argsort(-problem.sign * scored.fitness, kind="stable")
     rows = ranked[np.unique(np.linspace(0, len(ranked) - 1, min(len(ranked), most)).astype(int))]
-    descriptors = len(problem.descriptors)
-    roles = ["niche", "fitness"] + ["descriptor"] * descriptors + ["gene"] * len(shown)
+    descriptors, first = len(problem.descriptors), 2 + len(objectives)
+    roles = ["niche", "fitness"] + ["objective"] * len(objectives)
+    roles += ["descriptor"] * descriptors + ["gene"] * len(shown)
     columns = [
         {
             "name": name,
@@ -81,8 +86,9 @@ def _elites(archive: Archive) -> dict[str, Any]:
         }
         for k, (name, values) in enumerate(table.items())
     ]
-    columns[1]["label"] = canvas.fitness_label(problem)
-    for j, column in enumerate(columns[2 : 2 + descriptors]):
+    for column, objective in zip(columns[1:], [None, *objectives], strict=False):
+        column |= _scale_of(canvas.best_of_niches(archive, objective))
+    for j, column in enumerate(columns[first : first + descriptors]):
         column["label"] = canvas.descriptor_label(problem, j)
         column["bounds"], column["log"] = (
             archive.descriptor_bounds[j].tolist(),
@@ -92,7 +98,7 @@ def _elites(archive: Archive) -> dict[str, Any]:
         if choice := problem.descriptors.choices.get(j):
             column |= _levels(choice, archive.descriptors[rows, j], range(len(choice.values)))
             column["cellCount"] = len(choice.values)
-    for j, column in zip(shown, columns[2 + descriptors :], strict=False):
+    for j, column in zip(shown, columns[first + descriptors :], strict=False):
         column["log"] = bool(problem.genes.logs[j])
         if j in problem.genes.choices:
             column |= _chosen(problem.genes.choices[j], archive._rows[rows, j])
@@ -103,9 +109,22 @@ def _elites(archive: Archive) -> dict[str, Any]:
         "count": len(rows),
         "elites": len(archive),
         "niches": len(archive.centroids),
-        "minimize": problem.minimize,
-        "colourRange": sorted(map(float, canvas.usual_range(archive))) if len(archive) else None,
+        "filled": len(np.unique(archive.niches)),
+        "front": _on_the_front(archive, rows) if objectives else None,
     }
+
+
+def _scale_of(scored: Archive) -> dict[str, Any]:
+    return {
+        "label": canvas.fitness_label(scored._problem),
+        "minimize": scored._problem.minimize,
+        "colourRange": sorted(map(float, canvas.usual_range(scored))) if len(scored) else None,
+    }
+
+
+def _on_the_front(archive: Archive, rows: np.ndarray) -> list[int]:
+    """Return the places in `rows` of the elites that no elite dominates."""
+    return np.flatnonzero(np.isin(rows, undominated(archive._points("front")))).tolist()
 
 
 def _some_of(genes: Space) -> list[int]:
@@ -168,7 +187,7 @@ def _about(run: Result | Archive) -> dict[str, Any]:
     history, settings = run.history, run.settings
     length = len(history["evaluations"])
     rows = np.unique(np.linspace(0, length - 1, min(length, _MOST_POINTS)).astype(int))
-    names = "evaluations", "archive_size", "mean_fitness", "max_fitness"
+    names = "evaluations", "archive_size", *run._blueprint.container.score_columns
     shown = {
         key: value
         for key, value in settings.items()

@@ -1,5 +1,6 @@
 "use strict";
 // Rows are elites, from the best to the worst. Users' names reach the page only as text nodes.
+// With several objectives, the fitness of an elite is the hypervolume of its niche.
 
 const PAGE_ROWS = 20;
 const MOST_MARKERS = 2500; // beyond this, the map is an image
@@ -11,10 +12,11 @@ const OPTIONS = { displaylogo: false, responsive: true, modeBarButtons: [["zoom2
 const byId = (id) => document.getElementById(id);
 const run = JSON.parse(byId("data").textContent);
 const columns = run.columns.map((column) => ({ ...column, values: unpacked(column.values) }));
-const fitness = columns[1];
+const [niche, fitness] = columns;
+const objectives = columns.filter((column) => column.role === "objective");
 const descriptors = columns.filter((column) => column.role === "descriptor");
 const filters = new Map(); // from a column to a test of its values
-const view = { rows: [], sorted: [], sortedBy: fitness, rising: run.minimize, page: 0 };
+const view = { rows: [], sorted: [], sortedBy: fitness, rising: fitness.minimize, page: 0, niche: null };
 
 function unpacked(text) {
   const letters = atob(text);
@@ -88,28 +90,39 @@ function coloursOf(column) {
     if (column.levels.length <= MOST_LEVELS) {
       Object.assign(colorbar, ticksOf(column));
     }
-  } else if (column === fitness && run.colourRange && run.colourRange[0] < run.colourRange[1]) {
-    Object.assign(axis, { cmin: run.colourRange[0], cmax: run.colourRange[1], reversescale: run.minimize });
+  } else if (column.colourRange && column.colourRange[0] < column.colourRange[1]) {
+    Object.assign(axis, { cmin: column.colourRange[0], cmax: column.colourRange[1], reversescale: column.minimize });
   }
   return { axis, of: (row) => (log ? Math.log10(column.values[row]) : column.values[row]) };
 }
 
-function imageOf(across, up, colours) {
+// The selected elites that the map shows, from the best down. One stands for a whole front.
+function mapped(colour) {
+  if (!objectives.length) return view.rows;
+  const { values, minimize } = objectives.includes(colour) ? colour : fitness;
+  const rows = view.rows.toSorted((a, b) => (minimize ? 1 : -1) * (values[a] - values[b]));
+  const seen = new Set();
+  return rows.filter((row) => !seen.has(niche.values[row]) && seen.add(niche.values[row]));
+}
+
+function imageOf(rows, across, up, colours) {
   const side = Math.max(Math.round(0.75 * Math.sqrt(Math.min(run.niches, run.count))), 4);
   const [x, y] = [across, up].map((column) => scaleOf(column, Math.min(column.cellCount ?? side, MOST_CELLS)));
   const best = y.edges.slice(1).map(() => Array(x.edges.length - 1).fill(null));
-  for (const row of view.rows) best[y.cellOf(row)][x.cellOf(row)] ??= row;
+  for (const row of rows) best[y.cellOf(row)][x.cellOf(row)] ??= row;
   const z = best.map((line) => line.map((row) => (row === null ? null : colours.of(row))));
   return { type: "heatmap", x: x.edges, y: y.edges, z, customdata: best, coloraxis: "coloraxis", hoverongaps: false };
 }
 
-function markersOf(across, up, colours) {
-  let rows = view.rows;
-  if (rows.length > MOST_MARKERS) {
-    const scale = scaleOf(across, MOST_MARKERS);
-    rows = [...new Map(rows.toReversed().map((row) => [scale.cellOf(row), row])).values()];
-  }
-  rows = rows.toSorted((a, b) => b - a); // the best on top
+function thinned(rows, across) {
+  if (rows.length <= MOST_MARKERS) return rows;
+  const scale = scaleOf(across, MOST_MARKERS);
+  const kept = new Set(new Map(rows.toReversed().map((row) => [scale.cellOf(row), row])).values());
+  return rows.filter((row) => kept.has(row));
+}
+
+function markersOf(ranked, across, up, colours) {
+  const rows = ranked.toReversed(); // the best on top
   const marker = { color: rows.map(colours.of), coloraxis: "coloraxis", size: rows.length > 300 ? 7 : 12 };
   const [x, y] = [across, up].map((column) => rows.map((row) => column.values[row]));
   return { type: "scatter", mode: "markers", x, y, customdata: rows, marker, cliponaxis: false };
@@ -118,8 +131,9 @@ function markersOf(across, up, colours) {
 function drawMap() {
   const [across, up, colour] = ["across", "up", "colour"].map((id) => columns[byId(id).value]);
   const colours = coloursOf(colour);
-  const asImage = up !== fitness && view.rows.length > 0 && (run.isGrid || view.rows.length > MOST_MARKERS);
-  const trace = { ...(asImage ? imageOf : markersOf)(across, up, colours), hoverinfo: "none" };
+  const rows = mapped(colour);
+  const asImage = up !== fitness && rows.length > 0 && (run.isGrid || rows.length > MOST_MARKERS);
+  const trace = asImage ? imageOf(rows, across, up, colours) : markersOf(thinned(rows, across), across, up, colours);
   const layout = {
     xaxis: axisOf(across, scaleOf(across, 1).range),
     yaxis: axisOf(up, up === fitness ? undefined : scaleOf(up, 1).range),
@@ -127,10 +141,40 @@ function drawMap() {
     hovermode: "closest",
     margin: { t: 30, r: 10, b: 50, l: 60 },
   };
-  byId("map-note").textContent = asImage
-    ? "Each cell shows the best selected elite within it. Point at one to read it."
-    : "Point at an elite to read it.";
-  return Plotly.react("map", [trace], layout, OPTIONS);
+  byId("map-note").textContent = objectives.length
+    ? "Click a niche to open its front, and a point of the front to read that elite."
+    : asImage
+      ? "Each cell shows the best selected elite within it. Point at one to read it."
+      : "Point at an elite to read it.";
+  return Plotly.react("map", [{ ...trace, hoverinfo: "none" }], layout, OPTIONS);
+}
+
+// The front
+
+function drawFront() {
+  const [across, up] = ["front-across", "front-up"].map((id) => columns[byId(id).value]);
+  const overall = new Set(run.front);
+  const rows = view.rows.filter((row) => (view.niche === null ? overall.has(row) : niche.values[row] === view.niche));
+  const third = objectives.find((column) => column !== across && column !== up);
+  const colours = third ? coloursOf({ ...third, colourRange: null }) : { axis: {}, of: () => 0 };
+  const trace = { ...markersOf(rows, across, up, colours), hoverinfo: "x+y" };
+  if (!third) trace.marker = { size: trace.marker.size, color: "#D55E00" };
+  const layout = {
+    xaxis: axisOf(across),
+    yaxis: axisOf(up),
+    coloraxis: { ...colours.axis, reversescale: third?.minimize },
+    hovermode: "closest",
+    margin: { t: 30, r: 10, b: 50, l: 60 },
+  };
+  const where = view.niche === null ? "all niches" : `niche ${view.niche}`;
+  byId("front-title").textContent = `The front of ${where}: ${counted(rows.length)} selected`;
+  byId("all-niches").disabled = view.niche === null;
+  return Plotly.react("front", [trace], layout, OPTIONS);
+}
+
+function openFront(chosen) {
+  view.niche = chosen;
+  drawFront();
 }
 
 // The table
@@ -176,8 +220,9 @@ function select() {
   const tests = [...filters];
   view.rows = [...Array(run.count).keys()].filter((row) => tests.every(([c, passes]) => passes(c.values[row])));
   byId("selected").textContent = `${counted(view.rows.length)} of ${counted(run.count)} elites selected`;
-  showElite(view.rows[0], "The best selected elite");
+  showElite(view.rows[0], objectives.length ? "An elite of the best selected niche" : "The best selected elite");
   sortRows();
+  if (objectives.length) drawFront();
   return drawMap();
 }
 
@@ -223,7 +268,7 @@ function addFilter(column) {
 
 // The run
 
-function drawProgress({ evaluations, archive_size, mean_fitness, max_fitness }) {
+function drawProgress({ evaluations, archive_size, mean_fitness, max_fitness, hypervolume }) {
   const line = (name, y, color) => ({ name, x: evaluations, y, mode: y.length > 1 ? "lines" : "markers", line: { color } });
   const layout = (text) => ({
     xaxis: { title: { text: "Evaluations" } },
@@ -231,16 +276,19 @@ function drawProgress({ evaluations, archive_size, mean_fitness, max_fitness }) 
     margin: { t: 30, r: 10, b: 45, l: 60 },
   });
   Plotly.newPlot("sizes", [line("elites", archive_size, "#0072B2")], layout("Elites"), OPTIONS);
-  const curves = [line("best", max_fitness, "#D55E00"), line("mean", mean_fitness, "#0072B2")];
-  Plotly.newPlot("fitnesses", curves, layout(inert(fitness.label)), OPTIONS);
+  const curves = hypervolume
+    ? [line("hypervolume", hypervolume, "#D55E00")]
+    : [line("best", max_fitness, "#D55E00"), line("mean", mean_fitness, "#0072B2")];
+  Plotly.newPlot("fitnesses", curves, layout(hypervolume ? "Hypervolume" : inert(fitness.label)), OPTIONS);
 }
 
 function describeRun() {
   document.title = byId("title").textContent = run.title;
   const made = run.progress?.evaluations.at(-1);
   const genes = columns.filter((column) => column.role === "gene").length;
+  const held = objectives.length ? `a Pareto front, with ${counted(run.elites)} elites in all` : "an elite, their best solution";
   const sentences = [
-    run.elites ? `${counted(run.elites)} of ${counted(run.niches)} niches hold an elite, their best solution.` : "The archive is empty.",
+    run.elites ? `${counted(run.filled)} of ${counted(run.niches)} niches hold ${held}.` : "The archive is empty.",
     made ? `The run made ${counted(made)} evaluations.` : "",
     run.count < run.elites ? `This page holds only ${counted(run.count)} of the elites, evenly spaced in rank; fastqd export gives all.` : "",
     genes < run.genes ? `This page shows ${counted(genes)} of the ${counted(run.genes)} genes, and its download leaves out the others too; fastqd export gives all.` : "",
@@ -276,9 +324,19 @@ async function start() {
     byId(id).onclick = () => drawTable((view.page += step));
   }
   byId("download").onclick = download;
-  addFilter(fitness);
+  if (objectives.length) {
+    byId("fronts").hidden = false;
+    offer("front-across", objectives, objectives[0], drawFront);
+    offer("front-up", objectives, objectives[1], drawFront);
+    byId("all-niches").onclick = () => openFront(null);
+  }
+  addFilter(objectives[0] ?? fitness);
   const map = await select();
   map.on("plotly_hover", ({ points }) => showElite(points[0].customdata));
+  if (objectives.length) {
+    map.on("plotly_click", ({ points }) => openFront(niche.values[points[0].customdata] ?? view.niche));
+    byId("front").on("plotly_click", ({ points }) => showElite(points[0].customdata));
+  }
   if (run.progress) drawProgress(run.progress);
   document.body.dataset.ready = "yes";
 }
