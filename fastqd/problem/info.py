@@ -212,6 +212,14 @@ class InfoFormat:
             forms[key] = _joined(key, earlier if fits else missing, form)
         return InfoFormat(forms)
 
+    def at_odds_with(self, columns: Columns) -> list[str]:
+        """The keys whose values `succeeded_by` cannot keep, as the columns have another form."""
+        forms = {key: _form_of(column) for key, column in columns.items()}
+        pairs = {key: (self._held(key, form, columns)[0], form) for key, form in forms.items()}
+        return [
+            k for k, (a, b) in pairs.items() if _MISSING not in (a[0], b[0]) and not _alike(a, b)
+        ]
+
     def words_in(self, other: "InfoFormat") -> Ints:
         """For each word, the one that holds its value in a row of the other format, or -1."""
         found = np.full(self.width, -1)

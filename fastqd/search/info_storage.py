@@ -1,6 +1,7 @@
 """Room for the info in a search's arrays. The first results show its format, which may widen."""
 
 import itertools
+import logging
 from collections.abc import Callable
 
 import numpy as np
@@ -13,6 +14,11 @@ from ..problem.info import InfoFormat
 from . import stored
 from .core import Core
 from .offspring import Offspring
+
+_AT_ODDS = (
+    "the known results' info under %s is left out, as it has another type or shape than the "
+    "function's."
+)
 
 
 def make_room(
@@ -32,6 +38,8 @@ def make_room(
     try:
         if search.has_only_known and results.valid().any():
             set_format(search, present.succeeded_by(info), keep=True)
+            if keys := present.at_odds_with(info):
+                logging.getLogger("fastqd").warning(_AT_ODDS, checks.few(keys))
         elif search.counters.elites:
             if (wider := present.accepting(info)) is not present:
                 set_format(search, wider, keep=True)

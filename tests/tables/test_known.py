@@ -143,3 +143,11 @@ def test_files_that_cannot_be_read(content, message, tmp_path):
     (path := tmp_path / "known.dat").write_bytes(content)
     with pytest.raises(ValueError, match=message):
         read_known(path, PLAIN)
+
+
+def test_known_info_of_another_type_is_left_out_with_a_notice(caplog):
+    task = Task(lambda p: (0, [0.1], {"cost": 1.5}), {"x": (0, 1)}, {"d": (0, 1)})
+    known = [{"x": 0.5, "d": 0.9, "fitness": 1, "cost": "$1.5"}]
+    run = evolve(task, known=known, evaluations=5, niches=(2,))
+    np.testing.assert_array_equal(run.archive.info["cost"], [np.nan, 1.5])
+    assert "info under 'cost' is left out" in caplog.text
