@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_equal
 
-from fastqd import Choice, Integer, Real
+from fastqd import Choice, Integer, Real, Task, evolve
 from fastqd.problem.problem import stated
 from fastqd.runs.earlier import read_known
 
