@@ -75,7 +75,7 @@ def test_whatever_the_function_writes_to_again_has_been_copied(workers):
         ((np.complex128(1), {"u": 0.0, "v": 0.0}), "1\\+0j"),
         ((10**400, {"u": 0.0, "v": 0.0}), "expected"),
         ((0.0, {"u": 0.0, "w": 0.0}), "lacks 'v' and has the extra key 'w'"),
-        (((0.0, 1.0), {"u": 0.0, "v": 0.0}), "one fitness.*further descriptor"),
+        (((0.0, 1.0), {"u": 0.0, "v": 0.0}), "one fitness.*objectives="),
     ],
 )
 def test_the_guilty_row_of_a_batch_is_named_and_those_before_it_are_kept(wrong, message, folder):
@@ -141,7 +141,7 @@ def test_names_are_never_taken_for_code():
 
 
 def test_two_values_as_the_fitness_of_a_batch():
-    with pytest.raises(ValueError, match=r"one fitness.*further descriptor"):
+    with pytest.raises(ValueError, match=r"one fitness.*objectives="):
         fastqd.evolve(small_task(lambda x: (x[:, 2:], x[:, :2]), vectorized=True), **SMALL)
 
 
