@@ -72,7 +72,7 @@ def _of_the_fronts(result: Result) -> dict[str, Any]:
     return {
         "filled_niches": len(np.unique(archive.niches)),
         "overall_front": len(archive.front()),
-        "hypervolume": json_values(archive.hypervolume()),
+        "hypervolume": archive.hypervolume(),
         "reference": result.settings["reference"],
         "best": {name: best_in(name) if len(archive) else None for name in names},
     }
@@ -159,10 +159,10 @@ def _place(settings: dict[str, Any], descriptor: list[Any]) -> str:
 
 
 def _lines_of_fronts(summary: dict[str, Any]) -> dict[str, Any]:
-    settings, total = summary["settings"], summary["hypervolume"]
+    settings = summary["settings"]
     lines = {
         "overall front": f"{summary['overall_front']:,} elites, which no other dominates",
-        "hypervolume": "too large for a float" if total is None else f"{total:.6g}",
+        "hypervolume": f"{summary['hypervolume']:.6g}",
         "reference": _values(summary["reference"]),
     }
     for name, way in settings["objectives"].items():

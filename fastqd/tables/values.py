@@ -101,6 +101,9 @@ def _bare_rows(given: Any, space: Space, name: str, may_be_one: bool) -> Floats:
 def centroids_in(table: Table, space: Space) -> Floats | None:
     """None if the header does not say where the centroids are, and no descriptor has a name."""
     header, found = table.header, rows.find(table, space, CENTROIDS)
+    if found and header.users_from:  # each elite of a front repeats its niche
+        niches = np.asarray(table.column(header.users_from - 1), str)
+        return rows.rows_of(found, space)[np.sort(np.unique(niches, return_index=True)[1])]
     scores = {"fitness", "objective"}.difference(name.lower() for name in space.names or ())
     if not found and any(map(header.find, scores)):  # results, and so no centroids
         first = space.names[0] if space.names else 0

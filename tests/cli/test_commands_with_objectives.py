@@ -9,6 +9,7 @@ import pytest
 import fastqd
 from fastqd import Choice, Task
 from fastqd.cli import main
+from fastqd.runs.earlier import read_centroids
 
 AIMS = {"lift": "max", "drag": "min"}
 GENES, PLACES = {"a": (0, 1), "b": (0, 1)}, {"size": (0, 1), "spars": Choice([2, 1])}
@@ -52,6 +53,9 @@ def test_a_run_is_summarised_drawn_and_exported(folder, capsys):
         assert main(["export", "run.npz", "--table", table, "--out", "table.csv"]) == 0
         frame = pd.read_csv("table.csv", float_precision="round_trip")
         assert all(frame[name].tolist() == column.tolist() for name, column in columns.items())
+    assert main(["export", "run.npz"]) == 0
+    centroids = read_centroids("run.csv", archive._problem.descriptors)
+    assert sorted(centroids.tolist()) == sorted(archive.centroids.tolist())
     for flags in "--kind front --descriptor 0.5 1", "--kind progress", "--objective drag":
         assert main(["plot", "run.npz", *flags.split()]) == 0
     assert len(list(folder.glob("*.png"))) == 4
