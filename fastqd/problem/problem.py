@@ -232,6 +232,8 @@ def recorded(settings: Mapping[str, Any], bounds: Floats, descriptor_bounds: Flo
     descriptors = declared(settings["descriptors"], descriptor_bounds)
     given = (settings[key] for key in ("minimize", "constraints", "noisy", "objectives"))
     problem = stated(genes, descriptors, *given).resampled(settings["resample"])
+    if not problem.objectives and settings["front_size"] is not None:
+        raise ValueError("front_size needs a task with objectives")
     return problem.with_fronts_of(settings["front_size"]) if problem.objectives else problem
 
 

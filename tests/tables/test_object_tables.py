@@ -52,7 +52,7 @@ def test_no_stored_array_holds_objects():
 
 def test_the_limit_is_stated(monkeypatch):
     monkeypatch.setattr(stored_forms, "LARGEST", 10)
-    with pytest.raises(ValueError, match="takes 11 bytes, and a solution may take 10"):
+    with pytest.raises(ValueError, match="takes 11 bytes or more, and a solution may take 10"):
         stored_forms.to_bytes("x" * 11)
 
 
