@@ -132,7 +132,8 @@ class MapElites:
         self._asked: Floats | None = None  # the solutions that `ask` last gave
         self._handed: Any = None  # the same as they were returned, and a copy of that
         self._passed_over = False  # whether a `tell` has left some of them waiting
-        self._suggested_at: dict[int, float] = {}
+        # When each open trial was suggested, and a copy of its solution as `_handed` has one.
+        self._suggested: dict[int, tuple[float, Any]] = {}
 
     def ask(self) -> Any:
         """The next solutions, at most `batch_size`. Until `tell`, always the same ones.
@@ -235,12 +236,18 @@ class MapElites:
                 anew = self._asked is not None
                 trials = interrupts.whole(lambda: search.hand_out(1, singly=True, bred_anew=anew))
             number = int(trials.numbers[0])
-            self._suggested_at[number] = time.monotonic()
+            started, genes = time.monotonic(), search.problem.genes
             try:
-                return self._trials(trials)[0]
+                [trial] = self._trials(trials)
             except BaseException:  # from a user's `mutate`
-                del search.pending[number], self._suggested_at[number]
+                del search.pending[number]
                 raise
+            rows = None if search.maker else trials.rows[:, : len(genes)]
+            self._suggested[number] = (
+                started,
+                rows if rows is None else genes.copy_of([trial.solution], rows),
+            )
+            return trial
 
     @property
     def pending(self) -> list[Trial]:
@@ -279,26 +286,32 @@ class MapElites:
                     else "has not been suggested"
                 )
                 raise ValueError(f"trial {number} is not open: it {state}")
-            seconds = time.monotonic() - self._suggested_at.get(number, np.nan)
-            results = read_one((fitness, descriptor, info), search.problem, seconds)
+            started, copy = self._suggested.get(number, (np.nan, None))
+            results = read_one(
+                (fitness, descriptor, info), search.problem, time.monotonic() - started
+            )
             numbers, genotype = np.array([number]), None
             if solution is not None:
                 given = single(solution, genes, "solution")
                 repaired = to_genotypes(given, genes, element_of("solution", genes))
                 genotype = as_evaluated(search, numbers, given, repaired)
-            elif search.maker or isinstance(trial, Trial):  # one from a file may be unmade as yet
-                [own] = self._trials(search.open_trials([number]))
-                if isinstance(trial, Trial) and not _is_same(genes, trial.solution, own.solution):
-                    raise ValueError(
-                        f"trial {number} does not hold the solution that this search suggested "
-                        "under that number: it was edited, or comes from another search or from "
-                        "before a crash. If the result is that of the trial's solution as it is "
-                        "now, add solution=trial.solution. If it is that of the suggested one, "
-                        "give the trial's number in place of the trial."
-                    )
+            elif not _is_untouched(genes, trial, copy):
+                self._compare_with_own(trial, number)
             with Interrupts() as interrupts:
                 interrupts.whole(search.accept, numbers, results, genotype)
-            self._suggested_at.pop(number, None)
+            self._suggested.pop(number, None)
+
+    def _compare_with_own(self, trial: Any, number: int) -> None:
+        [own] = self._trials(self._search.open_trials([number]))  # which makes one from a file
+        genes = self._search.problem.genes
+        if isinstance(trial, Trial) and not _is_same(genes, trial.solution, own.solution):
+            raise ValueError(
+                f"trial {number} does not hold the solution that this search suggested under that "
+                "number: it was edited, or comes from another search or from before a crash. If "
+                "the result is that of the trial's solution as it is now, add "
+                "solution=trial.solution. If it is that of the suggested one, give the trial's "
+                "number in place of the trial."
+            )
 
     def result(self) -> Result:
         """A copy of the run so far. The search can go on."""
@@ -309,6 +322,14 @@ class MapElites:
             result = Result(settings, arrays, self._search.problem.genes)
             result._search_files = self._files
             return result
+
+
+def _is_untouched(genes: Space, trial: Any, copy: Any) -> bool:
+    """The quick test, for a trial of numbers that this process has suggested."""
+    if copy is None or not isinstance(trial, Trial):
+        return copy is not None
+    solution = trial.solution
+    return not genes.is_changed([solution] if genes.names else np.asarray(solution)[None], copy)
 
 
 def _is_same(genes: Space, given: Any, own: Any) -> bool:

@@ -26,6 +26,7 @@ from .results import Results, failed
 REALS = frozenset({float, bool, np.float64, np.float32, np.int64, np.int32, np.bool_})
 _FLOATS, _FLOAT64 = (float, np.floating), np.dtype(np.float64)
 _SEQUENCES = tuple, list
+_DEFAULTS = tuple(Results._field_defaults.values())
 
 
 class BadReturn(ValueError):
@@ -35,7 +36,10 @@ class BadReturn(ValueError):
 def read_one(returned: Any, problem: Problem, seconds: float = math.nan) -> Results:
     """The result of one solution, as one row."""
     numbers, info = values_of(returned, problem)
-    row, columns = np.array([numbers]), {k: column_of(k, [value]) for k, value in info.items()}
+    row, columns = (
+        np.array([numbers], float),
+        {k: column_of(k, [value]) for k, value in info.items()},
+    )
     return Results(*apart(row, problem), columns or None, seconds=np.array([seconds]))
 
 
@@ -49,11 +53,28 @@ def values_of(returned: Any, problem: Problem) -> tuple[list[float], dict[str, A
     """The fitness and then the descriptor of one solution, and a checked copy of its info."""
     if _is_failure(returned):
         return [math.nan] * ((len(problem.objectives or ()) or 1) + len(problem.descriptors)), {}
-    fitness, descriptor = _arrays(returned, None, problem)
-    numbers = [*fitness.ravel().tolist(), *descriptor.ravel().tolist()]
+    numbers = _as_they_are(returned, problem)
+    if numbers is None:
+        fitness, descriptor = _arrays(returned, None, problem)
+        numbers = [*fitness.ravel().tolist(), *descriptor.ravel().tolist()]
     if len(returned) < 3 or returned[2] is None or not all(map(math.isfinite, numbers)):
         return numbers, {}
     return numbers, {k: checked_value(k, value) for k, value in as_mapping(returned[2]).items()}
+
+
+def _as_they_are(returned: Any, problem: Problem) -> list[float] | None:
+    """A number and a plain sequence of numbers, which need no arrays; None for anything else."""
+    if (
+        type(returned) is not tuple
+        or len(returned) not in (2, 3)
+        or type(returned[1]) not in (tuple, list)
+    ):
+        return None
+    space = problem.descriptors
+    if len(returned[1]) != len(space.bounds) or space.choices or problem.objectives:
+        return None
+    numbers = [returned[0], *returned[1]]
+    return numbers if REALS.issuperset(map(type, numbers)) else None
 
 
 def read_many(returned: Any, rows: int, problem: Problem) -> Results:
@@ -69,7 +90,8 @@ def read_many(returned: Any, rows: int, problem: Problem) -> Results:
         and descriptors.shape == (rows, width)
         and not space.choices
     ):
-        results = Results(fitness, descriptors)  # the usual case, without a single call
+        # The usual case, without a single call of Python.
+        results = tuple.__new__(Results, (fitness, descriptors) + _DEFAULTS)  # noqa: RUF005
     elif _is_failure(returned):
         return failed(width, rows=rows)
     else:

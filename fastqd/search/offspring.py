@@ -29,8 +29,9 @@ class OffspringRows:
         return {key: np.concatenate([each[key] for each in every]) for key in every[0]}
 
     def put(self, offspring: Offspring, first: int) -> None:
+        rows = slice(first, first + len(offspring["batch_numbers"]))
         for key, struct, name in self._places:
-            getattr(struct, name)[first : first + len(offspring[key])] = offspring[key]
+            getattr(struct, name)[rows] = offspring[key]
 
 
 def follow_moves(parents: Ints, new_slots: Ints) -> None:

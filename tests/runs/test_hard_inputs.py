@@ -12,6 +12,7 @@ from support import bowl, small_task
 import fastqd
 from fastqd import operators
 from fastqd.operators.base import BY_NAME
+from fastqd.storage import runfile
 
 SMALL = {"niches": 50, "evaluations": 1_000, "seed": 0}
 plain_and_jitted = pytest.mark.parametrize(
@@ -152,7 +153,9 @@ def test_an_exception_names_its_solution_and_the_run_is_saved(compile_it, worker
     with pytest.raises(KeyError, match="no such part") as caught:
         fastqd.evolve(small_task(compile_it(brittle)), out="run.npz", **options)
     assert "[0.5, 0.25, 0.0, 1.0]" in caught.value.__notes__[0]
-    assert fastqd.load("run.npz").history["evaluations"][-1] == 4320
+    # A second worker may finish later rows too, which are then in the log.
+    assert runfile.read("run.npz")[1]["counters_evaluations"] == 4320
+    assert 4320 <= fastqd.load("run.npz").history["evaluations"][-1] <= 4320 + 79 * (workers - 1)
 
 
 def test_a_jitted_function_keeps_its_own_error_model():
