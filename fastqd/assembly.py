@@ -35,6 +35,8 @@ def blueprint_for(problem: Problem, operator: Any, sizes: Sizes, settings: Setti
         slots=container.capacity(sizes.niches),
         choice_values=sum(len(choice.values) for choice in problem.genes.choices.values()),
         has_excess=bool(problem.constraints),
+        objectives=len(problem.objectives) if problem.objectives else 1,
+        regions=container.regions,
     )
     parts = parts_of(operator, sizes, problem.minimize)
     features = _features(problem, settings, limits, parts[1])

@@ -41,6 +41,9 @@ class Surroundings(NamedTuple):
     locate: Step  # takes `records.LOCATE`
     rounding: Step | None  # takes `records.STAGE`, and makes offspring valid
     choices: dict[int, int]  # the number of values of each gene that is one
+    # With several objectives, a result's score depends on the elites, so a model learns these.
+    read: Step | None = None  # takes `records.READ`
+    appraise: Step | None = None  # takes `records.APPRAISE`, for solutions that might be tried
 
 
 class Part(NamedTuple):

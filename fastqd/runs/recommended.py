@@ -29,7 +29,8 @@ def picks(
         batch_size = _rounded_up(min(max(root // 4, 10), 100), workers)
     operator = _operator(problem, evaluations, checks.count(batch_size, "batch_size"))
     initial = min(evaluations // 3, 100) if operator is names.DEFAULT else 3 * root
-    niches = float(f"{evaluations**0.7 / (4 if problem.noisy else 1):.2g}")
+    per_niche = 4 if problem.noisy else problem.front_size or 1  # solutions that it must find
+    niches = float(f"{evaluations**0.7 / per_niche:.2g}")
     sizes = {
         "niches": max(int(min(niches, 10_000)), layers.count_of(problem.descriptors.categories)),
         "batch_size": batch_size,

@@ -70,7 +70,7 @@ def start(
         operator, picked = picks["operator"], picked or list(picks)
         niches, batch_size, initial = (picks.get(*item) for item in given.items())
     problem = problem.with_store(Store())
-    operator, bounds = _suited(operator, problem.genes, earlier), problem.bounds
+    operator, bounds = _suited(operator, problem, earlier), problem.bounds
     space, keep_trials = problem.descriptors, checks.switch(keep_trials, "keep_trials")
     problem = dataclasses.replace(problem, timed=keep_trials)
     if earlier:  # which holds all that it took from files, so those may be gone
@@ -185,15 +185,23 @@ def _without_starts(has_parents: bool) -> int:
     return 0
 
 
-def _suited(operator: Any, genes: Space, earlier: Result | None) -> Any:
+def _suited(operator: Any, problem: Problem, earlier: Result | None) -> Any:
     """None for `Objects`, which bring their own.
 
     Where all genes are `Normal`, an isotropic step that was left at its default is one sigma.
+    On fronts, thresholds that lag would reward a niche's hypervolume, and not an offspring's gain.
     """
+    genes = problem.genes
     if operator is names.DEFAULT and not genes.are_numbers:
         return None
     operator = names.resolve(operator)
     genes.need_numbers(f"the operator {names.describe(operator)[0]!r}")
+    if (
+        problem.objectives
+        and isinstance(operator, CMAMAE)
+        and isinstance(operator.learning_rate, Unset)
+    ):
+        operator = dataclasses.replace(operator, learning_rate=1)
     if not isinstance(operator, Iso | IsoSA | CMAMAE) or not genes.normal.all():
         return operator
     begun = (earlier and earlier.settings["operator_options"]) or {}

@@ -4,6 +4,7 @@ import abc
 from typing import NamedTuple
 
 from ..compiled.arrays import Floats, Ints
+from ..compiled.indirect import Step
 from ..evaluation.results import Results
 from ..niches.niches import Niches
 from ..problem.info import Columns
@@ -29,9 +30,11 @@ class Container(Extension, abc.ABC):
     Attributes:
         score_columns: The history's names for the total of the scores, and for the best. The
             first is divided by the elites if it starts with "mean".
+        regions: For `Sizes.regions`.
     """
 
     score_columns = "mean_fitness", "max_fitness"
+    regions = 1
 
     @abc.abstractmethod
     def capacity(self, niches: int) -> int:
@@ -55,6 +58,10 @@ class Container(Extension, abc.ABC):
     def recount(self) -> None:
         """Find the totals in `Elites` afresh, after slots were moved or emptied."""
         slots.recount(self.counters, self.elites)
+
+    def for_models(self) -> tuple[Step | None, Step | None]:
+        """Return `read` and `appraise`, for an operator's `Surroundings`."""
+        return None, None
 
     def headline(self, sign: int) -> str:
         """Return the figure that a progress bar shows."""

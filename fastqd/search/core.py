@@ -82,7 +82,7 @@ class Core:
         if self.variation.connect:
             rounding = chained([step for each in self.extensions if (step := each.rounding())])
             of_niches = niches.unit, niches.ends, niches.logs, niches.lookup
-            around = Surroundings(*of_niches, rounding, self.choices)
+            around = Surroundings(*of_niches, rounding, self.choices, *self.container.for_models())
             self.variation.connect(self.variation.own, around)
 
     @property

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba import types
 
-from ..compiled.arrays import INTS, MATRIX, Floats, Ints
+from ..compiled.arrays import INTS, MATRIX, VECTOR, Floats, Ints
 from ..compiled.structs import Axes, Struct, array, saved, saved_number
 
 FAILED, UNPLACED = -1, -2  # in place of a niche
@@ -48,6 +48,8 @@ class Sizes(NamedTuple):
     info: int = 0  # words, once the first evaluation has shown them
     choice_values: int = 0  # of all choices together
     has_excess: bool = False  # whether `Batch.excess` is set
+    objectives: int = 1
+    regions: int = 1  # of a niche, in which newcomers hardly compete with those of another
 
     def room(self) -> Axes:
         return self.filled(self.slots, self.batch, self.batch)
@@ -117,3 +119,5 @@ class Batch(Struct):
 STAGE = Counters, Elites, Batch, types.int64, types.int64  # the batch's rows from `first` to `last`
 EVALUATE = MATRIX, Batch, types.int64  # solutions, and the batch's row for the first result
 LOCATE = MATRIX, INTS  # descriptors, niches; only rows whose niche is UNPLACED are looked up
+READ = VECTOR, VECTOR  # the info of a result, and room for its objectives as they are maximised
+APPRAISE = MATRIX, INTS, VECTOR, INTS  # such objectives, niches, and room for scores and regions

@@ -8,9 +8,8 @@ import fastqd
 from fastqd.compiled.sorting import sort_falling
 from fastqd.operators.neural import network, proposals, scaling
 from fastqd.operators.neural.network import BLOCK, UNITS
-from fastqd.operators.neural.state import CENTRE, PLACES, SPREAD
+from fastqd.operators.neural.state import CENTRE, FITNESS, PLACES, SPREAD
 from fastqd.operators.screening import candidates, choice, returns
-from fastqd.operators.screening.state import FAILURE, FITNESS
 
 pytestmark = pytest.mark.kernels
 SHAPES = pytest.mark.parametrize(("inputs", "outputs"), [(1, 4), (7, 5), (70, 10)])
@@ -134,10 +133,10 @@ def test_the_shortlist_has_each_niches_largest_gain_from_the_best_down(trained):
     search, own = trained
     rng, rows = np.random.default_rng(0), np.arange(own.first, own.last)
     own.niches[rows] = niches = rng.integers(64, size=len(rows))
-    own.expected[rows] = rng.uniform([-3, 0, 0], [0, 1, 1], (len(rows), 3))
+    own.scores[rows], own.failures[rows] = rng.uniform([-3, 0], [0, 1], (len(rows), 2)).T
     choice.shortlist(own, search.elites, 1)
-    gains = own.expected[rows, FITNESS] - np.maximum(search.elites.bars[niches], own.floor[0])
-    worth = gains * (1 - own.expected[rows, FAILURE]) ** 3 / (1 + own.misses[niches])
+    gains = own.scores[rows] - np.maximum(search.elites.bars[niches], own.floor[0])
+    worth = gains * (1 - own.failures[rows]) ** 3 / (1 + own.misses[niches])
     leaders = [k for k in np.argsort(-worth) if 0 < worth[k] == worth[niches == niches[k]].max()]
     assert len(leaders) > 10 and own.shortlist[: own.listed].tolist() == rows[leaders].tolist()
 
@@ -146,6 +145,6 @@ def test_fitness_is_squashed_by_asinh_and_comes_back(trained):
     _, own = trained
     centre, spread = own.value_scales[:, FITNESS]
     for fitness in -1e4, -2.0, centre, 0.5, 1e4:
-        target = scaling.fitness_target(own, fitness)
+        target = scaling.fitness_target(own, fitness, FITNESS)
         assert target == pytest.approx(3 * np.arcsinh((fitness - centre) / (3 * spread)))
-        assert scaling.fitness_from(own, target) == pytest.approx(fitness)
+        assert scaling.fitness_from(own, target, FITNESS) == pytest.approx(fitness)

@@ -16,7 +16,7 @@ from ...search.extension import Arrays, Notice, Stage, objectives_in
 from ...state import scores
 from ...state.records import REJECTED, Batch, Counters, Elites
 from ...state.slots import SCALE
-from . import insertion, reference, selection
+from . import appraisal, insertion, reference, selection
 from .state import EARLY, Fronts
 
 
@@ -30,6 +30,7 @@ class FrontArchive(Container):
         assert problem.objectives and problem.front_size
         self._objectives, size = problem.objectives, problem.front_size
         self.info_words, signs = len(problem.objectives), problem.objectives.signs
+        self.regions = size * len(signs)
         self.own = Fronts(
             objectives=len(signs),
             front_size=size,
@@ -47,6 +48,9 @@ class FrontArchive(Container):
             "score": Step(insertion.mark_failures, self.own),
             "insert": Step(insertion.insert, self.own),
         }
+
+    def for_models(self) -> tuple[Step, Step]:
+        return Step(appraisal.read, self.own), Step(appraisal.appraise, self.own)
 
     def start(self, counters: Counters, elites: Elites, batch: Batch) -> None:
         super().start(counters, elites, batch)

@@ -27,6 +27,7 @@ class Auto(Operator):
         barred = [TRANSFER] + [EMITTERS, CHASER] * (not broods) + [STEER, BLEND] * (not steers)
         own = Mixture(
             barred=sum(1 << kind for kind in barred),
+            has_fronts=sizes.objectives > 1,
             brood=max(min(brood, 16 + sizes.genes // 5), 1),  # few genes need few samples
             count=min(broods, _MOST_EMITTERS) + bool(broods),
             rows=sizes.genes if sizes.genes <= _MOST_FOR_FULL else 1,

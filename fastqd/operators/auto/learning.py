@@ -34,12 +34,12 @@ def learn(
         own.worst[0] = worst_but_penalties(elites.bars, elites.best)
     if bred:
         kept = 1 - min(bred / _MEMORY, 0.1)
-        _credit(own, counters, elites, batch, kept)
         steering.learn(own, batch, kept)
         if counters.niches < len(own.before):
             gain, pull = scouts.learn(own, counters, elites, batch)
             _adapt_step(own, SCOUTS, gain, pull, 0.9, _SCOUTS_WIDEST)
         emitters.learn(own, counters, elites, batch)
+        _credit(own, counters, elites, batch, kept)
         _record(own, counters, batch)
         _share_out(own, counters, len(batch.fitness))
         emitters.restart(own, counters, elites)
@@ -62,6 +62,8 @@ def _credit(own: Mixture, counters: Counters, elites: Elites, batch: Batch, kept
             gain = scores.gain(batch.fitness[i], max(own.before[niche], middle), middle)
             gains[kind] += gain
             pulls[kind] += gain * (own.deviations[i] + _UPWARDS)
+            if own.has_fronts:
+                own.before[niche] = batch.fitness[i]
     memory = max(_MEMORY, _SHARES_MEMORY * counters.evaluations)
     for kind in range(_KINDS):
         if tried[kind]:

@@ -20,6 +20,7 @@ class Mixture(Emitters):
     """The last emitter is the chaser. For rows that none made, `steps` is offspring less parent."""
 
     barred: int  # a bit for each kind that these sizes rule out
+    has_fronts: int  # so that a score is that of a whole niche, with all that entered it earlier
     brood: int  # offspring of an emitter
     steered: int  # the number of descriptors, or 0 if they are too many to steer by
     scouts: int

@@ -21,6 +21,7 @@ class CMAMAE(Operator):
         sigma: The step size with which an emitter starts and restarts.
         emitters: By default, one for every 36 offspring of a batch.
         learning_rate: How fast thresholds follow fitness. 0 is CMA-ES, and 1 is CMA-ME.
+            With several objectives the default is 1, which ranks by the gain in hypervolume.
         threshold_floor: The threshold of an empty niche. By default it follows the fitness of
             the worst elite, penalties apart; for CMA-ME it is minus infinity.
         separable: Learn only the diagonal of the covariance, for thousands of genes.
@@ -28,7 +29,7 @@ class CMAMAE(Operator):
 
     sigma: float = option(Unset(0.05), "the step", least=1e-10, most=100)
     emitters: int | None = option(None, "emitters that share a batch")
-    learning_rate: float = option(0.01, "of the thresholds; 1 is CMA-ME", most=1)
+    learning_rate: float = option(Unset(0.01), "of the thresholds; 1 is CMA-ME", most=1)
     threshold_floor: float | None = option(
         None, "the threshold of an empty niche", least=-math.inf, most=math.inf
     )

@@ -27,12 +27,15 @@ class Neural(Operator):
         planned, features = max(sizes.batch, 32), sizes.genes + sizes.choice_values
         holds = sizes.descriptors <= min(MOST_HELD, sizes.genes // 2)
         size = generation_size(planned, features)
+        further = PLACES + sizes.descriptors
+        outputs = further + sizes.objectives - 1
         own = Learner(
             **dimensions(sizes, planned, real_count(planned), GENERATIONS, size),
             features=features,
-            outputs=PLACES + sizes.descriptors,
+            further=further,
+            outputs=outputs,
             gradients=1 + holds * sizes.descriptors,
-            weight_count=weight_count(features, PLACES + sizes.descriptors),
+            weight_count=weight_count(features, outputs),
         )
         return Part(own, vary, learn, inherits=False, mutates=False, whole=True, connect=connect)
 

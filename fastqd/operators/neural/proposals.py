@@ -3,15 +3,15 @@
 import numpy as np
 
 from ...compiled import simd
+from ...compiled.arrays import Floats
 from ...compiled.jit import inline, kernel
 from ...compiled.rows import copy_row
-from ...state import scores
 from ...state.records import Batch, Counters, Elites
-from ..screening import candidates, choice
-from ..screening.state import EXCESS, FAILURE, FITNESS, SOURCES
+from ..screening import candidates, choice, returns
+from ..screening.state import SOURCES
 from . import network, scaling
 from .network import BLOCK, LANES
-from .state import FEW_FEATURES, PLACES, Learner
+from .state import EXCESS, FAILURE, FEW_FEATURES, PLACES, Learner, output_of
 
 GENERATIONS = SOURCES - 1
 
@@ -40,15 +40,12 @@ def vary(
 def _anchor(own: Learner, elites: Elites, i: int, slot: int) -> None:
     copy_row(elites.genotypes, slot, own.anchors, i)
     values = own.anchor_values[i]
-    values[FITNESS], values[EXCESS], values[FAILURE] = _fitness_in(elites, slot), np.nan, np.nan
-    for o in range(PLACES, own.outputs):
+    values[EXCESS] = values[FAILURE] = np.nan
+    returns.read_elite(own, elites, slot, own.point)
+    for j in range(own.objectives):
+        values[output_of(own, j)] = own.point[j]
+    for o in range(PLACES, own.further):
         values[o] = elites.descriptors[slot, o - PLACES]
-
-
-@inline
-def _fitness_in(elites: Elites, slot: int) -> float:
-    score = elites.scores[slot]
-    return score if scores.is_elite(elites, score) else np.nan
 
 
 @kernel
@@ -94,22 +91,33 @@ def _pass_rows(own: Learner, start: int, count: int) -> None:
 @inline
 def _correct(own: Learner, elites: Elites) -> None:
     """Find the network's error at each real elite. One with no fitness to go by gets the mean."""
-    outputs, total, known = own.network.outputs, 0.0, 0
+    outputs = own.network.outputs
     for start in range(0, own.real, BLOCK):
         count = min(BLOCK, own.real - start)
         _pass_rows(own, start, count)
         for case in range(count):
             slot, correction = own.roots[start + case], own.corrections[start + case]
-            fitness, correction[FITNESS] = _fitness_in(elites, slot), np.nan
-            if fitness >= own.penalty[0]:
-                correction[FITNESS] = scaling.fitness_target(own, fitness) - outputs[FITNESS, case]
-                total, known = total + correction[FITNESS], known + 1
-            for o in range(PLACES, own.outputs):
+            returns.read_elite(own, elites, slot, own.point)
+            for j, value in enumerate(own.point):
+                o = output_of(own, j)
+                real = scaling.fitness_target(own, value, o) if value >= own.penalty[j] else np.nan
+                correction[o] = real - outputs[o, case]
+            for o in range(PLACES, own.further):
                 real = scaling.place_target(own, elites.descriptors[slot, o - PLACES], o)
                 correction[o] = real - outputs[o, case]
-    for row in range(own.real):
-        if np.isnan(own.corrections[row, FITNESS]):
-            own.corrections[row, FITNESS] = total / max(known, 1)
+    for j in range(own.objectives):
+        _fill_with_mean(own.corrections[: own.real, output_of(own, j)])
+
+
+@inline
+def _fill_with_mean(values: Floats) -> None:
+    total, known = 0.0, 0
+    for value in values:
+        if not np.isnan(value):
+            total, known = total + value, known + 1
+    for k in range(len(values)):
+        if np.isnan(values[k]):
+            values[k] = total / max(known, 1)
 
 
 @inline
@@ -119,29 +127,34 @@ def _predict(own: Learner, start: int) -> None:
     _pass_rows(own, start, BLOCK)
     for case in range(BLOCK):
         row = start + case
-        correction, expected = own.corrections[row], own.expected[row]
+        correction = own.corrections[row]
         of_parent, of_mate = own.corrections[brood.parents[row]], own.corrections[brood.mates[row]]
         share = min(max(own.factors.line[row], 0.0), 1.0)  # of the way to the mate
         for o in range(own.outputs):
             correction[o] = of_parent[o] + share * (of_mate[o] - of_parent[o])
-        expected[FITNESS] = scaling.fitness_from(own, outputs[FITNESS, case] + correction[FITNESS])
-        expected[EXCESS], expected[FAILURE] = outputs[EXCESS, case], outputs[FAILURE, case]
-        for o in range(PLACES, own.outputs):
+        for j in range(own.objectives):
+            o = output_of(own, j)
+            own.points[row, j] = scaling.fitness_from(own, outputs[o, case] + correction[o], o)
+        own.excesses[row], own.failures[row] = outputs[EXCESS, case], outputs[FAILURE, case]
+        for o in range(PLACES, own.further):
             place = scaling.place_from(own, outputs[o, case] + correction[o], o)
             own.places[row - own.first, o - PLACES] = place
 
 
 @kernel
 def _point_uphill(own: Learner, start: int, count: int) -> None:
-    """Set so many climbers' directions, in which fitness rises and the descriptors stay."""
+    """Set so many climbers' directions, in which their mixture rises and the descriptors stay."""
     net, slopes, held = own.network, own.slopes, own.gradients - 1
     for case in range(count):
         scaling.put_input(own, case, own.pool[own.as_offspring.parents[own.first + start + case]])
     network.forward(net)
     for g in range(own.gradients):
         for o in range(own.outputs):
-            chosen = o == (PLACES + g if g < held else FITNESS)
+            chosen = g < held and o == PLACES + g
             simd.store(net.output_pulls, o * BLOCK, simd.splat(np.float32(chosen), BLOCK))
+        for j in range(own.objectives if g == held else 0):
+            for case in range(count):
+                net.output_pulls[output_of(own, j), case] = own.mixtures[start + case, j]
         network.pull_inputs(net, slopes[g])
         for j in range(len(own.gene_factors)):
             if not own.gene_factors[j]:  # a choice

@@ -11,8 +11,7 @@ from ...compiled.jit import inline, kernel
 from ...compiled.sorting import sort_falling
 from ...state.penalties import worst_but_penalties
 from ..descriptor_scaling import placed
-from ..screening.state import EXCESS, FAILURE, FITNESS
-from .state import CENTRE, PLACES, RECENT, SPREAD, Learner
+from .state import CENTRE, EXCESS, FAILURE, PLACES, RECENT, SPREAD, Learner, output_of
 
 _SAMPLE = 128  # of the newest lessons, from which the scales are taken
 _MEMORY = 1000  # lessons
@@ -64,11 +63,15 @@ def _within(value: float, reach: float) -> float:
 @inline
 def put_targets(own: Learner, values: Floats, targets: Floats, case: int) -> None:
     """What the network should give for these values, or NaN. A penalty counts as a failure."""
-    spreads, counts = own.value_scales[SPREAD], values[FITNESS] >= own.penalty[0]
-    targets[FITNESS, case] = fitness_target(own, values[FITNESS]) if counts else np.nan
+    spreads, counts = own.value_scales[SPREAD], True
+    for j in range(own.objectives):
+        counts &= values[output_of(own, j)] >= own.penalty[j]
+    for j in range(own.objectives):
+        o = output_of(own, j)
+        targets[o, case] = fitness_target(own, values[o], o) if counts else np.nan
     targets[EXCESS, case] = values[EXCESS] / (abs(values[EXCESS]) + spreads[EXCESS] + 1e-300)
     targets[FAILURE, case] = not counts
-    for o in range(PLACES, own.outputs):
+    for o in range(PLACES, own.further):
         targets[o, case] = np.nan if np.isnan(values[o]) else place_target(own, values[o], o)
 
 
@@ -84,17 +87,17 @@ def place_from(own: Learner, output: float, o: int) -> float:
 
 
 @inline
-def fitness_target(own: Learner, fitness: float) -> float:
-    unit = _LINEAR * own.value_scales[SPREAD, FITNESS] + 1e-300
-    far = _within((fitness - own.value_scales[CENTRE, FITNESS]) / unit, 1e9)
+def fitness_target(own: Learner, fitness: float, o: int) -> float:
+    unit = _LINEAR * own.value_scales[SPREAD, o] + 1e-300
+    far = _within((fitness - own.value_scales[CENTRE, o]) / unit, 1e9)
     return _LINEAR * math.copysign(math.log(abs(far) + math.sqrt(far * far + 1)), far)  # asinh
 
 
 @inline
-def fitness_from(own: Learner, output: float) -> float:
+def fitness_from(own: Learner, output: float, o: int) -> float:
     growth = math.exp(output / _LINEAR)
     far = (growth - 1 / growth) / 2
-    return own.value_scales[CENTRE, FITNESS] + far * _LINEAR * own.value_scales[SPREAD, FITNESS]
+    return own.value_scales[CENTRE, o] + far * _LINEAR * own.value_scales[SPREAD, o]
 
 
 @kernel
@@ -111,10 +114,10 @@ def follow(own: Learner, news: int) -> None:
         valid = 0
         for age in range(count):
             value = own.values[newest(own, age), o]
-            sample[valid] = placed(own, value, o - PLACES) if o >= PLACES else value
+            sample[valid] = placed(own, value, o - PLACES) if PLACES <= o < own.further else value
             valid += not np.isnan(value)
-        if valid and o == FITNESS:
-            _follow_fitness(own, sample[:valid], rate)
+        if valid and not EXCESS <= o < own.further:
+            _follow_fitness(own, max(o - own.further + 1, 0), sample[:valid], rate)
         elif valid and o == EXCESS:
             for k in range(valid):
                 sample[k] = abs(sample[k])
@@ -136,23 +139,32 @@ def _follow_moments(scales: Floats, j: int, sample: Floats, rate: float) -> None
 
 
 @inline
-def _follow_fitness(own: Learner, sample: Floats, rate: float) -> None:
+def _follow_fitness(own: Learner, objective: int, sample: Floats, rate: float) -> None:
     """By quantiles, which no outlier moves."""
-    best = -np.inf
+    o, best = output_of(own, objective), -np.inf
     for k in range(len(sample)):
         sample[k] = _within(sample[k], 1e300)
         best = max(best, sample[k])
     worst = worst_but_penalties(sample, best)
     # Halfway, in doublings, through the gap behind which penalties begin.
-    own.penalty[0] = best - 16 * (best - worst) if best > worst else -np.inf
+    penalty = best - 16 * (best - worst) if best > worst else -np.inf
+    if own.objectives > 1 and own.penalty[objective] > -np.inf:
+        # Lessons may crowd at one end of the fronts, and the other end is then no penalty.
+        penalty = min(penalty, own.penalty[objective]) if best > worst else own.penalty[objective]
+        for value in sample:
+            worst = min(worst, value) if value >= penalty else worst
+    own.penalty[objective] = penalty
     low, middle, high = _quantiles(sample, worst)
+    if own.objectives > 1:
+        low = min(low, high - (best - worst) / 2)
     scales = own.value_scales
     # A centre that lags many spreads behind would squeeze all fitness into one flat tail.
-    lag = (1 - rate) * (scales[CENTRE, FITNESS] - middle)
-    _follow_spread(scales, FITNESS, (high - low if high > low else best - worst) / 2.5, rate)
-    scales[CENTRE, FITNESS] = middle + _within(lag, _LINEAR * scales[SPREAD, FITNESS])
-    floor = middle - _FLOOR * scales[SPREAD, FITNESS]
-    own.floor[0] = max(own.floor[0] if own.floor[0] < floor else floor, own.penalty[0])
+    lag = (1 - rate) * (scales[CENTRE, o] - middle)
+    _follow_spread(scales, o, (high - low if high > low else best - worst) / 2.5, rate)
+    scales[CENTRE, o] = middle + _within(lag, _LINEAR * scales[SPREAD, o])
+    if own.objectives == 1:
+        floor = middle - _FLOOR * scales[SPREAD, o]
+        own.floor[0] = max(own.floor[0] if own.floor[0] < floor else floor, own.penalty[0])
 
 
 @inline

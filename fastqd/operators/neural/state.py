@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...compiled.arrays import Floats, Ints
+from ...compiled.jit import inline
 from ...compiled.structs import array, saved, saved_number
 from ..base import Surroundings
 from ..screening import state as screening
@@ -10,7 +11,8 @@ from ..screening.state import Screening
 from .network import BLOCK, Network, Singles, network_for
 
 RECENT = 4096  # lessons
-PLACES = 3  # the first output that is a descriptor, after those of `Screening.expected`
+# The outputs. The descriptors start at PLACES, and any further objectives follow them.
+FITNESS, EXCESS, FAILURE, PLACES = range(4)
 CENTRE, SPREAD = range(2)
 FEW_FEATURES = 200  # with more, further training and candidates cost much and add little
 MOST_HELD = 8  # descriptors that a climber can keep as they are
@@ -20,6 +22,7 @@ class Learner(Screening):
     """A lesson is an evaluated solution, and an earlier one to compare it with: its anchor."""
 
     features: int  # inputs: the genes, and then one for each value of each choice
+    further: int  # the first output after the descriptors
     outputs: int
     gradients: int  # that a climber takes: of fitness, and of the descriptors that it holds
     weight_count: int
@@ -35,7 +38,7 @@ class Learner(Screening):
     # The centre and spread of the inputs and outputs.
     gene_scales: Floats = saved(2, "genes")
     value_scales: Floats = saved(2, "outputs")
-    penalty: Floats = saved(1, fill=-np.inf)  # fitness below this counts as a failure
+    penalty: Floats = saved("objectives", fill=-np.inf)  # a value below this counts as a failure
     typical_errors: Floats = saved("outputs", fill=1)
     # The plan: the number of the trial that takes its first proposal, and its length.
     plan_start: int = saved_number()
@@ -46,11 +49,17 @@ class Learner(Screening):
     anchor_values: Floats = saved("offspring", "outputs")
     # Room to work in.
     choices: Ints = array("choice genes", 2, dtype=np.int64)  # a gene, and its number of values
+    point: Floats = array("objectives")
     gene_factors: Floats = array("genes")
     corrections: Floats = array("room", "outputs")  # a row's real ancestor, less its prediction
     slopes: Singles = array("gradients", "genes", BLOCK, dtype=np.float32)
     targets: Floats = array("outputs", BLOCK)
     guesses: Floats = array("outputs", BLOCK)
+
+
+@inline
+def output_of(own: Learner, objective: int) -> int:
+    return own.further + objective - 1 if objective else FITNESS
 
 
 def connect(own: Learner, around: Surroundings) -> None:

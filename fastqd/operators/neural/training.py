@@ -13,11 +13,11 @@ from ...compiled.jit import inline, kernel
 from ...state import streams
 from ...state.records import BRED, FAILED, REPEATED, Batch, Counters, Elites
 from ..screening import returns
-from ..screening.state import EXCESS, FAILURE, FEWEST, FITNESS
+from ..screening.state import FEWEST
 from . import network, scaling
 from .network import BLOCK
 from .scaling import newest
-from .state import FEW_FEATURES, PLACES, RECENT, Learner
+from .state import EXCESS, FAILURE, FEW_FEATURES, FITNESS, PLACES, RECENT, Learner, output_of
 
 _PAIRS = BLOCK // 2  # lessons in a step
 # Steps for each new lesson: always, and more at the start. Then the same with many features.
@@ -79,10 +79,12 @@ def _remember(own: Learner, batch: Batch, i: int) -> None:
     row, failed = newest(own, 0), batch.niches[i] == FAILED
     values, is_anchored = own.values[row], batch.origins[i] == BRED
     is_anchored = is_anchored and not np.isnan(own.anchor_values[i, FITNESS])
-    values[FITNESS] = returns.fitness_of(own, batch, i)
+    returns.read_result(own, batch, i, own.point)
+    for j in range(own.objectives):
+        values[output_of(own, j)] = own.point[j]
     values[EXCESS] = min(max(batch.excess[i], -1e9), 1e9) if own.has_excess else np.nan
     values[EXCESS], values[FAILURE] = np.nan if failed else values[EXCESS], np.nan
-    for o in range(PLACES, own.outputs):
+    for o in range(PLACES, own.further):
         values[o] = np.nan if failed else batch.descriptors[i, o - PLACES]
     for j in range(own.genotypes.shape[1]):
         own.genotypes[row, j] = batch.genotypes[i, j]
@@ -117,8 +119,10 @@ def _examine(own: Learner, news: int) -> None:
             difference = outputs[o, pair] - outputs[o, _PAIRS + pair]
             own.guesses[o, pair] = own.targets[o, _PAIRS + pair] + difference
     guesses, targets = own.guesses[:, :count], own.targets[:, :count]
+    places, further = slice(PLACES, own.further), slice(own.further, own.outputs)
     returns.note_errors(own.errors[0], guesses[: FITNESS + 1], targets[: FITNESS + 1], news)
-    returns.note_errors(own.errors[1], guesses[PLACES:], targets[PLACES:], news)
+    returns.note_errors(own.errors[0], guesses[further], targets[further], 0)
+    returns.note_errors(own.errors[1], guesses[places], targets[places], news)
 
 
 @kernel
@@ -153,7 +157,7 @@ def _pull(own: Learner, o: int, closeness: Floats) -> None:
     """Set one output's pulls. None grows beyond a bound, so an outlier counts for little."""
     guesses, targets, pulls = own.network.outputs[o], own.targets[o], own.network.output_pulls[o]
     typical, total, count = own.typical_errors[o], 0.0, 0
-    weight = 1.0 if o < PLACES else 1 / math.sqrt(own.outputs - PLACES)
+    weight = 1 / math.sqrt(own.further - PLACES) if PLACES <= o < own.further else 1.0
     for pair in range(_PAIRS):
         error = guesses[pair] - targets[pair]
         if o == FAILURE:  # by least squares, which gives the chance of it

@@ -7,10 +7,13 @@ A *plan* is a short MAP-Elites search on the model, which fills the queue of pro
         candidates.pick    parents and steps
         (the model)        puts its uphill `directions` at the climbers' parents
         candidates.breed
-        (the model)        puts what it `expected` of each candidate, and their `places`
+        (the model)        puts each candidate's `points`, `places`, `excesses` and `failures`
         choice.locate
-        choice.shortlist   the best candidate for each niche, by its expected gain
+        choice.shortlist   the best candidate for each region, by its expected gain
     choice.fill_queue      with the best of those, and with plain offspring
+
+With one fitness, that is the only objective, and a niche is one region. With several objectives,
+the container says what a candidate would gain, and divides each front into regions.
 
 `returns.py` keeps the account of what came of the proposals.
 """

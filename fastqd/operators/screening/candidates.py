@@ -59,6 +59,8 @@ def pick(own: Screening, counters: Counters, size: int) -> None:
         step = own.spread * _LEAST * math.exp(math.log(_MOST / _LEAST) * rng.uniform(stream, 1))
         if k < own.climbers:
             own.strides[k] = _CLIMBERS_STRIDE * step * math.sqrt(own.pool.shape[1])
+            for j in range(own.objectives if own.objectives > 1 else 0):  # even on the simplex
+                own.mixtures[k, j] = -math.log(1 - rng.uniform(stream, 2 + j))
             own.factors.iso[row] = _CLIMBERS_ISO * step
             own.factors.line[row] *= _CLIMBERS_LINE
         else:

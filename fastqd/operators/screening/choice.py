@@ -1,4 +1,4 @@
-"""The choice of what is worth evaluating: the largest expected gains, one for each niche."""
+"""The choice of what is worth evaluating: the largest expected gains, one for each region."""
 
 from ...compiled.indirect import call
 from ...compiled.jit import inline, kernel
@@ -9,18 +9,20 @@ from ...state.records import UNPLACED, Counters, Elites
 from ..descriptor_scaling import descriptor_at
 from . import candidates
 from .returns import trust_in
-from .state import EXCESS, FAILURE, FITNESS, GAIN, NICHE, PLAIN, SOURCE, Screening
+from .state import GAIN, PLAIN, REGION, SOURCE, Screening
 
 
 @kernel
 def locate(own: Screening) -> None:
-    """Find the niches of the open generation, whose `places` become descriptors."""
-    places, niches = own.places[: own.last - own.first], own.niches[own.first : own.last]
+    """Find the niches, scores and regions of the open generation. `places` become descriptors."""
+    rows = slice(own.first, own.last)
+    places, niches = own.places[: own.last - own.first], own.niches[rows]
     for k in range(len(places)):
         niches[k] = UNPLACED
         for j in range(places.shape[1]):
             places[k, j] = descriptor_at(own, places[k, j], j)
     call(own.locate, places, niches)
+    call(own.appraise, own.points[rows], niches, own.scores[rows], own.regions[rows])
 
 
 @kernel
@@ -29,47 +31,46 @@ def shortlist(own: Screening, elites: Elites, generation: int) -> None:
 
     A niche becomes less attractive each time that a proposal for it comes to nothing.
     """
-    trust, most_excess = trust_in(own, generation), own.expected[own.first, EXCESS]
+    trust, most_excess = trust_in(own, generation), own.excesses[own.first]
     for row in range(own.first, own.last):
-        most_excess = max(most_excess, own.expected[row, EXCESS])
+        most_excess = max(most_excess, own.excesses[row])
     for row in range(own.first, own.last):
-        niche, gain = own.niches[row], _gain(own, elites, row, most_excess)
-        own.worth[row] = worth = gain * trust / (1 + own.misses[niche])
-        leader = own.leaders[niche]
+        region, gain = own.regions[row], _gain(own, elites, row, most_excess)
+        own.worth[row] = worth = gain * trust / (1 + own.misses[own.niches[row]])
+        leader = own.leaders[region]
         if worth > (own.worth[leader] if leader else 0.0):
-            own.leaders[niche], notes = row, own.pool_notes[row]
-            notes[SOURCE], notes[NICHE], notes[GAIN] = generation, niche, gain
+            own.leaders[region], notes = row, own.pool_notes[row]
+            notes[SOURCE], notes[REGION], notes[GAIN] = generation, region, gain
             own.shortlist[own.listed] = row
             own.listed += not leader
     for k in range(own.listed):
-        own.shortlist[k] = own.leaders[own.niches[own.shortlist[k]]]
+        own.shortlist[k] = own.leaders[own.regions[own.shortlist[k]]]
     sort_falling(own.shortlist[: own.listed], own.worth)
 
 
 @inline
 def _gain(own: Screening, elites: Elites, row: int, most_excess: float) -> float:
     """While no solution keeps its limits, the gain is to come nearer to them."""
-    expected = own.expected[row]
-    gain = expected[FITNESS] - max(elites.bars[own.niches[row]], own.floor[0])
+    gain = own.scores[row] - max(elites.bars[own.niches[row]], own.floor[0])
     if own.has_excess and not scores.is_fitness(elites.best):
-        gain = most_excess - expected[EXCESS] + 1e-9 * abs(most_excess)
-    elif own.has_excess and expected[EXCESS] > 0:
+        gain = most_excess - own.excesses[row] + 1e-9 * abs(most_excess)
+    elif own.has_excess and own.excesses[row] > 0:
         gain = 0.0
-    return gain * min(max(1 - expected[FAILURE], 0.0), 1.0) ** 3
+    return gain * min(max(1 - own.failures[row], 0.0), 1.0) ** 3
 
 
 @kernel
 def fill_queue(own: Screening, counters: Counters, count: int) -> None:
     """End the plan. The first `count` rows of `shortlist` are then those of the queue."""
     for k in range(own.listed):
-        own.leaders[own.niches[own.shortlist[k]]] = 0
+        own.leaders[own.regions[own.shortlist[k]]] = 0
     chosen, own.listed = min(own.wanted, own.listed, count), 0
     candidates.pick_plain(own, counters, count - chosen)
     candidates.breed(own, counters)
     for k in range(chosen, count):
         own.shortlist[k] = row = own.first + k - chosen
         notes = own.pool_notes[row]
-        notes[SOURCE], notes[NICHE], notes[GAIN] = PLAIN, 0, 0
+        notes[SOURCE], notes[REGION], notes[GAIN] = PLAIN, 0, 0
     for k in range(count):
         copy_row(own.pool, own.shortlist[k], own.queue, k)
         copy_row(own.pool_notes, own.shortlist[k], own.queue_notes, k)

@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from ...compiled.arrays import Floats
+from ...compiled.indirect import call
 from ...compiled.jit import inline, kernel
 from ...state import scores
-from ...state.records import FAILED, Batch
-from .state import GAIN, NICHE, PLAIN, SOURCE, SOURCES, Screening
+from ...state.records import FAILED, Batch, Elites
+from .state import GAIN, PLAIN, REGION, SOURCE, SOURCES, Screening
 
 TRIED, GAINED, EXPECTED = range(3)  # the columns of `returns`
 _MEMORY = 1 - 1 / 600  # for each evaluation
@@ -16,10 +17,24 @@ _LEAST_PLAIN, _MOST_PLAIN = 0.06, 0.9
 
 
 @inline
-def fitness_of(own: Screening, batch: Batch, i: int) -> float:
-    """Return a result's fitness, whatever its score; NaN for a failure."""
+def read_result(own: Screening, batch: Batch, i: int, point: Floats) -> None:
+    """Put a result's objectives in `point`, whatever its score; NaN for a failure."""
     if batch.niches[i] == FAILED:
-        return np.nan
+        point[:] = np.nan
+    else:
+        point[0] = _fitness_of(own, batch, i)
+        call(own.read, batch.info[i], point)
+
+
+@inline
+def read_elite(own: Screening, elites: Elites, slot: int, point: Floats) -> None:
+    """Put an elite's objectives in `point`; NaN for a single fitness that its score hides."""
+    point[0] = elites.scores[slot] if scores.is_elite(elites, elites.scores[slot]) else np.nan
+    call(own.read, elites.info[slot], point)
+
+
+@inline
+def _fitness_of(own: Screening, batch: Batch, i: int) -> float:
     return batch.raw_fitness[i] if own.has_excess else batch.fitness[i]
 
 
@@ -29,7 +44,7 @@ def credit(own: Screening, batch: Batch, i: int) -> None:
     notes, niche, gain = own.notes[i], batch.niches[i], 0.0
     is_elite = niche != FAILED and scores.is_fitness(batch.fitness[i])
     if is_elite and batch.fitness[i] > own.before[niche]:
-        fitness = fitness_of(own, batch, i)
+        fitness = _fitness_of(own, batch, i)
         gain = max(fitness - max(own.before[niche], own.floor[0]), 0.0)
         own.before[niche], own.misses[niche] = fitness, 0
     for source in range(SOURCES):
@@ -39,8 +54,9 @@ def credit(own: Screening, batch: Batch, i: int) -> None:
             own.returns[source, TRIED] += 1
             own.returns[source, GAINED] += min(gain, 1e150)
             own.returns[source, EXPECTED] += min(notes[GAIN], 1e150)
-    if notes[SOURCE] != PLAIN and 0 <= notes[NICHE] < len(own.misses):
-        own.misses[int(notes[NICHE])] += gain == 0 or niche != notes[NICHE]
+    if notes[SOURCE] != PLAIN and 0 <= notes[REGION] < own.all_regions:
+        aim = int(notes[REGION]) // own.per_niche
+        own.misses[aim] += gain == 0 or niche != aim
 
 
 @inline

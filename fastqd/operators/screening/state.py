@@ -7,21 +7,22 @@ import numpy as np
 from ...compiled.arrays import Floats, Ints
 from ...compiled.indirect import Step
 from ...compiled.structs import Struct, array, saved, step
-from ...state.records import BRED, LOCATE, STAGE, Batch, Elites, Sizes
+from ...state.records import APPRAISE, BRED, LOCATE, READ, STAGE, Batch, Elites, Sizes
 from ..base import Surroundings
 from ..descriptor_scaling import scales_of
 from ..gaussian import Gaussian
 
 FEWEST = 8  # evaluations that did not fail, before a model is of use
 # The columns of `notes`, for a proposal.
-SOURCE, NICHE, GAIN = range(3)
+SOURCE, REGION, GAIN = range(3)
 PLAIN, SOURCES = 0, 5  # plain variation, and then each generation on the model
-# The columns of `expected`: the excess is above 0 beyond a limit, and failure is a chance.
-FITNESS, EXCESS, FAILURE = range(3)
 
 
 class Screening(Struct):
     has_excess: int
+    objectives: int
+    per_niche: int  # regions
+    all_regions: int
     planned: int  # the most proposals of one plan
     # The most real elites in a plan, candidates in a generation, and rows of the pool.
     most_real: int
@@ -49,17 +50,25 @@ class Screening(Struct):
     roots: Ints = array("room", dtype=np.int64)  # the slot of the elite that a row descends from
     directions: Floats = array("widest", "genes")  # of length 1
     strides: Floats = array("widest")  # along those
-    expected: Floats = array("room", 3)
+    mixtures: Floats = array("widest", "objectives", fill=1)  # the weights of what each one climbs
+    # What the model expects, and what follows from that.
+    points: Floats = array("room", "objectives")
+    excesses: Floats = array("room")  # above 0 beyond a limit
+    failures: Floats = array("room")  # chances
     places: Floats = array("widest", "descriptors")
     niches: Ints = array("room", dtype=np.int64)
+    regions: Ints = array("room", dtype=np.int64)
+    scores: Floats = array("room")
     pool_notes: Floats = array("room", 3)
     worth: Floats = array("room")
-    leaders: Ints = array("niches", dtype=np.int64)  # each one's best candidate, or 0
+    leaders: Ints = array("all_regions", dtype=np.int64)  # each one's best candidate, or 0
     shortlist: Ints = array("room", dtype=np.int64)  # those, from the best
     # The search's own steps, and the pool in the forms that they take.
     scales: Floats = array("descriptors", 3)
     locate: Step = step(*LOCATE)
     rounding: Step | None = step(*STAGE)
+    read: Step | None = step(*READ)
+    appraise: Step | None = step(*APPRAISE)
     as_parents: Elites
     as_offspring: Batch
     factors: Gaussian
@@ -69,6 +78,9 @@ def dimensions(sizes: Sizes, planned: int, real: int, generations: int, size: in
     """The numbers of a `Screening` whose plans are at most so large."""
     return {
         "has_excess": sizes.has_excess,
+        "objectives": sizes.objectives,
+        "per_niche": sizes.regions,
+        "all_regions": sizes.niches * sizes.regions,
         "planned": planned,
         "most_real": real,
         "widest": size,
@@ -78,6 +90,11 @@ def dimensions(sizes: Sizes, planned: int, real: int, generations: int, size: in
 
 def connect(own: Any, around: Surroundings) -> None:
     own.scales, own.locate, own.rounding = scales_of(around), around.locate, around.rounding
+    own.read, own.appraise = around.read, around.appraise
+    if around.appraise:
+        own.floor[0] = 0  # the hypervolume of no front
+    else:
+        own.scores, own.regions = own.points.ravel(), own.niches
     own.as_parents = Elites(genotypes=own.pool)
     own.as_offspring = Batch(
         genotypes=own.pool,

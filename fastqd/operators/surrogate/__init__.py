@@ -6,7 +6,7 @@ from ..base import Operator, Part
 from ..screening import check_sizes
 from ..screening.returns import accuracy
 from ..screening.state import connect, dimensions
-from .memory import Memory, learn, observe
+from .memory import RECENT, Memory, learn, observe
 from .proposals import GENERATIONS, generation_size, propose
 
 _MOST_GENES = 1000
@@ -27,6 +27,7 @@ class Surrogate(Operator):
         own = Memory(
             **dimensions(sizes, planned, 2 * size, GENERATIONS, size),
             features=sizes.genes + sizes.choice_values,
+            values=RECENT * sizes.objectives,
         )
         return Part(
             own,

@@ -8,7 +8,7 @@ from ...state.penalties import worst_but_penalties
 from ..base import Context
 from ..screening.returns import note_errors
 from ..screening.state import FEWEST
-from .memory import DESCRIPTORS, FITNESS, LIMITS, RECENT, Memory
+from .memory import DESCRIPTORS, FITNESS, LIMITS, RECENT, Memory, read_elites
 from .model import Model
 
 _ROWS = RECENT  # that a model is fitted to
@@ -22,8 +22,8 @@ class Beliefs:
     ) -> None:
         """`news` is the number of evaluations since the last fit."""
         self._context, order = context, recent_rows(own)
-        genotypes, fitness = own.genotypes[order], own.fitness[order]
-        valid = ~np.isnan(fitness)
+        genotypes, fitness = own.genotypes[order], recent_points(own)
+        valid = ~np.isnan(fitness).any(axis=1)
         self._limits = None
         turn = context.counters.batches
         if own.has_excess or not valid.all():
@@ -44,20 +44,19 @@ class Beliefs:
             own.descriptors[order][valid],
         )
         genotypes, fitness, descriptors = _with_elites(
-            context, chance, genotypes, fitness, descriptors
+            own, context, chance, genotypes, fitness, descriptors
         )
         points, models = self.features(genotypes), []
-        fitness = fitness.clip(-1e100, 1e100)
-        fitness = _fenced(fitness.clip(worst_but_penalties(fitness, fitness.max())), above=False)
+        fitness = np.column_stack([_tamed(values) for values in fitness.T])
         for kind, values in (
-            (FITNESS, fitness[:, None]),
+            (FITNESS, fitness),
             (DESCRIPTORS, context.to_unit(descriptors).clip(-1, 2)),
         ):
             trial = turn if len(points) < _ROWS // 2 else turn // 2 if turn % 2 == kind else None
             models.append(
                 model := Model(points, values, own.metrics[kind], own.tuning[kind], trial)
             )
-            unit = values.std() or 1.0 if kind == FITNESS else 1.0
+            unit = model.scale[:, None] if kind == FITNESS else 1.0
             newest = slice(-min(max(news, FEWEST), len(points) // 2), None)
             predicted, real = ((each[newest].T / unit).copy() for each in (model.foreseen, values))
             note_errors(own.errors[kind], predicted, real, real.shape[1])
@@ -76,16 +75,17 @@ class Beliefs:
             columns[0][:, j] = 0
         return np.hstack(columns)
 
-    def expect(self, genotypes: Floats) -> tuple[Floats, Floats]:
-        """Rows for `expected`, and for `places`."""
+    def expect(self, genotypes: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """Rows for `points`, `places`, `excesses` and `failures`."""
         points = self.features(genotypes)
         limits = self._limits.predict(points) if self._limits else np.zeros((len(points), 2))
-        return np.hstack([self._fitness.predict(points), limits]), self._places.predict(points)
+        excesses, failures = limits.T
+        return self._fitness.predict(points), self._places.predict(points), excesses, failures
 
-    def uphill(self, genotypes: Floats) -> Floats:
-        """Unit directions in which fitness rises and the descriptors stay."""
+    def uphill(self, genotypes: Floats, mixtures: Floats) -> Floats:
+        """Unit directions in which each mixture of objectives rises and the descriptors stay."""
         points = self.features(genotypes)
-        slope = self._fitness.gradients(points)[0]
+        slope = (self._fitness.gradients(points) * mixtures.T[:, :, None]).sum(axis=0)
         across: Floats | list[Floats] = (
             self._places.gradients(points)
             if 2 * self._context.elites.descriptors.shape[1] <= points.shape[1]
@@ -109,7 +109,14 @@ def recent_rows(own: Memory) -> np.ndarray:
     return np.arange(max(count - RECENT, 0), count) % RECENT
 
 
-def _with_elites(context: Context, chance: np.random.Generator, *recent: Floats) -> list[Floats]:
+def recent_points(own: Memory) -> Floats:
+    """The objectives of `recent_rows`."""
+    return own.fitness.reshape(RECENT, -1)[recent_rows(own)]
+
+
+def _with_elites(
+    own: Memory, context: Context, chance: np.random.Generator, *recent: Floats
+) -> list[Floats]:
     """Some older elites take the place of the oldest evaluations: offspring will lie near them."""
     elites, count = context.elites, context.counters.elites
     slots = chance.choice(count, min(count, 2 * _ROWS), replace=False)
@@ -120,11 +127,18 @@ def _with_elites(context: Context, chance: np.random.Generator, *recent: Floats)
         scores.is_fitness(fitness)
         & ~np.isin(elites.genotypes[slots].sum(axis=1), recent[0][-_NEWEST:].sum(axis=1))
     ][: _ROWS - _NEWEST]
-    older = elites.genotypes[slots], elites.scores[slots], elites.descriptors[slots]
+    points = np.empty((len(slots), own.objectives))
+    read_elites(own, elites, slots, points)
+    older = elites.genotypes[slots], points, elites.descriptors[slots]
     return [
         np.concatenate([old, new[len(slots) - _ROWS :]])
         for old, new in zip(older, recent, strict=True)
     ]
+
+
+def _tamed(fitness: Floats) -> Floats:
+    fitness = fitness.clip(-1e100, 1e100)
+    return _fenced(fitness.clip(worst_but_penalties(fitness, fitness.max())), above=False)
 
 
 def _fenced(values: Floats, above: bool = True) -> Floats:

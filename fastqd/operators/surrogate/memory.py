@@ -1,6 +1,6 @@
 """All that the surrogate keeps between batches. Its size does not depend on the run's length."""
 
-from ...compiled.arrays import Floats
+from ...compiled.arrays import Floats, Ints
 from ...compiled.jit import kernel
 from ...compiled.rows import copy_row
 from ...compiled.structs import saved, saved_number
@@ -14,13 +14,14 @@ FITNESS, DESCRIPTORS, LIMITS = range(3)  # the models
 
 class Memory(Screening):
     features: int
+    values: int  # the objectives of all recent evaluations
     observed: int = saved_number()  # rows of the open batch that it has taken in
     waiting: Floats = saved(1)  # proposals in the queue
     # The latest evaluations, in a ring.
     count: Floats = saved(1)
     genotypes: Floats = saved(RECENT, "genes")
     descriptors: Floats = saved(RECENT, "descriptors")
-    fitness: Floats = saved(RECENT)  # NaN for a failure
+    fitness: Floats = saved("values")  # row after row; NaN for a failure
     excess: Floats = saved(RECENT)
     # The models.
     metrics: Floats = saved(3, "features", "features")
@@ -47,6 +48,14 @@ def observe(
         own.count[0] += 1
         copy_row(batch.genotypes, i, own.genotypes, at)
         copy_row(batch.descriptors, i, own.descriptors, at)
-        own.fitness[at], own.excess[at] = returns.fitness_of(own, batch, i), batch.excess[i]
+        point = own.fitness[at * own.objectives : (at + 1) * own.objectives]
+        returns.read_result(own, batch, i, point)
+        own.excess[at] = batch.excess[i]
         if batch.origins[i] == BRED:
             returns.credit(own, batch, i)
+
+
+@kernel
+def read_elites(own: Memory, elites: Elites, slots: Ints, points: Floats) -> None:
+    for k, slot in enumerate(slots):
+        returns.read_elite(own, elites, slot, points[k])

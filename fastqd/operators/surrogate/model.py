@@ -23,14 +23,15 @@ class Model:
 
     Attributes:
         foreseen: The values of the rows, each as it is predicted from those before it.
+        scale: The spread of each output, or 1 if it has none.
     """
 
     def __init__(
         self, points: Floats, values: Floats, metric: Floats, tuning: Floats, trial: int | None
     ) -> None:
         self._centre, self._mean = points.mean(axis=0), values.mean(axis=0)
-        self._scale = np.where(values.std(axis=0) > 0, values.std(axis=0), 1.0)
-        targets = (values - self._mean) / self._scale
+        self.scale = np.where(values.std(axis=0) > 0, values.std(axis=0), 1.0)
+        targets = (values - self._mean) / self.scale
         self._root = _root_of(metric)
         warped = (points - self._centre) @ self._root
         spread = np.sqrt(2 * (warped**2).sum(axis=1).mean()) or 1.0
@@ -42,7 +43,7 @@ class Model:
             if (rival := _fit(squares, targets, other))[0] < fit[0]:
                 fit, tuning[:] = rival, other
         _, self._weights, errors = fit
-        self.foreseen = values - errors * self._scale
+        self.foreseen = values - errors * self.scale
         width = _WIDTH * np.exp(tuning[0])
         self._root, self._points = self._root / width, warped / width
         self._right = _right(self._points, 1)
@@ -56,7 +57,7 @@ class Model:
         for start in range(0, len(points), _BLOCK):
             near = left[start : start + _BLOCK] @ self._right.T
             found[start : start + _BLOCK] = np.reciprocal(near, out=near) @ self._weights
-        return self._mean + self._scale * found
+        return self._mean + self.scale * found
 
     def gradients(self, points: Floats) -> Floats:
         """(outputs, points, features), of the outputs in units of their spread."""

@@ -9,8 +9,8 @@ from ...compiled import rng
 from ...state.penalties import worst_but_penalties
 from ..base import Context
 from ..screening import candidates, choice
-from ..screening.state import FAILURE, FEWEST, NICHE, PLAIN, SOURCE, SOURCES
-from .beliefs import Beliefs, recent_rows, results_so_far
+from ..screening.state import FEWEST, PLAIN, REGION, SOURCE, SOURCES
+from .beliefs import Beliefs, recent_points, results_so_far
 from .memory import Memory
 
 GENERATIONS = SOURCES - 1
@@ -47,7 +47,7 @@ def propose(own: Memory, context: Context) -> None:
 
 def _plan(own: Memory, context: Context, count: int) -> None:
     candidates.begin(own, context.counters, context.elites, count, 2 * generation_size(count))
-    fitness = own.fitness[recent_rows(own)]
+    fitness = recent_points(own)[:, 0]
     fitness = fitness[~np.isnan(fitness)]
     if len(fitness) >= FEWEST:
         if np.isnan(own.floor[0]):
@@ -61,15 +61,17 @@ def _search(own: Memory, context: Context, count: int) -> None:
     counters, size = context.counters, generation_size(count)
     key = rng.word(counters.seed_key ^ counters.salt, ~counters.batches)
     beliefs = Beliefs(own, context, np.random.default_rng(key % 2**64), count)
-    # One proposal at a time for a niche: the result of the first will change what it needs.
-    awaited = [notes[NICHE] for notes in context.awaited("notes") if notes[SOURCE] != PLAIN]
+    # One proposal at a time for a region: the result of the first will change what it needs.
+    awaited = [notes[REGION] for notes in context.awaited("notes") if notes[SOURCE] != PLAIN]
     for generation in range(1, GENERATIONS + 1):
         candidates.pick(own, counters, size)
         rows = slice(own.first, own.last)
         climbers = own.as_offspring.parents[rows][: own.climbers]
-        own.directions[: own.climbers] = beliefs.uphill(own.pool[climbers])
+        mixtures = own.mixtures[: own.climbers]
+        own.directions[: own.climbers] = beliefs.uphill(own.pool[climbers], mixtures)
         candidates.breed(own, counters)
-        own.expected[rows], own.places[:size] = beliefs.expect(own.pool[rows])
+        expected = beliefs.expect(own.pool[rows])
+        own.points[rows], own.places[:size], own.excesses[rows], own.failures[rows] = expected
         choice.locate(own)
-        own.expected[rows][np.isin(own.niches[rows], awaited), FAILURE] = 1
+        own.failures[rows][np.isin(own.regions[rows], awaited)] = 1
         choice.shortlist(own, context.elites, generation)
