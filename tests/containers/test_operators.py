@@ -130,6 +130,17 @@ def test_a_point_is_appraised_by_its_gain_and_the_part_of_the_front_that_it_exte
     assert (regions // search.container.regions == 2).all()
 
 
+def test_the_network_spreads_a_front_of_three_objectives():
+    def plane(x):
+        shares = np.column_stack([x[:, 0] * x[:, 1], x[:, 0] * (1 - x[:, 1]), 1 - x[:, 0]])
+        return shares + ((x[:, 2:] - 0.3) ** 2).sum(axis=1, keepdims=True), x[:, :1]
+
+    aims = dict.fromkeys("abc", "min")
+    task = Task(plane, [(0, 1)] * 10, [(0, 1)], objectives=aims, vectorized=True)
+    archive = run_of("neural", task, niches=(1,)).archive
+    assert archive.hypervolume(dict.fromkeys(aims, 1.5)) > 0.85 * (1.5**3 - 1 / 6)
+
+
 @pytest.mark.parametrize(("front_size", "niches"), [(2, 27), (20, 2), (200, 1)])
 def test_fewer_niches_are_recommended_for_larger_fronts(front_size, niches):
     problem = fastqd.tasks.names.problem_of(task_of(), None, ()).with_fronts_of(front_size)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...compiled.arrays import Floats, Ints
+from ...compiled.hypervolume import contribution, covers
 from ...compiled.jit import inline, kernel
 from .contest import assess
 from .state import Fronts
@@ -22,10 +23,22 @@ def appraise(own: Fronts, points: Floats, niches: Ints, scores: Floats, regions:
         for j in range(own.objectives):
             own.points[niche, j, own.sizes[niche]] = points[k, j]
             is_finite &= abs(points[k, j]) < np.inf
-        scores[k] = assess(own, niche)[0] if is_finite else -np.inf
+        scores[k] = _score(own, niche) if is_finite else -np.inf
         regions[k] = niche * own.front_size * own.objectives
         if scores[k] > own.values[niche]:
             regions[k] += _region(own, own.points[niche], own.sizes[niche])
+
+
+@inline
+def _score(own: Fronts, niche: int) -> float:
+    """Beyond two objectives, finding what a full front would drop costs too much to count."""
+    if own.objectives == 2:
+        return assess(own, niche)[0]
+    points, count, value = own.points[niche], own.sizes[niche], own.values[niche]
+    for member in range(count):
+        if covers(points, member, count):
+            return value
+    return max(value, 0.0) + contribution(own.boxes, points, count, count, own.reference, np.inf)
 
 
 @inline
