@@ -23,6 +23,7 @@ _LARGE = 10**7  # letters, from which on the cells are counted first
 _SAMPLE = 200  # lines that decide the separator
 _COMMENT = re.compile(r"\s*(#(?!(N/A|NV|[A-Z/0]+[!?]))|%|//)")  # but not a spreadsheet's #DIV/0!
 _NUMBERED = re.compile(r"([a-z_.]+?)[ _-]?(\d{1,9})")  # a stem and a number
+_TELLING = re.compile(r"(?i)fitness|objective|(solution|centroid)[ _-]?\w")  # of a header
 _NUMERIC_LINE = re.compile(r"""[\s,;|"'.+\u2212-]*\d[\d\s,;|"'.eEdD+\u2212-]*""")
 
 Names = Sequence[str]
@@ -155,7 +156,8 @@ def _by_numbers(text: str, source: str, sought: Sought) -> _Layout:
         )
     above, rows = rows[max(first - 2, 0) : first], [rows[i] for i in filled if i >= first]
     width = len(rows[0][1])
-    for line, names in reversed(above):  # a line of units or dashes may stand under the header
+    # The header is the lower of two lines, unless that may be units or dashes under a sure one.
+    for line, names in sorted(above[::-1], key=lambda row: not any(map(_TELLING.search, row[1]))):
         names = [name.strip(" \t'") for name in _uncommented(names, separator)]
         if len(names) == width - 1 and f'"{names[0]}"' in text[:10_000]:  # R's write.table
             names.insert(0, "")

@@ -57,7 +57,7 @@ def test_an_outsider_that_widens_a_learned_range_while_a_batch_waits(folder):
     search = fastqd.MapElites([(-1, 1)] * 2, [None, None], **SEARCH)
     search.tell((asked := search.ask())[:, 0], asked / 2)
     asked = search.ask()
-    search.tell([0, 0], [[1.4, 1.4], [-1.4, -1.4]], solutions=[[1, 1], [-1, -1]])
+    search.tell([0, 0], [[1.4, 1.4], [-1.4, -1.4]], solutions=[[0.9, 0.9], [-0.9, -0.9]])
     search.result().save("run.npz")
     assert fastqd.load("run.npz").archive.descriptor_bounds.tolist() == [[-1.4, 1.4]] * 2
     np.testing.assert_array_equal(fastqd.MapElites.resume("run.npz").ask(), asked)

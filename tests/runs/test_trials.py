@@ -161,12 +161,12 @@ def test_a_checkpoint_writes_only_new_trials_beside_the_run(folder, monkeypatch)
         np.testing.assert_equal(saved.trials, so_far.trials)
         sizes.append((folder / "run.npz").stat().st_size)
         if len(sizes) == 10:
-            [beside] = folder.glob("run.npz.trials*")
+            [beside] = folder.glob("run.npz.trials*[0-9]")
             (folder / "alone.npz").write_bytes((folder / "run.npz").read_bytes())
             assert beside.stat().st_size > sizes[-1] - sizes[0]
 
     run_of(task_of(), keep_trials=True, out="run.npz", callback=look)
-    with pytest.warns(UserWarning, match="the trials so far are lost"):
+    with pytest.warns(UserWarning, match="200 of 200 trials are lost"):
         assert len(fastqd.load("alone.npz").archive) > 10
 
 
