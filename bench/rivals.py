@@ -113,12 +113,12 @@ def qdax_mome(centroids, genes, evaluations):
 
     vary = functools.partial(isoline_variation, iso_sigma=0.01, line_sigma=0.2, minval=0, maxval=1)
     emitter = MixingEmitter(lambda x, key: x, vary, variation_percentage=1.0, batch_size=100)
-    search = MOME(score, emitter, lambda repertoire: {})
+    search = MOME(score, emitter, lambda repertoire: {}, pareto_front_max_length=20)
 
     @jax.jit
     def run(key):
         starts = jax.random.uniform(key, (100, genes))
-        state = search.init(starts, jnp.asarray(centroids), 20, key)[:2]
+        state = search.init(starts, jnp.asarray(centroids), key)[:2]
         return jax.lax.scan(search.scan_update, (*state, key), length=evaluations // 100 - 1)[0][0]
 
     return lambda: jax.block_until_ready(run(jax.random.key(0)))

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from .. import machine
 from ..compiled.arrays import MATRIX, Floats, Ints
 from ..compiled.indirect import Step, call
 from ..compiled.jit import inline, kernel
@@ -167,6 +168,16 @@ class KeptTrials(Feature):
             "seconds": rows[:, _SECONDS],
         }
         return {name: column for name, column in own.items() if name not in users} | users
+
+
+def expect(search: Core, count: int) -> None:
+    """Make room for so many trials at once, if that is modest. Unused room takes no memory."""
+    table = search.tables[TABLE]
+    if (
+        table.lacks(count)
+        and 8 * (table.count + count) * table.room.shape[1] < machine.memory() / 4
+    ):
+        table.reserve(count)
 
 
 def share_time(search: Core, count: int, seconds: float) -> None:

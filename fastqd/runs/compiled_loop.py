@@ -8,7 +8,7 @@ from concurrent.futures import Executor
 from ..compiled.arrays import aligned
 from ..compiled.indirect import compiled
 from ..evaluation import jitted
-from ..features.trials import share_time
+from ..features import trials
 from ..interrupts import Interrupts
 from ..search import threaded_loop
 from ..search.search import Search
@@ -56,6 +56,8 @@ class CompiledLoop:
     def run(self, until: int, in_python: Callable[[int], Iterator[None]]) -> Iterator[None]:
         """Take one slice towards so many evaluations. A batch that raises goes to `in_python`."""
         search = self._search
+        if search.problem.timed:
+            trials.expect(search, until - search.evaluations)
         if search.state.varies_in_python:
             until = min(until, search.batch_end())
         before, started = search.evaluations, time.perf_counter()
@@ -91,7 +93,7 @@ class CompiledLoop:
                 other.exception()  # waits
             if self._search.problem.timed:
                 seconds = (time.perf_counter() - started) * len(self._rooms)
-                share_time(self._search, self._search.evaluations - before, seconds)
+                trials.share_time(self._search, self._search.evaluations - before, seconds)
         for other in others:
             other.result()
         if self._search.batch.pause:

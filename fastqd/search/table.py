@@ -1,5 +1,7 @@
 """A table of floats that only gains rows, and that a kernel may append to."""
 
+import contextlib
+
 import numpy as np
 
 from .. import checks
@@ -33,10 +35,12 @@ class Table(Struct):
         checks.memory(8 * shape[0] * shape[1], "keeping so many trials")
         room, self.room = self.room, np.empty((0, shape[1]))
         try:
-            room.resize(shape)  # the system moves a large block without copying it
-        except ValueError:  # a result still looks at it
-            old, room = room, np.empty(shape)
-            room[: self.count] = old[: self.count]
+            if more <= self.count:  # otherwise a new block is quicker, as it gets large pages
+                with contextlib.suppress(ValueError):  # a result still looks at it
+                    room.resize(shape)  # the system moves a large block without copying it
+            if room.shape != shape:
+                old, room = room, np.empty(shape)
+                room[: self.count] = old[: self.count]
         finally:
             self.room = room
 
