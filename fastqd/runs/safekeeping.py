@@ -66,8 +66,7 @@ class Safekeeping:
 
     def log(self, numbers: Ints, results: Results) -> None:
         """Log results that have just arrived, before the search sees them."""
-        is_next = numbers[0] in self._search.waiting_numbers()[:1]
-        if is_next and not self.checkpoints.has_key:
+        if not self.checkpoints.has_key and numbers[0] in self._search.waiting_numbers()[:1]:
             self.checkpoints.hurry()  # a log needs a checkpoint anyway, and that can hold these
             return
         if self._failed:
@@ -89,7 +88,8 @@ class Safekeeping:
         search, (numbers, results, genotypes) = self._search, held
         if genotypes is None:
             genotypes = search.offspring_of(numbers)["batch_genotypes"]
-        results = results._replace(fitness=results.fitness_for(search.problem.objectives))
+        if objectives := search.problem.objectives:
+            results = results._replace(fitness=results.fitness_for(objectives))
         is_single = int(numbers[0]) in search.pending
         return Entry(numbers, genotypes, results, search.counters.trials if is_single else 0)
 

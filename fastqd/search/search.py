@@ -115,8 +115,7 @@ class Search(Core):
 
     def open_trials(self, numbers: Sequence[int]) -> Trials:
         """Return pending trials as they were handed out."""
-        several = [self.pending[number] for number in numbers]
-        offspring = several[0] if len(several) == 1 else self.offspring.stacked(several)
+        offspring = self._pending_offspring(numbers)
         if self.maker:
             return Trials(np.array(numbers), self.maker.orders(self, offspring))
         solutions = self.decoded(offspring["batch_genotypes"])
@@ -125,10 +124,14 @@ class Search(Core):
         )
 
     def offspring_of(self, numbers: Ints) -> Offspring:
-        """Return a copy of trials that are all pending, or all wait in the open batch."""
+        """Return, to be read only, trials that are all pending or all wait in the open batch."""
         if int(numbers[0]) in self.pending:
-            return self.offspring.stacked(self.pending[number] for number in numbers.tolist())
+            return self._pending_offspring(numbers.tolist())
         return self.offspring.take(self._rows_in_batch(numbers))
+
+    def _pending_offspring(self, numbers: Sequence[int]) -> Offspring:
+        several = [self.pending[number] for number in numbers]
+        return several[0] if len(several) == 1 else self.offspring.stacked(several)
 
     def _rows_in_batch(self, numbers: Ints) -> Ints:
         waiting = self.waiting_numbers()
