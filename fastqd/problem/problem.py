@@ -163,10 +163,11 @@ class Problem:
         )
         if self.noisy:
             taken |= dict.fromkeys(["evaluations", "standard_error"], "a column of noisy tasks")
+        objectives = self.objectives.names if self.objectives else ()
         for owner, names in (
-            ("an objective", self.objectives.names if self.objectives else None),
+            ("an objective", objectives),
             ("a descriptor", self.descriptors.names),
-            ("a gene", self.genes.names_near([*self.descriptor_names, *info])),
+            ("a gene", self.genes.names_near([*objectives, *self.descriptor_names, *info])),
             ("a key of the info", info),
         ):
             for name in names or ():

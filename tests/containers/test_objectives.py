@@ -147,6 +147,15 @@ def returning(fitness, **options):
         (lambda: task_of(objectives=["a", "b"]), "must map names"),
         (lambda: task_of(objectives={"a": "max", "b": "up"}), r"objectives\['b'\]"),
         (lambda: task_of(objectives={"a": "max", "niche": "max"}), "'niche' names both"),
+        (
+            lambda: fastqd.Task(
+                print,
+                {"x": fastqd.Real(0, 1, shape=2)},
+                [(0, 1)],
+                objectives={"a": "max", "x_1": "max"},
+            ),
+            "'x_1' names both",
+        ),
         (lambda: task_of(noisy=True), "noisy cannot go with objectives"),
         (lambda: task_of(minimize=True), "minimize cannot go with objectives"),
         (lambda: evolve("arm", front_size=3), "front_size needs a task with objectives"),

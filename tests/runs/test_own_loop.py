@@ -135,3 +135,15 @@ def test_a_run_resumes_after_a_file_that_it_began_with_is_deleted(argument, fold
     resumed = fastqd.evolve(task, evaluations=60, out="run.npz", resume=True, **options)
     np.testing.assert_array_equal(resumed.archive.fitness, unbroken.archive.fitness)
     assert f"there is no file {source}" in caplog.text
+
+
+@pytest.mark.parametrize("operator", ["neural", "surrogate"])
+def test_a_copy_of_a_search_with_a_model_goes_on_as_the_original(operator):
+    options = {"niches": (4, 4), "batch_size": 20, "initial": 40, "seed": 0}
+    search = fastqd.MapElites([(0, 1)] * 4, [(0, 1)] * 2, operator=operator, **options)
+    both = search, pickle.loads(pickle.dumps(search))
+    for _ in range(8):
+        one, other = (each.ask() for each in both)
+        np.testing.assert_array_equal(one, other)
+        for each in both:
+            each.tell(-(one**2).sum(axis=1), one[:, :2])

@@ -18,7 +18,7 @@ def locate(own: Screening) -> None:
     rows = slice(own.first, own.last)
     places, niches = own.places[: own.last - own.first], own.niches[rows]
     for k in range(len(places)):
-        niches[k] = UNPLACED
+        niches[k], own.scores[own.first + k] = UNPLACED, own.points[own.first + k, 0]
         for j in range(places.shape[1]):
             places[k, j] = descriptor_at(own, places[k, j], j)
     call(own.locate, places, niches)

@@ -94,7 +94,7 @@ def connect(own: Any, around: Surroundings) -> None:
     if around.appraise:
         own.floor[0] = 0  # the hypervolume of no front
     else:
-        own.scores, own.regions = own.points.ravel(), own.niches
+        own.regions = own.niches
     own.as_parents = Elites(genotypes=own.pool)
     own.as_offspring = Batch(
         genotypes=own.pool,
