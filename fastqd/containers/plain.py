@@ -9,7 +9,7 @@ from ..compiled.jit import inline, kernel
 from ..compiled.prefetching import fetch_row
 from ..compiled.simd import LANES
 from ..compiled.structs import Struct, array
-from ..search.container import Container
+from ..search.container import Container, best_of_each_niche
 from ..search.extension import Arrays, Stage
 from ..state.records import ADDED, FAILED, REJECTED, REPLACED, Batch, Counters, Elites
 from ..state.slots import count_failure, fill_slot, open_slot, set_score, widen_range
@@ -37,10 +37,7 @@ class PlainArchive(Container):
 
     def staying(self) -> Ints:
         """Of the elites that meet in one niche, the best stays."""
-        count = self.counters.elites
-        places = self.elites.niches[:count] = self.niches.find(self.elites.descriptors[:count])
-        order = np.argsort(-self._merits(count), kind="stable")
-        return np.sort(order[np.unique(places[order], return_index=True)[1]])
+        return np.sort(best_of_each_niche(self._find_niches(), self._merits(self.counters.elites)))
 
     def _merits(self, count: int) -> Floats:
         return self.elites.scores[:count]

@@ -3,6 +3,8 @@
 import abc
 from typing import NamedTuple
 
+import numpy as np
+
 from ..compiled.arrays import Floats, Ints
 from ..compiled.indirect import Step
 from ..evaluation.results import Results
@@ -51,6 +53,12 @@ class Container(Extension, abc.ABC):
     def staying(self) -> Ints:
         """Give each elite its niche anew, and return the slots that still have a place."""
 
+    def _find_niches(self) -> Ints:
+        """Give each filled slot its niche anew, and return those."""
+        count = self.counters.elites
+        self.elites.niches[:count] = self.niches.find(self.elites.descriptors[:count])
+        return self.elites.niches[:count]
+
     @abc.abstractmethod
     def rebuild(self) -> None:
         """Derive all else from the filled slots, after they were loaded, moved or emptied."""
@@ -77,3 +85,9 @@ class Container(Extension, abc.ABC):
     def elite_facts(self, arrays: Arrays, rows: slice | Ints) -> EliteFacts:
         """Return extra table columns for the selected slots of a saved run."""
         return EliteFacts({})
+
+
+def best_of_each_niche(niches: Ints, merits: Floats) -> Ints:
+    """Return the slot with the highest merit in each niche. Of equal ones, it is the first."""
+    order = np.argsort(-merits, kind="stable")
+    return order[np.unique(niches[order], return_index=True)[1]]

@@ -11,7 +11,7 @@ from ...compiled.indirect import Step
 from ...compiled.simd import LANES
 from ...problem.info import InfoFormat
 from ...problem.problem import Problem
-from ...search.container import Container
+from ...search.container import Container, best_of_each_niche
 from ...search.extension import Arrays, Notice, Stage, objectives_in
 from ...state import scores
 from ...state.records import REJECTED, Batch, Counters, Elites
@@ -64,10 +64,9 @@ class FrontArchive(Container):
     def staying(self) -> Ints:
         """A niche with no front keeps its best solution that is beyond a limit."""
         elites, count = self.elites, self.counters.elites
-        places = elites.niches[:count] = self.niches.find(elites.descriptors[:count])
+        places = self._find_niches()
         insertion.gather(self.own, self.counters, elites)
-        order = np.argsort(-elites.scores[:count], kind="stable")
-        leaders = order[np.unique(places[order], return_index=True)[1]]
+        leaders = best_of_each_niche(places, elites.scores[:count])
         kept = scores.is_elite(elites, elites.scores[:count])
         kept[leaders] = elites.scores[leaders] > scores.VACANT
         return np.flatnonzero(kept)

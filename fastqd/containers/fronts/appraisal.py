@@ -6,13 +6,13 @@ from ...compiled.arrays import Floats, Ints
 from ...compiled.hypervolume import contribution, covers
 from ...compiled.jit import inline, kernel
 from .contest import assess
-from .state import Fronts
+from .state import Fronts, objective_in
 
 
 @kernel
 def read(own: Fronts, info: Floats, point: Floats) -> None:
     for j in range(own.objectives):
-        point[j] = own.signs[j] * info[own.first_word + j]
+        point[j] = objective_in(own, info, j)
 
 
 @kernel

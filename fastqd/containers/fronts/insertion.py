@@ -11,7 +11,7 @@ from ...state.records import ADDED, FAILED, REJECTED, REPLACED, Batch, Counters,
 from ...state.slots import SCALE, count_failure, fill_slot, open_slot, widen_range
 from .contest import NEWCOMER, NOBODY, assess, find_weakest
 from .reference import note_early
-from .state import EARLY, NONE, Fronts
+from .state import EARLY, NONE, Fronts, objective_in
 
 _AHEAD = 4  # rows, by which a front is fetched early
 
@@ -69,7 +69,7 @@ def _fetch(own: Fronts, niche: int) -> None:
 def _stand_by(own: Fronts, niche: int, info: Floats) -> None:
     """Put a newcomer's objectives where `assess` reads them."""
     for j in range(own.objectives):
-        own.points[niche, j, own.sizes[niche]] = own.signs[j] * info[own.first_word + j]
+        own.points[niche, j, own.sizes[niche]] = objective_in(own, info, j)
 
 
 @kernel

@@ -15,7 +15,7 @@ from ...compiled.sorting import sort_falling
 from ...state.records import Counters, Elites
 from ...state.slots import SCALE
 from .contest import find_weakest, shortfall
-from .state import EARLY, Fronts
+from .state import EARLY, Fronts, objective_in
 
 _MARGIN = 0.25  # of the range, so that the ends of a front count too
 _WILD = 3.0  # widths of the bulk, beyond which a value is taken for a penalty
@@ -25,7 +25,7 @@ _NARROWEST, _WIDEST = 1e-50, 1e50
 @kernel
 def note_early(own: Fronts, counters: Counters, elites: Elites, info: Floats) -> None:
     for j in range(own.objectives):
-        own.early[j, own.seen] = min(max(own.signs[j] * info[own.first_word + j], -1e300), 1e300)
+        own.early[j, own.seen] = min(max(objective_in(own, info, j), -1e300), 1e300)
     own.seen += 1
     if own.seen & (own.seen - 1):
         return

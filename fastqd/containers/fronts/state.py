@@ -4,6 +4,7 @@ import numpy as np
 
 from ...compiled.arrays import Floats, Ints
 from ...compiled.hypervolume import Boxes
+from ...compiled.jit import inline
 from ...compiled.structs import Struct, array, saved, saved_number
 
 EARLY = 256  # results from which the reference is taken
@@ -38,3 +39,9 @@ class Fronts(Struct):
     weakest: Ints = array("niches", dtype=np.int64)  # of two objectives, the member that adds least
     filled: Ints = array("niches", dtype=np.int64)  # the niches that have slots
     boxes: Boxes
+
+
+@inline
+def objective_in(own: Fronts, info: Floats, j: int) -> float:
+    """Return objective j of a row of info, with the sign by which it is maximised."""
+    return own.signs[j] * info[own.first_word + j]
