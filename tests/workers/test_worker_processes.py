@@ -95,8 +95,13 @@ def test_an_exception_comes_back_with_its_solution_and_the_rows_ahead(executor):
 
 
 def test_a_run_is_saved_up_to_the_exception(folder):
+    """All later solutions raise too, since one that another worker finished first would be kept."""
+    ahead = []
+
     def function(x):
-        return 1 / int(x[0] < 0.97), x[:2]
+        if workers == 1 and x[0] < 0.97:
+            ahead.append(x.tolist())
+        return 1 / int(x.tolist() in ahead), x[:2]
 
     for workers in 1, 2:
         with pytest.raises(ZeroDivisionError) as caught:
