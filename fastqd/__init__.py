@@ -11,6 +11,7 @@ from .ask_tell import MapElites
 from .evaluation.task import Task
 from .evolve import evolve
 from .niches.niches import Grid
+from .problem.embedding import Embedding
 from .problem.objects.declaration import Objects
 from .problem.variables import Choice, Integer, Normal, Permutation, Real
 from .runs.reevaluation import reevaluate
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Archive",
     "Choice",
+    "Embedding",
     "Grid",
     "Integer",
     "MapElites",

@@ -3,11 +3,13 @@
 from collections.abc import Mapping
 from typing import Any
 
+from .containers.competition import CompetingArchive
 from .containers.fronts import FrontArchive
 from .containers.noisy import NoisyArchive
 from .containers.plain import PlainArchive
 from .features.constraints import Constraints
 from .features.deduplication import Deduplication
+from .features.directions import Directions
 from .features.discrete import DiscreteGenes
 from .features.minimize import Minimize
 from .features.normal import NormalGenes
@@ -30,7 +32,7 @@ Settings = Mapping[str, Any]
 def blueprint_for(problem: Problem, operator: Any, sizes: Sizes, settings: Settings) -> Blueprint:
     """This is asked again of a saved run, so it may go only by the settings and the declaration."""
     limits = unplaced(len(problem.constraints or ()))
-    container = _container(problem, limits)
+    container = _container(problem, settings, limits)
     sizes = sizes._replace(
         slots=container.capacity(sizes.niches),
         choice_values=sum(len(choice.values) for choice in problem.genes.choices.values()),
@@ -39,11 +41,29 @@ def blueprint_for(problem: Problem, operator: Any, sizes: Sizes, settings: Setti
         regions=container.regions,
     )
     parts = parts_of(operator, sizes, problem.minimize)
+    _check_operator(problem, container, operator, parts[1])
     features = _features(problem, settings, limits, parts[1])
     return Blueprint(problem, sizes, operator, parts, features, container)
 
 
-def _container(problem: Problem, limits: Limits) -> Container:
+def _check_operator(problem: Problem, container: Container, operator: Any, part: Part) -> None:
+    """Refuse an operator that needs what an `Embedding` lacks."""
+    if not container.has_fixed_niches and (part.connect or part.own.arrays_along("niches")):
+        raise ValueError(
+            f"the operator {operator.name!r} aims at fixed niches, and an Embedding with a number "
+            "of niches has none. Take operator='recommended', or give example vectors as niches."
+        )
+    if problem.descriptors.metric == "cosine" and part.connect:
+        raise ValueError(
+            f"the operator {operator.name!r} cannot aim by an Embedding's cosine distance. Scale "
+            "your vectors and examples to the length 1 and take metric='euclidean', which then "
+            "gives the same niches."
+        )
+
+
+def _container(problem: Problem, settings: Settings, limits: Limits) -> Container:
+    if problem.descriptors.metric and settings["cvt"]:  # the niches were given as a number
+        return CompetingArchive(problem.descriptors, settings["niches"])
     if problem.objectives:
         return FrontArchive(problem)
     if problem.noisy and problem.resample != 0:
@@ -63,6 +83,7 @@ def _features(
         genes.permuted.any() and Permutations(genes, variation),
         genes.rounded.any() and DiscreteGenes(genes, variation),
         may_repeat and not problem.noisy and Deduplication(genes, variation),
+        problem.descriptors.metric == "cosine" and Directions(),
         problem.minimize and Minimize(),
         problem.constraints and Constraints(problem, limits),
         problem.noisy and Seeds(),

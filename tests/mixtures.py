@@ -31,7 +31,8 @@ def mutate(parent, mate, rng):
     """It reads all that an offspring carries."""
     name = "abcd"[rng.integers(4)]
     lead = np.sum(mate.fitness) - np.sum(parent.fitness)
-    crosses = lead > parent.info.get("load", 0) * parent.descriptor["u"]
+    place = parent.descriptor["u" if len(parent.descriptor) == 2 else 0]
+    crosses = lead > parent.info.get("load", 0) * place
     return parent.solution | {name: (mate.solution if crosses else sample(rng))[name]}
 
 
@@ -64,7 +65,11 @@ RANGES = {
     "learned": {"u": None, "v": (0, 20)},
     "both learned": {"u": None, "v": None},
     "category": {"u": None, "v": Choice(["low", "middle", "high"])},
+    "cosine": fastqd.Embedding(3),
+    "euclidean": fastqd.Embedding(3, "euclidean"),
 }
+EXAMPLES = np.random.default_rng(0).random((12, 3)) * [3, 9, 2]
+NEED_NICHES = "surrogate", "neural", "auto", "cma_mae"
 CONSTRAINTS = None, {"load": (None, 0.7)}, {"load": (0.2, None), "u": (None, 1.2)}
 OBJECTIVES = {"fitness": "max", "size": "min"}, {"slack": "max", "fitness": "min", "size": "min"}
 seeds = st.integers(0, 2**16)
@@ -73,8 +78,8 @@ seeds = st.integers(0, 2**16)
 class Function:
     """It fails in the given way for some solutions, and notes every evaluation."""
 
-    def __init__(self, failure, has_info, category, objectives):
-        self.category, self.objectives = category, objectives
+    def __init__(self, failure, has_info, category, objectives, embeds):
+        self.category, self.objectives, self.embeds = category, objectives, embeds
         self.failure, self.has_info, self.seen = failure, has_info, collections.defaultdict(list)
 
     def __call__(self, p, seed=None):
@@ -90,6 +95,8 @@ class Function:
         place = {"v": 0.01 + p["b"] * p["c"], "u": p["a"] ** 3 + p["d"] / 2 + luck[2]}
         if self.category:
             place["v"] = self.category.values[min(int(place["v"] / 2), 2)]
+        if self.embeds:
+            place = np.array([place["u"], place["v"], 1.0])
         note = None if p["a"] < 0.5 else f"={p['d']:.1f}" * (100 if p["a"] > 0.8 else 1)
         if self.objectives:
             others = {"size": p["c"] * p["b"], "fitness": fitness, "slack": p["d"] - p["a"]}
@@ -129,6 +136,12 @@ class Mixture(RuleBasedStateMachine):
     def begin(self, operator, genes, ranges, niches, noise, objectives, constraints, **rest):
         failure, flags, initial, seed = map(rest.get, ["failure", "flags", "initial", "seed"])
         noise = None if objectives else noise  # which is refused
+        if embeds := isinstance(RANGES[ranges], fastqd.Embedding):  # and so are all of these
+            noise, objectives, niches = None, None, 15 if niches == 15 else EXAMPLES
+            constraints = constraints and {"load": constraints["load"]}
+            has_aims = ranges == "euclidean" and niches is EXAMPLES
+            if getattr(operator, "name", operator) in NEED_NICHES and not has_aims:
+                operator = "recommended"
         self.scratch = tempfile.TemporaryDirectory()
         self.path, self.noisy = Path(self.scratch.name, "run.npz"), noise is not None
         self.function = Function(
@@ -136,6 +149,7 @@ class Mixture(RuleBasedStateMachine):
             flags["info"] or bool(constraints),
             ranges == "category" and RANGES[ranges]["v"],
             objectives,
+            embeds,
         )
         declared = {"minimize": flags["minimize"], "constraints": constraints, "noisy": self.noisy}
         declared |= {"objectives": objectives, "minimize": False} if objectives else {}
@@ -152,8 +166,8 @@ class Mixture(RuleBasedStateMachine):
         self.options, self.is_plain = shared | {"catch": ArithmeticError}, True
         if flags["known"]:
             self.options["known"] = fastqd.evolve(
-                self.task, evaluations=50, niches=(3, 3), batch_size=10, initial=20, seed=seed,
-                keep_trials=flags["keep_trials"], catch=ArithmeticError,
+                self.task, evaluations=50, niches=9 if embeds else (3, 3), batch_size=10,
+                initial=20, seed=seed, keep_trials=flags["keep_trials"], catch=ArithmeticError,
             )  # fmt: skip
             self.evolve_to(1)
             self.both = [self.resumed(self.path), self.resumed(self.path)]

@@ -21,8 +21,20 @@ def blocks(page):
     return re.findall(r"^```(python|sh)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
+def fetch_the_sentence_model():
+    hub = pytest.importorskip("huggingface_hub")
+    pytest.importorskip("onnxruntime")
+    try:
+        for name in "tokenizer.json", "onnx/model_quantized.onnx":
+            hub.hf_hub_download("Xenova/all-MiniLM-L6-v2", name)
+    except OSError as error:
+        pytest.skip(f"the sentence model cannot be downloaded: {error}")
+
+
 @pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.name)
 def test_examples_run(page, folder):
+    if page.name == "tutorial-texts.md":
+        fetch_the_sentence_model()
     script = []
     for language, code in blocks(page):
         if saved_as := re.match(r"# (\w+\.py)\n", code):

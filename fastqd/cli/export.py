@@ -78,6 +78,8 @@ def _columns(result: Result, table: str, form: str) -> export.Columns:
         rows = kept.solutions(result._arrays), kept.descriptors(result._arrays)
         return _with_arrays(result.trials | _spelled(problem, *rows), result._trials)
     if table == "centroids":
+        if not archive._niches.are_fixed:
+            raise ValueError("the run has no centroids: its Embedding has no fixed niches")
         every = np.arange(len(archive.centroids))
         return {"niche": every, **_centroid_columns(archive, every)}
     return (elite_columns if form == "csv" else pymap_elites_columns)(archive)
@@ -88,12 +90,15 @@ def elite_columns(archive: Archive) -> export.Columns:
     table = archive.table() | _spelled(archive._problem, archive._rows, archive.descriptors)
     first = "niche", *archive._problem.fitness_columns(archive.fitness)
     columns = {name: table.pop(name) for name in first}
-    return _with_arrays(columns | _centroid_columns(archive, archive.niches) | table, archive.info)
+    if not archive._problem.descriptors.metric:
+        columns |= _centroid_columns(archive, archive.niches)
+    return _with_arrays(columns | table, archive.info)
 
 
 def pymap_elites_columns(archive: Archive) -> export.Columns:
     archive._problem.genes.need_numbers("the format pymap_elites")
     archive._problem.need_one_fitness("the format pymap_elites")
+    archive._problem.descriptors.need_bounds("the format pymap_elites")
     return {
         "fitness": archive.fitness,
         "centroid": archive.centroids[archive.niches],

@@ -26,12 +26,16 @@ def summarise(result: Result) -> dict[str, Any]:
         "seed": result.settings["seed"],
         "evaluations": int(history["evaluations"].max(initial=0)),
         "failures": int(history["failures"].max(initial=0)),
-        "niches": len(archive.centroids),
+        "niches": len(archive._niches),
         "archive_size": len(archive),
         "coverage": archive.coverage,
         **(_of_the_fronts if result._problem.objectives else _of_the_fitness)(result),
-        "descriptor_bounds": archive.descriptor_bounds.tolist(),
+        "descriptor_bounds": json_values(archive.descriptor_bounds),
         "infeasible": int(np.max(history.get("infeasible", 0), initial=0)),
+        **{
+            name: json_values(history[name][-1]) if len(archive) else None
+            for name in result._blueprint.container.figure_columns
+        },
         "failures_by_cause": result.failures,
         **_of_the_operator(result),
         "settings": result.settings,
@@ -114,6 +118,8 @@ def as_text(summary: dict[str, Any], as_json: bool) -> str:
     task = summary["task"] or "(ask and tell)"
     filled = "{filled_niches:,} of " if settings["objectives"] else ""
     elites = "{archive_size:,} in " + filled + "{niches:,} niches ({coverage:.1%})"
+    if "spacing" in summary:
+        elites = "{archive_size:,} of at most {niches:,}"
     lines = {
         "task": f"{task} ({options})" if options else task,
         "operator": title(settings["operator"], settings["operator_options"]),
@@ -129,6 +135,8 @@ def as_text(summary: dict[str, Any], as_json: bool) -> str:
         lines["learned"] = _learned(summary)
     else:
         lines["elites"] += ": the archive is empty"
+    if spacing := summary.get("spacing"):
+        lines["spacing"] = f"{spacing:.4g} from an elite to the nearest fitter one, on average"
     if count := summary["infeasible"]:
         lines["infeasible"] = f"{count:,} evaluations broke a constraint"
     if model := summary.get("model"):

@@ -33,7 +33,7 @@ class Task:
             that is read in the same way. One array may also be the whole of `bounds`, and so may
             `Objects`, for solutions that are no numbers.
         descriptor_bounds: A list or a mapping of the same, without arrays. None has a range
-            learned, and a `Choice` is a category.
+            learned, and a `Choice` is a category. Or an `Embedding`, for one vector with no bounds.
         vectorized: `function` takes solutions (m, n) or a dict of arrays, and returns fitness
             (m,) and descriptors (m, d).
         name: Shown in summaries and plots. By default, the function's name.

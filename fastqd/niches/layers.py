@@ -4,7 +4,6 @@ Each combination of categories has a layer of its own, with the same centroids o
 descriptors. A descriptor is only ever compared with the centroids of its layer.
 """
 
-import functools
 import math
 
 import numpy as np
@@ -77,8 +76,7 @@ class Layered(Niches):
     def within(self, bounds: Floats, unit: Floats) -> Niches:
         return Layered(Niches.stretched(unit, bounds, self.logs), self._categories)
 
-    @functools.cached_property
-    def lookup(self) -> Step:
+    def _new_lookup(self) -> Step:
         numeric, size = (
             np.flatnonzero(self._categories == 0),
             len(self) // count_of(self._categories),

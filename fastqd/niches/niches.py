@@ -45,6 +45,8 @@ class Grid:
 class Niches:
     """Centroids (k, d) in descriptor units, and the fastest exact way to find the nearest."""
 
+    are_fixed = True
+
     def __init__(
         self, centroids: Floats, bounds: Floats, grid: Grid | None = None, logs: Any = None
     ) -> None:
@@ -85,6 +87,12 @@ class Niches:
     def __len__(self) -> int:
         return len(self.centroids)
 
+    def holding(self, elites: int) -> str:
+        """Return the words for so many elites in these niches."""
+        if self.are_fixed:
+            return f"{elites:,} elites in {len(self):,} niches"
+        return f"{elites:,} elites of at most {len(self):,}"
+
     @functools.cached_property
     def ends(self) -> Floats:
         return np.ascontiguousarray(self._warped(self.bounds.T).T)
@@ -114,6 +122,9 @@ class Niches:
     @functools.cached_property
     def lookup(self) -> Step:
         """The step that takes `records.LOCATE`."""
+        return self._new_lookup()
+
+    def _new_lookup(self) -> Step:
         if self.grid:
             cells = lookup.Cells(bounds=self.ends, shape=np.array(self.grid.shape, np.int64))
             step = Step(lookup.locate_in_grid, cells)

@@ -143,7 +143,7 @@ def label_axis(axis: Any, text: str, *, log: bool = False, **look: Any) -> None:
 
 def name_run(ax: Axes, run: Result | Archive) -> None:
     archive = archive_of(run)
-    filled = f"{len(archive):,} elites in {len(archive.centroids):,} niches"
+    filled = archive._niches.holding(len(archive))
     if isinstance(run, Archive):
         set_title(ax, filled)
         return

@@ -13,8 +13,15 @@ from ..runs.result import Result
 from ..study.results import HYPERVOLUME_METRICS, METRICS, Study
 from . import canvas
 
-OF_FRONTS = "archive_size", "hypervolume", "max_hypervolume"  # in place of `METRICS`
 _LOGARITHMIC_RATIO = 30  # of a cost's start to its end, beyond which the end would be unreadable
+
+
+def usual_metrics(source: Study | Result) -> tuple[str, ...]:
+    """Return three columns of the history: one for the diversity, and two for the quality."""
+    if not isinstance(source, Result):
+        return METRICS
+    container = source._blueprint.container
+    return (*container.figure_columns, "archive_size")[0], *container.score_columns
 
 
 def progress(source: Study | Result, ax: Axes | None = None, *, metric: str | None = None) -> Axes:
@@ -24,10 +31,13 @@ def progress(source: Study | Result, ax: Axes | None = None, *, metric: str | No
         metric: "archive_size", "mean_fitness" (the default), "max_fitness", or, if they were
             recorded with `metrics_at`, "spread" or "similarity". With several objectives,
             "hypervolume" and "max_hypervolume" take the place of the two of fitness.
+            An `Embedding` with no fixed niches also has "spacing".
     """
-    usual = OF_FRONTS if isinstance(source, Result) and source._problem.objectives else METRICS
+    usual = usual_metrics(source)
     metric = checks.choice(
-        usual[1] if metric is None else metric, "metric", usual + HYPERVOLUME_METRICS
+        usual[1] if metric is None else metric,
+        "metric",
+        dict.fromkeys(("archive_size", *usual, *HYPERVOLUME_METRICS)),
     )
     curves = _curves(source, metric)
     ax = canvas.axes(ax)

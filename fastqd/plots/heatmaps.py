@@ -14,6 +14,7 @@ from ..checks import Floats
 from ..runs.result import Result
 from ..search.archive import Archive
 from . import canvas
+from .projection import projection
 
 _PIXELS = 800  # along each side of the image of the cells
 _PROBE = 64  # the same, of the image that is timed first
@@ -33,6 +34,7 @@ def heatmap(
 
     Two descriptors give the niches themselves, clipped to the bounds, and one gives a profile.
     More give a panel for each pair, with the best fitness found over all other descriptors.
+    An `Embedding` gives a point for each elite, in a projection to two dimensions.
 
     Args:
         descriptors: The names or indices of those to show. By default, the first six.
@@ -40,6 +42,11 @@ def heatmap(
             niche's hypervolume is shown.
     """
     archive = canvas.best_of_niches(whole := canvas.archive_of(run), objective)
+    if archive._problem.descriptors.metric and descriptors is None:
+        canvas.name_run(ax := canvas.axes(ax), run)
+        _projected(ax, archive)
+        return ax
+    archive._problem.descriptors.need_bounds("a choice of descriptors to show")
     shown = canvas.chosen(
         descriptors, "descriptors", archive._problem.descriptors, default=_MOST_SHOWN
     )
@@ -54,6 +61,20 @@ def heatmap(
     else:
         _all_pairs(ax, archive, shown, colours, "fitness" if archive is whole else "value")
     return ax
+
+
+def _projected(ax: Axes, archive: Archive) -> None:
+    points, labels, note = projection(archive)
+    order = np.argsort(archive._merit, kind="stable")  # the best lie on top
+    size = np.clip(20_000 / max(len(archive), 1), 3, 60)
+    colours = canvas.fitness_colours(ax, archive)
+    fitness = canvas.drawable(archive.fitness)[order]
+    ax.scatter(points[order, 0], points[order, 1], s=size, c=fitness, linewidths=0, **colours)
+    ax.set_aspect("equal", adjustable="datalim")
+    canvas.label_axis(ax.xaxis, labels[0])
+    canvas.label_axis(ax.yaxis, labels[1])
+    below: dict[str, Any] = {"xycoords": ax.xaxis.label, "ha": "center", "va": "top"}
+    ax.annotate(note, (0.5, -0.5), size=9, color="0.3", **below)
 
 
 def _edges(archive: Archive, j: int, cells: int) -> Floats:

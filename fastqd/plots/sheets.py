@@ -7,20 +7,20 @@ from typing import Any
 
 from .. import plots
 from ..runs.result import Result
-from ..study.results import HYPERVOLUME_METRICS, METRICS, Study
+from ..study.results import HYPERVOLUME_METRICS, Study
 from . import canvas, curves
 
 _PANEL = 4.2, 3.6  # inches
-_CURVES = {"progress": METRICS, "metrics": HYPERVOLUME_METRICS}
 
 
 def save(path: str | os.PathLike[str], kind: str, source: Any, **options: Any) -> None:
     """Write the figure that `fastqd plot --kind` calls `kind`."""
     if kind == "offspring":
         _save_offspring(path, source)
-    elif kind in _CURVES:
-        has_fronts = kind == "progress" and source.settings.get("objectives")
-        _save_curves(path, source, curves.OF_FRONTS if has_fronts else _CURVES[kind])
+    elif kind == "progress":
+        _save_curves(path, source, curves.usual_metrics(source))
+    elif kind == "metrics":
+        _save_curves(path, source, HYPERVOLUME_METRICS)
     else:
         with canvas.figure_file(path) as figure:
             getattr(plots, kind)(source, ax=figure.add_subplot(), **options)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Floats
 from . import unbounded
+from .embedding import Embedding, EmbeddingSpace
 from .objects import space as object_space
 from .objects.declaration import AS_SAVED, Objects
 from .space import WHOLE, Field, Space
@@ -19,9 +20,9 @@ from .spellings import native
 from .variables import Choice, Integer, Normal, Permutation, Real, Variable
 
 Entry = Variable | tuple[float, float] | Sequence[float] | None
-BoundsLike = ArrayLike | Variable | Objects | Sequence[Entry] | Mapping[str, Entry]
+BoundsLike = ArrayLike | Variable | Objects | Embedding | Sequence[Entry] | Mapping[str, Entry]
 
-_KINDS = {kind.__name__: kind for kind in (Real, Integer, Choice, Permutation, Normal)}
+_KINDS = {kind.__name__: kind for kind in (Real, Integer, Choice, Permutation, Normal, Embedding)}
 _MOST = {"gene": checks.MAX_GENES, "descriptor": checks.MAX_DESCRIPTORS}
 _CHECKS = {"gene": checks.gene_bounds, "descriptor": checks.descriptor_bounds}
 
@@ -47,6 +48,8 @@ def _rebuilt(kind: str, arguments: list[Any]) -> Any:
 def genes_of(bounds: Any) -> Space:
     if isinstance(bounds, Objects):
         return object_space.space_of(bounds)
+    if isinstance(bounds, Embedding):
+        raise TypeError("bounds is an Embedding, which can only be the whole of descriptor_bounds")
     if isinstance(bounds, Variable):
         if not bounds.shape:
             raise TypeError(
@@ -57,6 +60,8 @@ def genes_of(bounds: Any) -> Space:
 
 
 def descriptors_of(bounds: Any) -> Space:
+    if isinstance(bounds, Embedding):
+        return EmbeddingSpace(bounds)
     return _parse(bounds, "descriptor_bounds", "descriptor")
 
 
@@ -82,7 +87,7 @@ def _parse(given: Any, name: str, unit: str) -> Space:
     checks.count(length_hint(given), f"the length of {name}", least=0, most=_MOST[unit])
     listed = isinstance(given, list | tuple)
     if not names and not (
-        listed and any(isinstance(entry, Variable | Objects | None) for entry in given)
+        listed and any(isinstance(entry, Variable | Objects | Embedding | None) for entry in given)
     ):
         return Space(_CHECKS[unit](given), unit=unit)
     labels = map(repr, names) if names else range(len(given))
@@ -129,6 +134,8 @@ def _entry(entry: Any, name: str, unit: str) -> Variable | None:
         return entry
     if isinstance(entry, Objects):
         raise TypeError(f"{name} is Objects, which can only be the whole of bounds")
+    if isinstance(entry, Embedding):
+        raise TypeError(f"{name} is an Embedding, which can only be the whole of descriptor_bounds")
     try:
         low, high = entry
         return Real(low, high)

@@ -13,6 +13,7 @@ from .. import checks
 from ..compiled.arrays import Floats, Ints
 from ..compiled.structs import Struct
 from .declarations import declared, descriptors_of, genes_of
+from .embedding import COLUMN, as_column
 from .objectives import LARGEST_FRONT, Objectives, objectives_of
 from .space import Space
 from .store import Store
@@ -137,6 +138,8 @@ class Problem:
 
         A category has its values, and None where an evaluation failed.
         """
+        if self.descriptors.metric:
+            return {COLUMN: as_column(rows)}
         columns, space = dict(zip(self.descriptor_names, rows.T, strict=True)), self.descriptors
         for j, name in enumerate(self.descriptor_names):
             is_whole = space.discrete[j] and (columns[name] % 1 == 0).all()
@@ -161,6 +164,7 @@ class Problem:
         taken |= dict.fromkeys(
             self.genes.own_columns, f"a column of a task with {self.genes.holds}"
         )
+        taken |= dict.fromkeys(self.descriptors.own_columns, "the column of an Embedding")
         if self.noisy:
             taken |= dict.fromkeys(["evaluations", "standard_error"], "a column of noisy tasks")
         objectives = self.objectives.names if self.objectives else ()
@@ -220,6 +224,9 @@ def stated(
             "noisy cannot go with objectives, as a front would fill with lucky results. Average "
             "several evaluations within the function instead."
         )
+    for name in "noisy", "objectives":
+        if getattr(problem, name):
+            problem.descriptors.need_bounds(name)
     problem.check_columns(problem.required_info)
     for j in problem.descriptors.choices:
         if (name := problem.descriptor_names[j]) in (problem.constraints or ()):

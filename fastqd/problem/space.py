@@ -64,6 +64,7 @@ class Space:
     are_numbers: ClassVar[bool] = True
     own_columns: ClassVar[tuple[str, ...]] = ()  # of tables, beside those of its entries
     holds: ClassVar[str] = "numbers"  # for messages
+    metric: ClassVar[Any] = None  # the name of an `Embedding`'s distance
 
     def __len__(self) -> int:
         return len(self.bounds)
@@ -101,6 +102,11 @@ class Space:
 
     def need_numbers(self, what: str) -> None:
         """Refuse `what` unless the solutions are numbers."""
+
+    def need_bounds(self, what: str) -> None:
+        """Refuse `what` if the descriptors are an `Embedding`."""
+        if self.metric:
+            raise ValueError(f"{what} needs descriptors with bounds, and takes no Embedding")
 
     def start_called(self, text: str) -> Floats | None:
         """The solution (1, n) that `initial=text` asks for, or None if the text names a file."""

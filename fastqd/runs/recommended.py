@@ -1,6 +1,7 @@
 """The rule behind `operator="recommended"`. tools/measure_recommended.py is its evidence."""
 
 import math
+import numbers
 from typing import Any
 
 from .. import checks
@@ -28,6 +29,9 @@ def picks(
     if isinstance(batch_size, Default):
         batch_size = _rounded_up(min(max(root // 4, 10), 100), workers)
     operator = _operator(problem, evaluations, checks.count(batch_size, "batch_size"))
+    metric, has_examples = problem.descriptors.metric, not isinstance(given["niches"], numbers.Real)
+    if metric and not (metric == "euclidean" and has_examples):  # the models have nothing to aim at
+        operator = names.DEFAULT
     initial = min(evaluations // 3, 100) if operator is names.DEFAULT else 3 * root
     per_niche = 4 if problem.noisy else problem.front_size or 1  # solutions that it must find
     niches = float(f"{evaluations**0.7 / per_niche:.2g}")

@@ -92,6 +92,7 @@ class Reevaluation:
         self.before, self.repeats = archive, check_repeats(repeats)
         for each in problem, archive._problem:
             each.need_one_fitness("reevaluate")
+            each.descriptors.need_bounds("reevaluate")
         self.moves = niches is not None
         if not len(archive):
             raise ValueError("the run has no elites to evaluate: its archive is empty")

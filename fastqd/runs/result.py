@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from ..checks import Floats
 from ..features.trials import KeptTrials
 from ..niches.layers import separated
 from ..niches.niches import Grid, Niches
+from ..niches.vectors import VectorNiches
 from ..problem.problem import Problem, recorded
 from ..problem.space import Space
 from ..problem.store import Store
@@ -32,6 +34,7 @@ _NOT_COUNTS = (
     "max_fitness",
     "hypervolume",
     "max_hypervolume",
+    "spacing",
     "spread",
     "similarity",
 )
@@ -47,7 +50,8 @@ class Result:
             `similarity`, which are NaN where they were not measured.
             With constraints, also `infeasible`. With `minimize`, `max_fitness` is the lowest.
             With `objectives`, `hypervolume` and `max_hypervolume`, which is that of one niche,
-            take the place of the two of fitness.
+            take the place of the two of fitness. With an `Embedding` and no fixed niches, also
+            `spacing`, the mean distance from an elite to the nearest fitter one.
         failures: By cause ("nan", "exception", "timeout" or "dead_worker"): a `count`, and one
             example's `solution` and `detail`.
         trials: With `keep_trials`, every evaluation in the order of their results, as columns like
@@ -135,15 +139,20 @@ class Result:
     def failures(self) -> dict[str, dict[str, Any]]:
         return failures(self._problem, self._arrays)
 
+    def _niches(self, elites: Floats) -> Niches:
+        """Return the run's niches. Where none are fixed, they lie around these descriptors."""
+        space, shape = self._problem.descriptors, self._settings["grid"]
+        centroids, bounds = self._arrays["centroids"], self._arrays["descriptor_bounds"]
+        if not self._blueprint.container.has_fixed_niches:
+            return VectorNiches(elites, space.metric, self._settings["niches"])
+        if space.metric:
+            return VectorNiches(centroids, space.metric)
+        niches = Niches(centroids, bounds, shape and Grid(shape), space.logs)
+        return separated(niches, space.categories)
+
     @functools.cached_property
     def archive(self) -> Archive:
-        arrays, shape, problem = self._arrays, self._settings["grid"], self._problem
-        division = Niches(
-            arrays["centroids"],
-            arrays["descriptor_bounds"],
-            shape and Grid(shape),
-            problem.descriptors.logs,
-        )
+        arrays, problem = self._arrays, self._problem
         rows: Any = ~np.isnan(arrays["fitness"]) if len(arrays["unfit_scores"]) else slice(None)
         elites = {
             name: arrays[name][rows] for name in ("genotypes", "fitness", "descriptors", "niches")
@@ -157,7 +166,7 @@ class Result:
         return Archive(
             **elites,
             bounds=arrays["bounds"],
-            division=separated(division, problem.descriptors.categories),
+            division=self._niches(arrays["descriptors"]),
             problem=problem,
             info=info,
             facts=facts,
@@ -224,7 +233,8 @@ def _with_log(run: Result, path: Path) -> Result:
         return run
     problem = dataclasses.replace(run._problem, timed=settings["keep_trials"])
     starts = arrays["starts"] if len(arrays["starts"]) else settings["initial"]
-    search = Search(blueprint_of(settings, problem), run.archive._niches, starts, settings["seed"])
+    niches = run._niches(arrays["descriptors"][:0])
+    search = Search(blueprint_of(settings, problem), niches, starts, settings["seed"])
     snapshot.restore(search, arrays)
     add_without_breeding(search, contents.entries)
     return Result(settings, snapshot.capture(search, copy=False))

@@ -84,7 +84,8 @@ def _first_difference(key: str, now: list[Any] | None, then: list[Any] | None) -
         if new != old:
             subject = f"the {key.removesuffix('s')} {j if old[0] is None else old[0]!r}"
             if WHOLE in (old[0], new[0]):
-                return f"bounds was {_declared(old)}, and is now {_declared(new)}"
+                name = "bounds" if key == "genes" else "descriptor_bounds"
+                return f"{name} was {_declared(old)}, and is now {_declared(new)}"
             if new[0] != old[0]:
                 return f"{subject} is now called {new[0]!r}"
             return f"{subject} was {_declared(old)}, and is now {_declared(new)}"

@@ -19,6 +19,7 @@ from ..compiled.precompile import compiling
 from ..evaluation.jitted import compiles
 from ..niches import layers
 from ..niches.niches import Grid, Niches, lookup_kernels
+from ..niches.vectors import VectorNiches
 from ..operators import CMAMAE, Iso, IsoSA, names
 from ..operators.base import Operator, Unset
 from ..operators.names import OperatorLike
@@ -100,6 +101,7 @@ def start(
     niches = _as_meant(niches, space)
     is_cvt = not isinstance(niches, Grid) and not np.iterable(niches)
     if isinstance(niches, Grid):
+        space.need_bounds("a grid of niches")
         count = niches._size(len(space))
     else:
         count = checks.count(niches if is_cvt else len(niches), "niches")
@@ -151,7 +153,8 @@ def start(
         unnamed = None in (problem.name, earlier.settings["task"])  # ask and tell know no task
         resuming.refuse("run", resuming.differences(settings, earlier.settings, keys[unnamed:]))
     advice.on_settings(blueprint)
-    lookup = lookup_kernels(count, len(space), isinstance(niches, Grid))
+    has_lookup = blueprint.container.has_fixed_niches
+    lookup = lookup_kernels(count, len(space), isinstance(niches, Grid)) if has_lookup else []
     with compiling([*lookup, *blueprint.kernels()], f"a search with {name}"):
         division = _divide(count if is_cvt else niches, space, earlier)
         division = layers.separated(division, space.categories)
@@ -239,6 +242,8 @@ def _as_meant(niches: Any, space: Space) -> Any:
 
 
 def _divide(niches: Any, space: Space, earlier: Result | None) -> Niches:
+    if space.metric:
+        return VectorNiches.given(niches, len(space), space.metric)
     bounds, logs = space.reach, space.logs
     saved = earlier._arrays if earlier and earlier.archive.centroids.shape[1] == len(space) else {}
     # Until its first results, a search knows nothing of the ranges that it must learn.

@@ -38,7 +38,8 @@ class Elite(_Four):
 class Archive:
     """The fittest solution found in each niche: m elites, in the order their niches were reached.
 
-    With several objectives each niche holds a Pareto front, so `niches` repeats.
+    With several objectives each niche holds a Pareto front, so `niches` repeats. With an
+    `Embedding` and no fixed niches, each elite is the centroid of a niche of its own.
 
     Attributes:
         solutions: (m, n), in the units of `bounds`, with a choice as its index. If one array is
@@ -52,7 +53,7 @@ class Archive:
         niches: (m,), each a row of `centroids`.
         centroids: (k, d), of all niches, filled or not.
         bounds: (n, 2).
-        descriptor_bounds: (d, 2).
+        descriptor_bounds: (d, 2). Those of an `Embedding` are infinite.
         grid: The `Grid`, or None if the niches are the centroids' Voronoi cells.
     """
 
@@ -93,7 +94,7 @@ class Archive:
         return len(self.fitness)
 
     def __repr__(self) -> str:
-        return f"<Archive: {len(self):,} elites in {len(self.centroids):,} niches>"
+        return f"<Archive: {self._niches.holding(len(self))}>"
 
     @property
     def genotypes(self) -> Floats:
@@ -113,7 +114,7 @@ class Archive:
     @property
     def coverage(self) -> float:
         """The share of niches that hold an elite."""
-        return len(np.unique(self.niches)) / len(self.centroids)
+        return len(np.unique(self.niches)) / len(self._niches)
 
     def qd_score(self, offset: float = 0.0) -> float:
         """The sum of `fitness - offset`, or of `offset - fitness` if fitness is minimised.
@@ -190,7 +191,7 @@ class Archive:
     def nearest(self, descriptor: Any) -> Elite:
         """The elite whose own descriptor is closest, with the bounds scaled to the unit cube.
 
-        It is of the same categories, if any elite is.
+        It is of the same categories, if any elite is. An `Embedding` goes by its own metric.
         """
         space, point = self._problem.descriptors, self._place(descriptor)
         gaps = self._niches.to_unit(self.descriptors) - self._niches.to_unit(point[None])
@@ -206,7 +207,9 @@ class Archive:
         )
         point = np.atleast_1d(checks.floats(given, "descriptor"))
         if point.shape != (len(space),) or not np.isfinite(point).all():
-            raise ValueError(f"descriptor must be {len(space)} finite numbers, got {descriptor!r}")
+            raise ValueError(
+                f"descriptor must be {len(space)} finite numbers, got {checks.short(descriptor)}"
+            )
         return point
 
     def niche_of(self, descriptors: Any) -> Ints:

@@ -51,6 +51,7 @@ class Blueprint:
             *container.score_columns,
             *history.COLUMNS[4:],
             *added,
+            *container.figure_columns,
         )
         averages = container.score_columns[0].startswith("mean")
         has_parents_only = any(each.has_parents_only for each in self.extensions)

@@ -32,11 +32,14 @@ class Container(Extension, abc.ABC):
     Attributes:
         score_columns: The history's names for the total of the scores, and for the best. The
             first is divided by the elites if it starts with "mean".
+        figure_columns: The history's names for its `figures`.
         regions: For `Sizes.regions`.
     """
 
     score_columns = "mean_fitness", "max_fitness"
+    figure_columns: tuple[str, ...] = ()
     regions = 1
+    has_fixed_niches = True
 
     @abc.abstractmethod
     def capacity(self, niches: int) -> int:
@@ -49,9 +52,9 @@ class Container(Extension, abc.ABC):
         """Take these niches for all that comes. Elites stay where they are until `staying`."""
         self.niches = niches
 
-    @abc.abstractmethod
     def staying(self) -> Ints:
-        """Give each elite its niche anew, and return the slots that still have a place."""
+        """Give each elite its fixed niche anew, and return the slots that still have a place."""
+        raise NotImplementedError
 
     def _find_niches(self) -> Ints:
         """Give each filled slot its niche anew, and return those."""
@@ -70,6 +73,10 @@ class Container(Extension, abc.ABC):
     def for_models(self) -> tuple[Step | None, Step | None]:
         """Return `read` and `appraise`, for an operator's `Surroundings`."""
         return None, None
+
+    def figures(self) -> Floats:
+        """Return an array that it keeps up to date, with a number for each of `figure_columns`."""
+        return np.empty(0)
 
     def headline(self, sign: int) -> str:
         """Return the figure that a progress bar shows."""

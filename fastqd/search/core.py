@@ -54,7 +54,8 @@ class Core:
         self.history: history.History = structs["history_"]
         container.start(self.counters, self.elites, self.batch)
 
-        columns = len(history.COLUMNS) + self.history.added
+        self.history.figures = container.figures()
+        columns = len(history.COLUMNS) + self.history.added + len(self.history.figures)
         self.history.rows = np.empty((history.MOST_ROWS, columns))
         self.measurements = np.empty((0, columns + 2))
         self.elites.descriptor_range[:] = np.inf, -np.inf

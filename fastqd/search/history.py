@@ -20,6 +20,7 @@ class History(Struct):
     averages: int  # whether the total of the scores is divided by the elites
     added: int  # columns that features add
     counts: Ints = saved("added", dtype=np.int64)  # which the features keep up to date
+    figures: Floats = array("figures")  # the same, of the container
     rows: Floats = array("rows", "columns")
 
 
@@ -32,6 +33,8 @@ def summarise(own: History, counters: Counters, elites: Elites, row: Floats) -> 
     row[3], row[4] = elites.best if count else np.nan, counters.failures
     for k in range(own.added):
         row[_FIRST_ADDED + k] = own.counts[k]
+    for k in range(len(own.figures)):
+        row[_FIRST_ADDED + own.added + k] = own.figures[k]
 
 
 @kernel

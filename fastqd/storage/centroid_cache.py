@@ -28,6 +28,7 @@ def cvt(k: int, descriptor_bounds: BoundsLike, seed: int = 0) -> Floats:
     folder, or in `$FASTQD_CACHE_DIR` if that is set.
     """
     space = descriptors_of(descriptor_bounds)
+    space.need_bounds("cvt()")
     if space.learned.any():
         raise ValueError("cvt() needs the range of every descriptor")
     return placed(k, space, space.reach, seed).centroids

@@ -8,10 +8,12 @@ from .. import checks
 from ..assembly import blueprint_for
 from ..niches.layers import separated
 from ..niches.niches import Grid, Niches
+from ..niches.vectors import VectorNiches
 from ..operators import names
 from ..operators.base import BY_NAME
 from ..problem.info import InfoFormat
 from ..problem.problem import DECLARATION_TYPES, Problem, recorded
+from ..problem.space import Space
 from ..search import history
 from ..search.blueprint import Blueprint
 from ..search.extension import Arrays
@@ -85,7 +87,7 @@ def forms_of(blueprint: Blueprint, journal: Any, counts: Any, claimed: dict[str,
     floats = {
         "bounds": (n, 2),
         "descriptor_bounds": (d, 2),
-        "centroids": (k, d),
+        "centroids": (k if blueprint.container.has_fixed_niches else 0, d),
         "fitness": (elites,),
         "unfit_scores": (parents_only,),
         "history": (lengths["history"], columns),
@@ -125,11 +127,29 @@ def _check_notes(settings: dict[str, Any], journal: Any, problem: Problem) -> No
 def check_values(settings: dict[str, Any], journal: Any, arrays: Arrays) -> None:
     """Checks of the arrays' contents, once their shapes are right."""
     checks.gene_bounds(arrays["bounds"])
-    bounds = checks.descriptor_bounds(arrays["descriptor_bounds"])
+    bounds = arrays["descriptor_bounds"]
     problem = recorded(settings, arrays["bounds"], bounds)
     space, known = problem.descriptors, ~np.isnan(problem.descriptors.bounds[:, 0])
     same = np.array_equal(problem.bounds, arrays["bounds"])
     _require(same and np.array_equal(space.reach[known], bounds[known]), "a declaration")
+    if space.metric:
+        _require(settings["grid"] is None, "the grid")
+        given = settings["niches"] if settings["cvt"] else arrays["centroids"]
+        VectorNiches.given(given, len(space), space.metric).measured(arrays["descriptors"])
+    else:
+        _check_niches(settings, arrays, space)
+    blueprint = blueprint_of(settings, problem)
+    _check_counts(settings, journal, arrays, blueprint.sizes.slots)
+    _check_elites(blueprint, arrays)
+    _check_batch(settings, arrays)
+    if journal["info"]:
+        problem.check_info(journal["info"])
+    for extension in blueprint.extensions:
+        extension.check(arrays)
+
+
+def _check_niches(settings: dict[str, Any], arrays: Arrays, space: Space) -> None:
+    bounds = checks.descriptor_bounds(arrays["descriptor_bounds"])
     niches = Niches.around(arrays["centroids"], bounds, space.logs)
     niches.grid = settings["grid"] and Grid(settings["grid"])
     separated(niches, space.categories)
@@ -139,14 +159,6 @@ def check_values(settings: dict[str, Any], journal: Any, arrays: Arrays) -> None
     if settings["grid"]:  # another machine's `exp` may round apart
         middles = Niches.regular(Grid(settings["grid"]), bounds, space.logs).centroids
         _require(np.allclose(middles, arrays["centroids"], 1e-12 * space.logs.any(), 0), "the grid")
-    blueprint = blueprint_of(settings, problem)
-    _check_counts(settings, journal, arrays, blueprint.sizes.slots)
-    _check_elites(blueprint, arrays)
-    _check_batch(settings, arrays)
-    if journal["info"]:
-        problem.check_info(journal["info"])
-    for extension in blueprint.extensions:
-        extension.check(arrays)
 
 
 def _check_counts(settings: dict[str, Any], journal: Any, arrays: Arrays, slots: int) -> None:

@@ -69,6 +69,7 @@ def compare(
     """
     problem, contestants = problem_of(task, timeout, catch), labelled(operators)
     problem.need_one_fitness("compare")
+    problem.descriptors.need_bounds("compare")
     problem.genes.need_numbers("compare, whose operators vary genes,")
     replicates = checks.count(replicates, "replicates", most=folder.MAX_REPLICATES)
     total = checks.count(evaluations, "evaluations", most=checks.MAX_EVALUATIONS)

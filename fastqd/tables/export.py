@@ -51,8 +51,8 @@ def write_csv(file: BinaryIO, columns: Columns, *, for_excel: bool = True) -> No
     names = []
     for name, values in columns.items():
         names += [name] if values.ndim == 1 else [f"{name}_{j}" for j in range(values.shape[1])]
-    texts = itertools.chain(names, *(c for c in columns.values() if c.dtype == object))
-    if for_excel and not all(str(text).isascii() for text in texts):
+    cells = itertools.chain(names, *(c for c in columns.values() if c.dtype == object))
+    if for_excel and not all(str(c).isascii() for c in cells if type(c) is not np.ndarray):
         file.write(codecs.BOM_UTF8)
     file.write(f"{','.join(quoted(as_cell(name)) for name in names)}\n".encode())
     _write_rows(file, columns, ",")
@@ -81,6 +81,8 @@ def _cells(column: np.ndarray) -> list[str]:
 
 
 def _text_cell(cell: Any) -> str:
+    if isinstance(cell, np.ndarray):  # an embedding, which a failed evaluation lacks
+        return quoted(str(cell.tolist())) if np.isfinite(cell).all() else ""
     if cell is None or isinstance(cell, Cell):
         return "" if cell is None else quoted(cell)
     text = as_cell(cell)

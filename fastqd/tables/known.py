@@ -130,7 +130,9 @@ def _from_table(table: Table, problem: Problem) -> Known:
         return nothing(problem)
     if not (named := values.solutions_in(table, problem.genes, strict=False)):
         raise header.lacks(problem.genes.headings("solution"), "gene")
-    if not (places := rows.find(table, space, tools.DESCRIPTORS)):
+    if not (
+        places := rows.find(table, space, tools.EMBEDDINGS if space.metric else tools.DESCRIPTORS)
+    ):
         raise header.lacks(space.headings("descriptor"), "descriptor")
     solutions, genes = named
     tool = next((t for t in tools.TOOLS if t.genes and t.genes == genes.prefix), header.tool)

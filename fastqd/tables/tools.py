@@ -79,4 +79,5 @@ DESCRIPTORS = Role(
     (*_RESULTS, "descriptor_", "measures_"),
     tuple(a + b for a in _RESULTS for b in ("descriptor", "descriptors", "measures", "behavior")),
 )
+EMBEDDINGS = DESCRIPTORS._replace(stems=(*DESCRIPTORS.stems, *(f"{a}embedding" for a in _RESULTS)))
 CENTROIDS = Role("centroid", ("centroid_",), ("centroid",))

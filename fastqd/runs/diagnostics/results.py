@@ -16,6 +16,7 @@ from ...search.extension import Arrays, Extension, Notice, ranges_text
 from ...search.search import Search
 
 _FEWEST_TO_STALL, _FEWEST_BATCHES = 200, 10
+_MANY_DESCRIPTORS = 8
 _ASKED_FOR = "exception", "timeout"  # by `catch` and `timeout`, and so no cause for a warning
 
 
@@ -42,7 +43,10 @@ def notices(problem: Problem, extensions: Sequence[Extension], arrays: Arrays) -
     made, found = int(arrays["counters_evaluations"]), {}
     for cause, failure in failures(problem, arrays).items():
         if cause != "nan" or problem.options is None:  # a hexapod that falls is no concern
-            found[cause] = Notice(_failure_text(cause, failure, made), cause not in _ASKED_FOR)
+            text = _failure_text(cause, failure, made)
+            if cause == "nan" and problem.descriptors.metric == "cosine":
+                text += ". A zero vector counts as NaN, as it has no cosine distance."
+            found[cause] = Notice(text, cause not in _ASKED_FOR)
     if made and arrays["counters_elites"] == arrays["parents_only"]:
         why = "no solution has held its niche"
         if not arrays["counters_elites"]:
@@ -61,11 +65,36 @@ def notices(problem: Problem, extensions: Sequence[Extension], arrays: Arrays) -
     if outside.any():
         text = "descriptors left descriptor_bounds and went to the nearest niche"
         found["range"] = Notice(f"{text}: {ranges_text(space, outside, arrays)}")
-    if stall := _stall_text(arrays, problem.genes):
+    if stall := _out_of_reach_text(arrays, problem) or _stall_text(arrays, problem.genes):
         found["stalled"] = Notice(stall, False)
     for extension in extensions:
         found |= extension.notices(arrays)
     return found
+
+
+def _out_of_reach_text(arrays: Arrays, problem: Problem) -> str | None:
+    """If many descriptors leave most niches empty, and the archive has all but stopped growing."""
+    history, made, space = arrays["history"], arrays["counters_evaluations"], problem.descriptors
+    is_users = problem.options is None and not space.metric
+    if (
+        not is_users
+        or len(space) < _MANY_DESCRIPTORS
+        or made < _FEWEST_TO_STALL
+        or len(history) < 2
+    ):
+        return None
+    halfway = history[np.searchsorted(history[:, 0], made // 2).clip(max=len(history) - 2)]
+    filled, niches = len(np.unique(arrays["niches"])), len(arrays["centroids"])
+    rate = (history[-1, 1] - halfway[1]) / max(history[-1, 0] - halfway[0], 1)
+    if not filled or rate > 0.02 or 2 * (filled + rate * made) > niches:
+        return None
+    return (
+        f"most niches are out of reach: {int(made):,} evaluations have filled only {filled:,} of "
+        f"{niches:,}. With {len(space):,} descriptors, results take up a tiny part of the bounds, "
+        f"and the niches are spread over all of them. With Embedding({len(space)}, "
+        "metric='euclidean') or its cosine distance as descriptor_bounds, elites compete with "
+        "their neighbours instead."
+    )
 
 
 def _stall_text(arrays: Arrays, genes: Space) -> str | None:

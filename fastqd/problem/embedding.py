@@ -1,0 +1,51 @@
+"""Descriptors that are one vector with no bounds and no named axes."""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .. import checks
+from ..checks import Floats
+from .space import WHOLE, Space
+
+COLUMN = "descriptor"  # of a table
+
+
+@dataclass(frozen=True)
+class Embedding:
+    """The whole of `descriptor_bounds`: a vector of `size` numbers, with no bounds.
+
+    With a number as `niches`, a run keeps at most so many elites, which compete with their
+    neighbours. With example vectors as `niches`, there is a fixed niche around each example.
+
+    Args:
+        metric: "cosine", which compares only the directions of two vectors, or "euclidean".
+    """
+
+    size: int
+    metric: str = "cosine"
+
+    def __post_init__(self) -> None:
+        size = checks.count(self.size, "size of Embedding", most=checks.MAX_DESCRIPTORS)
+        metric = checks.choice(self.metric, "metric", ("cosine", "euclidean"))
+        if size == 1 and metric == "cosine":
+            raise ValueError("a single number has only two directions; use metric='euclidean'")
+        object.__setattr__(self, "size", size)
+        object.__setattr__(self, "metric", metric)
+
+
+class EmbeddingSpace(Space):
+    own_columns: ClassVar[tuple[str, ...]] = (COLUMN,)
+
+    def __init__(self, embedding: Embedding) -> None:
+        super().__init__(np.tile([-np.inf, np.inf], (embedding.size, 1)), unit="descriptor")
+        vars(self)["metric"] = embedding.metric
+
+    def declaration(self) -> list[Any]:
+        return [[WHOLE, Embedding.__name__, len(self), self.metric]]
+
+
+def as_column(vectors: Floats) -> np.ndarray:
+    """Return an array (m,) whose cells are the rows of `vectors`."""
+    return np.fromiter(vectors, object, len(vectors))
