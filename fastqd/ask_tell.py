@@ -210,6 +210,7 @@ class MapElites:
                 with Interrupts() as interrupts:
                     interrupts.whole(search.accept, numbers, results)
             self._passed_over = False
+            search.clock.mark(search.counters.evaluations)
 
     def _tell_these(self, solutions: Floats, results: Results) -> None:
         search, genes = self._search, self._search.problem.genes
@@ -217,6 +218,7 @@ class MapElites:
         with Interrupts() as interrupts:
             interrupts.whole(tell_by_value, search, solutions, genotypes, results)
         self._passed_over = bool(search.waiting)
+        search.clock.mark(search.evaluations)
         stored.tidy(search)
 
     def _notice_changes(self) -> None:
@@ -300,6 +302,7 @@ class MapElites:
             with Interrupts() as interrupts:
                 interrupts.whole(search.accept, numbers, results, genotype)
             self._suggested.pop(number, None)
+            search.clock.mark(search.counters.evaluations)
 
     def _compare_with_own(self, trial: Any, number: int) -> None:
         [own] = self._trials(self._search.open_trials([number]))  # which makes one from a file

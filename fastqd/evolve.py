@@ -2,15 +2,17 @@
 
 import contextlib
 import os
+import secrets
 import weakref
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
 from . import checks
 from .interrupts import Interrupts
-from .operators.names import DEFAULT, OperatorLike
+from .operators.names import DEFAULT, OperatorLike, is_recommended
 from .problem.problem import FRONT_SIZE
+from .runs import pilot
 from .runs.checkpoints import Checkpoints
 from .runs.diagnostics import report
 from .runs.diagnostics import settings as advice
@@ -18,8 +20,9 @@ from .runs.diagnostics.monitor import Monitor
 from .runs.diagnostics.operator_choice import SMALL_BUDGET, advising
 from .runs.drive import Driver
 from .runs.earlier import InitialLike
+from .runs.limits import Limits
 from .runs.progress import following
-from .runs.recommended import BATCH_SIZE, INITIAL, NICHES, picks
+from .runs.recommended import BATCH_SIZE, EVALUATIONS, INITIAL, NICHES, Outlook, picks
 from .runs.result import Result
 from .runs.resuming import claimed, source_digest
 from .runs.safekeeping import Safekeeping
@@ -34,7 +37,7 @@ def evolve(
     task: TaskLike,
     *,
     operator: OperatorLike = DEFAULT,
-    evaluations: float = 100_000,
+    evaluations: float = EVALUATIONS,
     niches: NichesLike = NICHES,
     batch_size: int = BATCH_SIZE,
     initial: InitialLike = INITIAL,
@@ -53,6 +56,8 @@ def evolve(
     keep_trials: bool = False,
     known: Any = None,
     front_size: int = FRONT_SIZE,
+    time_limit: float | None = None,
+    budget: Mapping[str, float] | None = None,
 ) -> Result:
     """Illuminate a task with MAP-Elites. The defaults are the paper's settings.
 
@@ -61,7 +66,8 @@ def evolve(
         operator: A name, an object from `fastqd.operators`, or your own function. A task with
             `Objects` takes none. For any task, "recommended" picks the operator, and whichever of
             `niches`, `batch_size` and `initial` are not given, by `evaluations` and `workers`.
-        evaluations: Exactly this many are made, the initial ones included.
+        evaluations: Exactly this many are made, the initial ones included, unless a limit ends the
+            run first. With `time_limit` or `budget`, it has no default.
         niches: A number of CVT niches, centroids (k, d), a file of centroids, or a `Grid`.
         batch_size: Offspring that are bred from one state of the archive.
         initial: A number of random solutions to start from, solutions (m, n), a file of them,
@@ -73,7 +79,8 @@ def evolve(
         executor: Any `concurrent.futures.Executor` or Dask client to evaluate on. It stays open.
         out: The file to save to: every few seconds, at the end, and when the run is interrupted.
         resume: Continue or extend the run in `out`, if there is one.
-        callback: Called with the run so far after every batch. A true result stops the run.
+        callback: Called with the run so far after every batch. A true result stops the run,
+            once what is running has finished.
         progress: Whether to show a bar. By default, in a terminal or a notebook.
         metrics_at: Numbers of evaluations at which to add spread and similarity to the history.
         timeout: Seconds after which an evaluation is ended, and counts as failed. The function then
@@ -87,9 +94,18 @@ def evolve(
         known: Solutions with their results, as a run, a table, a file or a list of those. They
             enter the archive and teach the operator, and do not count as evaluations.
         front_size: The most elites in a niche, for a task with `objectives`.
+        time_limit: Seconds of wall clock for this call. After them nothing more is handed out, and
+            what is running finishes and is kept.
+        budget: Limits on sums, such as `{"dollars": 20}`, of what the info and `context.record`
+            report under those names. Failures count, and so does all that was spent before
+            resuming. It ends the run as `time_limit` does.
     """
+    limits = Limits(time_limit, budget)
     problem = problem_of(task, timeout, catch).resampled(resample).with_fronts_of(front_size)
+    problem = limits.applied_to(problem)
     total = checks.count(evaluations, "evaluations", most=checks.MAX_EVALUATIONS)
+    if is_open_ended := evaluations is EVALUATIONS and bool(limits.settings):
+        total = checks.MAX_EVALUATIONS
     marks = [checks.count(mark, "metrics_at") for mark in checks.listed(metrics_at)]
     if marks:
         problem.genes.need_numbers("metrics_at")
@@ -103,6 +119,10 @@ def evolve(
 
     with contextlib.ExitStack() as stack:
         target, earlier = stack.enter_context(claimed(out, resume))
+        first = pilot.Pilot(Outlook(total), [])
+        if is_open_ended and is_recommended(operator) and not earlier:
+            seed = secrets.randbits(48) if seed is None else checks.seed(seed)
+            first = pilot.fly(problem, limits, initial, seed, width, executor)
         search, settings = start(
             problem,
             operator=operator,
@@ -113,10 +133,11 @@ def evolve(
             keep_trials=keep_trials,
             known=known,
             earlier=earlier,
-            evaluations=total,
+            evaluations=first.outlook,
             workers=width,
         )
-        settings["evaluations"] = max(total, search.evaluations)
+        settings["evaluations"] = None if is_open_ended else max(total, search.evaluations)
+        settings |= limits.settings
         if target and problem.options is None:
             settings["source"] = source_digest(problem.function)
         if earlier:
@@ -130,11 +151,20 @@ def evolve(
         if target:
             safe = Safekeeping(search, Checkpoints(target, result, earlier))
             interrupts.whole(safe.recover)
-        how = {"workers": workers, "executor": executor, "asynchronous": asynchronous}
+        how = {
+            "workers": workers,
+            "executor": executor,
+            "asynchronous": asynchronous,
+            "gate": limits,
+        }
         driver = stack.enter_context(Driver(search, total, interrupts, safe=safe, **how))  # type: ignore[arg-type]
-        show_progress = stack.enter_context(following(search, progress, total))
+        limits.follow(search, driver.inbox)
+        if limits.is_shut() and not first.results:
+            limits.say_why_nothing_started()
+        show_progress = stack.enter_context(following(search, progress, total, limits))
         if safe:
             stack.enter_context(safe.saving_at_the_end(interrupts, out))
+        interrupts.whole(driver.adopt, first.results)
         monitor = stack.enter_context(Monitor(search, driver))
         steps = driver.steps(marks, by_batch=callback is not None)
         has_defaults = operator is DEFAULT or (niches is NICHES and total < settings["niches"])
@@ -147,9 +177,13 @@ def evolve(
             if safe and safe.checkpoints.due():
                 interrupts.whole(safe.save)
             if callback and batch_ended and _asks_to_stop(callback, search, settings):
-                break
+                limits.shut()
+                callback = None
+        limits.finish()
         notices = monitor.notices()
 
+    # The file keeps these in its log, so that a resumed run still takes them in their order.
+    driver.inbox.release_out_of_turn()
     report(notices, monitor.said)
     return result()
 

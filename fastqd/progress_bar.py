@@ -4,7 +4,14 @@ import sys
 from typing import Any
 
 
-def progress_bar(wanted: bool | None, label: str | None, done: int, total: int, unit: str) -> Any:
+def progress_bar(
+    wanted: bool | None,
+    label: str | None,
+    done: float,
+    total: int,
+    unit: str,
+    layout: str | None = None,
+) -> Any:
     """A tqdm bar, or None. Unless `wanted` says, it shows in a terminal or a notebook."""
     if wanted is None:
         wanted = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
@@ -12,5 +19,5 @@ def progress_bar(wanted: bool | None, label: str | None, done: int, total: int, 
         return None
     from tqdm import tqdm
 
-    scaled = total >= 10_000
-    return tqdm(desc=label, initial=done, total=total, unit=unit, unit_scale=scaled, miniters=1)
+    looks = {"unit": unit, "unit_scale": total >= 10_000, "bar_format": layout}
+    return tqdm(desc=label, initial=done, total=total, miniters=0 if layout else 1, **looks)

@@ -35,13 +35,13 @@ def small_task(function=bowl, genes=4, **options):
 
 
 def assert_same_run(one, other):
-    """Archive and history are equal bit for bit."""
+    """Archive and history are equal bit for bit, but for the seconds."""
     for name in "_genotypes", "fitness", "descriptors", "niches", "centroids":
         np.testing.assert_array_equal(getattr(one.archive, name), getattr(other.archive, name))
     for name in "solutions", "info", "evaluations", "standard_error", "descriptor_bounds":
         np.testing.assert_equal(getattr(one.archive, name), getattr(other.archive, name))
     assert one.history.keys() == other.history.keys()
-    for name in one.history:
+    for name in one.history.keys() - {"seconds"}:
         np.testing.assert_array_equal(one.history[name], other.history[name])
 
 

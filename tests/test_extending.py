@@ -37,5 +37,5 @@ def test_one_file_and_one_entry_make_a_feature(command, folder):
     for evaluations in 250, 1000:
         command(*words.split(), evaluations)
     header, *rows = command("export", "run.npz", "--table", "history", "--out", "-").stdout.split()
-    counts = [int(row.rpartition(",")[2]) for row in rows]
-    assert header.endswith(",newcomers") and counts[0] == 0 < counts[2] < counts[-1] < 900
+    counts = [int(row.split(",")[-2]) for row in rows]
+    assert header.endswith(",newcomers,seconds") and counts[0] == 0 < counts[2] < counts[-1] < 900

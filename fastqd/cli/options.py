@@ -196,6 +196,30 @@ def search_from(arguments: argparse.Namespace) -> dict[str, Any]:
     return given(arguments, names)
 
 
+def add_limits(parser: argparse.ArgumentParser) -> None:
+    title = "limits (with either, --evaluations has no default)"
+    add = parser.add_argument_group(title).add_argument
+    text = "of wall clock, after which nothing more is started"
+    add("--time-limit", type=float, metavar="SECONDS", help=text)
+    text = "a limit on the sum of what evaluations report, such as dollars=20; may be repeated"
+    add("--budget", type=_amount, action="append", metavar="NAME=AMOUNT", help=text)
+
+
+def _amount(text: str) -> tuple[str, float]:
+    name, _, amount = text.rpartition("=")
+    with contextlib.suppress(ValueError):
+        if name:
+            return name, float(amount)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a name and an amount, such as dollars=20")
+
+
+def limits_from(arguments: argparse.Namespace) -> dict[str, Any]:
+    """The keyword arguments `time_limit` and `budget`."""
+    if len(budget := dict(arguments.budget or ())) < len(arguments.budget or ()):
+        raise ValueError("--budget gives one name two limits")
+    return {"time_limit": arguments.time_limit, "budget": budget}
+
+
 def add_machines(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("where to evaluate").add_mutually_exclusive_group()
     group.add_argument("--workers", type=count, metavar="N", help="cores of this machine to use")

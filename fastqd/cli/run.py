@@ -47,6 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-plot", action="store_true", help="do not draw the heat map")
     options.add_output(parser)
     options.add_operator_options(parser)
+    options.add_limits(parser)
     options.add_failures(parser)
     options.add_machines(parser)
 
@@ -90,6 +91,7 @@ def _search(arguments: argparse.Namespace) -> tuple[Result, Path, float]:
             known=arguments.known,
             **options.given(arguments, ["front_size"]),
             **options.search_from(arguments),
+            **options.limits_from(arguments),
             **options.failures_from(arguments),
             **machines,
         )

@@ -37,6 +37,7 @@ def summarise(result: Result) -> dict[str, Any]:
             for name in result._blueprint.container.figure_columns
         },
         "failures_by_cause": result.failures,
+        **({"spent": result.spent} if result.spent else {}),
         **_of_the_operator(result),
         "settings": result.settings,
     }
@@ -128,6 +129,7 @@ def as_text(summary: dict[str, Any], as_json: bool) -> str:
         "seed": summary["seed"],
         "evaluations": evaluations,
         "failed": [_failure(*item) for item in summary["failures_by_cause"].items()],
+        "spent": [_spent(k, total, settings) for k, total in summary.get("spent", {}).items()],
         "elites": elites.format(**summary),
     }
     if summary["archive_size"]:
@@ -157,6 +159,11 @@ def as_text(summary: dict[str, Any], as_json: bool) -> str:
         text for kind, text in summary.get("concerns", {}).items() if kind not in CAUSES
     ]
     return aligned(lines | {"saved": summary.get("out"), "heat map": summary.get("plot")})
+
+
+def _spent(name: str, total: float, settings: dict[str, Any]) -> str:
+    most = settings.get("budget", {}).get(name)
+    return f"{total:,.6g}{'' if most is None else f' of {most:,.6g}'} {name}"
 
 
 def _place(settings: dict[str, Any], descriptor: list[Any]) -> str:

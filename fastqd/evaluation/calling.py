@@ -16,7 +16,7 @@ from .collecting import Collector
 from .jitted import evaluate_compiled, for_python
 from .making import Maker, Orders, Refused
 from .results import Results, failed
-from .returns import read_many
+from .returns import read_many, read_one
 
 Rows = Floats | Orders
 
@@ -120,6 +120,8 @@ def _one_by_one(
 ) -> Iterator[Results]:
     """Seeds and timing are put around the function, so that a run without them pays nothing."""
     call = function if seeds is None else _seeded(function, iter(seeds.tolist()))
+    if problem.keeps_failed_info:
+        return _each_read_alone(problem, call, rows, arguments, cursor)
     if not problem.timed:
         return _row_loop(problem, call, rows, arguments, cursor, pauses)
     durations: list[float] = []
@@ -142,6 +144,30 @@ def _seeded(function: Any, seeds: Iterator[int]) -> Callable[[Any], Any]:
     return lambda argument: function(argument, next(seeds))
 
 
+def _each_read_alone(
+    problem: Problem, call: Callable[[Any], Any], rows: Rows, arguments: Any, cursor: Any
+) -> Iterator[Results]:
+    """For costly calls. The quick loop would drop what a failed one says of itself."""
+    for row, argument in enumerate(arguments):
+        cursor[0], started = row, time.perf_counter()
+        try:
+            returned = call(argument)
+        except BaseException as error:
+            failure = _caught(problem, error, rows[row : row + 1])
+            yield failure._replace(seconds=np.array([time.perf_counter() - started]))
+            continue
+        try:
+            results = read_one(returned, problem, time.perf_counter() - started)
+        except ValueError as error:
+            error.add_note(_note(problem, rows[row : row + 1]))
+            raise error from None
+        yield results
+
+
+def _next_pause(problem: Problem) -> float:
+    return time.monotonic() + min(PAUSE, problem.deadline - time.time())
+
+
 def _row_loop(
     problem: Problem,
     call: Callable[[Any], Any],
@@ -150,9 +176,9 @@ def _row_loop(
     cursor: Any,
     pauses: bool,
 ) -> Iterator[Results]:
-    """Yield what has been collected after each `PAUSE`, and before each failure."""
+    """Yield what is collected after each `PAUSE`, at the deadline, and before each failure."""
     collected = Collector(problem, lambda i: _note(problem, rows[i : i + 1]))
-    numbered, due = enumerate(arguments), time.monotonic() + PAUSE
+    numbered, due = enumerate(arguments), _next_pause(problem)
     while True:
         event, value = collected.form.loop(call, numbered, cursor, collected.rows, pauses and due)
         if event == "other form":
@@ -161,7 +187,7 @@ def _row_loop(
             yield from collected.take()
             if event == "done":
                 return
-            due = time.monotonic() + PAUSE
+            due = _next_pause(problem)
         if event == "raised":
             collected.taken += 1
             yield _caught(problem, value, rows[collected.taken - 1 : collected.taken])

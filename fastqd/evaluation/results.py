@@ -44,6 +44,8 @@ class Results(NamedTuple):
     seconds: Floats | None = None  # that each took, if that was asked for
     solutions: np.ndarray | None = None  # of `Objects`, as bytes; None where none was made
     repeats: np.ndarray | None = None  # for each row that is a mean its `Repeats`, or else None
+    # For each row None, or a dict of what else is known. Its "info" is kept even if the row failed.
+    notes: np.ndarray | None = None
 
     def valid(self) -> np.ndarray:
         valid: Any = np.isfinite(self.fitness)
@@ -63,7 +65,7 @@ class Results(NamedTuple):
 
     def rows(self, rows: Any) -> "Results":
         info = self.info and {key: column[rows] for key, column in self.info.items()}
-        extras = self.seconds, self.solutions, self.repeats
+        extras = self.seconds, self.solutions, self.repeats, self.notes
         return Results(
             self.fitness[rows],
             self.descriptors[rows],

@@ -16,7 +16,7 @@ import numpy as np
 from .. import checks
 from ..compiled.arrays import Floats
 from ..problem.indices import is_marked
-from ..problem.info import as_mapping, check_room, checked_value, column_of, size_of
+from ..problem.info import as_mapping, check_room, checked_value, column_of, single_value, size_of
 from ..problem.objectives import Objectives
 from ..problem.problem import Problem
 from ..problem.space import Space, check_keys
@@ -40,7 +40,25 @@ def read_one(returned: Any, problem: Problem, seconds: float = math.nan) -> Resu
         np.array([numbers], float),
         {k: column_of(k, [value]) for k, value in info.items()},
     )
-    return Results(*apart(row, problem), columns or None, seconds=np.array([seconds]))
+    results = Results(*apart(row, problem), columns or None, seconds=np.array([seconds]))
+    return _with_failed_info(results, returned, False) if problem.keeps_failed_info else results
+
+
+def _with_failed_info(results: Results, returned: Any, is_batch: bool) -> Results:
+    """Note the single numbers and texts in the info of each failed row, and ignore the rest."""
+    rows, notes = np.flatnonzero(~results.valid()).tolist(), np.full(len(results.fitness), None)
+    if not (rows and isinstance(returned, _SEQUENCES) and len(returned) == 3):
+        return results
+    by_row = is_batch and type(returned[2]) in _SEQUENCES
+    for row in rows:
+        with contextlib.suppress(ValueError, LookupError):
+            info, found = as_mapping(returned[2][row] if by_row else returned[2]), {}
+            for key, value in info.items():
+                with contextlib.suppress(ValueError, TypeError, LookupError):
+                    value = list(value)[row] if is_batch and not by_row else value
+                    found[key] = single_value(key, value)
+            notes[row] = {"info": found}
+    return results._replace(notes=notes)
 
 
 def apart(numbers: Floats, problem: Problem) -> tuple[Floats, Floats]:
@@ -93,11 +111,15 @@ def read_many(returned: Any, rows: int, problem: Problem) -> Results:
         # The usual case, without a single call of Python.
         results = tuple.__new__(Results, (fitness, descriptors) + _DEFAULTS)  # noqa: RUF005
     elif _is_failure(returned):
-        return failed(width, rows=rows)
+        results = failed(width, rows=rows)
+        return _with_failed_info(results, returned, True) if problem.keeps_failed_info else results
     else:
         fitness, descriptors = _arrays(returned, rows, problem)
         results = Results(fitness.reshape(shape), descriptors.reshape(rows, width))
-    return results if len(returned) < 3 or returned[2] is None else with_info(results, returned[2])
+    if len(returned) < 3 or returned[2] is None:
+        return results
+    results = with_info(results, returned[2])
+    return _with_failed_info(results, returned, True) if problem.keeps_failed_info else results
 
 
 def _is_failure(returned: Any) -> bool:

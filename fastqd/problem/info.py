@@ -77,6 +77,14 @@ def checked_value(key: str, value: Any) -> Any:
     return _texts(key, [str(array)])[0]
 
 
+def single_value(key: str, value: Any) -> float | str:
+    """One number or text, as Python's own type."""
+    checked = checked_value(key, value)
+    if checked is None or np.ndim(checked):
+        raise ValueError(f"{key} must be one number or text, got {reprlib.repr(value)}")
+    return checked if isinstance(checked, str) else checked.item()
+
+
 def size_of(value: Any) -> int:
     """The number of values in an array, or in nested lists if all are as long as their first."""
     size, axes = 1, 0

@@ -62,6 +62,8 @@ class Problem:
     vectorized: bool = False
     catch: tuple[type[BaseException], ...] = ()  # these count as a failed evaluation
     timeout: float | None = None  # seconds for one evaluation
+    deadline: float = math.inf  # by `time.time`; after it, rows that have not begun are given back
+    keeps_failed_info: bool = False  # whether the info of a NaN result goes into its note
     timed: bool = False  # whether results say how long each evaluation took
     labels: dict[str, Any] | None = None  # of "fitness", "descriptors" and a "gene", for axes
     store: Store = field(default_factory=Store)  # of one search

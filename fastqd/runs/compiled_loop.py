@@ -61,6 +61,10 @@ class CompiledLoop:
         if search.state.varies_in_python:
             until = min(until, search.batch_end())
         before, started = search.evaluations, time.perf_counter()
+        if self.seconds_each:  # slices shrink towards a deadline
+            in_time = (search.problem.deadline - time.time()) / 2 / self.seconds_each
+            self._budget = int(max(min(self._budget, in_time * len(self._rooms)), self._smallest))
+        search.ledger.has_gaps |= bool(search.info_format.forms)
         try:
             self._interrupts.whole(
                 self._run_slice, _slice_end(search, before + self._budget, until)

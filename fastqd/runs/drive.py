@@ -12,8 +12,9 @@ from ..interrupts import Interrupts
 from ..search.distances import spread_and_similarity
 from ..search.search import Search
 from ..workers.evaluation import Evaluate, evaluator, suits_threads
+from ..workers.gate import OPEN, Gate
 from .compiled_loop import CompiledLoop
-from .inbox import Inbox
+from .inbox import Held, Inbox
 from .python_loop import PythonLoop
 from .safekeeping import Safekeeping
 
@@ -22,7 +23,10 @@ _WORTH_TIMING = 1e-4  # the same; quicker trials share the time of a slice
 
 
 class Driver(contextlib.ExitStack):
-    """Takes a search to `total` evaluations. Its workers start when needed, and end with it."""
+    """Takes a search to `total` evaluations, or until the `gate` shuts.
+
+    Its workers start when needed, and end with it.
+    """
 
     def __init__(
         self,
@@ -34,12 +38,13 @@ class Driver(contextlib.ExitStack):
         executor: Executor | None = None,
         asynchronous: bool = False,
         safe: Safekeeping | None = None,
+        gate: Gate = OPEN,
     ) -> None:
         super().__init__()
         self._search, self._total, self._interrupts, self._safe = search, total, interrupts, safe
         self._workers, self._executor, self._asynchronous = workers, executor, asynchronous
-        self._inbox = safe.inbox if safe else Inbox(search)
-        self._python = PythonLoop(search, self._inbox, interrupts, safe.log if safe else None)
+        self.inbox, self._gate = safe.inbox if safe else Inbox(search), gate
+        self._python = PythonLoop(search, self.inbox, interrupts, safe.log if safe else None, gate)
         self._compiled: CompiledLoop | None = None
         self._evaluate: Evaluate | None = None
         # Only Python can log or time each evaluation by itself.
@@ -51,7 +56,7 @@ class Driver(contextlib.ExitStack):
         problem, workers = self._search.problem, self._workers
         on_threads = compiles(problem) if workers == 1 else suits_threads(problem)
         needs_python = self._asynchronous or self._executor or problem.timeout
-        if on_threads and not needs_python:
+        if on_threads and not (needs_python or self._gate.counts_each):
             pool = self.enter_context(ThreadPoolExecutor(workers, "fastqd"))
             self._compiled = CompiledLoop(self._search, workers, pool, self._interrupts)
         else:
@@ -61,8 +66,19 @@ class Driver(contextlib.ExitStack):
     def _evaluator(self) -> Evaluate:
         if self._evaluate is None:
             where = self._search.problem, self._workers, self._executor
-            self._evaluate = self.enter_context(evaluator(*where, logged=self._safe is not None))
+            opened = evaluator(*where, logged=self._safe is not None, gate=self._gate)
+            self._evaluate = self.enter_context(opened)
         return self._evaluate
+
+    def adopt(self, results: list[Held]) -> None:
+        """Take results that were made beforehand as those of the search's first trials."""
+        for held in results:
+            for row in range(len(held.numbers)):
+                self.inbox.hold(held, row)
+        while results and self.inbox and (key := self.inbox.next_turn()) is not None:
+            self.inbox.release(key)
+        if results and self._safe:
+            self._safe.save()
 
     def under_way(self) -> list[Rows]:
         """As `Evaluate.under_way`."""
@@ -82,9 +98,9 @@ class Driver(contextlib.ExitStack):
         measured = set(search.measurements[:, 0])
         ahead = sorted((m for m in set(marks) - measured if m >= search.evaluations), reverse=True)
         _measure_if_due(search, ahead)
-        while (before := search.evaluations) < total:
+        while (before := search.evaluations) < total and not self._gate.is_shut():
             # A resumed run first finishes what was begun, in the way that it was begun.
-            if self._asynchronous and not self._inbox:
+            if self._asynchronous and not self.inbox:
                 steps, ends = self._singly(total), range(0, total, size)
             elif search.pending:
                 steps, ends = self._singly(before + len(search.pending)), range(0, total, size)
@@ -93,6 +109,7 @@ class Driver(contextlib.ExitStack):
                 end = search.batch_end() if by_batch or self._asynchronous else total
                 steps, ends = self._in_batches(min([total, end, *ahead[-1:]])), range(end, end + 1)
             for _ in steps:
+                search.clock.mark(search.evaluations)
                 _measure_if_due(search, ahead)
                 is_new, before = search.evaluations > before, search.evaluations
                 yield by_batch and is_new and (before in ends or before == total)
@@ -107,7 +124,7 @@ class Driver(contextlib.ExitStack):
             self._interrupts.whole(safe.save)
         elif not compiled:
             yield from self._in_python(until)
-        elif self._inbox or compiled.seconds_each > self._too_slow or not compiled.is_ready():
+        elif self.inbox or compiled.seconds_each > self._too_slow or not compiled.is_ready():
             yield from self._in_python(min(until, self._search.batch_end()))
         else:
             yield from compiled.run(until, self._in_python)

@@ -27,7 +27,14 @@ class Inbox(dict[int, Held]):
         """Pass on the results whose turn has come, and hold the rest."""
         taken = self._search.accept(numbers, results)
         if taken < len(numbers):
-            self[int(numbers[taken])] = Held(numbers[taken:], results.rows(slice(taken, None)))
+            rest = numbers[taken:].copy(), results.rows(slice(taken, None))
+            self[int(numbers[taken])] = Held(*rest)
+
+    def hold(self, held: Held, row: int) -> None:
+        """Hold one row by itself, since its trial may have yet to be bred, in whichever batch."""
+        (numbers, results, genotypes), rows = held, slice(row, row + 1)
+        assert genotypes is not None
+        self[int(numbers[row])] = Held(numbers[rows], results.rows(rows), genotypes[rows])
 
     def next_turn(self) -> int | None:
         """Return the key of results that the search would accept now. It may breed a batch."""
@@ -47,6 +54,13 @@ class Inbox(dict[int, Held]):
             self._search.accept(numbers, results, genotypes)
         except ValueError:
             return  # the function may have been mended since, so the trial is evaluated again
+
+    def release_out_of_turn(self) -> None:
+        """For the end of a run, when the trials ahead of these will get no results."""
+        for key in sorted(self):
+            if key in self._search.waiting_numbers():
+                self._search.bring_forward(self[key].numbers)
+                self.release(key)
 
     def unanswered(self, trials: Trials) -> Trials:
         held = np.concatenate([each.numbers for each in self.values()])

@@ -9,6 +9,7 @@ from ..interrupts import Interrupts
 from ..search.search import Search
 from ..workers.dispatch import Arrival, Stream
 from ..workers.evaluation import Evaluate
+from ..workers.gate import OPEN, Gate
 from .inbox import Inbox
 
 Log = Callable[[Ints, Results], None]
@@ -21,10 +22,15 @@ class PythonLoop:
     """`log` sees results as they arrive, which may be before the search can accept them."""
 
     def __init__(
-        self, search: Search, inbox: Inbox, interrupts: Interrupts, log: Log | None = None
+        self,
+        search: Search,
+        inbox: Inbox,
+        interrupts: Interrupts,
+        log: Log | None = None,
+        gate: Gate = OPEN,
     ) -> None:
         self._search, self._inbox, self._whole, self._log = search, inbox, interrupts.whole, log
-        self._handed_out_at = 0.0
+        self._gate, self._handed_out_at = gate, 0.0
 
     def run(self, evaluate: Evaluate, until: int, *, singly: bool = False) -> Iterator[None]:
         """Move the search to so many evaluations, and yield whenever it could be saved.
@@ -37,7 +43,7 @@ class PythonLoop:
 
     def _arrivals(self, evaluate: Evaluate, until: int, singly: bool) -> Iterator[Arrival]:
         search, counters, inbox = self._search, self._search.counters, self._inbox
-        while (left := until - counters.evaluations) > 0:
+        while (left := until - counters.evaluations) > 0 and not self._gate.is_shut():
             if singly:
                 yield from evaluate(self._stream(left))
                 continue

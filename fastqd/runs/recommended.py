@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import checks
 from ..niches import layers
@@ -17,18 +17,39 @@ class Default(int):
 
 
 NICHES, BATCH_SIZE, INITIAL = Default(10_000), Default(100), Default(100)
+EVALUATIONS = Default(100_000)
 UNKNOWN_BUDGET = 1000  # evaluations: a loop of the user's own mostly has a costly function
 _SMALL_BUDGET, _FEW_GENES = 2000, 25  # up to which the surrogate is worth its own time
 
 
+# Under a time limit an operator's own time counts. Each is worth it from so many seconds for an
+# evaluation, and takes about as long itself.
+_WORTH_IT = {"surrogate": 3e-3, "neural": 1e-5, "auto": 0.0}
+
+
+class Outlook(NamedTuple):
+    """The evaluations that a run expects to make, and the seconds of each if time is short."""
+
+    evaluations: int
+    seconds: float = math.inf
+
+    @classmethod
+    def within(cls, time_left: float, seconds: float, affordable: float) -> "Outlook":
+        in_time = time_left / (seconds + min(seconds, _WORTH_IT["neural"]) + 1e-7)
+        if (most := min(in_time, affordable)) == math.inf:
+            return cls(UNKNOWN_BUDGET)
+        return cls(max(int(most), 1), seconds if in_time < affordable else math.inf)
+
+
 def picks(
-    problem: Problem, evaluations: int, workers: int, given: dict[str, Any]
+    problem: Problem, evaluations: int | Outlook, workers: int, given: dict[str, Any]
 ) -> dict[str, Any]:
     """Return the operator, and a value for each `Default` among the arguments in `given`."""
+    evaluations, seconds = evaluations if isinstance(evaluations, Outlook) else Outlook(evaluations)
     root, batch_size = math.isqrt(evaluations), given["batch_size"]
     if isinstance(batch_size, Default):
         batch_size = _rounded_up(min(max(root // 4, 10), 100), workers)
-    operator = _operator(problem, evaluations, checks.count(batch_size, "batch_size"))
+    operator = _operator(problem, evaluations, checks.count(batch_size, "batch_size"), seconds)
     metric, has_examples = problem.descriptors.metric, not isinstance(given["niches"], numbers.Real)
     if metric and not (metric == "euclidean" and has_examples):  # the models have nothing to aim at
         operator = names.DEFAULT
@@ -52,13 +73,14 @@ def kept(picks: dict[str, Any], earlier: dict[str, Any]) -> dict[str, Any]:
     return picks | then | ({"operator": names.DEFAULT} if then.get("operator") == "mutate" else {})
 
 
-def _operator(problem: Problem, evaluations: int, batch_size: int) -> str:
+def _operator(problem: Problem, evaluations: int, batch_size: int, seconds: float) -> str:
     genes = problem.genes
     if not genes.are_numbers or genes.permuted.all():  # no model learns anything of these
         return names.DEFAULT
     values = int(genes.categories.sum())
     is_small = evaluations <= _SMALL_BUDGET and len(genes) + values <= _FEW_GENES
-    name = "surrogate" if is_small else "neural"
+    suitable = list(_WORTH_IT)[not is_small :]
+    name = next(name for name in suitable if seconds >= _WORTH_IT[name])
     sizes = Sizes(len(genes), len(problem.descriptors), 1, batch_size, choice_values=values)
     try:
         parts_of(BY_NAME[name](), sizes, False)

@@ -138,7 +138,9 @@ class Reevaluation:
         """Evaluate the elites, and yield whenever there is progress to show."""
         loop = PythonLoop(self.search, Inbox(self.search), interrupts)
         with evaluator(self.problem, workers, executor) as evaluate:
-            yield from loop.accept(self._arrivals(evaluate), len(self.before) * self.repeats)
+            for _ in loop.accept(self._arrivals(evaluate), len(self.before) * self.repeats):
+                self.search.clock.mark(self.search.evaluations)
+                yield
 
     def _arrivals(self, evaluate: Evaluate) -> Iterator[Arrival]:
         """Elite k is the search's trial k. Starts are independent, so none awaits its batch."""

@@ -26,10 +26,7 @@ def replay(search: Search, inbox: Inbox, entries: list[Entry]) -> None:
                 search.hand_out(1, singly=True)
             is_open = number in search.pending or number in search.waiting_numbers()
             if is_open or number >= search.counters.trials:
-                rows = slice(row, row + 1)
-                inbox[number] = Held(
-                    entry.numbers[rows], entry.results.rows(rows), entry.genotypes[rows]
-                )
+                inbox.hold(Held(entry.numbers, entry.results, entry.genotypes), row)
             if number in search.pending:
                 inbox.release(number)
 

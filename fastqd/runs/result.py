@@ -18,11 +18,12 @@ from ..niches.vectors import VectorNiches
 from ..problem.problem import Problem, recorded
 from ..problem.space import Space
 from ..problem.store import Store
-from ..search import snapshot, stored
+from ..search import clock, snapshot, stored
 from ..search.archive import Archive
 from ..search.blueprint import Blueprint
-from ..search.extension import Arrays, Notice, info_format_in, objectives_in
+from ..search.extension import Arrays, Notice, info_format_in, notes_in, objectives_in
 from ..search.feature import Feature
+from ..search.ledger import Ledger
 from ..search.search import Search
 from ..storage import atomic, log, runfile
 from ..storage.schema import blueprint_of
@@ -46,8 +47,8 @@ class Result:
     Attributes:
         archive: The elites.
         history: Equally long arrays with one entry per batch: `evaluations`, `archive_size`,
-            `mean_fitness`, `max_fitness` and `failures`. With `metrics_at`, also `spread` and
-            `similarity`, which are NaN where they were not measured.
+            `mean_fitness`, `max_fitness`, `failures` and `seconds`. With `metrics_at`, also
+            `spread` and `similarity`, which are NaN where they were not measured.
             With constraints, also `infeasible`. With `minimize`, `max_fitness` is the lowest.
             With `objectives`, `hypervolume` and `max_hypervolume`, which is that of one niche,
             take the place of the two of fitness. With an `Embedding` and no fixed niches, also
@@ -58,6 +59,7 @@ class Result:
             those of `Archive.table()`. `number` is the order in which they were handed out,
             `parent` is a number or -1, `status` is "ok", "infeasible", a cause of failure, or
             "lost" if the solution was in a damaged file, and `seconds` is the time that it took.
+        spent: For each name in the run's budget, the sum so far.
         settings: What the run was made with, including the seed that was used.
     """
 
@@ -139,6 +141,11 @@ class Result:
     def failures(self) -> dict[str, dict[str, Any]]:
         return failures(self._problem, self._arrays)
 
+    @property
+    def spent(self) -> dict[str, float]:
+        ledger = Ledger().recall(notes_in(self._arrays, "ledger"))
+        return {name: ledger.totals[name] for name in self._settings.get("budget", ())}
+
     def _niches(self, elites: Floats) -> Niches:
         """Return the run's niches. Where none are fixed, they lie around these descriptors."""
         space, shape = self._problem.descriptors, self._settings["grid"]
@@ -184,7 +191,7 @@ class Result:
         return {
             name: column.astype(np.float64 if name in _NOT_COUNTS else np.int64)
             for name, column in zip(names, rows.T, strict=True)
-        }
+        } | {"seconds": clock.seconds_at(rows[:, 0], self._arrays.get(clock.ARRAY))}
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run to one `.npz` file. An existing file is replaced, whole or not at all.

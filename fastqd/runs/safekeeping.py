@@ -48,7 +48,7 @@ class Safekeeping:
             if saved := interrupts.whole(self._finish):
                 error.add_note(f"{saved:,} evaluations are saved in {name}")
             raise
-        interrupts.whole(self._finish)
+        interrupts.whole(self._finish, not self.checkpoints.target.exists())
 
     def _read(self) -> list[Entry]:
         if not self._path.is_file():
@@ -104,11 +104,11 @@ class Safekeeping:
             self._restart_log()
         return saved
 
-    def _finish(self) -> int:
+    def _finish(self, even_if_empty: bool = False) -> int:
         """The last save, if there is anything to save. Returns the evaluations that are safe."""
         made = self._search.evaluations
         try:
-            if made > self._resumed_at or self._path.exists() or self.inbox:
+            if even_if_empty or made > self._resumed_at or self._path.exists() or self.inbox:
                 self.checkpoints.save_last(with_key=bool(self.inbox))
                 self._restart_log()
                 return made + sum(len(held.numbers) for held in self.inbox.values())

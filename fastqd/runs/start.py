@@ -56,7 +56,7 @@ def start(
     keep_trials: Any = False,
     known: Any = None,
     earlier: Result | None = None,
-    evaluations: int = recommended.UNKNOWN_BUDGET,
+    evaluations: int | recommended.Outlook = recommended.UNKNOWN_BUDGET,
     workers: int = 1,
 ) -> tuple[Search, dict[str, Any]]:
     """With `earlier`, the search continues that run, which must have the same settings.

@@ -16,8 +16,10 @@ from ..state import scores
 from ..state.records import Batch, Counters, Elites, Sizes
 from . import algorithm, history
 from .chain import chained
+from .clock import Clock
 from .container import Container
 from .extension import Extension
+from .ledger import Ledger
 from .offspring import Offspring, OffspringRows
 from .table import Table
 
@@ -67,6 +69,7 @@ class Core:
         self.pending: dict[int, Offspring] = {}
         self.aside: list[Offspring] = []
         self.tables: dict[str, Table] = {}
+        self.ledger, self.clock = Ledger(), Clock()
         self.choices = {j: len(choice.values) for j, choice in problem.genes.choices.items()}
         self.state = algorithm.State(
             counters=self.counters,

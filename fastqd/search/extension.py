@@ -2,17 +2,19 @@
 
 import json
 from collections.abc import Mapping
-from typing import ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
 from ..compiled.indirect import Step
 from ..compiled.structs import Struct
 from ..problem.info import InfoFormat
+from ..problem.objects.stored_forms import from_json
 from ..problem.space import Space
 
 Arrays = dict[str, np.ndarray]  # those of a run file
 
+NOTES = "notes"  # the array of what a search keeps in Python, as JSON in UTF-8
 _LISTED = 5
 
 # Where an extension's kernels run. All take `records.STAGE`, and `algorithm.py` has their order.
@@ -76,6 +78,10 @@ class Extension:
 
 def info_format_in(arrays: Arrays) -> InfoFormat:
     return InfoFormat(json.loads(str(arrays["journal"]))["info"])
+
+
+def notes_in(arrays: Arrays, owner: str) -> dict[str, Any]:
+    return from_json(arrays[NOTES].tobytes().decode()).get(owner, {}) if NOTES in arrays else {}
 
 
 def objectives_in(arrays: Arrays, count: int) -> np.ndarray:

@@ -27,3 +27,4 @@ def start_from_known(search: Search, genotypes: Floats, results: Results, key: i
     counters.seed_key ^= key
     history.length, history.stride, history.counts[:] = 0, 1, 0
     search.elites.last_failure[:] = np.nan
+    search.ledger.totals.clear()

@@ -17,7 +17,7 @@ from ..compiled.arrays import Floats, Ints
 from ..evaluation.results import CAUSES, Results, Trials
 from ..niches.niches import Niches
 from ..state.records import BRED, NO_PARENT, OUTSIDE, UNNUMBERED
-from . import algorithm, info_storage, python_variation, stored
+from . import algorithm, info_storage, ledger, python_variation, stored
 from .blueprint import Blueprint
 from .core import Core
 from .feature import SolutionMaker
@@ -234,10 +234,11 @@ class Search(Core):
         the archive. A pending trial's turn is at any time, but it goes alone. `genotypes` are what
         was evaluated, if that may differ from what was handed out. An error changes nothing.
         """
-        batch, (fitness, descriptors, info, cause, _, _, _, repeats) = self.batch, results
+        batch, (fitness, descriptors, info, cause, _, _, _, repeats, notes) = self.batch, results
         count, is_single = len(numbers), False
         if numbers is batch.numbers and count == batch.rows and not batch.told:
-            is_bare = not (info or cause or self.info_format.forms) and repeats is genotypes is None
+            is_bare = not (info or cause or self.info_format.forms)
+            is_bare = is_bare and repeats is notes is genotypes is None
             if self._is_plain and is_bare and count == len(fitness) == len(descriptors):
                 if self.problem.objectives:
                     fitness = self._put_objectives(slice(None), results)
@@ -308,6 +309,8 @@ class Search(Core):
             self.maker.take_solutions(self, results, batch.genotypes[rows])
         if has_info:
             self.info_format.pack(results.info or {}, batch.info[rows], self.store)
+        if results.info or results.notes is not None:
+            ledger.add_results(self.ledger.totals, results)
         if self.problem.objectives:
             results = results._replace(fitness=self._put_objectives(rows, results))
         if self.problem.timed:

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..problem.info import InfoFormat
-from . import info_storage, stored
+from ..problem.objects.stored_forms import to_json
+from . import clock, info_storage, stored
 from .core import Core
-from .extension import Arrays
+from .extension import NOTES, Arrays, notes_in
 
 PENDING = "pending_"  # in front of the name of an array of offspring, for those of open trials
 
@@ -60,12 +61,19 @@ def capture(search: Core, *, copy: bool) -> Arrays:
         **{PENDING + name: rows for name, rows in open_trials.items()},
         **{name: table.rows for name, table in search.tables.items()},
         **stored.captured(search),
+        **_notes(search),
+        clock.ARRAY: search.clock.marks(),
         "fitness": np.where(is_elite, sign * scores, np.nan),
         "unfit_scores": scores[~is_elite],
         "measurements": _signed(search.measurements, sign),
         "bounds": search.problem.bounds,
         "starts": search.starts,
     }
+
+
+def _notes(search: Core) -> Arrays:
+    notes = {"ledger": search.ledger.notes()}
+    return {NOTES: np.frombuffer(to_json(notes, only_ascii=True).encode(), np.uint8)}
 
 
 def _signed(history: np.ndarray, sign: int) -> np.ndarray:
@@ -80,6 +88,9 @@ def restore(search: Core, arrays: Arrays) -> None:
     """Bring a new search, made with the same settings, to where the arrays left off."""
     elites, journal, sign = search.elites, json.loads(str(arrays["journal"])), search.problem.sign
     search.causes = journal["causes"]
+    search.ledger.recall(notes_in(arrays, "ledger"))
+    untimed = np.array([[arrays["counters_evaluations"] + 0.5, 0]])
+    search.clock.go_on_from(arrays.get(clock.ARRAY, untimed))
     search.store.update(stored.store_in(arrays))
     if journal["info"]:
         info_storage.set_format(search, InfoFormat(journal["info"]))

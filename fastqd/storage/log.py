@@ -42,10 +42,11 @@ def encoded(entry: Entry) -> bytes:
     if results.solutions is not None:  # by their places, so that they are not digested again
         made = enumerate(results.solutions)
         store.update({complex(-1, row): each for row, each in made if each is not None})
-    if results.info or results.cause:
+    if results.info or results.cause or results.notes is not None:
         info_format = InfoFormat.of(results.info or {})
         info_format.pack(results.info or {}, packed := np.empty((rows, info_format.width)), store)
-        notes = json.dumps([info_format.forms, results.cause, results.detail]).encode()
+        of_rows = [] if results.notes is None else results.notes.tolist()
+        notes = json.dumps([info_format.forms, results.cause, results.detail, *of_rows]).encode()
         words = packed.tobytes()
     seconds = np.full(rows, np.nan) if results.seconds is None else results.seconds
     arrays = entry.numbers, seconds, results.fitness, results.descriptors, entry.genotypes
@@ -58,7 +59,7 @@ def encoded(entry: Entry) -> bytes:
 def _decoded(content: bytes, genes: int, descriptors: int, objectives: int) -> Entry:
     rows, handed_out, length, stored = _HEAD.unpack_from(content)
     notes = content[_HEAD.size : _HEAD.size + length]
-    forms, cause, detail = json.loads(notes) if notes else ({}, None, "")
+    forms, cause, detail, *of_rows = json.loads(notes) if notes else ({}, None, "")
     info_format, values = InfoFormat(forms), np.frombuffer(content[_HEAD.size + length :]).copy()
     values, last = np.split(values, [max(len(values) - stored, 0)])
     store = Store.unpacked(last)
@@ -69,6 +70,8 @@ def _decoded(content: bytes, genes: int, descriptors: int, objectives: int) -> E
     numbers, seconds, fitness, places, genotypes, words = (p.reshape(rows, w) for p, w in parts)
     if not ((genotypes >= 0) & (genotypes <= 1)).all() or cause not in (None, *CAUSES):
         raise ValueError("it holds impossible values")
+    if len(of_rows) not in (0, rows) or not all(isinstance(n, dict | None) for n in of_rows):
+        raise ValueError("its notes do not fit its rows")
     info = info_format.columns_packed(words, store) or None
     made = [store.get(complex(-1, row)) for row in range(rows)]
     solutions = np.array(made, object) if made.count(None) < rows else None
@@ -80,6 +83,7 @@ def _decoded(content: bytes, genes: int, descriptors: int, objectives: int) -> E
         str(detail),
         seconds[:, 0],
         solutions,
+        notes=np.array(of_rows, object) if of_rows else None,
     )
     return Entry(numbers[:, 0].view(np.int64), genotypes, results, handed_out)
 

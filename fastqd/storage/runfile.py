@@ -14,8 +14,8 @@ from numpy.lib import format as npy
 from .. import checks
 from ..features import trials
 from ..problem.store import Store
-from ..search import stored
-from ..search.extension import Arrays
+from ..search import clock, stored
+from ..search.extension import NOTES, Arrays
 from . import growing, schema
 from .atomic import replacing
 from .migration import format_1, format_2
@@ -23,7 +23,8 @@ from .migration import format_1, format_2
 FORMAT = 4
 LOG_KEY = "log_key"  # only in a file that a log may continue
 GROWING = frozenset({trials.TABLE, stored.OF_TRIALS})
-_ADDED_IN_4 = {"objectives": None, "front_size": None}  # settings; the arrays are as in format 3
+_ADDED_IN_4 = {"objectives": None, "front_size": None}  # settings
+_OF_ANY_LENGTH: dict[str, Any] = {NOTES: [np.uint8], clock.ARRAY: [np.float64, 2]}  # new in 4
 _RECEIPT = "beside_"  # in front of the name of a growing array whose rows are in another file
 _MARKER = "fastqd_format"
 _LONGEST_TEXT = 400_000_000  # bytes
@@ -111,6 +112,9 @@ def _read(bundle: zipfile.ZipFile, path: Any) -> tuple[dict[str, Any], dict[str,
         for name in {stored.OWN, *(GROWING if settings["keep_trials"] else ())} & present:
             rows, width = _header(bundle, name)[1]
             forms[name] = np.dtype(np.float64), (rows, width if name == trials.TABLE else 1)
+        for name in _OF_ANY_LENGTH.keys() & present:
+            dtype, *others = _OF_ANY_LENGTH[name]
+            forms[name] = np.dtype(dtype), (_header(bundle, name)[1][0], *others)
         if LOG_KEY in present:
             forms[LOG_KEY] = np.dtype(np.int64), ()
         _refuse_strays(present - forms.keys())

@@ -14,9 +14,10 @@ from ..operators.base import BY_NAME
 from ..problem.info import InfoFormat
 from ..problem.problem import DECLARATION_TYPES, Problem, recorded
 from ..problem.space import Space
-from ..search import history
+from ..search import clock, history
 from ..search.blueprint import Blueprint
-from ..search.extension import Arrays
+from ..search.extension import Arrays, notes_in
+from ..search.ledger import Ledger
 from ..search.snapshot import PENDING
 from ..state import scores
 from ..state.records import BRED, FAILED, NO_PARENT, OUTSIDE, REJECTED, REPEATED, REPLACED, Sizes
@@ -61,6 +62,8 @@ def stand_in(settings: Any, journal: Any, claimed: dict[str, Shape]) -> Blueprin
         _require(key in settings and isinstance(settings[key], kind), f"the setting {key!r}")
     picked = settings.get("recommended", [])  # only a run that asked for it has this one
     _require(isinstance(picked, list) and set(picked) <= _PICKABLE, "the setting 'recommended'")
+    for limit in settings.get("time_limit", 0), *settings.get("budget", {}).values():
+        checks.number(limit, "a limit", least=0)
     lengths = {name: shape[0] if shape else -1 for name, shape in claimed.items()}
     n = checks.count(lengths["bounds"], "the number of genes", most=checks.MAX_GENES)
     d = checks.count(lengths["descriptor_bounds"], "descriptors", most=checks.MAX_DESCRIPTORS)
@@ -142,6 +145,9 @@ def check_values(settings: dict[str, Any], journal: Any, arrays: Arrays) -> None
     _check_counts(settings, journal, arrays, blueprint.sizes.slots)
     _check_elites(blueprint, arrays)
     _check_batch(settings, arrays)
+    Ledger().recall(notes_in(arrays, "ledger"))
+    if (marks := arrays.get(clock.ARRAY)) is not None:
+        _require(len(marks) and np.isfinite(marks).all(), repr(clock.ARRAY))
     if journal["info"]:
         problem.check_info(journal["info"])
     for extension in blueprint.extensions:

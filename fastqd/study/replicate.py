@@ -83,7 +83,10 @@ class Runner:
 
 
 def _thinned(history: History) -> History:
-    """A long run keeps every tenth or hundredth batch, its last, and those that were measured."""
+    """A long run keeps every tenth or hundredth batch, its last, and those that were measured.
+
+    The seconds are left out, so that one seed gives one study.
+    """
     rows, stride = len(history["evaluations"]), 1
     while rows > stride * _MOST_ROWS:
         stride *= 10
@@ -91,4 +94,4 @@ def _thinned(history: History) -> History:
     kept[[0, -1]] = True
     if "similarity" in history:
         kept |= ~np.isnan(history["similarity"])
-    return {name: column[kept] for name, column in history.items()}
+    return {name: column[kept] for name, column in history.items() if name != "seconds"}

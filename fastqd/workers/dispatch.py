@@ -17,6 +17,7 @@ from ..evaluation.calling import PAUSE
 from ..evaluation.results import Results, Rows, Trials, failed
 from ..problem.problem import Problem
 from .executors import Death, WorkerPool
+from .gate import Gate
 from .guard import FATAL, Guarded
 from .jobs import LONGEST_CHUNK
 from .worker import CURSOR, PHASE, RUNNING
@@ -57,29 +58,40 @@ class _Chunk(NamedTuple):
         return [_Chunk(self.start + at, self.trials.part(slice(at, at + size))) for at in starts]
 
 
-class _Progress:
+class Cutting:
+    """Takes trials from some work, up to row `end`. Those ahead of row `cut` have been taken."""
+
+    def __init__(self, work: Work) -> None:
+        self._work, self.cut = work, 0
+        self.end = work.length if isinstance(work, Stream) else len(work.numbers)
+        self.most = work.most if isinstance(work, Stream) else None
+
+    def next_trials(self, size: int) -> Trials:
+        work, start, size = self._work, self.cut, min(size, self.end - self.cut)
+        trials = (
+            work.take(size) if isinstance(work, Stream) else work.part(slice(start, start + size))
+        )
+        self.cut += len(trials.numbers)
+        return trials
+
+
+class _Progress(Cutting):
     """How far some work has come. Rows from `end` on are not wanted, as that row raised `error`."""
 
     def __init__(self, work: Work) -> None:
-        self._work = work
-        self.end = work.length if isinstance(work, Stream) else len(work.numbers)
-        self.most = work.most if isinstance(work, Stream) else None
+        super().__init__(work)
         self.must_wait = work.must_wait if isinstance(work, Stream) else bool
         self.error: BaseException | None = None
-        self.cut = 0  # rows ahead of this have been put in chunks
         self.sizes: list[int] = []  # of the next chunks
         self.again: collections.deque[_Chunk] = collections.deque()
         self.running: dict[Future, _Chunk] = {}
         self.finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
         self.quarantined = False
 
-    def next_chunk(self, size: int) -> _Chunk:
-        work, start, size = self._work, self.cut, min(size, self.end - self.cut)
-        trials = (
-            work.take(size) if isinstance(work, Stream) else work.part(slice(start, start + size))
-        )
-        self.cut += len(trials.numbers)
-        return _Chunk(start, trials)
+    def wind_down(self) -> None:
+        """Give up all that has not begun."""
+        self.end = min(self.end, self.cut)
+        self.again.clear()
 
     def is_done(self) -> bool:
         if self.cut < self.end:
@@ -88,8 +100,8 @@ class _Progress:
 
 
 class Dispatcher:
-    def __init__(self, problem: Problem, pool: WorkerPool) -> None:
-        self._problem, self._pool = problem, pool
+    def __init__(self, problem: Problem, pool: WorkerPool, gate: Gate) -> None:
+        self._problem, self._pool, self._gate = problem, pool, gate
         self._seconds = self._rows = 0.0  # fading sums over recent chunks
         self._first_reply: float | None = None
         self._busy = 0.0  # seconds of evaluating since then
@@ -107,11 +119,13 @@ class Dispatcher:
             try:
                 self._pool.look_around()
                 self._hand_out(work)
+                if work.is_done():
+                    break
                 with contextlib.suppress(queue.Empty):
                     arrived += self._take_in(work, work.finished.get(timeout=PAUSE))
                     while not work.finished.empty():
                         arrived += self._take_in(work, work.finished.get())
-                if work.most is None:  # a batch's next rows do not depend on these results
+                if self._may_queue(work):  # the next rows do not depend on these results
                     self._hand_out(work)
                 else:
                     self._pool.expect(work.end - work.cut)
@@ -149,8 +163,15 @@ class Dispatcher:
             return None
         return self._busy / (elapsed * self._pool.width)
 
+    def _may_queue(self, work: _Progress) -> bool:
+        return work.most is None and not self._gate.holds_back
+
     def _hand_out(self, work: _Progress) -> None:
-        has_room = self._pool.has_room if work.most is None else self._pool.has_free_worker
+        has_room = self._pool.has_room if self._may_queue(work) else self._pool.has_free_worker
+        if self._gate.holds_back:
+            has_room = self._pool.has_idle_worker
+        if self._gate.is_shut():
+            work.wind_down()
         while has_room() and not work.quarantined:
             # A suspect runs alone, so that a death is surely its own doing.
             alone = bool(work.again) and work.again[0].suspect
@@ -160,7 +181,7 @@ class Dispatcher:
                 chunk = work.again.popleft()
             elif work.cut < work.end and not work.must_wait():
                 work.sizes = work.sizes or self._next_sizes(work)
-                chunk = work.next_chunk(work.sizes.pop())
+                chunk = _Chunk(work.cut, work.next_trials(work.sizes.pop()))
             else:
                 return
             if chunk.start < work.end:
@@ -177,7 +198,7 @@ class Dispatcher:
         left = min(left, work.most or left)
         if self._problem.vectorized:  # its cost may be mostly per call
             return [math.ceil(left / width)] * width
-        if not self._seconds:
+        if not self._seconds or self._gate.counts_each:
             return [grain]
         rate = self._rows / self._seconds
         # Chunks are handed out one by one. Many workers need longer ones, so that they do not queue
@@ -193,7 +214,8 @@ class Dispatcher:
                 width = math.ceil(left / least)
             size = min(left / width, 2 * least)
         # A few quick results must not pass for the cost of all evaluations.
-        size = min(size, self._rows / 2)
+        # Nor may a compiled chunk, which cannot be given back, reach far beyond the deadline.
+        size = min(size, self._rows / 2, (self._problem.deadline - time.time()) * rate / 2)
         return [grain * max(math.ceil(size / grain), 1)] * width
 
     def _take_in(self, work: _Progress, future: Future) -> list[Arrival]:

@@ -5,7 +5,7 @@ import functools
 import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from typing import Any, Protocol
+from typing import Any, Protocol, cast
 
 import numpy as np
 
@@ -16,10 +16,11 @@ from ..evaluation.making import first_made
 from ..evaluation.results import Results, Rows, Trials
 from ..problem.problem import Problem
 from ..problem.store import Store
-from .dispatch import Arrival, Dispatcher, Stream, Work
+from .dispatch import Arrival, Cutting, Dispatcher, Stream, Work
 from .executors import is_dask, tells_width, worker_pool
+from .gate import OPEN, Gate
 from .guard import GuardedEvaluation
-from .jobs import LONGEST_CHUNK
+from .jobs import chunk_end
 from .module_state import ModuleState
 
 _QUICK_BATCH = 0.001  # seconds
@@ -29,7 +30,8 @@ class Evaluate(Protocol):
     def __call__(self, work: Work) -> Iterator[Arrival]:
         """Yield results in the order in which they come, and now and then none while waiting.
 
-        Before it raises, it yields all results of the trials ahead of the cause.
+        Before it raises, it yields all results of the trials ahead of the cause. Once its gate is
+        shut, it ends with the results of those that were running.
         """
 
     def busy_share(self) -> float | None:
@@ -42,32 +44,37 @@ class Evaluate(Protocol):
 class InThisThread:
     """Reading the clock after each call is a tenth of a quick function's time.
 
-    So after a quick batch it is left out for the next, unless slow calls must be `logged` at once.
+    So after a quick batch it is left out for the next, unless slow calls must be `logged` at once,
+    or may pass a limit.
     """
 
-    def __init__(self, problem: Problem, logged: bool) -> None:
+    def __init__(self, problem: Problem, logged: bool, gate: Gate) -> None:
         self._problem, self._cursor, self._logged, self._pauses = problem, [0], logged, True
+        self._gate = gate
         self._ended = time.monotonic()  # the last batch
         self._rows: Rows | None = None
 
     def __call__(self, work: Work) -> Iterator[Arrival]:
-        for numbers, rows in self._parts(work) if isinstance(work, Stream) else (work,):
+        gate = self._gate
+        in_parts = isinstance(work, Stream) or gate.counts_each
+        for numbers, rows in self._parts(work) if in_parts else (cast(Trials, work),):
             self._cursor[0], self._rows, done = 0, rows, 0
             for piece in pieces(self._problem, rows, self._cursor, self._pauses):
                 self._rows = None  # the time until the next is not the function's
                 count = len(piece.fitness)
                 yield numbers if count == len(numbers) else numbers[done : done + count], piece
-                done += count
+                if self._cursor[0] < (done := done + count) < len(numbers) and gate.is_shut():
+                    return
                 self._rows = rows
             self._rows = None
             before, self._ended = self._ended, time.monotonic()
-            self._pauses = self._logged or self._ended - before > _QUICK_BATCH
+            self._pauses = self._logged or gate.holds_back or self._ended - before > _QUICK_BATCH
 
-    def _parts(self, stream: Stream) -> Iterator[Trials]:
-        left = stream.length
-        while left:
-            yield (trials := stream.take(min(stream.most, left) if self._problem.vectorized else 1))
-            left -= len(trials.numbers)
+    def _parts(self, work: Work) -> Iterator[Trials]:
+        progress = Cutting(work)
+        while progress.cut < progress.end and not self._gate.is_shut():
+            size = progress.most or progress.end
+            yield progress.next_trials(size if self._problem.vectorized else 1)
 
     def busy_share(self) -> None:
         return None
@@ -79,18 +86,23 @@ class InThisThread:
 
 @contextlib.contextmanager
 def evaluator(
-    problem: Problem, workers: int, executor: Executor | None, *, logged: bool = True
+    problem: Problem,
+    workers: int,
+    executor: Executor | None,
+    *,
+    logged: bool = True,
+    gate: Gate = OPEN,
 ) -> Iterator[Evaluate]:
     """On `executor` if there is one, else on `workers` threads (compiled tasks) or processes."""
     if executor is None and workers == 1 and not (problem.kernel or problem.timeout):
-        yield InThisThread(problem, logged)
+        yield InThisThread(problem, logged, gate)
         return
     problem = problem.with_store(Store())  # a worker is sent the solutions that it needs
     job: Any = functools.partial(_chunk, problem, None if problem.options else ModuleState())
     if problem.timeout or (executor is None and workers > 1 and not suits_threads(problem)):
         job = GuardedEvaluation(job, problem)
     with worker_pool(job, workers, executor) as pool:
-        yield Dispatcher(problem, pool)
+        yield Dispatcher(problem, pool, gate)
 
 
 def suits_threads(problem: Problem) -> bool:
@@ -107,7 +119,7 @@ def _chunk(
     if getattr(rows, "only_make", False) and (made := first_made(problem, rows)):
         yield made
         return
-    started = time.monotonic()
+    started, end = time.monotonic(), chunk_end(problem.deadline)
     if cursor is None and jitted.step_of(problem):
         try:
             results = jitted.evaluate_compiled(problem, rows)
@@ -117,9 +129,11 @@ def _chunk(
             seconds = np.full(len(rows), (time.monotonic() - started) / len(rows))
             yield results._replace(seconds=seconds)
             return
+    cursor, done = [0] if cursor is None else cursor, 0
     for piece in pieces(problem, rows, cursor):
         yield piece.copy() if problem.vectorized else piece
-        if len(piece.fitness) and time.monotonic() > started + LONGEST_CHUNK:
+        done += len(piece.fitness)
+        if done > cursor[0] and time.monotonic() >= end:  # no row that has begun is left behind
             return
 
 

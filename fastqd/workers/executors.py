@@ -55,8 +55,12 @@ class WorkerPool:
     def has_room(self) -> bool:
         return len(self.busy) < 2 * self.width
 
-    def has_free_worker(self) -> bool:
+    def has_idle_worker(self) -> bool:
         return len(self.busy) < self.width
+
+    def has_free_worker(self) -> bool:
+        """Whether a worker is idle, or will be by the time that a chunk reaches it."""
+        return self.has_idle_worker()
 
     def submit(self, argument: Any, with_job: bool) -> Future:
         call: tuple[Any, ...] = jobs.run, self.job, argument

@@ -56,13 +56,14 @@ class GuardedEvaluation(Guarded):
         super().__init__(job, own_folders=problem.timeout is not None)
         self._width = len(problem.descriptors)
         self._timeout, self._vectorized = problem.timeout, problem.vectorized
+        self._deadline = problem.deadline
 
     def __call__(self, rows: Rows, _: Any) -> Iterator[Results | str]:
         done, one_by_one = 0, False
         deaths: collections.Counter[int] = collections.Counter()
         overran: set[int] = set()
         made: Any = rows.solutions if isinstance(rows, Orders) else None
-        deadline = time.monotonic() + jobs.LONGEST_CHUNK
+        deadline = jobs.chunk_end(self._deadline)
         while done < len(rows):
             unsettled = any(row >= done for row in (*overran, *deaths))
             if done and not unsettled and time.monotonic() > deadline:

@@ -117,6 +117,11 @@ def pack(job: Job) -> bytes:
     return packed.getvalue()
 
 
+def chunk_end(deadline: float) -> float:
+    """Return the time, by `time.monotonic`, at which a chunk that starts now is given back."""
+    return time.monotonic() + min(LONGEST_CHUNK, deadline - time.time())
+
+
 def run(job: Job, argument: Any) -> Reply:
     items, started = [], time.perf_counter()
     try:

@@ -109,6 +109,7 @@ def test_a_long_history_is_thinned_evenly(monkeypatch):
     full = pd.DataFrame(fastqd.evolve("arm", **options).history).set_index("evaluations")
     monkeypatch.setattr(history, "MOST_ROWS", 16)
     thin = pd.DataFrame(fastqd.evolve("arm", **options).history).set_index("evaluations")
+    del thin["seconds"], full["seconds"]
     pd.testing.assert_frame_equal(thin, full.loc[[*range(80, 1000, 80), 1003]])
 
 

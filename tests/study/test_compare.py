@@ -47,6 +47,7 @@ def test_each_replicate_is_the_run_that_evolve_makes_from_its_seed():
         run = fastqd.evolve(
             "arm", operator=row.operator, seed=row.seed, metrics_at=[150, 450], **SMALL
         )
+        del run.history["seconds"]
         np.testing.assert_equal(study.histories[row.operator][row.replicate], run.history)
         assert (row.archive_size, row.max_fitness) == (len(run.archive), run.archive.fitness.max())
 

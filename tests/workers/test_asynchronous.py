@@ -62,7 +62,7 @@ def test_a_death_and_a_time_out_hold_up_no_other_worker(dask, request):
     assert trials["number"][-1] == 2 and trials["seconds"][-1] == limit
 
 
-def test_callbacks_and_marks_leave_evaluations_under_way(folder):
+def test_a_callback_that_stops_the_run_lets_running_evaluations_finish(folder):
     seen = []
 
     def look(so_far):
@@ -73,7 +73,8 @@ def test_callbacks_and_marks_leave_evaluations_under_way(folder):
         task = small_task(lambda x: (time.sleep(0.005), bowl(x))[1])
         options = SMALL | {"executor": pool, "out": "run.npz", "resume": True, "metrics_at": [15]}
         stopped = fastqd.evolve(task, evaluations=95, callback=look, **options)
-        assert seen == [10, 20, 30, 40] and fastqd.MapElites.resume(stopped).pending
+        assert seen == [10, 20, 30, 40] and not fastqd.MapElites.resume(stopped).pending
+        assert stopped.history["evaluations"][-1] > 40
         assert np.isfinite(stopped.history["spread"][stopped.history["evaluations"] == 15])
         done = fastqd.evolve(task, evaluations=95, **options)
     assert done.history["evaluations"][-1] == 95 and not fastqd.MapElites.resume(done).pending

@@ -1,0 +1,46 @@
+"""How long a search had been running when it reached each number of evaluations."""
+
+import time
+
+import numpy as np
+
+from ..compiled.arrays import Floats
+
+ARRAY = "clock"  # in a run file
+_FINEST, _SHARE = 0.001, 0.002  # seconds between two marks, and their share of the time so far
+
+
+class Clock:
+    """Kernels cannot read a clock, so Python leaves marks, and the history is laid between them."""
+
+    def __init__(self) -> None:
+        self.go_on_from(np.zeros((1, 2)))
+
+    def go_on_from(self, marks: Floats) -> None:
+        """The time between a save and the resuming does not count."""
+        self._marks: list[tuple[float, float]] = list(map(tuple, marks.tolist()))
+        self._latest, self._due = self._marks[-1], 0.0
+        self._zero = time.monotonic() - self._latest[1]
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Clock, (), self.marks()
+
+    __setstate__ = go_on_from
+
+    def mark(self, evaluations: int) -> None:
+        if evaluations > self._latest[0]:
+            self._latest = evaluations, (seconds := time.monotonic() - self._zero)
+            if seconds > self._due:
+                self._marks.append(self._latest)
+                self._due = seconds + max(_FINEST, _SHARE * seconds)
+
+    def marks(self) -> Floats:
+        """Return rows of evaluations and seconds."""
+        return np.array([*self._marks, self._latest][: -(self._latest == self._marks[-1]) or None])
+
+
+def seconds_at(evaluations: Floats, marks: Floats | None) -> Floats:
+    """NaN for the part of a run that was made before runs were timed."""
+    if marks is None:
+        return np.full(len(evaluations), np.nan)
+    return np.interp(evaluations, marks[:, 0], marks[:, 1], left=np.nan)

@@ -1,0 +1,139 @@
+"""`time_limit` and `budget`. How closely a time limit is kept is measured in bench/."""
+
+import json
+import math
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numba
+import numpy as np
+import pytest
+from support import assert_same_run, bowl, small_task
+
+import fastqd
+from fastqd.cli import main
+from fastqd.runs import drive
+
+SMALL = {"niches": (5, 5), "batch_size": 50, "initial": 50, "seed": 0}
+
+
+class Paid:
+    """Each call costs 0.05, also the third or so that fail. It notes when each one starts."""
+
+    __name__ = "paid"
+
+    def __init__(self, seconds=0.0):
+        self.seconds, self.starts, self.lock = seconds, [], threading.Lock()
+
+    def __call__(self, x):
+        with self.lock:
+            self.starts.append(time.time())
+        time.sleep(self.seconds * (1 + x[3]))
+        return (math.nan if x[2] > 0.3 else bowl(x)[0]), x[:2], {"dollars": 0.05}
+
+
+def made(run):
+    return run.history["evaluations"].max(initial=0)
+
+
+def test_a_budget_counts_failures_and_what_was_spent_before_resuming(folder, caplog):
+    options = SMALL | {"out": "run.npz", "resume": True}
+    first = fastqd.evolve(small_task(paid := Paid()), budget={"dollars": 5}, **options)
+    assert len(paid.starts) == made(first) == 100 and first.failures
+    assert first.spent == fastqd.load("run.npz").spent == {"dollars": pytest.approx(5)}
+    assert first.settings["evaluations"] is None
+
+    fastqd.evolve(small_task(paid), budget={"dollars": 5}, **options)
+    assert len(paid.starts) == 100 and "5 of 5 dollars are used up" in caplog.text
+    more = fastqd.evolve(small_task(paid), budget={"dollars": 6.01}, **options)
+    assert_same_run(more, fastqd.evolve(small_task(Paid()), evaluations=121, **SMALL))
+
+
+def test_a_budget_that_is_first_given_on_resuming_counts_the_earlier_info(folder):
+    task = small_task(lambda x: (*bowl(x), {"tokens": 10}))
+    fastqd.evolve(task, evaluations=70, out="run.npz", **SMALL)
+    run = fastqd.evolve(task, budget={"tokens": 900}, out="run.npz", resume=True, **SMALL)
+    assert made(run) == 90
+    assert made(fastqd.evolve(task, budget={"tokens": 50}, known=run, **SMALL)) == 5
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+def test_a_budget_is_passed_only_by_the_calls_that_were_running(asynchronous):
+    with ThreadPoolExecutor(16) as threads:
+        options = SMALL | {"executor": threads, "asynchronous": asynchronous}
+        run = fastqd.evolve(small_task(paid := Paid(0.01)), budget={"dollars": 3.5}, **options)
+    assert 70 <= len(paid.starts) == made(run) < 70 + 16
+    assert run.spent["dollars"] == pytest.approx(0.05 * len(paid.starts))
+
+
+def test_a_budget_for_compiled_and_vectorised_functions():
+    jitted = numba.njit(lambda x: (x[0], (x[0], x[1]), {"steps": 3}))
+    assert made(fastqd.evolve(small_task(jitted), budget={"steps": 200}, **SMALL)) == 67
+
+    def together(x):
+        return np.where(x[:, 2] > 0, np.nan, 1), x[:, :2], {"steps": np.full(len(x), 3)}
+
+    run = fastqd.evolve(small_task(together, vectorized=True), budget={"steps": 200}, **SMALL)
+    assert run.spent == {"steps": 300}
+
+
+@pytest.mark.parametrize("info", [None, {"cents": 1}, {"dollars": None}, {"dollars": "1"}])
+def test_a_budget_for_a_name_that_is_never_reported_is_an_error(info, folder):
+    task = small_task(lambda x: (*bowl(x), info))
+    with pytest.raises(ValueError, match="budget names 'dollars', but no evaluation"):
+        fastqd.evolve(task, budget={"dollars": 1}, out="run.npz", **SMALL)
+    assert 1 <= made(fastqd.load("run.npz")) <= 20
+
+
+@pytest.mark.parametrize("threads", [0, 4])
+def test_nothing_starts_after_a_time_limit_and_resuming_is_exact(threads, folder):
+    options = SMALL | {"batch_size": 5000, "initial": 5000, "out": "run.npz", "resume": True}
+    fastqd.evolve(small_task(Paid()), evaluations=1, **options)
+    with ThreadPoolExecutor(threads or 1) as pool:
+        task, executor = small_task(paid := Paid(0.005)), pool if threads else None
+        run = fastqd.evolve(task, time_limit=0.5, executor=executor, **options)
+    assert made(run) == made(fastqd.load("run.npz")) == 1 + len(paid.starts) < 1000
+    seconds = run.history["seconds"]
+    assert len(seconds) == 1 and paid.starts[-1] - paid.starts[0] < seconds[0]
+    resumed = fastqd.evolve(small_task(Paid()), evaluations=1000, **options)
+    whole = options | {"out": None, "resume": False, "evaluations": 1000}
+    assert_same_run(resumed, fastqd.evolve(small_task(Paid()), **whole))
+
+
+def test_the_compiled_loop_stays_compiled_under_a_time_limit(monkeypatch):
+    fastqd.evolve("arm", evaluations=100, **SMALL)
+    monkeypatch.delattr(drive.PythonLoop, "run")
+    run = fastqd.evolve("arm", time_limit=0.5, **SMALL)
+    assert made(run) > 0 and (np.diff(run.history["seconds"]) >= 0).all()
+    assert made(fastqd.evolve("arm", time_limit=600, evaluations=321, **SMALL)) == 321
+
+
+def test_recommended_goes_by_the_measured_cost_and_keeps_what_it_measured():
+    options = {"operator": "recommended", "seed": 0}
+    task = small_task(lambda x: calls.append(x) or (*bowl(x), {"dollars": 0.5}), 2001)
+    calls = []
+    run = fastqd.evolve(task, budget={"dollars": 15}, **options)
+    assert len(calls) == 30
+    assert_same_run(run, fastqd.evolve(task, evaluations=30, **options))
+
+
+def test_flags_summary_and_progress(folder, capsys):
+    (folder / "paid.py").write_text(
+        "import fastqd\n"
+        "task = fastqd.Task(lambda x: (x[0], x, {'dollars': 0.25}), [(0, 1)], [(0, 1)])\n"
+    )
+    words = ["run", "paid.py:task", "--niches", "5x", "--no-plot", "--out", "run.npz", "--resume"]
+    assert main([*words, "--budget", "dollars=2", "--time-limit", "600", "--progress"]) == 0
+    out, err = capsys.readouterr()
+    assert "2 of 2 dollars" in out and "100%" in err and "2/2 dollars" in err
+    assert main([*words, "--time-limit", "0", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["evaluations"] == 8
+
+
+@pytest.mark.parametrize(
+    "limit", [{"budget": 5}, {"budget": {"dollars": -1}}, {"time_limit": "1h"}, {"time_limit": -1}]
+)
+def test_bad_limits_are_refused_by_name(limit):
+    with pytest.raises((TypeError, ValueError), match=next(iter(limit))):
+        fastqd.evolve(small_task(), **limit)
