@@ -21,6 +21,7 @@ LAYERS = [
     {"workers", "storage"},
     {"evolve", "ask_tell", "runs"},
     {"study", "plots"},
+    {"watch"},
     {"cli", "__init__", "__main__"},
 ]
 HEIGHT = {name: height for height, names in enumerate(LAYERS) for name in names}

@@ -10,12 +10,13 @@ from collections.abc import Sequence
 
 from ..evaluation.calling import came_from_function
 from ..version import __version__
-from . import compare, export, plot, reevaluate, replay, run, show, streams
+from . import compare, export, plot, reevaluate, replay, run, show, streams, watch
 from .errors import explain
 
 COMMANDS = [
     run,
     show,
+    watch,
     export,
     plot,
     compare,

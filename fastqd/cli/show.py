@@ -1,12 +1,16 @@
-"""Print the summary of a saved run, with the spread and similarity of its elites."""
+"""Print the summary of a run, with the spread and similarity of its elites.
+
+It also says whether the run is live, and how old its latest news is.
+"""
 
 import argparse
 import math
 import warnings
 
-from ..runs.result import Result, load
+from ..runs.result import Result
 from ..study.metrics import measure
-from . import options
+from ..watch import status
+from . import options, streams
 from .summary import as_text, summarise
 
 _MOST_WORK = 10**11  # differences of genes: a few seconds
@@ -19,11 +23,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
-    result = load(arguments.run)
+    result, troubles = status.read(arguments.run)
+    now = status.status_of(status.target_of(arguments.run), status.is_complete(result))
+    for text in troubles:
+        warnings.warn(text, stacklevel=1)
     spread, similarity = (None if math.isnan(value) else value for value in _metrics(result))
     found = {kind: notice.text for kind, notice in result._notices.items()}
     summary = summarise(result) | {"spread": spread, "similarity": similarity, "concerns": found}
-    print(as_text(summary, arguments.json))
+    print(as_text(summary | now._asdict(), arguments.json))
+    if not arguments.json:
+        print(streams.aligned({"state": now}))
 
 
 def _metrics(result: Result) -> tuple[float, float]:

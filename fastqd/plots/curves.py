@@ -14,6 +14,7 @@ from ..study.results import HYPERVOLUME_METRICS, METRICS, Study
 from . import canvas
 
 _LOGARITHMIC_RATIO = 30  # of a cost's start to its end, beyond which the end would be unreadable
+_PENALTY = 10  # times as far from a curve's best value as all else, or more
 
 
 def usual_metrics(source: Study | Result) -> tuple[str, ...]:
@@ -61,6 +62,10 @@ def progress(source: Study | Result, ax: Axes | None = None, *, metric: str | No
         and 0 < lowest < highest / _LOGARITHMIC_RATIO
     ):
         ax.set_yscale("log")
+    elif isinstance(source, Result) and (span := without_penalties(source, metric, median)):
+        ax.set_ylim(*span)
+        note = "Values far worse than the rest are off the scale"
+        ax.text(0.98, 0.02, note, transform=ax.transAxes, ha="right", color="0.3", size=9)
     canvas.label_axis(ax.yaxis, _label(metric, source), log=ax.get_yscale() != "linear")
     ax.set(xlabel="Evaluations", xlim=(0, None))
     ax.xaxis.set_major_formatter(EngFormatter(sep=""))
@@ -69,6 +74,24 @@ def progress(source: Study | Result, ax: Axes | None = None, *, metric: str | No
     if isinstance(source, Study):
         canvas.legend(ax, lines, list(curves), loc="best")
     return ax
+
+
+def without_penalties(run: Result, metric: str, values: Floats) -> list[float] | None:
+    """Return the range in which to draw a run's curve, if penalties would flatten the whole.
+
+    Going down from the best value, they begin at a wide gap, which also dwarfs the elites' range.
+    """
+    sign = run._problem.sign
+    merits = np.unique(sign * values[np.isfinite(values)])[::-1]
+    if not metric.endswith("fitness") or len(merits) < 2 or not len(run.archive):
+        return None
+    distances = merits[0] - merits
+    usual = np.maximum(distances[:-1], np.ptp(canvas.usual_range(run.archive)))
+    gaps = np.flatnonzero((distances[1:] > _PENALTY * usual) & (usual > 0))
+    if not len(gaps):
+        return None
+    margin = (distances[gaps[0]] or usual[gaps[0]]) / 20
+    return sorted([sign * (merits[gaps[0]] - margin), sign * (merits[0] + margin)])
 
 
 def pareto(study: Study, ax: Axes | None = None) -> Axes:

@@ -4,6 +4,7 @@ import contextlib
 import errno
 import os
 import socket
+import sys
 import threading
 import time
 import weakref
@@ -16,6 +17,7 @@ import psutil
 
 _NO_LOCKS = errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP
 _HEARTBEAT, _STALE = 5.0, 60.0  # seconds
+_GLANCE = 0.5  # seconds that a writer waits for `is_held`, which takes the lock for a moment
 
 _lock_files: weakref.WeakSet[IO[bytes]] = weakref.WeakSet()
 if _FORKS := hasattr(os, "fork"):
@@ -24,6 +26,39 @@ if _FORKS := hasattr(os, "fork"):
 
 class Held(Exception):
     """By another process. Its text says what to do if that cannot be so."""
+
+
+def path_of(target: Path) -> Path:
+    return target.with_name(f".{target.name}.lock")
+
+
+def is_held(path: Path) -> bool:
+    """Whether a living process has this lock, of either kind. Asking changes no file."""
+    try:
+        with path.open("rb", buffering=0) as file:
+            if os.fstat(file.fileno()).st_size and not _is_abandoned(path):
+                return True
+            return not _can_share(file)
+    except OSError:
+        return False
+
+
+def _can_share(file: IO[bytes]) -> bool:
+    """Take the lock as a reader, and give it back."""
+    try:
+        if sys.platform == "win32":
+            import msvcrt
+
+            for mode in msvcrt.LK_NBLCK, msvcrt.LK_UNLCK:
+                msvcrt.locking(file.fileno(), mode, 1)
+        else:
+            import fcntl
+
+            for mode in fcntl.LOCK_SH | fcntl.LOCK_NB, fcntl.LOCK_UN:
+                fcntl.flock(file, mode)
+    except (BlockingIOError, PermissionError):
+        return False
+    return True
 
 
 def can_lock(probe: IO[bytes]) -> bool:
@@ -41,7 +76,7 @@ def by_the_system(path: Path) -> Iterator[None]:
     """The system takes it back from a process that dies."""
     with contextlib.ExitStack() as stack:
         try:
-            stack.enter_context(_flocked(path) if _FORKS else filelock.FileLock(path, timeout=0))
+            stack.enter_context(_flocked(path) if _FORKS else filelock.FileLock(path, _GLANCE))
         except (BlockingIOError, filelock.Timeout):
             raise Held(f"It holds the lock {path} until it ends.") from None
         holder = os.getpid()
@@ -57,23 +92,34 @@ def _flocked(path: Path) -> IO[bytes]:
     """Lock a file until it is closed. With older filelock, forks would keep the lock as orphans."""
     import fcntl
 
+    deadline = time.monotonic() + _GLANCE
     while True:
         with contextlib.ExitStack() as stack:
             _lock_files.add(file := stack.enter_context(path.open("ab", buffering=0)))
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            try:
+                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.01)
+                continue
             with contextlib.suppress(FileNotFoundError):  # its last holder may just have deleted it
                 if os.path.samestat(os.fstat(file.fileno()), path.stat()):
                     stack.pop_all()
                     return file
 
 
+def _is_abandoned(path: Path) -> bool:
+    host, _, pid = path.read_text(errors="replace").partition(" ")
+    dead = host == socket.gethostname() and pid.isdigit() and not psutil.pid_exists(int(pid))
+    return dead or time.time() - path.stat().st_mtime > _STALE
+
+
 @contextlib.contextmanager
 def by_a_file(path: Path) -> Iterator[None]:
     """The file names its holder, who keeps touching it. One that is not touched is taken over."""
     with contextlib.suppress(FileNotFoundError):
-        host, _, pid = path.read_text(errors="replace").partition(" ")
-        dead = host == socket.gethostname() and pid.isdigit() and not psutil.pid_exists(int(pid))
-        if dead or time.time() - path.stat().st_mtime > _STALE:
+        if _is_abandoned(path):
             path.unlink()
     try:
         with path.open("x") as file:

@@ -1,10 +1,15 @@
 """The interactive page, in headless Chromium."""
 
-import shutil
+import json
+import re
+import warnings
 
+import browsing
 import numpy as np
 import pandas as pd
 import pytest
+from browsing import FORMULA, LONG_NAME, MARKUP, SCRIPT, expect, panel, press, ranges, spot_of
+from matplotlib.figure import Figure
 from support import small_task
 
 import fastqd
@@ -12,40 +17,26 @@ from fastqd import Choice, Integer, Real, Task
 from fastqd.cli import main
 from fastqd.plots import explore, page
 
-playwright = pytest.importorskip("playwright.sync_api")
-BROWSER = next(
-    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
-)
-pytestmark = pytest.mark.skipif(BROWSER is None, reason="needs Chromium on the PATH")
-
-SCRIPT, FORMULA = "</script><script>document.body.remove()</script>", "=SUM(A1)"
-QUIET = "--disable-quic --disable-background-networking --disable-component-update --disable-sync"
+pytestmark = browsing.needs_chromium
 
 
 @pytest.fixture(scope="module")
 def browser():
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=BROWSER, args=QUIET.split())
+    with browsing.chromium() as browser:
+        yield browser
 
 
 @pytest.fixture
 def opened(browser, folder):
-    """Opens a file. Any error in the page, and any request that leaves it, fails the test."""
-    tab, faults = browser.new_page(viewport={"width": 1200, "height": 1100}, offline=True), []
-    tab.on("pageerror", faults.append)
-    tab.on("console", lambda message: message.type == "error" and faults.append(message.text))
-    tab.on(
-        "request", lambda r: r.url.startswith(("file:", "data:", "blob:")) or faults.append(r.url)
-    )
+    """Opens a file."""
 
     def open_file(name, frame=None):
         tab.goto((folder / name).as_uri())
         (tab.frame_locator(frame) if frame else tab).locator("body[data-ready]").wait_for()
         return tab
 
-    yield open_file
-    tab.close()
-    assert faults == []
+    with browsing.new_tab(browser) as tab:
+        yield open_file
 
 
 def hostile(p):
@@ -70,13 +61,10 @@ def run():
 
 
 def pointed_at(tab, across, up):
-    box = tab.locator("#map .nsewdrag").bounding_box()
-    tab.mouse.move(box["x"] + across * box["width"], box["y"] + (1 - up) * box["height"], steps=3)
-    playwright.expect(tab.locator("#elite-title")).to_have_text("This elite")
+    tab.mouse.move(*browsing.spot(tab, across, up), steps=3)
+    expect(tab.locator("#elite-title")).to_have_text("This elite")
     tab.wait_for_timeout(150)  # Plotly answers a moving pointer only now and then
-    return dict(
-        zip(*(tab.locator(f"#elite {tag}").all_inner_texts() for tag in ("dt", "dd")), strict=True)
-    )
+    return panel(tab)
 
 
 def test_pointing_shows_an_elite_by_name_and_names_stay_text(run, opened):
@@ -96,7 +84,7 @@ def test_pointing_shows_an_elite_by_name_and_names_stay_text(run, opened):
     ]
     assert (
         "batch_size" in tab.inner_text("#settings")
-        and tab.locator("#sizes .scatterlayer path").count()
+        and tab.locator("#curve-0 .scatterlayer path").count()
     )
 
 
@@ -111,7 +99,13 @@ def test_a_click_opens_a_front_and_another_shows_an_elite(niches, opened):
     run = fastqd.evolve(task, niches=niches, front_size=4, evaluations=300, seed=0)
     explore(run, "run.html")
     tab, front = opened("run.html"), run.archive.front([0.75, 0.25])
-    assert tab.locator("#table th").all_inner_texts()[:5] == ["niche", "hypervolume_", *aims]
+    assert tab.locator("#table th").all_inner_texts()[:5] == [
+        "niche",
+        "Hypervolume of the niche",
+        SCRIPT,
+        "<b>cost</b> (lower is better)",
+        "hypervolume",
+    ]
     assert tab.locator("#front .point").count() == len(run.archive.front())
     assert tab.text_content("#front .ytitle") == "<b>cost</b> (lower is better)"
 
@@ -124,11 +118,13 @@ def test_a_click_opens_a_front_and_another_shows_an_elite(niches, opened):
     tab.mouse.down()
     tab.mouse.up()
     title = f"The front of niche {front.niches[0]}: {len(front)} selected"
-    playwright.expect(tab.locator("#front-title")).to_have_text(title)
+    expect(tab.locator("#front-title")).to_have_text(title)
+    tab.locator("#front").scroll_into_view_if_needed()
     boxes = (point.bounding_box() for point in tab.locator("#front .point").all())
     box = max(boxes, key=lambda box: box["x"])
     tab.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2, delay=50)
-    playwright.expect(tab.locator("#elite dd").nth(2)).to_have_text(f"{front.fitness[0, 0]:.5g}")
+    expect(tab.locator("#elite dd").nth(2)).to_have_text(str(front.fitness[0, 0]))
+    tab.click("#release")
     tab.click("#all-niches")
     assert tab.locator("#front .point").count() == len(run.archive.front())
 
@@ -164,7 +160,7 @@ def test_filters_act_on_map_table_and_download_together(run, opened):
 
 
 def test_a_large_archive_is_thinned_and_says_so(opened, monkeypatch):
-    monkeypatch.setattr(page, "MOST_ELITES", 3000)
+    monkeypatch.setattr(page.elites, "MOST_ELITES", 3000)
     archive = fastqd.evolve("arm", seed=0).archive
     explore(archive, "run.html")
     tab = opened("run.html")
@@ -188,7 +184,11 @@ def test_an_empty_archive_and_a_single_descriptor(opened):
 
 def test_a_notebook_shows_it_inline(run, opened, folder):
     (folder / "cell.html").write_text(explore(run)._repr_html_(), "utf-8")
-    assert opened("cell.html", "iframe").frame_locator("iframe").locator("tbody tr").count() == 12
+    frame = opened("cell.html", "iframe").frame_locator("iframe")
+    assert frame.locator("tbody tr").count() == 12
+    frame.locator("tbody tr").first.click()
+    frame.locator("#copy").click()
+    expect(frame.locator("#copied")).to_have_text("Copied.")
 
 
 def test_choices_sort_as_numbers_and_the_download_reads_back(opened):
@@ -242,3 +242,194 @@ def test_with_thousands_of_genes_all_elites_stay(opened):
     assert f"of {len(run.archive)} elites" in tab.locator("#selected").inner_text()
     assert "100 of the 9,001 genes" in tab.locator("#overview").inner_text()
     assert tab.locator("th").last.inner_text() == "rate"
+
+
+def test_blanks_are_grey_on_the_map_and_empty_in_the_table(opened):
+    def partly(x):
+        return x[0], x, {"depth": x[0] if x[0] > 0.5 else np.nan}
+
+    task = Task(partly, [(0, 1)] * 2, [(0, 1)] * 2)
+    explore(fastqd.evolve(task, niches=(2, 2), evaluations=200, seed=0), "run.html")
+    tab = opened("run.html")
+    tab.select_option("#colour", label="depth")
+    shown = pointed_at(tab, 0.25, 0.25)
+    assert (shown["niche"], shown["depth"]) == ("0", "")
+    assert tab.locator("tbody td:last-child").all_inner_texts()[2:] == ["", ""]
+
+
+def embedded(x):
+    return -x.var(), np.sin(np.random.default_rng(0).normal(size=(16, 4)) @ x), {"dollars": 0.5}
+
+
+def test_an_embedding_is_shown_as_a_projection_beside_what_was_spent(opened):
+    task = Task(embedded, [(0, 1)] * 4, fastqd.Embedding(16))
+    run = fastqd.evolve(task, niches=50, evaluations=200, budget={"dollars": 500}, seed=0)
+    explore(run, "run.html")
+    tab = opened("run.html")
+    assert tab.locator("#map .point").count() == 50
+    assert "projection of 16 numbers" in tab.inner_text("#map-note")
+    assert tab.text_content("#map .xtitle").startswith("Principal component 1")
+    assert "Spent, dollars\n100 of 500" in tab.inner_text("#figures")
+    assert tab.text_content("#curve-0 .ytitle") == "Spacing"
+
+
+@pytest.fixture(scope="module")
+def awkward():
+    with warnings.catch_warnings(action="ignore"):  # of the descriptors beyond their bounds
+        return fastqd.evolve(browsing.TASK, evaluations=300, **browsing.OPTIONS)
+
+
+@pytest.fixture(scope="module", params=[390, 860, 1400])
+def wide_tab(request, browser, awkward, tmp_path_factory):
+    explore(awkward, path := tmp_path_factory.mktemp("page") / "run.html")
+    with browsing.new_tab(browser, request.param) as tab:
+        tab.goto(path.as_uri())
+        tab.locator("body[data-ready]").wait_for()
+        yield tab, tab.evaluate("JSON.stringify(view)")
+
+
+@pytest.fixture
+def tab(wide_tab):
+    """The awkward run as it opens, at each width. Loading it anew would take most of the time."""
+    tab, view = wide_tab
+    tab.mouse.move(0, 0)
+    again = "Object.assign(view, JSON.parse(text)); chosen = pointed = null; scrollTo(0, 0)"
+    tab.evaluate(f"text => {{ {again}; drawControls(); select(); }}", view)
+    return tab
+
+
+def ranked(run):
+    return pd.DataFrame(run.archive.table()).sort_values("fitness", ascending=False)
+
+
+def marks(tab):
+    return tab.evaluate(
+        "byId('map').data.filter(t => t.name == 'chosen').map(t => [...t.x, ...t.y])"
+    )
+
+
+def test_a_chosen_elite_stays_is_marked_and_can_be_copied(tab, awkward):
+    best, other = (row for _, row in ranked(awkward).iloc[[2, 0]].iterrows())
+    press(tab, spot_of(tab, (best.x, best.y)))
+    expect(tab.locator("#elite-title")).to_have_text("The chosen elite")
+    tab.mouse.move(*spot_of(tab, (other.x, other.y)), steps=3)
+    tab.locator("tbody tr").last.hover()
+    tab.click("#copy")
+    assert json.loads(tab.evaluate("navigator.clipboard.readText()")) == best.to_dict()
+    tab.click("#copy-solution")
+    assert tab.evaluate("navigator.clipboard.readText()").splitlines() == best.solution.splitlines()
+    assert marks(tab)[0] == [best.x, best.y]
+    tab.click("#release")
+    assert marks(tab) == []
+
+
+def test_the_keyboard_sorts_and_chooses(tab, awkward):
+    by_x = ranked(awkward).sort_values("x", kind="stable")
+    tab.locator("th button").nth(1).focus()
+    for key in "Tab", "Enter", *["Tab"] * 6, "ArrowDown", "Enter":
+        tab.keyboard.press(key)
+    assert tab.locator("tbody button").all_inner_texts() == list(map(str, by_x.niche[:20]))
+    assert tab.locator("tr[aria-current] button").inner_text() == str(by_x.niche.iloc[1])
+    tab.locator("#map").press("ArrowRight")
+    assert marks(tab)[0][0] > by_x.x.iloc[1]
+    tab.keyboard.press("Escape")
+    assert marks(tab) == []
+
+
+def test_elites_beyond_the_bounds_are_on_the_map(tab, awkward):
+    places, (low, high) = awkward.archive.descriptors[:, :2], np.transpose(ranges(tab))
+    assert (places > 1).any() and ((low < places) & (places < high)).all()
+    assert tab.locator("#map .point:visible").count() == len(places)
+
+
+def test_a_reset_shows_the_new_axes_and_back_keeps_the_view(tab):
+    tab.select_option("#up", label="z")
+    whole, zoomed = ranges(tab), browsing.zoom(tab)
+    assert whole[1][0] < -5 < zoomed[1][0]
+    tab.goto("data:text/html,elsewhere")
+    tab.go_back()
+    tab.locator("body[data-ready]").wait_for()
+    assert tab.input_value("#up") == tab.text_content("#map .ytitle") == "z"
+    assert ranges(tab) == zoomed
+    tab.locator("#map [data-title='Reset axes']").click()
+    assert ranges(tab) == whole
+
+
+def test_the_zoom_outlasts_a_colour_and_the_table_can_follow_it(tab, awkward):
+    across, up = zoomed = browsing.zoom(tab)
+    tab.select_option("#colour", label="note")
+    tab.check("#follows")
+    table = ranked(awkward)
+    seen = table[table.x.between(*across) & table.y.between(*up)]
+    assert ranges(tab) == zoomed and 0 < len(seen) < len(table)
+    assert tab.locator("tbody button").all_inner_texts() == list(map(str, seen.niche))
+    if tab.viewport_size["width"] > 500:
+        tab.mouse.dblclick(*browsing.spot(tab, 0.95, 0.95))
+        expect(tab.locator("#selected")).to_contain_text(f"{len(table)} of")
+
+
+def test_the_panel_is_in_sight_and_uncovered(tab, awkward):
+    tab.locator("tbody tr").last.hover()
+    assert panel(tab)["niche"] == tab.locator("tbody button").last.inner_text()
+    expect(tab.locator("#elite dd").first).to_be_in_viewport(ratio=1)
+    browsing.spot(tab, 0, 0)
+    left, right = (
+        tab.locator(name).bounding_box() for name in ("#map .main-svg >> nth=0", "aside")
+    )
+    assert left["x"] + left["width"] <= right["x"] or left["y"] + left["height"] <= right["y"]
+    value = tab.locator("#elite div", has_text=LONG_NAME).locator("dd").bounding_box()
+    assert value["height"] < 25 and value["x"] + value["width"] <= tab.viewport_size["width"]
+    assert tab.evaluate("document.documentElement.scrollWidth <= innerWidth")
+
+
+def test_values_are_exact_or_marked_and_texts_are_as_written(tab, awkward):
+    best = awkward.archive.best()
+    assert panel(tab)["Fitness"] == repr(best.fitness)
+    assert tab.inner_text("tbody td:nth-child(2)") == f"≈{best.fitness:.5g}"
+    assert panel(tab)["note"] == tab.inner_text("tbody td:last-child") == f"a  {MARKUP}"
+    for box in tab.locator(".filter input").all():
+        box.fill(box.get_attribute("placeholder"))
+    tab.select_option("#add-filter", label="solution")
+    tab.get_by_label("solution contains").fill("tUNED")
+    count = sum("Tuned" in text for text in awkward.archive.solutions)
+    assert tab.inner_text("#selected") == f"{count} of {len(awkward.archive)} elites selected"
+
+
+def test_settings_are_words_and_penalties_flatten_nothing(tab, awkward):
+    assert "x: from 0.0 to 1.0\ny: from" in tab.inner_text("#settings")
+    assert awkward.history["max_fitness"][0] == -1e6
+    for curve in "curve-1", "curve-2":
+        assert -1 < ranges(tab, curve)[1][0] < 0.5
+    assert "off the scale" in tab.inner_text("#curves")
+    assert -1 < fastqd.plots.progress(awkward, Figure().add_subplot()).get_ylim()[0] < 0.5
+
+
+def test_the_line_of_descent_shows_what_changed(tab, awkward):
+    trials = pd.DataFrame(awkward.trials).set_index("number")
+    line = [trials.index[trials.solution == awkward.archive.best().solution][0]]
+    while trials.parent[line[-1]] >= 0:
+        line.append(trials.parent[line[-1]])
+    steps = tab.locator("#descent li")
+    assert [int(text.split()[1][:-1]) for text in steps.all_inner_texts()] == line
+    steps.nth(1).locator("summary").click()
+    for k in 0, 1:
+        words = zip(*(trials.solution[n].split() for n in line[k : k + 2]), strict=True)
+        [(new, old)] = [pair for pair in words if pair[0] != pair[1]]
+        expect(steps.nth(k).locator("del, ins")).to_have_text([old, new])
+
+
+def test_the_colour_bar_says_where_it_clips_and_long_settings_are_whole(opened):
+    names = [f"choice number {k}" for k in range(200)]
+    task = Task(
+        lambda p: (p["x"] if p["x"] > 0.1 else -1e6, p["x"]),
+        {"x": (0, 1), "name": Choice(names)},
+        [(0, 1)],
+    )
+    run = fastqd.evolve(task, niches=(10,), evaluations=300, seed=0)
+    explore(run, "run.html")
+    tab = opened("run.html")
+    for width in 390, 860, 1400:
+        tab.set_viewport_size({"width": width, "height": 850})
+        expect(tab.locator("#map .colorbar text").first).to_have_text(re.compile(r"≤ 0\.[12]"))
+        assert ", ".join(map(repr, names)) in tab.inner_text("#settings")
+        assert tab.locator("th").nth(2).inner_text() == tab.text_content("#map .xtitle")
