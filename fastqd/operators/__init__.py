@@ -19,5 +19,6 @@ from .cma_mae import CMAMAE as CMAMAE
 from .surrogate import Surrogate as Surrogate
 from .auto import Auto as Auto
 from .neural import Neural as Neural
+from .gradient import Gradient as Gradient
 
-__all__ = [kind.__name__ for kind in base.BY_NAME.values()]
+__all__ = [kind.__name__ for kind in (base.BY_NAME | base.WITH_FUNCTION).values()]

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 from .. import checks
 from ..compiled.arrays import Floats
@@ -15,9 +15,19 @@ from . import selection
 from .selection import MATES
 
 BY_NAME: dict[str, type["Operator"]] = {}
+# These are made from a user's function, so neither a name nor a run file can stand for one.
+WITH_FUNCTION: dict[str, Any] = {}
 
 MOST_FOR_COVARIANCE = 5000  # genes: beyond, one batch keeps a run deaf to signals for too long
 _TOURNAMENT = 20
+
+
+class Derivatives(Protocol):
+    """A user's Jacobian in the units of a search. `evaluation/jacobian.py` explains the two."""
+
+    def at(self, jacobian: Callable[[Any], Any], genotypes: Floats) -> Floats: ...
+
+    def doubt(self, row: int, error: float, factor: float) -> None: ...
 
 
 class Context(NamedTuple):
@@ -30,6 +40,7 @@ class Context(NamedTuple):
     awaited: Callable[[str], list[Floats]]  # what open trials carry in this array of the variation
     choices: dict[int, int]  # the number of values of each gene that is one
     to_unit: Callable[[Floats], Floats]  # of descriptors
+    derivatives: Derivatives
 
 
 class Surroundings(NamedTuple):
@@ -81,9 +92,9 @@ class Operator:
     name: ClassVar[str]
     _label: ClassVar[str]
 
-    def __init_subclass__(cls) -> None:
+    def __init_subclass__(cls, holds_function: bool = False) -> None:
         if "name" in vars(cls) and cls.__module__.startswith(__package__):
-            BY_NAME[cls.name] = cls
+            (WITH_FUNCTION if holds_function else BY_NAME)[cls.name] = cls
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):

@@ -8,6 +8,7 @@ import numpy as np
 from .. import checks
 from ..compiled import rng
 from ..compiled.arrays import Ints
+from ..evaluation.jacobian import Derivatives
 from ..evaluation.returns import BadReturn
 from ..operators.base import Context
 from .core import Core
@@ -48,6 +49,7 @@ def _context(search: Core, first: int, last: int) -> Context:
         lambda name: [trial[f"variation_{name}"][0] for trial in search.pending.values()],
         search.choices,
         search.niches.to_unit,
+        Derivatives(search.problem, search.decoded),
     )
 
 

@@ -114,9 +114,9 @@ def plateau(genes=100):
     return _projected(plateau, genes, 2, 10 * _RANGE)
 
 
-def long_arm():
-    """`tasks.arm(100)`, with the fitness of the CMA-MAE paper."""
-    arm = fastqd.tasks.arm(100)
+def long_arm(joints=100):
+    """`tasks.arm`, with the fitness of the CMA-MAE paper."""
+    arm = fastqd.tasks.arm(joints)
 
     def long_arm(solutions):
         minus_variance, tips = arm.evaluate(solutions)

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from ...compiled.arrays import Floats
-from ...compiled.jit import inline, kernel
-from ...compiled.linalg import cholesky
+from ...compiled.jit import kernel
 from ...state.records import BRED, FAILED, Batch
+from ..dense import add, put, scale, solve
 from ..descriptor_scaling import placed
 from .state import BLEND, TRANSFER, Mixture, is_emitted
 
@@ -18,8 +17,8 @@ def learn(own: Mixture, batch: Batch, kept: float) -> None:
     size, genes = own.cross.shape
     change = np.empty(size)
     for j in range(size):
-        _scale(own.moments[j], kept**0.25)
-        _scale(own.cross[j], kept**0.25)
+        scale(own.moments[j], kept**0.25)
+        scale(own.cross[j], kept**0.25)
     taken = 0
     for i in range(batch.rows if size else 0):
         if batch.origins[i] != BRED or is_emitted(own, i) or taken == _MOST_ROWS:
@@ -36,31 +35,10 @@ def learn(own: Mixture, batch: Batch, kept: float) -> None:
         for j in range(size):
             change[j] = placed(own, batch.descriptors[i, j], j) - own.origins[i, j]
         for j in range(size):
-            _add(own.moments[j], change[j] / squares, change)
-            _add(own.cross[j], change[j] / squares, own.steps[i])
+            add(own.moments[j], change[j] / squares, change)
+            add(own.cross[j], change[j] / squares, own.steps[i])
     factor = own.moments.copy()
     for j in range(size):
         factor[j, j] *= 1 + 1e-6
-    cholesky(factor, 0.0)
-    for j in range(size):  # solve factor.T @ factor @ steering = cross
-        _scale(own.steering[j], 0.0)
-        _add(own.steering[j], 1.0, own.cross[j])
-        for k in range(j):
-            _add(own.steering[j], -factor[k, j], own.steering[k])
-        _scale(own.steering[j], 1 / factor[j, j] if factor[j, j] > 0 else 0.0)
-    for j in range(size - 1, -1, -1):
-        for k in range(j + 1, size):
-            _add(own.steering[j], -factor[j, k], own.steering[k])
-        _scale(own.steering[j], 1 / factor[j, j] if factor[j, j] > 0 else 0.0)
-
-
-@inline
-def _scale(row: Floats, factor: float) -> None:
-    for k in range(len(row)):
-        row[k] = row[k] * factor if factor else 0.0
-
-
-@inline
-def _add(row: Floats, factor: float, other: Floats) -> None:
-    for k in range(len(row)):
-        row[k] += factor * other[k]
+        put(own.steering[j], 1.0, own.cross[j])
+    solve(factor, own.steering)
