@@ -17,7 +17,7 @@ function say(state, text) {
 
 function improvementOf({ key, trial, evaluations, opens, before }) {
   const row = run.keys.indexOf(key);
-  const valuesOf = (columns) => columns.map((column) => `${column.label} ${brief(column, row)}`).join(", ");
+  const valuesOf = (columns) => columns.map((column) => `${column.label} = ${brief(column, row)}`.replace("= ≈", "≈ ")).join(", ");
   const when = trial === undefined ? `By evaluation ${counted(evaluations)}` : `Trial ${trial}`;
   const result = run.objectives.length ? valuesOf(run.objectives) : brief(run.fitness, row);
   const change = opens ? " in a new niche" : before === undefined ? "" : ` in place of ${rounded(before)}`;
@@ -65,4 +65,7 @@ async function follow() {
   }
 }
 
-follow();
+follow().catch((error) => {
+  say("trouble", "this page has stopped following the run, and needs reloading");
+  throw error;
+});

@@ -54,7 +54,7 @@ function mapped() {
 }
 
 function imageOf(rows, scales, colours) {
-  const side = Math.min(Math.round(0.75 * Math.sqrt(rows.length)), MOST_CELLS);
+  const side = Math.min(10 * Math.round(0.07 * Math.sqrt(rows.length)), MOST_CELLS); // in steps, so that it seldom changes
   const [x, y] = scales.map(({ column, cells, whole, seen, at, valueOf }) => {
     const [count, span] = cells ? [cells, whole] : column.levels ? [column.cellCount, column.bounds] : [side, seen];
     const edges = Array.from({ length: count + 1 }, (_, i) => valueOf(span[0] + ((span[1] - span[0]) * i) / count));
