@@ -77,6 +77,7 @@ class MapElites:
         keep_trials: bool = False,
         objectives: Mapping[str, str] | None = None,
         front_size: int = FRONT_SIZE,
+        known: Any = None,
     ) -> None:
         problem = stated(bounds, descriptor_bounds, minimize, constraints, noisy, objectives)
         self._begin(
@@ -87,6 +88,7 @@ class MapElites:
             initial=initial,
             seed=seed,
             keep_trials=keep_trials,
+            known=known,
         )
 
     @classmethod

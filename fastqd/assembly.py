@@ -7,6 +7,7 @@ from .containers.competition import CompetingArchive
 from .containers.fronts import FrontArchive
 from .containers.noisy import NoisyArchive
 from .containers.plain import PlainArchive
+from .features.conditions import ConditionalGenes
 from .features.constraints import Constraints
 from .features.deduplication import Deduplication
 from .features.directions import Directions
@@ -19,6 +20,7 @@ from .features.ranges import LearnedRanges
 from .features.seeds import Seeds
 from .features.trials import KeptTrials
 from .operators.base import Part, parts_of
+from .problem.conditions import ConditionalSpace
 from .problem.problem import Problem
 from .search.blueprint import Blueprint
 from .search.container import Container
@@ -82,6 +84,7 @@ def _features(
         genes.normal.any() and NormalGenes(genes),
         genes.permuted.any() and Permutations(genes, variation),
         genes.rounded.any() and DiscreteGenes(genes, variation),
+        isinstance(genes, ConditionalSpace) and ConditionalGenes(genes, variation),
         may_repeat and not problem.noisy and Deduplication(genes, variation),
         problem.descriptors.metric == "cosine" and Directions(),
         problem.minimize and Minimize(),

@@ -1,24 +1,29 @@
 """Never paying twice: a solution that was handed out before is mutated until it is new.
 
 A space of up to 2**26 solutions has one bit for each, which is exact. A larger one has a table of
-fingerprints, which forgets the oldest as it fills. Either takes 8 MB at most.
+fingerprints, which forgets the oldest as it fills, and so has one with conditional genes. Either
+takes 8 MB at most.
 """
 
 import math
 
 import numpy as np
+from numba import types
 
 from ..compiled import rng, simd
-from ..compiled.arrays import Floats, Ints
-from ..compiled.indirect import Step
+from ..compiled.arrays import VECTOR, Floats, Ints
+from ..compiled.indirect import Step, call
 from ..compiled.jit import inline, kernel
-from ..compiled.structs import Struct, array, saved, saved_number
+from ..compiled.structs import Struct, array, saved, saved_number, step
 from ..operators.base import Part
+from ..problem.conditions import ConditionalSpace
 from ..problem.space import Space
+from ..search.core import Core
 from ..search.extension import Arrays, Notice, Stage
 from ..search.feature import Feature
 from ..state import streams
 from ..state.records import BRED, Batch, Counters, Elites
+from . import conditions
 from .discrete import LOWER, SPAN, START, UPPER, WHOLE, gene_for, mutated, rounded, scale_table
 from .permutations import moves
 
@@ -30,6 +35,7 @@ _REAL_STEP = 0.01  # in the unit cube, at first
 
 class Seen(Struct):
     size: int  # of a space that has one bit for each solution; else 0
+    possible: int  # solutions, if they are few enough to be used up; else 0
     words: int  # a power of two
     discrete: int  # the number of discrete genes, which come first in `genes`
     mutates: int  # 0 for a user's operator, which is asked again instead
@@ -39,6 +45,11 @@ class Seen(Struct):
     permutations: Ints = array("permutations", 2, dtype=np.int64)  # where each starts and stops
     table: Ints = saved("words", dtype=np.int64)
     keys: Ints = array("batch", dtype=np.int64)
+    # For conditional genes. Each takes a genotype and a stream of random numbers.
+    before_change: Step | None = step(VECTOR, types.int64)
+    after_change: Step | None = step(VECTOR, types.int64)
+    count_on: Step | None = step(VECTOR, types.int64)
+    counts_on: int
 
 
 class Deduplication(Feature):
@@ -51,9 +62,14 @@ class Deduplication(Feature):
         counts, permutations = genes.counts[genes.rounded], moves.blocks_of(genes)
         is_small = not (real.any() or len(permutations))
         is_small = is_small and np.log2(counts).sum() <= math.log2(64 * WORDS)
-        size = int(counts.prod()) if is_small else 0
+        size = possible = int(counts.prod()) if is_small else 0
+        if isinstance(genes, ConditionalSpace):
+            size, counted = 0, genes.count_solutions()
+            possible = int(counted) if counted <= 64 * WORDS else 0
+        self._genes = genes
         self.own = Seen(
             size=size,
+            possible=possible,
             words=min(2 ** (size // 64).bit_length(), WORDS) if size else WORDS,
             discrete=len(counts),
             mutates=not variation.is_users,
@@ -62,11 +78,19 @@ class Deduplication(Feature):
             scales=scale_table(genes)[places],
         )
 
+    def start(self, search: Core, counts: Ints) -> None:
+        if isinstance(self._genes, ConditionalSpace):
+            own, rules = self.own, conditions.conditions_of(self._genes)
+            own.before_change = Step(conditions.draw_inactive, rules)
+            own.after_change = Step(conditions.blank, rules)
+            own.count_on = Step(conditions.count_on, rules)
+            own.counts_on = not len(own.permutations)
+
     def steps(self) -> dict[Stage, Step]:
         return {"amend": Step(make_new, self.own), "adopt": Step(remember, self.own)}
 
     def notices(self, arrays: Arrays) -> dict[str, Notice]:
-        size, made = self.own.size, arrays["counters_evaluations"] + arrays["counters_known"]
+        size, made = self.own.possible, arrays["counters_evaluations"] + arrays["counters_known"]
         if not 0 < size <= arrays["novelty_count"] or made <= size:
             return {}
         text = (
@@ -89,11 +113,11 @@ def make_new(
         may_change = (
             own.mutates if batch.origins[i] == BRED else batch.first_start + i >= counters.given
         )
-        if holds(own, key) and may_change and not 0 < own.size <= own.count:
+        if holds(own, key) and may_change and not 0 < own.possible <= own.count:
             key = _walk_away(own, batch.genotypes[i], rng.word(of_rows, i))
         batch.unwanted[i] = holds(own, key)
         enter(own, key)
-    if 0 < own.size <= own.count:  # nothing new is left to ask for
+    if 0 < own.possible <= own.count:  # nothing new is left to ask for
         batch.unwanted[:] = 0
 
 
@@ -107,23 +131,30 @@ def remember(
 
 @kernel
 def _walk_away(own: Seen, genotype: Floats, stream: int) -> int:
-    """In steps that grow. If that finds nothing new in a small space, the table is searched."""
+    """In steps that grow. If that finds nothing new, the solutions are tried in their order."""
     key = 0
     blocks = len(own.permutations)
     for attempt in range(_ATTEMPTS if len(own.genes) or blocks else 0):
         bits = rng.word(stream, -2 - attempt)
         block = rng.below(bits >> 32, blocks + (len(own.genes) > 0))
+        call(own.before_change, genotype, rng.word(bits, 1))
         if block < blocks:
             start, stop = own.permutations[block, 0], own.permutations[block, 1]
             moves.at_random(genotype[start:stop], rng.word(bits, 0))
         else:
             _change_gene(own, genotype, bits, attempt)
+        call(own.after_change, genotype, 0)
         key = key_of(own, genotype)
         if not holds(own, key):
             return key
     if own.size:
         key = _next_unseen(own, key)
         put_solution(own, key, genotype)
+    for turn in range(own.count if own.counts_on else 0):
+        call(own.count_on, genotype, rng.word(stream, turn))
+        key = key_of(own, genotype)
+        if not holds(own, key):
+            break
     return key
 
 

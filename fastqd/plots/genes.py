@@ -75,8 +75,13 @@ def _has_range(genes: Space, j: int) -> bool:
 
 
 def _places(archive: Archive, j: int) -> Floats:
-    """The elites along one gene: in the unit cube, or by its own values if it has no range."""
-    return (archive.genotypes if _has_range(archive._problem.genes, j) else archive._rows)[:, j]
+    """The elites along one gene: in the unit cube, or by its own values if it has no range.
+
+    An elite in which the gene is inactive has no place.
+    """
+    genes = archive._problem.genes
+    places = (archive.genotypes if _has_range(genes, j) else archive._rows)[:, j]
+    return np.where(np.isnan(genes.blanked(archive._rows)[:, j]), np.nan, places)
 
 
 def _describe_gene(ax: Axes, name: str, problem: Problem, j: int) -> None:

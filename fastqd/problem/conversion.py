@@ -8,9 +8,13 @@ from .space import Space
 
 
 def positions(then: Space, now: Space, source: str) -> list[int]:
-    """Where `then` has each float of `now`: by name if both have names, or else in order."""
+    """Where `then` has each float of `now`: by name if both have names, or else in order.
+
+    It may lack a conditional gene, whose position is then the one after its last.
+    """
     if then.names and now.names:
-        at = {name: j for j, name in enumerate(then.names)}
+        at = {now.names[j]: len(then) for j in np.flatnonzero(now.conditional)}
+        at |= {name: j for j, name in enumerate(then.names)}
         if lacking := [name for name in now.names if name not in at]:
             raise ValueError(
                 f"{source} lacks the {now.unit}{'s' * (len(lacking) > 1)} {checks.few(lacking)}; "
@@ -42,7 +46,9 @@ def converted(rows: Floats, then: Space, now: Space, source: str, *, strict: boo
         raise ValueError(
             f"the solutions of {source} are {then.holds}, but this task's are {now.holds}"
         )
-    places = positions(then, now, source)
+    places, rows = positions(then, now, source), then.blanked(rows)
+    if len(then) in places:
+        rows = np.pad(rows, [(0, 0), (0, 1)], constant_values=np.nan)
     rows = rows.take(places, axis=1)
     for j, k in enumerate(places if then.choices or now.choices else ()):
         before, after = then.choices.get(k), now.choices.get(j)
@@ -62,4 +68,7 @@ def converted(rows: Floats, then: Space, now: Space, source: str, *, strict: boo
             values = found
         values = [value if isinstance(value, int | float) else np.nan for value in values]
         rows[present, j] = np.array(values)[inverse]
+    rows = now.filled(rows)
+    for row, j in np.argwhere(np.isnan(rows))[:1] if strict else ():
+        raise ValueError(f"{source}: solution {row} has no value for {now.label(j)}")
     return now.adopted(rows, then)

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from ..checks import Floats
 from . import unbounded
+from .conditions import ConditionalSpace
 from .embedding import Embedding, EmbeddingSpace
 from .objects import space as object_space
 from .objects.declaration import AS_SAVED, Objects
@@ -109,7 +110,7 @@ def _space_of(entries: Sequence[Variable | None], names: Sequence[str | None], u
         singles = (f._replace(genes=slice(j, j + 1), shape=()) for j, f in enumerate(fields))
         firsts = Space(bounds[[field.genes.start for field in fields]], tuple(singles), unit)
     _CHECKS[unit](np.where(firsts.learned[:, None], [0, 1], firsts.reach), firsts.label)
-    return space
+    return ConditionalSpace(space) if firsts.conditional.any() else space
 
 
 def _ends_of(entry: Variable | None) -> Any:
@@ -130,6 +131,8 @@ def _entry(entry: Any, name: str, unit: str) -> Variable | None:
             f"{name} is {entry}, which can only be genes. A descriptor is a (low, high) pair, "
             "None, or a Real, an Integer or a Choice without a shape."
         )
+    if unit != "gene" and getattr(entry, "when", None):
+        raise TypeError(f"{name} has a condition, but when= is only for genes")
     if isinstance(entry, Variable | None):
         return entry
     if isinstance(entry, Objects):

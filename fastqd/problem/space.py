@@ -176,6 +176,18 @@ class Space:
         return self._where(lambda entry: isinstance(entry, Normal))
 
     @functools.cached_property
+    def conditional(self) -> np.ndarray:
+        return self._where(lambda entry: bool(getattr(entry, "when", None)))
+
+    def blanked(self, rows: Floats) -> Floats:
+        """Return the rows with NaN for each gene whose condition does not hold."""
+        return rows
+
+    def filled(self, rows: Floats) -> Floats:
+        """Return the rows with a placeholder for each gene whose condition does not hold."""
+        return rows
+
+    @functools.cached_property
     def steps(self) -> Floats:
         """The distance between two neighbouring values, or 0 where any value may be taken."""
         given = self._where(lambda entry: getattr(entry, "step", None) or 0).astype(float)

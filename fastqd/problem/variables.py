@@ -5,7 +5,7 @@ import itertools
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence, Set
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ class _Range:
     _: KW_ONLY
     step: Any = None
     shape: Any = ()
+    when: Any = field(default=None, hash=False)
 
     def __post_init__(self) -> None:
         raise NotImplementedError
@@ -36,6 +37,7 @@ class _Range:
         for end in "low", "high":
             object.__setattr__(self, end, check(getattr(self, end), f"{end} of {kind}", **limits))
         object.__setattr__(self, "shape", _checked_shape(self.shape))
+        object.__setattr__(self, "when", _checked_condition(self.when))
         if not 0 <= self.high - self.low < math.inf:
             raise ValueError(f"{self}: the low bound must come first, and the range must be finite")
         object.__setattr__(self, "log", checks.switch(self.log, "log"))
@@ -61,6 +63,8 @@ class Real(_Range):
         log: Each factor of ten gets equal room.
         step: Only `low + k * step`, for whole numbers k.
         shape: An array of such genes under one name.
+        when: The gene exists only while each `Choice` that is named here has that value, or one
+            of a list, as in `when={"kind": "svm"}`.
     """
 
     low: float
@@ -86,22 +90,42 @@ def _checked_shape(shape: Any) -> tuple[int, ...]:
     return lengths
 
 
+def _checked_condition(when: Any) -> dict[str, list[Any]] | None:
+    if when is None:
+        return None
+    if not isinstance(when, Mapping) or not all(isinstance(name, str) for name in when):
+        raise TypeError(
+            "when must map the name of a Choice to a value or a list of values, as in "
+            f"{{'kind': 'svm'}}; got {checks.short(when)}"
+        )
+    found = {}
+    for name, values in when.items():
+        is_several = np.iterable(values) and not isinstance(values, str | bytes)
+        listed = list(map(native, values if is_several else [values]))
+        found[native(name)] = sorted(listed, key=repr)  # so that a set is recorded in one way
+    return found or None
+
+
 def options_of(variable: Any) -> dict[str, Any]:
-    """Its `step` and its `shape`, where they were given."""
-    return {name: value for name in ("step", "shape") if (value := getattr(variable, name, None))}
+    """Its `step`, its `shape` and its `when`, where they were given."""
+    names = "step", "shape", "when"
+    return {name: value for name in names if (value := getattr(variable, name, None))}
 
 
 @dataclass(frozen=True, init=False, repr=False)
 class Choice:
     """One of `values`, which have no order: texts, numbers, booleans or None.
 
-    With `shape`, an array of such genes under one name. As a descriptor, it is a category.
+    `shape` and `when` are those of `Real`. As a descriptor, it is a category.
     """
 
     values: tuple[Any, ...]
     shape: tuple[int, ...]
+    when: dict[str, list[Any]] | None = field(hash=False)
 
-    def __init__(self, values: Iterable[Any], *, shape: Shape = ()) -> None:
+    def __init__(
+        self, values: Iterable[Any], *, shape: Shape = (), when: Mapping[str, Any] | None = None
+    ) -> None:
         if isinstance(values, str | bytes | Set | Mapping) or not np.iterable(values):
             raise TypeError(
                 f"Choice takes a list of values, in a fixed order; got {checks.short(values)}"
@@ -128,10 +152,11 @@ class Choice:
             )
         object.__setattr__(self, "values", listed)
         object.__setattr__(self, "shape", _checked_shape(shape))
+        object.__setattr__(self, "when", _checked_condition(when))
 
     def __repr__(self) -> str:
-        shape = f", shape={self.shape}" if self.shape else ""
-        return f"Choice(values={self.values!r}{shape})"
+        options = "".join(f", {name}={value!r}" for name, value in options_of(self).items())
+        return f"Choice(values={self.values!r}{options})"
 
     @functools.cached_property
     def _array(self) -> np.ndarray:

@@ -43,8 +43,9 @@ class Archive:
 
     Attributes:
         solutions: (m, n), in the units of `bounds`, with a choice as its index. If one array is
-            the whole of `bounds`, or `Objects` is, each is as the function takes it.
-        genotypes: (m, n), the same in the unit cube.
+            the whole of `bounds`, or `Objects` is, each is as the function takes it. An inactive
+            gene is NaN.
+        genotypes: (m, n), the same in the unit cube, where an inactive gene lies in the middle.
         fitness: (m,), as the function gave it. For a noisy task, a mean. With k objectives, (m, k).
         descriptors: (m, d), the same, with a category as its index.
         info: By key, an array with a row for each elite.

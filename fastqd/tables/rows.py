@@ -4,6 +4,7 @@ Under its name a user gives a choice by its value, but in a bare row a number ma
 it is read in the only way that fits, and refused if two ways do.
 """
 
+import math
 from collections.abc import Collection, Sequence
 from typing import Any, Literal, NamedTuple
 
@@ -13,7 +14,7 @@ from .. import checks
 from ..checks import Floats
 from ..problem.indices import is_marked
 from ..problem.space import Space
-from ..problem.spellings import native, number_in
+from ..problem.spellings import is_missing, native, number_in
 from ..problem.variables import Choice
 from .table import Table, is_array
 from .tools import Role
@@ -78,24 +79,32 @@ def _named(table: Table, space: Space, role: Role) -> Found | None:
     def has(name: Any) -> bool:
         return any(header.find(prefix + name) for prefix in role.prefixes)
 
+    def is_blank(columns: list[int]) -> bool:
+        return all(is_missing(cell) or str(cell) == "" for k in columns for cell in table.column(k))
+
     fields = [f for f in space.arrays if has(f.name) and not has(elements[f.genes.start])]
+    optional = {elements[j] for j in np.flatnonzero(space.conditional)}
     for field in space.fields:
         names += [str(field.name)] if field in fields else elements[field.genes]
     if (prefix := header.prefix_of(names, role.prefixes, space.unit)) is None:
         return None
     matches = dict(zip(names, header.each([prefix + name for name in names]), strict=True))
-    if lacking := [name for name, columns in matches.items() if not columns]:
+    if lacking := [name for name, columns in matches.items() if not (columns or name in optional)]:
         raise header.lacks(lacking, space.unit)
     arrays, cells = {field.name: field for field in fields}, []
-    for name, (k, *others) in matches.items():
-        if others:
+    used = [columns[0] for columns in matches.values() if columns]
+    blank = table.with_columns([[None] * len(table.column(used[0]))]), 0
+    for name, columns in matches.items():
+        if len(columns) > 1:
             raise ValueError(f"{header.owner} repeats the {space.unit} {checks.short(name)}")
-        if name in arrays:
-            kind = object if isinstance(arrays[name].variable, Choice) else float
-            cells += _elements(table, k, arrays[name].shape, kind)
+        if name not in arrays:
+            cells.append((table, columns[0]) if columns else blank)
+        elif space.conditional[arrays[name].genes.start] and is_blank(columns):
+            cells += [blank] * math.prod(arrays[name].shape)
         else:
-            cells.append((table, k))
-    return Found(cells, "values", [columns[0] for columns in matches.values()], prefix)
+            kind = object if isinstance(arrays[name].variable, Choice) else float
+            cells += _elements(table, columns[0], arrays[name].shape, kind)
+    return Found(cells, "values", used, prefix)
 
 
 def _elements(
@@ -123,7 +132,26 @@ def by_position(table: Table, space: Space) -> Floats:
 
 
 def rows_of(found: Found, space: Space, *, strict: bool = True) -> Floats:
-    """Rows (m, n). Unless `strict`, a missing number is NaN, and an unknown choice -1."""
+    """Rows (m, n). Unless `strict`, a missing number is NaN, and an unknown choice -1.
+
+    Whatever stands in the cell of an inactive gene is passed over.
+    """
+    if not space.conditional.any():
+        return _read(found, space, strict)
+    rows = space.filled(_read(found, space, strict=False))
+    unfit = ~np.isfinite(rows) | ((space.categories > 0) & (rows < 0))
+    for row, j in np.argwhere(unfit)[:1] if strict else ():
+        table, k = found.cells[j]
+        cell, place = native(table.column(k)[row]), f"{table.place(row)}: {space.label(j)}"
+        if is_missing(cell) or not str(cell).strip():
+            why = ", although its condition holds" if space.conditional[j] else ""
+            raise ValueError(f"{place} has no value{why}")
+        wanted = f"one of [{checks.few(space.choices[j].values)}]" if j in space.choices else None
+        raise ValueError(f"{place} is {checks.short(cell)}, not {wanted or 'a finite number'}")
+    return rows
+
+
+def _read(found: Found, space: Space, strict: bool) -> Floats:
     plain: dict[Table, dict[int, int]] = {}
     for j, (table, k) in enumerate(found.cells):
         if j not in space.choices:

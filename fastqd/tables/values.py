@@ -28,7 +28,7 @@ def matrix(given: Any, space: Space, name: str, *, may_be_one: bool = False) -> 
             )
         return space.store.add([space.stored(one, f"{name}[{i}]") for i, one in enumerate(given)])
     given = as_records(given, space)
-    table = table_of(given, name)
+    table = table_of(given, name, ragged=bool(space.conditional.any()))
     found = table and rows.find(table, space, SOLUTIONS if space.unit == "gene" else DESCRIPTORS)
     if table and found:
         _check_extra_keys(given, table, found, space)
@@ -36,7 +36,7 @@ def matrix(given: Any, space: Space, name: str, *, may_be_one: bool = False) -> 
     elif table and space.names:
         raise table.header.lacks(space.names, space.unit)
     else:
-        values = _bare_rows(given, space, name, may_be_one)
+        values = space.filled(_bare_rows(given, space, name, may_be_one))
     values = checks.matrix(values, name, len(space))
     if space.unit == "gene" and (space.names or space.arrays):  # the function would get it cut off
         check_whole(values, space, element_of(name, space))
@@ -58,9 +58,10 @@ def as_records(given: Any, space: Space) -> Any:
         tuples = [given] if hasattr(given, "_fields") else given
         if any(field.name in getattr(tuples[0], "_fields", ()) for field in space.fields):
             return {key: [getattr(each, key) for each in tuples] for key in tuples[0]._fields}
-    for name, _, _, shape in space.arrays[:1] if hasattr(given, "keys") else ():
+    present = [field for field in space.arrays if hasattr(given, "keys") and field.name in given]
+    for name, _, _, shape in present[:1]:
         is_spread = f"{name}_0" in given  # a table has a column for each element
-        if name in given and not is_spread and np.array(given[name], object).shape == shape:
+        if not is_spread and np.array(given[name], object).shape == shape:
             is_column = is_array(next(iter(given[name]))) and len(shape) == 1
             return given if is_column else [given]
     return given
