@@ -61,7 +61,14 @@ def results_of(contestant, task, evaluations, seed):
         task, evaluations=evaluations, niches=GRID, seed=seed, keep_trials=True, **options
     )
     descriptors = np.column_stack([run.trials[name] for name in task._problem.descriptor_names])
-    return list(zip(task._problem.genes.arguments(solutions_of(run)), run.trials["fitness"], descriptors, strict=True))
+    return list(
+        zip(
+            task._problem.genes.arguments(solutions_of(run)),
+            run.trials["fitness"],
+            descriptors,
+            strict=True,
+        )
+    )
 
 
 def solutions_of(run):
@@ -70,8 +77,12 @@ def solutions_of(run):
 
 def curves_of(contestant, task, evaluations, seed):
     """After each evaluation: the QD score, the niches filled and the repeats so far."""
-    solutions, fitness, descriptors = zip(*results_of(contestant, task, evaluations, seed), strict=True)
-    niches = Niches.regular(fastqd.Grid(GRID), task._problem.descriptors.reach, task._problem.descriptors.logs)
+    solutions, fitness, descriptors = zip(
+        *results_of(contestant, task, evaluations, seed), strict=True
+    )
+    niches = Niches.regular(
+        fastqd.Grid(GRID), task._problem.descriptors.reach, task._problem.descriptors.logs
+    )
     best, seen, rows = {}, set(), []
     for solution, value, niche in zip(solutions, fitness, niches.find(descriptors), strict=True):
         best[niche] = max(best.get(niche, 0), value)
@@ -93,7 +104,10 @@ def main():
     task, goal = PROBLEMS[given.problem](), None
 
     def kept(contestant, seed):
-        path = given.keep and given.keep / f"{given.problem}-{contestant}-{given.evaluations}-{seed}.npy"
+        path = (
+            given.keep
+            and given.keep / f"{given.problem}-{contestant}-{given.evaluations}-{seed}.npy"
+        )
         if path and path.exists():
             return np.load(path)
         curves = curves_of(contestant, task, given.evaluations, seed)

@@ -107,7 +107,9 @@ def branches(seed=0):
     def branches(p):
         x = np.array([v / 12 if name[0] == "y" else v for name, v in p.items() if len(name) > 1])
         best, top, centre, slopes = landscape((p["a"], p.get("b", 9)), len(x))
-        return top * math.exp(-3 * ((x - best) ** 2).mean()), (centre + (x - 0.5) @ slopes).clip(0, 1)
+        return top * math.exp(-3 * ((x - best) ** 2).mean()), (centre + (x - 0.5) @ slopes).clip(
+            0, 1
+        )
 
     return Task(branches, genes, [(0, 1)] * 2)
 

@@ -11,13 +11,13 @@ from ...compiled.jit import inline, kernel
 from ...compiled.sorting import sort_falling
 from ...state.penalties import worst_but_penalties
 from ..descriptor_scaling import placed
+from ..screening.state import FLOOR, SPREADS
 from .state import CENTRE, EXCESS, FAILURE, PLACES, RECENT, SPREAD, Learner, output_of
 
 _SAMPLE = 128  # of the newest lessons, from which the scales are taken
 _MEMORY = 1000  # lessons
 _NARROWEST = 1e-6  # spread of a gene or a place
 _FARTHEST = 20.0  # spreads from the centre, for an input
-_FLOOR = 2.0  # spreads below the median: the lowest so far is what an empty niche counts as
 _LINEAR = 3.0  # spreads from the centre, beyond which fitness counts by its logarithm
 
 
@@ -160,10 +160,10 @@ def _follow_fitness(own: Learner, objective: int, sample: Floats, rate: float) -
     scales = own.value_scales
     # A centre that lags many spreads behind would squeeze all fitness into one flat tail.
     lag = (1 - rate) * (scales[CENTRE, o] - middle)
-    _follow_spread(scales, o, (high - low if high > low else best - worst) / 2.5, rate)
+    _follow_spread(scales, o, (high - low if high > low else best - worst) / SPREADS, rate)
     scales[CENTRE, o] = middle + _within(lag, _LINEAR * scales[SPREAD, o])
     if own.objectives == 1:
-        floor = middle - _FLOOR * scales[SPREAD, o]
+        floor = middle - FLOOR * scales[SPREAD, o]
         own.floor[0] = max(own.floor[0] if own.floor[0] < floor else floor, own.penalty[0])
 
 

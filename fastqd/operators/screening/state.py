@@ -13,6 +13,10 @@ from ..descriptor_scaling import scales_of
 from ..gaussian import Gaussian
 
 FEWEST = 8  # evaluations that did not fail, before a model is of use
+# An empty niche counts as a fitness so many spreads below the median. At the median itself, no
+# niche would ever be filled whose best is poor, such as that of the smallest models.
+FLOOR = 2.0
+SPREADS = 2.5  # between the quantiles at 0.1 and 0.9
 # The columns of `notes`, for a proposal.
 SOURCE, REGION, GAIN = range(3)
 PLAIN, SOURCES = 0, 5  # plain variation, and then each generation on the model

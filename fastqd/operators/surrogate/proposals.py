@@ -9,7 +9,7 @@ from ...compiled import rng
 from ...state.penalties import worst_but_penalties
 from ..base import Context
 from ..screening import candidates, choice
-from ..screening.state import FEWEST, PLAIN, REGION, SOURCE, SOURCES
+from ..screening.state import FEWEST, FLOOR, PLAIN, REGION, SOURCE, SOURCES, SPREADS
 from .beliefs import Beliefs, recent_points, results_so_far
 from .memory import Memory
 
@@ -52,7 +52,8 @@ def _plan(own: Memory, context: Context, count: int) -> None:
     if len(fitness) >= FEWEST:
         if np.isnan(own.floor[0]):
             worst = worst_but_penalties(fitness, fitness.max())
-            own.floor[0] = np.median(fitness[fitness >= worst])
+            low, middle, high = np.quantile(fitness[fitness >= worst], [0.1, 0.5, 0.9])
+            own.floor[0] = max(middle - FLOOR * (high - low) / SPREADS, worst)
         _search(own, context, count)
     choice.fill_queue(own, context.counters, count)
 
