@@ -14,6 +14,7 @@ from .niches.niches import Grid
 from .problem.embedding import Embedding
 from .problem.objects.declaration import Objects
 from .problem.variables import Choice, Integer, Normal, Permutation, Real
+from .runs.merging import merge
 from .runs.reevaluation import reevaluate
 from .runs.result import Result, load
 from .search.archive import Archive
@@ -43,6 +44,7 @@ __all__ = [
     "cvt",
     "evolve",
     "load",
+    "merge",
     "operators",
     "plots",
     "reevaluate",

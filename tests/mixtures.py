@@ -53,6 +53,13 @@ GENES = {
         "c": Integer(0, 9),
         "d": Choice([2, 0, 1]),
     },
+    "conditional": {
+        "a": (0, 1),
+        "b": Real(0.01, 1, log=True, when={"d": [0, 2]}),
+        "c": Integer(0, 9, when={"e": "on"}),
+        "d": Choice([2, 0, 1]),
+        "e": Choice(["on", "off"], when={"d": [1, 2]}),
+    },
     "discrete": {
         "a": Integer(0, 1),
         "b": Choice([0.25, 1]),
@@ -60,6 +67,7 @@ GENES = {
         "d": Integer(0, 2),
     },
 }
+INACTIVE = {"b": 0.5, "c": 4.5}  # what the function takes for a gene that it is not given
 RANGES = {
     "given": {"u": (-1, 3), "v": Real(0.001, 20, log=True)},
     "learned": {"u": None, "v": (0, 20)},
@@ -83,6 +91,7 @@ class Function:
         self.failure, self.has_info, self.seen = failure, has_info, collections.defaultdict(list)
 
     def __call__(self, p, seed=None):
+        p = INACTIVE | p
         luck = np.zeros(3) if seed is None else np.random.default_rng(seed).normal(0, 0.03, 3)
         fitness, load = p["a"] * p["c"] - p["d"] + luck[0], p["a"] / 2 + p["d"] / 4 + luck[1]
         if self.failure and int(p["c"]) == 7:
@@ -112,6 +121,7 @@ class Function:
 
 
 def key_of(solution):
+    solution = INACTIVE | {name: value for name, value in solution.items() if value == value}
     return tuple(round(float(solution[name]), 9) for name in "abcd")
 
 
@@ -312,11 +322,12 @@ class Mixture(RuleBasedStateMachine):
         for name, (low, high) in self.constraints.items() if len(archive) else ():
             assert ((table[name] >= (low or -9)) & (table[name] <= (high or 9))).all()
         for niche in set(archive.niches) if self.function.objectives else ():
-            front = archive._part(np.flatnonzero(archive.niches == niche))
+            front = archive[archive.niches == niche]
             assert len(front.front()) == len(front) <= 3
         if self.function.objectives and len(archive):
             np.testing.assert_allclose(run.history["hypervolume"][-1], archive.hypervolume())
         assert run.history["archive_size"][-1:].sum() == len(archive)
+        assert len(archive.portfolio(3)) == min(len(archive), 3)
         if self.options["keep_trials"]:
             trials = run.trials
             assert len(set(trials["number"])) == run.history["evaluations"].max(initial=0)
@@ -332,6 +343,9 @@ class Mixture(RuleBasedStateMachine):
                 self.save_and_load()
                 ends = [search.result() for search in self.both]
                 assert_same_run(*ends)
+                merged = fastqd.merge(ends).archive
+                if not (self.noisy or len(archive := ends[0].archive) == 0):
+                    assert merged.fitness.max() == archive.fitness.max()
                 if self.is_plain and self.made:
                     self.path.unlink()
                     self.evolve_to(self.made)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from ..evaluation.calling import came_from_function
 from ..version import __version__
-from . import compare, export, plot, reevaluate, replay, run, show, streams, watch
+from . import compare, export, merge, plot, reevaluate, replay, run, show, streams, watch
 from .errors import explain
 
 COMMANDS = [
@@ -18,6 +18,7 @@ COMMANDS = [
     show,
     watch,
     export,
+    merge,
     plot,
     compare,
     replay,

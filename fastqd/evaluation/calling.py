@@ -48,7 +48,8 @@ def pieces(
     function, cursor = for_python(problem), [0] if cursor is None else cursor
     if isinstance(rows, Orders):
         return _made_first(problem, function, rows, cursor)
-    genes, width = problem.genes, len(problem.genes.bounds)
+    genes = problem.genes.unconditional() if problem.is_jitted else problem.genes
+    width = len(genes.bounds)
     seeds = rows[:, width].astype(np.int64) if rows.shape[1] > width else None
     solutions = rows if seeds is None else rows[:, :width]
     if problem.vectorized:

@@ -35,7 +35,7 @@ class Conditions(Struct):
 
 
 def conditions_of(genes: ConditionalSpace, *, inherits: bool = False) -> Conditions:
-    places, tests, allowed = [], [], []
+    places, tests, allowed = [], list[tuple[int, int]](), list[bool]()
     for field, rule in genes.rules:
         places += [(j, len(tests), len(tests) + len(rule)) for j in range(len(genes))[field.genes]]
         for j, values in rule.items():

@@ -77,6 +77,11 @@ class LearnedRanges(Feature):
             self.own.due = False
             moving.move_elites(search, self._within(search, next_bounds(self.own)))
 
+    def settle_at(self, search: Core, bounds: Floats) -> None:
+        """Before any result, take these bounds in place of those of the first batch."""
+        search.set_niches(self._within(search, bounds))
+        self.own.wanted[:], self.own.settled[0] = bounds, 1
+
     def _within(self, search: Core, bounds: Floats) -> Niches:
         niches = search.niches.within(bounds, self.own.unit)
         self.own.bounds = niches.bounds

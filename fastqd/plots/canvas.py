@@ -149,6 +149,8 @@ def name_run(ax: Axes, run: Result | Archive) -> None:
         return
     operator = title(run.settings["operator"], run.settings["operator_options"])
     evaluations = f"{run.history['evaluations'].max(initial=0):,} evaluations"
+    if known := int(run._arrays["counters_known"]):
+        evaluations += f", {known:,} known"
     set_title(
         ax, ", ".join(filter(None, [run.settings["task"], operator])), f"{filled}, {evaluations}"
     )

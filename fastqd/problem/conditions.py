@@ -86,6 +86,9 @@ class ConditionalSpace(Space):
                 found[:, field.genes] |= ~np.isin(rows[:, j, None], np.flatnonzero(allowed))
         return found
 
+    def unconditional(self) -> Space:
+        return self._plain
+
     def blanked(self, rows: Floats) -> Floats:
         return np.where(self.inactive(rows), np.nan, rows)
 
@@ -125,7 +128,7 @@ class ConditionalSpace(Space):
 
     def spelled(self, rows: Floats, headings: Sequence[str]) -> dict[str, np.ndarray]:
         found = super().spelled(blanked := self.blanked(rows), headings)
-        for j in np.flatnonzero(self.conditional & self.discrete & (self.categories == 0)):
+        for j in np.flatnonzero(self.conditional & self.discrete & (self.categories == 0)).tolist():
             cells = [None if math.isnan(n) else Cell(int(n)) for n in blanked[:, j].tolist()]
             found[headings[j]] = np.array(cells, object)
         return found
@@ -138,7 +141,6 @@ class ConditionalSpace(Space):
         return solutions
 
     def together(self, rows: Floats) -> Any:
-        """Arrays have no room for a gap, so they hold the placeholders."""
         return self._plain.together(rows)
 
     def public(self, rows: Floats) -> Any:

@@ -179,6 +179,10 @@ class Space:
     def conditional(self) -> np.ndarray:
         return self._where(lambda entry: bool(getattr(entry, "when", None)))
 
+    def unconditional(self) -> "Space":
+        """Return these genes for a function that must be given all, as arrays and records do."""
+        return self
+
     def blanked(self, rows: Floats) -> Floats:
         """Return the rows with NaN for each gene whose condition does not hold."""
         return rows

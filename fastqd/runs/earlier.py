@@ -116,6 +116,8 @@ def on_the_niches_of(archive: Archive, problem: Problem, niches: Any) -> tuple[P
 
 def read_known(given: Any, problem: Problem) -> Known:
     """The results that fit the task, from a run, an archive, a table, a file or several."""
+    if isinstance(given, Known):
+        return given
     is_several = isinstance(given, list | tuple) and not all(map(_is_row, given))
     parts = [_known_in(source, problem) for source in (given if is_several else [given])]
     return known.joined(parts) if len(parts) > 1 else parts[0]

@@ -19,8 +19,8 @@ def digest(known: Known) -> str:
     return hashlib.sha256(content).hexdigest()[:16]
 
 
-def teach(search: Search, known: Known) -> None:
-    """Into a search that has not begun."""
+def teach(search: Search, known: Known, repeats: np.ndarray | None = None) -> None:
+    """Into a search that has not begun. With `Results.repeats`, each row is a mean already."""
     genes, fitting = search.problem.genes, len(known.fitness)
     if left_out := sum(known.left_out.values()):
         reasons = "; ".join(f"{count:,}: {reason}" for reason, count in known.left_out.items())
@@ -33,6 +33,9 @@ def teach(search: Search, known: Known) -> None:
     results = Results(known.fitness.astype(float), known.descriptors.astype(float))
     results = with_info(results, known.info)
     genotypes = to_genotypes(known.solutions, genes, element_of("known", genes))
-    genotypes, results = merged_repeats(search.problem, genotypes, results)
+    if repeats is None:
+        genotypes, results = merged_repeats(search.problem, genotypes, results)
+    else:
+        results = results._replace(repeats=repeats)
     # With the earlier run's seed, the same random starts would be evaluated again.
     outside.start_from_known(search, genotypes, results, int(digest(known)[:15], 16))

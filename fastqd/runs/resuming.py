@@ -51,13 +51,22 @@ def changed_arrays(search: Search, saved: dict[str, np.ndarray]) -> list[str]:
     names = "bounds", "descriptor_bounds", "centroids", "starts"
     for (label, now), name in zip(shaping_arrays(search).items(), names, strict=True):
         then = saved[name]  # a start on a logarithmic scale may round apart in its last bit
-        if name.endswith("bounds") and now.shape == then.shape and (now != then).any():
-            j = (now != then).any(axis=1).argmax()
-            old, new = tuple(then[j].tolist()), tuple(now[j].tolist())
-            found.append(f"{name} changed: {name}[{j}] was {old}, and is now {new}")
+        if name.endswith("bounds"):
+            found += changed_bounds(name, now, then)
         elif now.shape != then.shape or not np.allclose(now, then, 0, 1e-15 * (name == "starts")):
             found.append(f"{label} changed")
     return found
+
+
+def changed_bounds(name: str, now: np.ndarray, then: np.ndarray) -> list[str]:
+    """NaN stands for a range that is learned."""
+    if now.shape != then.shape:
+        return [f"{name} changed: there were {len(then):,}, and are now {len(now):,}"]
+    return [
+        f"{name} changed: {name}[{j}] was {tuple(then[j].tolist())}, "
+        f"and is now {tuple(now[j].tolist())}"
+        for j in np.flatnonzero(((now < then) | (now > then)).any(axis=1))[:1]
+    ]
 
 
 def differences(now: dict[str, Any], then: dict[str, Any], keys: Iterable[str]) -> list[str]:

@@ -1,8 +1,8 @@
 """The elites of a run."""
 
 import functools
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple, overload
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from ..problem.problem import Problem
 from ..problem.space import Space
 from ..tables.values import matrix
 from .container import EliteFacts
+from .places import Places
 
 
 class _Four(NamedTuple):
@@ -94,6 +95,24 @@ class Archive:
     def __len__(self) -> int:
         return len(self.fitness)
 
+    def __iter__(self) -> Iterator[Elite]:
+        return map(self._elite, range(len(self)))
+
+    def __getitem__(self, rows: Any) -> Any:
+        """An `Archive` of the elites that a mask, indices or a slice picks, or a single elite."""
+        if not isinstance(rows, slice):
+            given, rows = rows, np.asarray(rows)
+            is_mask = rows.dtype == bool and rows.ndim == 1
+            if rows.size and not is_mask and (rows.dtype.kind not in "iu" or rows.ndim > 1):
+                raise TypeError(
+                    "an archive takes a mask, indices or a slice, as in "
+                    f"archive[archive.fitness > 0]; got {checks.short(given)}. "
+                    "For a column, use archive.table()."
+                )
+            rows = rows if rows.size else rows.astype(np.int64)
+        picked = np.arange(len(self))[rows]
+        return self._part(picked) if picked.ndim else self._elite(picked)
+
     def __repr__(self) -> str:
         return f"<Archive: {self._niches.holding(len(self))}>"
 
@@ -130,11 +149,15 @@ class Archive:
 
         With several objectives, name one. Ties go to the elite that is best in the others.
         """
+        return self._elite(self._best_row(objective))
+
+    def _best_row(self, objective: str | None) -> int:
+        self._need_elites()
         if objective is None and not self._problem.objectives:
-            return self._lowest(-self._merit)
+            return int(self._merit.argmax())
         points = self._points("best(objective)")
         first = self._problem.objectives.index(objective)  # type: ignore[union-attr]
-        return self._lowest(np.lexsort([*-points, -points[first]]).argsort())
+        return np.lexsort([*-points, -points[first]])[0]
 
     def front(self, descriptor: Any = None) -> "Archive":
         """The elites of this descriptor's niche, or else those that no elite dominates.
@@ -189,15 +212,48 @@ class Archive:
             self._reference,
         )
 
-    def nearest(self, descriptor: Any) -> Elite:
-        """The elite whose own descriptor is closest, with the bounds scaled to the unit cube.
+    @overload
+    def nearest(self, descriptor: Any, k: None = None) -> Elite: ...
+    @overload
+    def nearest(self, descriptor: Any, k: int) -> "Archive": ...
+    def nearest(self, descriptor: Any, k: int | None = None) -> "Elite | Archive":
+        """The elite whose own descriptor is closest, or an `Archive` of the `k` closest in order.
 
-        It is of the same categories, if any elite is. An `Embedding` goes by its own metric.
+        Distances are taken with the bounds scaled to the unit cube, or by an `Embedding`'s metric.
+        An elite of the same categories is closer than any other, and of equally close ones the best
+        comes first. A mapping may name only some descriptors. A notice says if the answer lies far.
         """
-        space, point = self._problem.descriptors, self._place(descriptor)
-        gaps = self._niches.to_unit(self.descriptors) - self._niches.to_unit(point[None])
-        distances, strays = (gaps**2).sum(axis=1), (gaps[:, space.categories > 0] != 0).sum(axis=1)
-        return self._lowest(np.where(strays == strays.min(initial=len(space)), distances, np.inf))
+        count = 1 if k is None else checks.count(k, "k")
+        if k is None:
+            self._need_elites()
+        rows = self._places.nearest(*self._place_in_part(descriptor), count)
+        return self._elite(rows[0]) if k is None else self._part(rows)
+
+    def portfolio(self, k: int) -> "Archive":
+        """An `Archive` of `k` good elites that lie far apart, or of all if there are fewer.
+
+        The first is the best, or there is one for each objective. Each further one has the highest
+        product of its rank in fitness and its distance, as in `nearest`, from those before it.
+        """
+        count, objectives = min(checks.count(k, "k"), len(self)), self._problem.objectives
+        firsts = map(self._best_row, objectives.names if objectives else [None]) if count else ()
+        return self._part(self._places.portfolio(list(firsts), count))
+
+    @functools.cached_property
+    def _places(self) -> Places:
+        problem = self._problem
+        merits = self._points("") if problem.objectives else problem.sign * self.fitness[None]
+        return Places(problem.descriptors, self._niches, self.descriptors, merits)
+
+    def _place_in_part(self, descriptor: Any) -> tuple[Floats, np.ndarray]:
+        """Also which descriptors were given. Any value stands in for the others."""
+        space, names = self._problem.descriptors, self._problem.descriptor_names
+        keys = set(descriptor.keys()) if hasattr(descriptor, "keys") else set(names)
+        if space.metric or not set() < keys < set(names):
+            return self._place(descriptor), np.ones(len(space), bool)
+        any_place = Descriptor.of(self._niches.centroids[0], space)
+        whole = {name: descriptor[name] if name in keys else any_place[name] for name in names}
+        return self._place(whole), np.isin(names, list(keys))
 
     def _place(self, descriptor: Any) -> Floats:
         space = self._problem.descriptors
@@ -236,11 +292,13 @@ class Archive:
         }
         return {name: column.copy() for name, column in columns.items()}
 
-    def _lowest(self, cost: np.ndarray) -> Elite:
+    def _need_elites(self) -> None:
         if not len(self):
             why = "was feasible" if self._problem.constraints else "succeeded"
-            raise ValueError(f"the archive is empty: no evaluation {why}")
-        row, genes = cost.argmin(), self._problem.genes
+            raise ValueError(f"the archive is empty: no evaluation {why}, or no elite was picked")
+
+    def _elite(self, row: int) -> Elite:
+        genes = self._problem.genes
         [solution] = genes.arguments(to_solutions(self._genotypes[row, None], genes))
         space, descriptor = self._problem.descriptors, self.descriptors[row].copy()
         descriptor = Descriptor.of(descriptor, space) if space.fields else descriptor

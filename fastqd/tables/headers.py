@@ -12,6 +12,7 @@ from . import tools
 
 _OPTUNAS_OWN = {"number", "value", "state", "duration", "datetime_start", "datetime_complete"}
 _BEFORE_NICHE = {"", "Unnamed: 0", "number", "parent", "status", "seconds"}
+_BEFORE_NICHE |= {"mate", "entered", "error", "mutation"}
 
 
 class Header:

@@ -83,7 +83,7 @@ def _named(table: Table, space: Space, role: Role) -> Found | None:
         return all(is_missing(cell) or str(cell) == "" for k in columns for cell in table.column(k))
 
     fields = [f for f in space.arrays if has(f.name) and not has(elements[f.genes.start])]
-    optional = {elements[j] for j in np.flatnonzero(space.conditional)}
+    optional = {elements[j] for j in np.flatnonzero(space.conditional).tolist()}
     for field in space.fields:
         names += [str(field.name)] if field in fields else elements[field.genes]
     if (prefix := header.prefix_of(names, role.prefixes, space.unit)) is None:

@@ -25,7 +25,12 @@ class Tool(NamedTuple):
 
 
 UNKNOWN = Tool("")
-FASTQD = Tool("fastqd", fitness=("fitness",), states=("status",), own=f"|unnamed: 0|{_BOOKKEEPING}")
+FASTQD = Tool(
+    "fastqd",
+    fitness=("fitness",),
+    states=("status",),
+    own=f"|unnamed: 0|mate|entered|error|mutation|{_BOOKKEEPING}",
+)
 TOOLS = (
     FASTQD._replace(marks=("niche", "fitness")),  # elites or trials
     FASTQD._replace(marks=("parent", "status", "fitness")),
@@ -61,7 +66,7 @@ FINISHED = {"complete", "completed", "finished", "terminated", "ok", "infeasible
 FAILED = {"fail", "failed", "error", "errored", "nan", "exception", "timeout", "dead_worker"}
 UNFINISHED = {"running", "waiting", "pending", "paused", "scheduled", "staged", "candidate"}
 UNFINISHED |= {"pruned", "early_stopped", "abandoned", "stale", "killed", "crashed", "preempted"}
-UNFINISHED |= {"lost"}  # in a damaged file of fastqd's
+UNFINISHED |= {"lost", "repeat"}  # in a damaged file of fastqd's, or not evaluated
 
 
 class Role(NamedTuple):

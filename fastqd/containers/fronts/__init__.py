@@ -39,6 +39,12 @@ class FrontArchive(Container):
             given=signs * problem.objectives.limited_at(problem.constraints or {}),
         )
 
+    def take_worst(self, references: list[dict[str, float]]) -> None:
+        """Before any result, take the worst of these in each objective as the reference."""
+        if references:
+            points = [self._objectives.point(each, "reference") for each in references]
+            self.own.given[:] = (self._objectives.signs * points).min(axis=0)
+
     def capacity(self, niches: int) -> int:
         return niches * self.own.front_size
 

@@ -67,10 +67,11 @@ def contents(
         column |= _scale_of(canvas.best_of_niches(archive, objective))
     for j, column in enumerate(columns[first : first + descriptors]):
         column |= {"label": plane.labels[j]} if plane else _axis_of(archive, j, rows)
+    solutions = problem.genes.blanked(archive._rows[rows])
     for j, column in zip(shown, columns[first + descriptors :], strict=False):
         column["log"] = bool(problem.genes.logs[j])
         if j in problem.genes.choices:
-            column |= _chosen(problem.genes.choices[j], archive._rows[rows, j])
+            column |= _chosen(problem.genes.choices[j], solutions[:, j])
     found = {
         "columns": columns,
         "keys": as_bytes(keys_of(archive)[rows]),
