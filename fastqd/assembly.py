@@ -7,6 +7,7 @@ from .containers.competition import CompetingArchive
 from .containers.fronts import FrontArchive
 from .containers.noisy import NoisyArchive
 from .containers.plain import PlainArchive
+from .evaluation.jacobian import need_derivatives
 from .features.conditions import ConditionalGenes
 from .features.constraints import Constraints
 from .features.deduplication import Deduplication
@@ -19,6 +20,7 @@ from .features.permutations import Permutations
 from .features.ranges import LearnedRanges
 from .features.seeds import Seeds
 from .features.trials import KeptTrials
+from .operators import Gradient
 from .operators.base import Part, parts_of
 from .problem.conditions import ConditionalSpace
 from .problem.problem import Problem
@@ -33,6 +35,8 @@ Settings = Mapping[str, Any]
 
 def blueprint_for(problem: Problem, operator: Any, sizes: Sizes, settings: Settings) -> Blueprint:
     """This is asked again of a saved run, so it may go only by the settings and the declaration."""
+    if isinstance(operator, Gradient):
+        need_derivatives(problem)
     limits = unplaced(len(problem.constraints or ()))
     container = _container(problem, settings, limits)
     sizes = sizes._replace(

@@ -36,6 +36,13 @@ def mutate(parent, mate, rng):
     return parent.solution | {name: (mate.solution if crosses else sample(rng))[name]}
 
 
+def jacobian(p):
+    """Of `Function`, for the real genes."""
+    a, b, c = p["a"], p["b"], p["c"]
+    return [[c, 0, a, -1], [3 * a**2, 0, 0, 0.5], [0, c, b, 0]]
+
+
+GRADIENT = fastqd.operators.Gradient(jacobian)
 GENES = {
     "objects": fastqd.Objects(mutate, sample),
     "arrays": {
@@ -129,6 +136,7 @@ class Mixture(RuleBasedStateMachine):
     @initialize(
         operator=st.sampled_from(
             [*OPERATORS, "surrogate", "neural", "auto", "cma_mae", "recommended", jitter]
+            + [GRADIENT] * 2
         ),
         genes=st.sampled_from(sorted(GENES)),
         ranges=st.sampled_from(sorted(RANGES)),
@@ -145,6 +153,9 @@ class Mixture(RuleBasedStateMachine):
     )
     def begin(self, operator, genes, ranges, niches, noise, objectives, constraints, **rest):
         failure, flags, initial, seed = map(rest.get, ["failure", "flags", "initial", "seed"])
+        if operator is GRADIENT:  # which refuses the others
+            genes, noise, objectives = "real", None, None
+            ranges = ranges if "learned" in ranges else "given"
         noise = None if objectives else noise  # which is refused
         if embeds := isinstance(RANGES[ranges], fastqd.Embedding):  # and so are all of these
             noise, objectives, niches = None, None, 15 if niches == 15 else EXAMPLES
@@ -165,7 +176,7 @@ class Mixture(RuleBasedStateMachine):
         declared |= {"objectives": objectives, "minimize": False} if objectives else {}
         self.task = fastqd.Task(self.function, GENES[genes], RANGES[ranges], name="f", **declared)
         self.constraints, self.genes = constraints or {}, GENES[genes]
-        self.own_operator = operator if callable(operator) else None
+        self.own_operator = operator if callable(operator) or operator is GRADIENT else None
         shared = {"operator": operator, "niches": niches, "batch_size": 20, "initial": initial}
         shared |= {"seed": seed, "keep_trials": flags["keep_trials"], **(noise or {})}
         shared |= {"front_size": 3} if objectives else {}

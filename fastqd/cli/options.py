@@ -123,7 +123,7 @@ def operator_from(text: str, options: dict[str, Any]) -> Any:
     if callable(found):
         _refuse_foreign(options, (), text)
         return found
-    _refuse_foreign(options, dataclasses.asdict(found), found.name)
+    _refuse_foreign(options, dict(found._options()), found.name)
     return dataclasses.replace(found, **options)
 
 

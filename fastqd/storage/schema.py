@@ -10,7 +10,7 @@ from ..niches.layers import separated
 from ..niches.niches import Grid, Niches
 from ..niches.vectors import VectorNiches
 from ..operators import names
-from ..operators.base import BY_NAME
+from ..operators.base import BY_NAME, WITH_FUNCTION
 from ..problem.info import InfoFormat
 from ..problem.problem import DECLARATION_TYPES, Problem, recorded
 from ..problem.space import Space
@@ -53,7 +53,7 @@ _PICKABLE = {"operator", "niches", "batch_size", "initial"}
 
 def blueprint_of(settings: dict[str, Any], problem: Problem) -> Blueprint:
     sizes = len(problem.genes), len(problem.descriptors), settings["niches"], settings["batch_size"]
-    return blueprint_for(problem, names.rebuild(settings), Sizes(*sizes), settings)
+    return blueprint_for(problem, names.for_reading(settings), Sizes(*sizes), settings)
 
 
 def stand_in(settings: Any, journal: Any, claimed: dict[str, Shape]) -> Blueprint:
@@ -74,7 +74,7 @@ def stand_in(settings: Any, journal: Any, claimed: dict[str, Shape]) -> Blueprin
     _require(settings["grid"] is None or Grid(settings["grid"])._size(d) == k, "the grid's shape")
     _require(lengths["starts"] in (0, settings["initial"]), "the number of starts")
     own = settings["operator_options"] is None
-    _require(own or settings["operator"] in BY_NAME, "the operator's name")
+    _require(own or settings["operator"] in BY_NAME | WITH_FUNCTION, "the operator's name")
 
     problem = _problem_of(settings, n, d)
     _check_notes(settings, journal, problem)
