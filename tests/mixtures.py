@@ -128,8 +128,8 @@ class Function:
 
 
 def key_of(solution):
-    solution = INACTIVE | {name: value for name, value in solution.items() if value == value}
-    return tuple(round(float(solution[name]), 9) for name in "abcd")
+    values = {name: float(solution.get(name, np.nan)) for name in "abcd"}
+    return tuple(round(INACTIVE[name] if v != v else v, 9) for name, v in values.items())
 
 
 class Mixture(RuleBasedStateMachine):
