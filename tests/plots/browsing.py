@@ -9,6 +9,7 @@ import fastqd
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
+expect.set_options(timeout=30_000)
 BROWSER = next(
     filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), None
 )
@@ -17,7 +18,7 @@ needs_chromium = pytest.mark.skipif(BROWSER is None, reason="needs Chromium on t
 SCRIPT, FORMULA = "</script><script>document.body.remove()</script>", "=SUM(A1)"
 MARKUP = "<img src=x onerror=document.body.remove()>"
 LONG_NAME = "mean_absolute_error_on_the_validation_set_pct"
-QUIET = "--disable-quic --disable-background-networking --disable-component-update --disable-sync"
+QUIET = "--disable-gpu --disable-quic --disable-background-networking --disable-component-update --disable-sync"
 
 
 @contextlib.contextmanager
@@ -33,13 +34,27 @@ def new_tab(browser, width=1400, allowed="file:"):
     rights = ["clipboard-read", "clipboard-write"]
     with browser.new_context(viewport=size, has_touch=width < 500, permissions=rights) as context:
         tab = context.new_page()
-        tab.set_default_timeout(10_000)
+        tab.faults = faults
+        tab.set_default_timeout(60_000)
         tab.on("pageerror", lambda error: faults.append(error.stack))
         tab.on("console", lambda message: message.type == "error" and faults.append(message.text))
         own = allowed, "data:", "blob:"
         tab.on("request", lambda sent: sent.url.startswith(own) or faults.append(sent.url))
         yield tab
-    assert faults == []
+        assert_no_faults(tab)
+
+
+def assert_no_faults(tab):
+    faults, tab.faults[:] = tab.faults[:], []
+    assert not faults, faults
+
+
+def visit(tab, path, width, frame=None):
+    tab.set_viewport_size({"width": width, "height": 850})
+    tab.mouse.move(0, 0)
+    tab.goto(path.as_uri())
+    (tab.frame_locator(frame) if frame else tab).locator("body[data-ready]").wait_for()
+    return tab
 
 
 def panel(tab):

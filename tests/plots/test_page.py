@@ -21,22 +21,25 @@ pytestmark = browsing.needs_chromium
 
 
 @pytest.fixture(scope="module")
-def browser():
-    with browsing.chromium() as browser:
-        yield browser
+def tabs():
+    """A desktop's and a phone's. A new tab for each test would take most of the time."""
+    with (
+        browsing.chromium() as browser,
+        browsing.new_tab(browser) as desktop,
+        browsing.new_tab(browser, 390) as phone,
+    ):
+        yield desktop, phone
 
 
 @pytest.fixture
-def opened(browser, folder):
+def opened(tabs, folder):
     """Opens a file."""
 
     def open_file(name, frame=None):
-        tab.goto((folder / name).as_uri())
-        (tab.frame_locator(frame) if frame else tab).locator("body[data-ready]").wait_for()
-        return tab
+        return browsing.visit(tabs[0], folder / name, 1400, frame)
 
-    with browsing.new_tab(browser) as tab:
-        yield open_file
+    yield open_file
+    browsing.assert_no_faults(tabs[0])
 
 
 def hostile(p):
@@ -273,6 +276,23 @@ def test_an_embedding_is_shown_as_a_projection_beside_what_was_spent(opened):
     assert tab.text_content("#curve-0 .ytitle") == "Spacing"
 
 
+def test_the_colour_bar_says_where_it_clips_and_long_settings_are_whole(opened):
+    names = [f"choice number {k}" for k in range(200)]
+    task = Task(
+        lambda p: (p["x"] if p["x"] > 0.1 else -1e6, p["x"]),
+        {"x": (0, 1), "name": Choice(names)},
+        [(0, 1)],
+    )
+    run = fastqd.evolve(task, niches=(10,), evaluations=300, seed=0)
+    explore(run, "run.html")
+    tab = opened("run.html")
+    for width in 390, 860, 1400:
+        tab.set_viewport_size({"width": width, "height": 850})
+        expect(tab.locator("#map .colorbar text").first).to_have_text(re.compile(r"≤ 0\.[12]"))
+        assert ", ".join(map(repr, names)) in tab.inner_text("#settings")
+        assert tab.locator("th").nth(2).inner_text() == tab.text_content("#map .xtitle")
+
+
 @pytest.fixture(scope="module")
 def awkward():
     with warnings.catch_warnings(action="ignore"):  # of the descriptors beyond their bounds
@@ -280,22 +300,21 @@ def awkward():
 
 
 @pytest.fixture(scope="module", params=[390, 860, 1400])
-def wide_tab(request, browser, awkward, tmp_path_factory):
+def wide_tab(request, tabs, awkward, tmp_path_factory):
     explore(awkward, path := tmp_path_factory.mktemp("page") / "run.html")
-    with browsing.new_tab(browser, request.param) as tab:
-        tab.goto(path.as_uri())
-        tab.locator("body[data-ready]").wait_for()
-        yield tab, tab.evaluate("JSON.stringify(view)")
+    tab = browsing.visit(tabs[request.param == 390], path, request.param)
+    return tab, tab.evaluate("JSON.stringify(view)")
 
 
 @pytest.fixture
 def tab(wide_tab):
-    """The awkward run as it opens, at each width. Loading it anew would take most of the time."""
+    """The awkward run as it opens, at each width."""
     tab, view = wide_tab
     tab.mouse.move(0, 0)
     again = "Object.assign(view, JSON.parse(text)); chosen = pointed = null; scrollTo(0, 0)"
     tab.evaluate(f"text => {{ {again}; drawControls(); select(); }}", view)
-    return tab
+    yield tab
+    browsing.assert_no_faults(tab)
 
 
 def ranked(run):
@@ -416,20 +435,3 @@ def test_the_line_of_descent_shows_what_changed(tab, awkward):
         words = zip(*(trials.solution[n].split() for n in line[k : k + 2]), strict=True)
         [(new, old)] = [pair for pair in words if pair[0] != pair[1]]
         expect(steps.nth(k).locator("del, ins")).to_have_text([old, new])
-
-
-def test_the_colour_bar_says_where_it_clips_and_long_settings_are_whole(opened):
-    names = [f"choice number {k}" for k in range(200)]
-    task = Task(
-        lambda p: (p["x"] if p["x"] > 0.1 else -1e6, p["x"]),
-        {"x": (0, 1), "name": Choice(names)},
-        [(0, 1)],
-    )
-    run = fastqd.evolve(task, niches=(10,), evaluations=300, seed=0)
-    explore(run, "run.html")
-    tab = opened("run.html")
-    for width in 390, 860, 1400:
-        tab.set_viewport_size({"width": width, "height": 850})
-        expect(tab.locator("#map .colorbar text").first).to_have_text(re.compile(r"≤ 0\.[12]"))
-        assert ", ".join(map(repr, names)) in tab.inner_text("#settings")
-        assert tab.locator("th").nth(2).inner_text() == tab.text_content("#map .xtitle")
