@@ -23,8 +23,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> None:
+    target = status.target_of(arguments.run)
+    if not target.exists() and (now := status.status_of(target, False)).state == "live":
+        raise FileNotFoundError(f"the run {arguments.run} is {now}")
     result, troubles = status.read(arguments.run)
-    now = status.status_of(status.target_of(arguments.run), status.is_complete(result))
+    now = status.status_of(target, status.is_complete(result))
     for text in troubles:
         warnings.warn(text, stacklevel=1)
     spread, similarity = (None if math.isnan(value) else value for value in _metrics(result))

@@ -8,7 +8,6 @@ examples:
 """
 
 import argparse
-import contextlib
 import logging
 import os
 import sys
@@ -16,7 +15,6 @@ import threading
 import webbrowser
 
 from .. import checks
-from ..storage import runfile
 from ..watch import status
 from . import streams
 
@@ -34,15 +32,15 @@ def execute(arguments: argparse.Namespace) -> None:
 
     port = checks.count(arguments.port, "--port", least=0, most=65_535)
     target = status.target_of(arguments.run)
-    if (exists := target.exists()) and runfile.identity(target) is None:
-        runfile.read(arguments.run)  # which says what is wrong with it
+    if exists := target.exists():
+        status.read(arguments.run)  # a file that is no run is refused here
     try:
         server = Server(News(arguments.run), port)
     except OSError as error:
         raise OSError(f"cannot listen on port {port}: {error.strerror}. Try another.") from None
-    # A log that is being written often ends in half a result, which is no cause for a notice.
+    # A log that is being written may end in half a result, which is no cause for a notice.
     logging.getLogger("fastqd").setLevel(logging.ERROR)
-    with server, contextlib.suppress(KeyboardInterrupt):
+    with server:
         streams.say(f"watching at {server.address}")
         streams.say(f"{'following' if exists else 'waiting for'} {target}; Ctrl-C ends this")
         if not arguments.no_browser and _has_screen():

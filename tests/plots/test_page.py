@@ -260,6 +260,16 @@ def test_blanks_are_grey_on_the_map_and_empty_in_the_table(opened):
     assert tab.locator("tbody td:last-child").all_inner_texts()[2:] == ["", ""]
 
 
+def test_a_zoom_shows_each_cell_of_a_fine_grid(opened):
+    search, places = fastqd.MapElites([(0, 1)], [(0, 1)] * 2, niches=(400, 1)), np.arange(400) / 400
+    search.tell(places, np.column_stack([places + 1e-3, places]), solutions=places[:, None])
+    explore(search.result(), "run.html")
+    tab = opened("run.html")
+    (low, high), _ = browsing.zoom(tab)
+    [shown] = tab.evaluate("byId('map').data[0].z")
+    assert shown == places[int(low * 400) : int(high * 400) + 1].tolist()
+
+
 def embedded(x):
     return -x.var(), np.sin(np.random.default_rng(0).normal(size=(16, 4)) @ x), {"dollars": 0.5}
 

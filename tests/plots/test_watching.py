@@ -217,6 +217,8 @@ def test_a_run_on_another_machine_without_locks_is_live_while_it_touches_its_fil
 
 def test_mistakes_are_named(folder, capsys):
     (folder / "notes.txt").write_text("hello")
+    with exclusive("run.npz"):
+        assert main(["show", "run.npz"]) == 1 and "saved nothing yet" in capsys.readouterr().err
     with Server(news.News("run.npz"), 0) as server:
         for words, message in (
             (["notes.txt"], "not a fastqd run"),

@@ -55,7 +55,8 @@ const FILTERS = {
     test({ text }, { levels }) {
       if (!text) return () => true;
       const folded = (letters) => letters.normalize().toUpperCase();
-      const found = levels.map((level) => folded(level).includes(folded(text)));
+      const wanted = folded(text);
+      const found = levels.map((level) => folded(level).includes(wanted));
       return (value) => found[value];
     },
   },

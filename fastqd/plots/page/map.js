@@ -7,7 +7,7 @@ const MOST_CELLS = 300; // along a side of that image
 function scaleOf(column, axis, inCells) {
   const warp = column.log ? Math.log10 : (value) => value;
   const bounds = column.bounds?.map(warp);
-  const cells = inCells ? Math.min(column.cellCount, MOST_CELLS) : null;
+  const cells = inCells ? column.cellCount : null;
   let [low, high] = inCells ? bounds : extentOf([...extentOf(column.log ? column.values.map(warp) : column.values), ...(bounds ?? [])]);
   if (!(low < high)) [low, high] = low === high ? [low - 0.5, high + 0.5] : [0, 1];
   const room = inCells ? 0 : (high - low) / 50; // between a marker and the edge
@@ -53,15 +53,23 @@ function mapped() {
   return rows.filter((row) => !seen.has(run.niche.values[row]) && seen.add(run.niche.values[row]));
 }
 
+// How many cells an image has along an axis, and their span. Those of a grid or of categories are kept whole.
+function cellsOf({ column, bounds, cells, seen }, side) {
+  if (!cells && !column.levels) return [side, seen];
+  const [first, last] = seen.map((place) => cellOf(place, bounds, column.cellCount));
+  const edge = (k) => bounds[0] + ((bounds[1] - bounds[0]) * k) / column.cellCount;
+  return [Math.min(last + 1 - first, MOST_CELLS), [edge(first), edge(last + 1)]];
+}
+
 function imageOf(rows, scales, colours) {
   const side = Math.min(10 * Math.round(0.07 * Math.sqrt(rows.length)), MOST_CELLS); // in steps, so that it seldom changes
-  const [x, y] = scales.map(({ column, cells, whole, seen, at, valueOf }) => {
-    const [count, span] = cells ? [cells, whole] : column.levels ? [column.cellCount, column.bounds] : [side, seen];
+  const [x, y] = scales.map((scale) => {
+    const [[count, span], { at, valueOf }] = [cellsOf(scale, side), scale];
     const edges = Array.from({ length: count + 1 }, (_, i) => valueOf(span[0] + ((span[1] - span[0]) * i) / count));
-    return { edges, cellOf: (row) => cellOf(at(row), span, count) };
+    return { edges, at, seen: span, cellOf: (row) => cellOf(at(row), span, count) };
   });
   const best = y.edges.slice(1).map(() => Array(x.edges.length - 1).fill(null));
-  for (const row of rows) best[y.cellOf(row)][x.cellOf(row)] ??= row;
+  for (const row of inView(rows, [x, y])) best[y.cellOf(row)][x.cellOf(row)] ??= row;
   const image = { type: "heatmap", x: x.edges, y: y.edges, customdata: best, hoverongaps: false, hoverinfo: "none" };
   const layer = (of) => best.map((line) => line.map((row) => (row === null ? null : of(row))));
   const isBlank = (row) => !Number.isFinite(colours.of(row));
