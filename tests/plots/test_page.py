@@ -247,17 +247,23 @@ def test_with_thousands_of_genes_all_elites_stay(opened):
     assert tab.locator("th").last.inner_text() == "rate"
 
 
-def test_blanks_are_grey_on_the_map_and_empty_in_the_table(opened):
-    def partly(x):
-        return x[0], x, {"depth": x[0] if x[0] > 0.5 else np.nan}
-
-    task = Task(partly, [(0, 1)] * 2, [(0, 1)] * 2)
-    explore(fastqd.evolve(task, niches=(2, 2), evaluations=200, seed=0), "run.html")
+def test_inactive_genes_are_blank_and_their_elites_stay_on_the_map(opened):
+    when = {"kind": "tree"}
+    genes = {
+        "kind": Choice(["line", "tree"]),
+        "depth": Integer(1, 9, when=when),
+        "split": Choice(["gini", "entropy"], when=when),
+    }
+    task = Task(lambda p: (p.get("depth", 0), [p["kind"] == "tree", 0]), genes, [(0, 1)] * 2)
+    explore(fastqd.evolve(task, niches=(2, 1), evaluations=19, initial=19, seed=0), "run.html")
     tab = opened("run.html")
     tab.select_option("#colour", label="depth")
-    shown = pointed_at(tab, 0.25, 0.25)
-    assert (shown["niche"], shown["depth"]) == ("0", "")
-    assert tab.locator("tbody td:last-child").all_inner_texts()[2:] == ["", ""]
+    shown = pointed_at(tab, 0.25, 0.5)
+    assert (shown["kind"], shown["depth"], shown["split"]) == ("line", "", "")
+    tab.select_option("#add-filter", label="split")
+    tab.get_by_label("split", exact=True).select_option("(blank)")
+    assert tab.locator("tbody td").all_inner_texts()[-3:] == ["line", "", ""]
+    assert "depth: whole numbers from 1 to 9; when kind = tree" in tab.inner_text("#settings")
 
 
 def test_a_zoom_shows_each_cell_of_a_fine_grid(opened):
