@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from . import checks
 from .compiled.arrays import Floats, Ints
-from .evaluation.results import Results, Trials
+from .evaluation.results import Results, Trials, failed
 from .evaluation.returns import read_many, read_one
 from .interrupts import Interrupts
 from .operators import names
@@ -31,6 +31,7 @@ from .runs.recommended import BATCH_SIZE, INITIAL, NICHES
 from .runs.result import Result, load
 from .runs.start import AS_EARLIER, NichesLike, start
 from .search import snapshot, stored
+from .search.feature import SolutionMaker
 from .tables.values import matrix, single
 
 
@@ -149,15 +150,41 @@ class MapElites:
                     interrupts.whole(search.end_batch)
             rows = search.hand_out(checks.MAX_BATCH).rows
             if search.maker:
-                genotypes = search.batch.genotypes[search.batch.told : search.batch.rows]
-                search.maker.make_here(search, search.waiting_offspring(), genotypes)
-                rows = genotypes.copy()
+                rows = self._made_batch(search.maker)
             elif search.problem.takes_seed:
                 rows = rows[:, :-1]
             self._asked = rows
             handed, self._passed_over = genes.arguments(self._asked), False
             self._handed = handed, genes.copy_of(handed, self._asked)
             return handed
+
+    def _made_batch(self, maker: SolutionMaker) -> Floats:
+        search, batch = self._search, self._search.batch
+        while True:
+            genotypes = batch.genotypes[batch.told : batch.rows]
+            maker.make_here(search, search.waiting_offspring(), genotypes)
+            self._skip_repeats(search.waiting_numbers().copy(), genotypes)
+            if search.waiting:
+                return batch.genotypes[batch.told : batch.rows].copy()
+            search.breed()
+
+    def _skip_repeats(self, numbers: Ints, genotypes: Floats) -> None:
+        """Only with a `key`, since other programs may count on whole batches."""
+        search: Any = self._search
+        if not (search.maker and search.problem.genes.objects.key):
+            return
+        children, solutions = search.maker.children, search.store.found(genotypes)
+        if len(repeats := numbers[children.admit(numbers, np.array(solutions, object))]):
+            with Interrupts() as interrupts:
+                if int(repeats[0]) not in search.pending:
+                    interrupts.whole(search.bring_forward, repeats)
+                results = failed(search.sizes.descriptors, rows=len(repeats))
+                interrupts.whole(search.accept, repeats, results)
+        if len(repeats) == len(numbers) and children.repeats.have_taken_over(
+            search.counters.elites
+        ):
+            streak, children.repeats.streak = children.repeats.streak, 0
+            raise RuntimeError(f"nothing new is found: the last {streak:,} children were repeats")
 
     @property
     def seeds(self) -> Ints:
@@ -234,24 +261,31 @@ class MapElites:
     def suggest(self) -> Trial:
         """A new trial, bred from all results so far."""
         with self._lock:
-            search = self._search
-            with Interrupts() as interrupts:
-                # Solutions from `ask` that still wait are not handed out a second time.
-                anew = self._asked is not None
-                trials = interrupts.whole(lambda: search.hand_out(1, singly=True, bred_anew=anew))
-            number = int(trials.numbers[0])
-            started, genes = time.monotonic(), search.problem.genes
-            try:
-                [trial] = self._trials(trials)
-            except BaseException:  # from a user's `mutate`
-                del search.pending[number]
-                raise
-            rows = None if search.maker else trials.rows[:, : len(genes)]
-            self._suggested[number] = (
-                started,
-                rows if rows is None else genes.copy_of([trial.solution], rows),
-            )
+            while (trial := self._next_trial()).number not in self._search.pending:
+                del self._suggested[trial.number]
             return trial
+
+    def _next_trial(self) -> Trial:
+        """It is no longer open if it was a repeat."""
+        search = self._search
+        with Interrupts() as interrupts:
+            # Solutions from `ask` that still wait are not handed out a second time.
+            anew = self._asked is not None
+            trials = interrupts.whole(lambda: search.hand_out(1, singly=True, bred_anew=anew))
+        number = int(trials.numbers[0])
+        started, genes = time.monotonic(), search.problem.genes
+        try:
+            [trial] = self._trials(trials)
+        except BaseException:  # from a user's `mutate`
+            del search.pending[number]
+            raise
+        rows = None if search.maker else trials.rows[:, : len(genes)]
+        self._suggested[number] = (
+            started,
+            rows if rows is None else genes.copy_of([trial.solution], rows),
+        )
+        self._skip_repeats(trials.numbers, search.pending[number]["batch_genotypes"])
+        return trial
 
     @property
     def pending(self) -> list[Trial]:

@@ -21,7 +21,7 @@ from .features.ranges import LearnedRanges
 from .features.seeds import Seeds
 from .features.trials import KeptTrials
 from .operators import Gradient
-from .operators.base import Part, parts_of
+from .operators.base import Operator, Part, TwoParents, parts_of
 from .problem.conditions import ConditionalSpace
 from .problem.problem import Problem
 from .search.blueprint import Blueprint
@@ -48,7 +48,7 @@ def blueprint_for(problem: Problem, operator: Any, sizes: Sizes, settings: Setti
     )
     parts = parts_of(operator, sizes, problem.minimize)
     _check_operator(problem, container, operator, parts[1])
-    features = _features(problem, settings, limits, parts[1])
+    features = _features(problem, settings, limits, operator, parts[1])
     return Blueprint(problem, sizes, operator, parts, features, container)
 
 
@@ -78,11 +78,12 @@ def _container(problem: Problem, settings: Settings, limits: Limits) -> Containe
 
 
 def _features(
-    problem: Problem, settings: Settings, limits: Limits, variation: Part
+    problem: Problem, settings: Settings, limits: Limits, operator: Any, variation: Part
 ) -> list[Feature]:
     """In the order in which their steps are taken."""
     genes = problem.genes
     may_repeat = genes.steps.any() or variation.seeks_optima
+    has_mates = isinstance(operator, TwoParents) or not isinstance(operator, Operator)
     wanted = [
         not genes.are_numbers and ObjectSolutions(problem),
         genes.normal.any() and NormalGenes(genes),
@@ -95,7 +96,7 @@ def _features(
         problem.constraints and Constraints(problem, limits),
         problem.noisy and Seeds(),
         problem.descriptors.learned.any() and LearnedRanges(problem),
-        settings["keep_trials"] and KeptTrials(problem),
+        settings["keep_trials"] and KeptTrials(problem, has_mates),
     ]
     return [feature for feature in wanted if isinstance(feature, Feature)]
 

@@ -179,7 +179,7 @@ def evolve(
             if callback and batch_ended and _asks_to_stop(callback, search, settings):
                 limits.shut()
                 callback = None
-        limits.finish()
+        interrupts.whole(limits.finish, total, safe is not None)
         notices = monitor.notices()
 
     # The file keeps these in its log, so that a resumed run still takes them in their order.

@@ -5,6 +5,7 @@ Every new feature joins `Mixture.begin`, and every new way to drive a search bec
 """
 
 import collections
+import dataclasses
 import logging
 import pickle
 import sys
@@ -33,7 +34,16 @@ def mutate(parent, mate, rng):
     lead = np.sum(mate.fitness) - np.sum(parent.fitness)
     place = parent.descriptor["u" if len(parent.descriptor) == 2 else 0]
     crosses = lead > parent.info.get("load", 0) * place
-    return parent.solution | {name: (mate.solution if crosses else sample(rng))[name]}
+    value = (mate.solution if crosses else sample(rng))[name]
+    # No child is a repeat, which `evolve` would skip and a twin's own loop would not.
+    return parent.solution | {name: value * (1 - 1e-6 * rng.random())}
+
+
+async def advised(parent, mate, rng, context):
+    """It reads all that a context shows."""
+    context.record(dollars=0.5 + len(context.attempts))
+    shown = [mate, *context.examples]
+    return mutate(parent, shown[(len(context.attempts) + rng.integers(3)) % len(shown)], rng)
 
 
 def jacobian(p):
@@ -45,6 +55,7 @@ def jacobian(p):
 GRADIENT = fastqd.operators.Gradient(jacobian)
 GENES = {
     "objects": fastqd.Objects(mutate, sample),
+    "named mutations": fastqd.Objects({"plain": mutate, "advised": advised}, sample, key=str),
     "arrays": {
         "a": Real(0, 1, step=0.125),
         "b": (0.01, 1),
@@ -174,13 +185,14 @@ class Mixture(RuleBasedStateMachine):
         )
         declared = {"minimize": flags["minimize"], "constraints": constraints, "noisy": self.noisy}
         declared |= {"objectives": objectives, "minimize": False} if objectives else {}
-        self.task = fastqd.Task(self.function, GENES[genes], RANGES[ranges], name="f", **declared)
+        self.task_of = lambda g: fastqd.Task(self.function, g, RANGES[ranges], name="f", **declared)
+        self.task = self.task_of(GENES[genes])
         self.constraints, self.genes = constraints or {}, GENES[genes]
         self.own_operator = operator if callable(operator) or operator is GRADIENT else None
         shared = {"operator": operator, "niches": niches, "batch_size": 20, "initial": initial}
         shared |= {"seed": seed, "keep_trials": flags["keep_trials"], **(noise or {})}
         shared |= {"front_size": 3} if objectives else {}
-        if genes == "objects":
+        if isinstance(GENES[genes], fastqd.Objects):
             self.own_operator = GENES[genes]
             if operator != "recommended":
                 del shared["operator"]
@@ -342,9 +354,24 @@ class Mixture(RuleBasedStateMachine):
         if self.options["keep_trials"]:
             trials = run.trials
             assert len(set(trials["number"])) == run.history["evaluations"].max(initial=0)
-            assert (trials["parent"] < trials["number"]).all()
-            failed = ~np.isin(trials["status"], ["ok", "infeasible"])
+            assert (np.maximum(trials["parent"], trials["mate"]) < trials["number"]).all()
+            assert set(trials["status"][trials["entered"]]) <= {"ok"}
+            failed = ~np.isin(trials["status"], ["ok", "infeasible", "repeat"])
             assert failed.sum() == run.history["failures"].max(initial=0)
+
+    def check_repeats_and_limits(self):
+        """With a coarse key, many children repeat."""
+        coarse = dataclasses.replace(self.genes, key=lambda p: [round(p[n]) for n in "abcd"])
+        self.task = self.task_of(coarse)
+        ends = []
+        for stops in [90], [27, 58, 90]:
+            self.path.unlink()
+            for total in stops:
+                self.evolve_to(total, time_limit=600 if len(stops) > 1 else None)
+            self.check_elites(run := fastqd.load(self.path))
+            ends.append(run)
+        assert_same_run(*ends)
+        assert ends[0].spent == ends[1].spent
 
     def teardown(self):
         if not hasattr(self, "both"):
@@ -361,6 +388,8 @@ class Mixture(RuleBasedStateMachine):
                     self.path.unlink()
                     self.evolve_to(self.made)
                     assert_same_run(ends[0], fastqd.load(self.path))
+                if isinstance(self.genes, fastqd.Objects):
+                    self.check_repeats_and_limits()
 
 
 def check(examples, **options):

@@ -38,10 +38,15 @@ def summarise(result: Result) -> dict[str, Any]:
             for name in result._blueprint.container.figure_columns
         },
         "failures_by_cause": result.failures,
-        **({"spent": result.spent} if result.spent else {}),
+        **{name: value for name, value in _of_the_costs(result).items() if value},
         **_of_the_operator(result),
         "settings": result.settings,
     }
+
+
+def _of_the_costs(result: Result) -> dict[str, Any]:
+    repeats = result._ledger.repeats
+    return {"repeats": repeats, "spent": result.spent, "mutations": result._mutations}
 
 
 def _of_the_fitness(result: Result) -> dict[str, Any]:
@@ -131,6 +136,8 @@ def as_text(summary: dict[str, Any], as_json: bool) -> str:
         "evaluations": evaluations,
         "known": f"{summary['known']:,} results from earlier work" if summary["known"] else None,
         "failed": [_failure(*item) for item in summary["failures_by_cause"].items()],
+        "repeats": summary.get("repeats") and f"{summary['repeats']:,} of those were skipped",
+        "mutation": [_mutation(*item) for item in summary.get("mutations", {}).items()],
         "spent": [_spent(k, total, settings) for k, total in summary.get("spent", {}).items()],
         "elites": elites.format(**summary),
     }
@@ -161,6 +168,12 @@ def as_text(summary: dict[str, Any], as_json: bool) -> str:
         text for kind, text in summary.get("concerns", {}).items() if kind not in CAUSES
     ]
     return aligned(lines | {"saved": summary.get("out"), "heat map": summary.get("plot")})
+
+
+def _mutation(name: str, report: dict[str, Any]) -> str:
+    counts = [f"{count:,} {what}" for what, count in report.items() if what != "costs"]
+    costs = [f"{total:,.6g} {unit}" for unit, total in report["costs"].items()]
+    return f"{name}: {', '.join(counts + costs)}"
 
 
 def _spent(name: str, total: float, settings: dict[str, Any]) -> str:

@@ -12,9 +12,11 @@ from .. import checks
 from ..compiled.arrays import Floats, Ints
 from ..interrupts import came_from_signal
 from ..problem.problem import Problem
-from .collecting import Collector
+from .awaiting import TimedOut, blocking
+from .collecting import SKIPPED, Collector
+from .context import Refused
 from .jitted import evaluate_compiled, for_python
-from .making import Maker, Orders, Refused
+from .making import Maker, Orders
 from .results import Results, failed
 from .returns import read_many, read_one
 
@@ -46,8 +48,12 @@ def pieces(
     if problem.kernel and cursor is None:
         return iter([evaluate_compiled(problem, rows)])  # type: ignore[arg-type]
     function, cursor = for_python(problem), [0] if cursor is None else cursor
+    if problem.awaits_function and not problem.vectorized:
+        function = blocking(function, problem.timeout)
     if isinstance(rows, Orders):
-        return _made_first(problem, function, rows, cursor)
+        if rows.recipes:
+            return _making(problem, rows, cursor)
+        return _of_objects(problem, function, rows, cursor)
     genes = problem.genes.unconditional() if problem.is_jitted else problem.genes
     width = len(genes.bounds)
     seeds = rows[:, width].astype(np.int64) if rows.shape[1] > width else None
@@ -57,34 +63,73 @@ def pieces(
     return _one_by_one(problem, function, rows, genes.arguments(solutions), seeds, cursor, pauses)
 
 
-def _made_first(problem: Problem, function: Any, orders: Orders, cursor: Any) -> Iterator[Results]:
-    """Make each solution before it is evaluated, and return it with its result."""
+def _making(problem: Problem, orders: Orders, cursor: Any) -> Iterator[Results]:
+    """Yield children as `MADE`, after each `PAUSE` or each costly one, and failures among them."""
+    start, due, clock = 0, _next_pause(problem), time.monotonic
+    with Maker(problem, orders) as maker:
+        make, timed, before = maker.make, problem.timed, clock()
+        for row in range(len(orders)):
+            cursor[0], error = row, None
+            try:
+                make(row)
+            except BaseException as raised:
+                error = raised
+            now = clock()
+            if timed:
+                maker.notes.setdefault(row, {})["seconds"], before = now - before, now
+            if error is not None:
+                yield from [maker.made(start, row)] if row > start else ()
+                yield from _unmade(problem, error, maker, row, cursor)
+            elif now > due or problem.is_costly or row == len(orders) - 1:
+                yield maker.made(start, row + 1)
+            else:
+                continue
+            start, due, before = row + 1, _next_pause(problem), clock()
+
+
+def _unmade(
+    problem: Problem, error: BaseException, maker: Maker, row: int, cursor: Any
+) -> Iterator[Results]:
+    costs = maker.made(row, row + 1)
+    try:
+        failure = _caught(problem, error, maker.orders[row : row + 1])
+    except BaseException:
+        if "info" in maker.notes.get(row, ()):
+            cursor[0] = row + 1  # or a chunk might end here, before the error is raised
+            yield costs
+        raise
+    yield failure._replace(solutions=costs.solutions, notes=costs.notes, seconds=np.zeros(1))
+
+
+def _of_objects(problem: Problem, function: Any, orders: Orders, cursor: Any) -> Iterator[Results]:
+    """Return each solution with its result, which is NaN for one that is skipped."""
+    restored, solutions = problem.genes.restored, orders.solutions.tolist()  # type: ignore[attr-defined]
+    skipped = np.zeros(len(orders), bool) if orders.skipped is None else orders.skipped
+    is_skipped = skipped.tolist()
 
     def in_turn(row: int, *seed: int) -> Any:
-        return function(maker.solution(row), *seed)
+        return SKIPPED if is_skipped[row] else function(restored(solutions[row]), *seed)
 
-    def together(part: Orders) -> Iterator[Results]:
-        if len(part):
-            yield from _all_at_once(problem, function, part, maker.all, part.solutions, part.seeds)
+    def together() -> Iterator[Results]:
+        rows, done, width = np.flatnonzero(~skipped), 0, len(problem.descriptors)
+        part = orders[rows]
+        given = part, lambda each: list(map(restored, each)), part.solutions, part.seeds
+        for piece in _all_at_once(problem, function, *given) if len(rows) else ():
+            own, rows = np.split(rows, [len(piece.fitness)])
+            yield from [failed(width, rows=own[0] - done)] if own[0] > done else ()
+            done = own[-1] + 1
+            piece = piece.rows(own.searchsorted(np.arange(own[0], done)))
+            piece.fitness[gaps := skipped[own[0] : done]] = np.nan
+            if piece.notes is not None:
+                piece.notes[gaps] = None
+            yield piece
+        yield from [failed(width, rows=len(orders) - done)] if done < len(orders) else ()
 
-    def between_failures() -> Iterator[Results]:
-        start = 0
-        for row in range(len(orders)):
-            try:
-                cursor[0] = row
-                maker.solution(row)
-            except BaseException as error:
-                yield from together(orders[start:row])
-                yield _caught(problem, error, orders[row : row + 1])
-                start = row + 1
-        yield from together(orders[start:])
-
-    with Maker(problem, orders) as maker:
-        each = _one_by_one(problem, in_turn, orders, range(len(orders)), orders.seeds, cursor)
-        done = 0
-        for piece in between_failures() if problem.vectorized else each:
-            start, done = done, done + len(piece.fitness)
-            yield piece._replace(solutions=orders.solutions[start:done])
+    each = _one_by_one(problem, in_turn, orders, range(len(orders)), orders.seeds, cursor)
+    done = 0
+    for piece in together() if problem.vectorized else each:
+        start, done = done, done + len(piece.fitness)
+        yield piece._replace(solutions=orders.solutions[start:done])
 
 
 def _all_at_once(
@@ -93,8 +138,11 @@ def _all_at_once(
     """One call, with the argument `given_as(solutions)`. The rows share its time."""
     argument, count = given_as(solutions), len(rows)
     started = time.perf_counter() if problem.timed else 0.0
+    call = function
+    if problem.awaits_function:
+        call = blocking(function, problem.timeout and problem.timeout * count)
     try:
-        returned = function(argument) if seeds is None else function(argument, seeds.copy())
+        returned = call(argument) if seeds is None else call(argument, seeds.copy())
     except BaseException as error:
         results = _caught(problem, error, rows)
     else:
@@ -121,7 +169,7 @@ def _one_by_one(
 ) -> Iterator[Results]:
     """Seeds and timing are put around the function, so that a run without them pays nothing."""
     call = function if seeds is None else _seeded(function, iter(seeds.tolist()))
-    if problem.keeps_failed_info:
+    if problem.is_costly:
         return _each_read_alone(problem, call, rows, arguments, cursor)
     if not problem.timed:
         return _row_loop(problem, call, rows, arguments, cursor, pauses)
@@ -199,6 +247,8 @@ def _caught(problem: Problem, error: BaseException, rows: Rows) -> Results:
     if came_from_signal(error) or isinstance(error, Refused):
         error.add_note(_note(problem, rows))
         raise error
+    if isinstance(error, TimedOut):
+        return failed(len(problem.descriptors), "timeout")
     if isinstance(error, problem.catch):
         trace = traceback.format_exception(
             type(error), error, getattr(error.__traceback__, "tb_next", None)

@@ -22,6 +22,7 @@ from .results import Results
 from .returns import REALS, apart, category_index, values_of, with_info
 
 PLAIN = REALS | {int}
+SKIPPED = float("nan")  # what stands in for the return of a solution that is not evaluated
 _MOST_HELD = 10_000  # numbers in a value of the info, if its row is to wait for others
 
 
@@ -37,7 +38,9 @@ def loop(call, numbered, cursor, rows, due):
             {unpacking}
             row = {row}
         except (TypeError, ValueError, KeyError, OverflowError, StructError):
-            return "other form", returned
+            if returned is not SKIPPED or blank is None:
+                return "other form", returned
+            row = blank
         rows.append(row)
         if due and clock() > due:
             return "due", None
@@ -153,6 +156,8 @@ def _form(
     names: dict[str, Any] = {f"kind{at}": kind for at, kind in enumerate(parts)}
     names |= {"outer": outer, "usual": parts[0] if parts[0] in PLAIN else float, "space": space}
     names["pack"] = struct.Struct(layout).pack
+    blank = struct.pack("d", math.nan) * (len(fitness) + len(descriptor))
+    names["blank"] = (blank, *[None] * len(keys)) if keys else blank
     return Form(_loop(lines, f"pack({', '.join(numbers)}){''.join(others)}", names), keys)
 
 
@@ -185,6 +190,8 @@ def _copied(value: Any) -> np.ndarray:
 
 
 _HELPERS: dict[str, Any] = {
+    "SKIPPED": SKIPPED,
+    "blank": None,
     "PLAIN": PLAIN,
     "UNCHANGEABLE": UNCHANGEABLE,
     "refuse": _refuse,

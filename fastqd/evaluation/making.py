@@ -1,27 +1,25 @@
-"""Calling a user's `mutate` and `sample`, wherever the evaluation runs."""
+"""Calling a user's `mutate` and `sample`, on whichever worker."""
 
-import contextlib
 import ctypes
+import functools
 from types import SimpleNamespace
 from typing import Any, Self
 
 import numpy as np
 
 from ..problem.indices import Descriptor
-from ..problem.info import row_of
-from ..problem.objects.orders import Orders
+from ..problem.info import NUMBERS, row_of
+from ..problem.objects.orders import Orders, Plan
 from ..problem.objects.space import ObjectSpace
 from ..problem.objects.stored_forms import Unstorable
 from ..problem.problem import Problem
 from ..problem.store import LARGEST
-from .returns import BadReturn
+from .awaiting import blocking
+from .context import Context, Refused
+from .results import MADE, Note, Results, added, failed
 
 _STATE = 40  # bytes: the four words of SFC64, and whether it holds half a word in reserve
 _UNREAD: Any = object()
-
-
-class Refused(BadReturn):
-    """A child cannot be kept. This is no failure for `catch`."""
 
 
 class Parent:
@@ -118,13 +116,16 @@ class Maker:
         assert isinstance(genes, ObjectSpace)
         self.orders, self.problem, self.restored = orders, problem, genes.restored
         self._genes, self._solutions = genes, orders.solutions
-        self._mutate, self._sample = genes.objects.mutate, genes.objects.sample
-        self._keeps_texts = genes.objects.encode is None
-        if orders.recipes:
-            self.parents = orders.recipes.solutions.ravel().tolist()
-            states = np.zeros((len(orders), _STATE // 8), np.int64)
-            states[:, :4] = orders.recipes.words
-            self._states = states.view(f"V{_STATE}").ravel().tolist()
+        self._mutations, self._sample = genes.objects.mutations, genes.objects.sample
+        if True in problem.awaited:
+            self._mutations = {k: blocking(f, problem.timeout) for k, f in self._mutations.items()}
+            self._sample = blocking(self._sample, problem.timeout)
+        self._keeps_texts, self._plans = genes.objects.encode is None, orders.plans
+        self.notes: dict[int, Note] = {}  # by row
+        self.parents = orders.recipes.solutions.ravel().tolist()
+        states = np.zeros((len(orders), _STATE // 8), np.int64)
+        states[:, :4] = orders.recipes.words
+        self._states = states.view(f"V{_STATE}").ravel().tolist()
 
     def __enter__(self) -> Self:
         try:
@@ -136,26 +137,44 @@ class Maker:
     def __exit__(self, *_: object) -> None:
         _spare.append((self._rng, self._memory))
 
-    def all(self, solutions: np.ndarray) -> list[Any]:
-        return list(map(self.restored, solutions))
+    def make(self, row: int) -> None:
+        if self._solutions[row] is not None:
+            return
+        self._memory[:] = self._states[row]
+        if self.parents[2 * row] is None:
+            child = self._sample(self._rng)  # type: ignore[misc]
+        elif self._plans is None:
+            child = self._mutations[None](
+                Parent(self, 2 * row), Parent(self, 2 * row + 1), self._rng
+            )
+        else:
+            child = self._by_plan(row, self._plans[row])
+        is_text = type(child) is str and self._keeps_texts and len(child) < LARGEST // 4
+        stored = child.encode("utf-8", "surrogatepass") if is_text else self._stored(child, row)
+        self._solutions[row] = stored
 
-    def solution(self, row: int) -> Any:
-        """As it will come out of the archive, so that what is evaluated is what is kept."""
-        stored = self._solutions[row]
-        if stored is None:
-            self._memory[:] = self._states[row]
-            if self.parents[2 * row] is None:
-                child = self._sample(self._rng)  # type: ignore[misc]
-            else:
-                child = self._mutate(Parent(self, 2 * row), Parent(self, 2 * row + 1), self._rng)
-            is_text = type(child) is str and self._keeps_texts and len(child) < LARGEST // 4
-            stored = child.encode("utf-8", "surrogatepass") if is_text else self._stored(child, row)
-            self._solutions[row] = stored
-            if self.orders.on_made:
-                self.orders.on_made((row, stored))
-            if is_text:
-                return child
-        return self.restored(stored)
+    def _by_plan(self, row: int, plan: Plan) -> Any:
+        self.notes[row] = {} if plan.mutation is None else {"mutation": plan.mutation}
+        context = Context(self.problem, plan, functools.partial(self._record, row))
+        named = {"context": context} if plan.mutation in self._genes.objects.with_context else {}
+        parents = Parent(self, 2 * row), Parent(self, 2 * row + 1)
+        return self._mutations[plan.mutation](*parents, self._rng, **named)
+
+    def _record(self, row: int, values: dict[str, Any]) -> None:
+        for name, value in values.items():
+            kind = self.orders.info_format.forms.get(name, [None])[0]
+            if kind in (NUMBERS if isinstance(value, str) else ["text"]):
+                raise Refused(f"context.record: {name} was {kind} before, and is now {value!r}")
+        self.notes[row] = added(self.notes[row], {"info": values})
+        if self.orders.on_record:
+            self.orders.on_record((row, values))
+
+    def made(self, start: int, stop: int) -> Results:
+        """Return these rows as they are passed on, to be kept and then evaluated."""
+        notes = np.array(list(map(self.notes.get, range(start, stop)))) if self.notes else None
+        return failed(len(self.problem.descriptors), MADE, rows=stop - start)._replace(
+            solutions=self._solutions[start:stop], notes=notes
+        )
 
     def _stored(self, child: Any, row: int) -> bytes:
         name = "sample" if self.parents[2 * row] is None else "mutate"
@@ -168,10 +187,3 @@ class Maker:
             return self._genes.stored(child, f"what {name} returned")
         except Unstorable as error:
             raise Refused(str(error)) from None
-
-
-def first_made(problem: Problem, orders: Orders) -> bytes | None:
-    """None if that raises. The evaluation then meets the error again, and reports it."""
-    with contextlib.suppress(Exception), Maker(problem, orders) as maker:
-        maker.solution(0)
-    return orders.solutions[0]

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import re
 from collections.abc import Sized
 from typing import Any, NamedTuple
 
@@ -20,6 +21,12 @@ CAUSES = {
 }
 
 
+MADE = "made"  # in place of a cause, for children that exist and have yet to be evaluated
+_LONGEST_ERROR = 2000  # letters
+
+# What else is known of a trial: its "info" that is kept even if it fails, its "mutation" and "key",
+# the "seconds" of its making, and whether it is a "repeat" or the "spare" child of another trial.
+Note = dict[str, Any]
 Rows = Any  # what `calling.pieces` takes: it is counted and cut as an array of solutions is
 
 
@@ -44,8 +51,7 @@ class Results(NamedTuple):
     seconds: Floats | None = None  # that each took, if that was asked for
     solutions: np.ndarray | None = None  # of `Objects`, as bytes; None where none was made
     repeats: np.ndarray | None = None  # for each row that is a mean its `Repeats`, or else None
-    # For each row None, or a dict of what else is known. Its "info" is kept even if the row failed.
-    notes: np.ndarray | None = None
+    notes: np.ndarray | None = None  # for each row its `Note`, or else None
 
     def valid(self) -> np.ndarray:
         valid: Any = np.isfinite(self.fitness)
@@ -86,6 +92,40 @@ class Repeats:
 
 def failed(width: int, cause: str | None = None, detail: str = "", rows: int = 1) -> Results:
     return Results(np.full(rows, np.nan), np.full((rows, width), np.nan), None, cause, detail)
+
+
+def added(*notes: Note | None) -> Note:
+    """Return a new note with all that these say. Their seconds and their info's numbers add up."""
+    total: Note = {}
+    for note in filter(None, notes):
+        sums = {"info": summed(total.get("info", {}), note["info"])} if "info" in note else {}
+        if "seconds" in note:
+            sums["seconds"] = total.get("seconds", 0) + note["seconds"]
+        total |= note | sums
+    return total
+
+
+def summed(earlier: dict[str, Any], later: dict[str, Any]) -> dict[str, Any]:
+    total = dict(earlier)
+    for name, value in later.items():
+        adds_up = all(isinstance(x, int | float) and x == x for x in (total.get(name), value))
+        if adds_up or value == value:
+            total[name] = total[name] + value if adds_up else value
+    return total
+
+
+def repeats_in(results: Results) -> list[bool]:
+    if results.notes is None:
+        return [False] * len(results.fitness)
+    return [note is not None and "repeat" in note for note in results.notes.tolist()]
+
+
+def error_of(results: Results) -> str | None:
+    """Return why they failed, if not by NaN: an exception's type and message, without its trace."""
+    if results.cause != "exception":
+        return CAUSES.get(results.cause or "")
+    last = results.detail.rpartition("Traceback (most recent call last):\n")[2]
+    return re.sub(r"\A(  .*\n)+", "", last).strip()[:_LONGEST_ERROR]
 
 
 def mean_of(pieces: list[Results], space: Space, extra: int = 0) -> Results:

@@ -41,7 +41,7 @@ def read_one(returned: Any, problem: Problem, seconds: float = math.nan) -> Resu
         {k: column_of(k, [value]) for k, value in info.items()},
     )
     results = Results(*apart(row, problem), columns or None, seconds=np.array([seconds]))
-    return _with_failed_info(results, returned, False) if problem.keeps_failed_info else results
+    return _with_failed_info(results, returned, False) if problem.is_costly else results
 
 
 def _with_failed_info(results: Results, returned: Any, is_batch: bool) -> Results:
@@ -112,14 +112,14 @@ def read_many(returned: Any, rows: int, problem: Problem) -> Results:
         results = tuple.__new__(Results, (fitness, descriptors) + _DEFAULTS)  # noqa: RUF005
     elif _is_failure(returned):
         results = failed(width, rows=rows)
-        return _with_failed_info(results, returned, True) if problem.keeps_failed_info else results
+        return _with_failed_info(results, returned, True) if problem.is_costly else results
     else:
         fitness, descriptors = _arrays(returned, rows, problem)
         results = Results(fitness.reshape(shape), descriptors.reshape(rows, width))
     if len(returned) < 3 or returned[2] is None:
         return results
     results = with_info(results, returned[2])
-    return _with_failed_info(results, returned, True) if problem.keeps_failed_info else results
+    return _with_failed_info(results, returned, True) if problem.is_costly else results
 
 
 def _is_failure(returned: Any) -> bool:

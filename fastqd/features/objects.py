@@ -4,6 +4,9 @@ Until then its genotype is zero, and it carries copies of its parents, so that i
 whenever it is made, whatever has happened to the archive since.
 """
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from ..compiled import rng
@@ -12,7 +15,7 @@ from ..compiled.indirect import Step
 from ..compiled.jit import inline, kernel
 from ..compiled.structs import Struct, array, saved
 from ..evaluation.making import Maker
-from ..evaluation.results import Results
+from ..evaluation.results import Results, repeats_in
 from ..problem.info import InfoFormat
 from ..problem.objects.orders import Orders, Recipes
 from ..problem.objects.space import ObjectSpace
@@ -24,7 +27,8 @@ from ..search.extension import Arrays, Stage
 from ..search.feature import SolutionMaker
 from ..search.offspring import Offspring
 from ..state import scores, streams
-from ..state.records import BRED, SAMPLED, Batch, Counters, Elites
+from ..state.records import BRED, FAILED, SAMPLED, Batch, Counters, Elites
+from .children import Children
 
 
 class Parents(Struct):
@@ -50,6 +54,7 @@ class ObjectSolutions(SolutionMaker):
         self._genes, self._descriptors = problem.genes, problem.descriptors
         self._objectives, self._has_bred = len(problem.objectives or ()), False
         self.own = Parents(sign=problem.sign, fitness_word=self._objectives)
+        self.children, self._last_failure = Children(problem), np.empty(0)
 
     def steps(self) -> dict[Stage, Step]:
         return {
@@ -76,7 +81,13 @@ class ObjectSolutions(SolutionMaker):
             + "".join(f". One failed with:\n{cause}" for cause in causes if cause)
         )
 
+    def plan(self, search: Core, offspring: Callable[[], Offspring]) -> None:
+        if self.children.needs_plans or self.children.spare:
+            self.children.plan(search, offspring())
+
     def orders(self, search: Core, offspring: Offspring) -> Orders:
+        self.plan(search, lambda: offspring)
+        numbers, made = offspring["batch_numbers"].tolist(), self.children.made
         store, info_format = search.store, search.info_format
         parents = np.array(store.found(offspring["objects_genotypes"]), object).reshape(-1, 2)
         info, words = np.split(offspring["objects_info"], [info_format.width], axis=-1)
@@ -93,23 +104,26 @@ class ObjectSolutions(SolutionMaker):
         ordered = self._genes.to_evaluate(
             search.problem.with_seeds(offspring["batch_genotypes"], offspring["batch_seeds"])
         )
+        if made:
+            ordered.solutions[:] = list(map(made.get, numbers, ordered.solutions))
         return Orders(
             ordered.solutions,
             ordered.seeds,
             recipes,
             info_format,
             store.part(info_format.keys_in(info)),
+            self.children.plans_of(numbers),
         )
 
     def make_here(self, search: Core, offspring: Offspring, genotypes: Floats) -> None:
         orders = self.orders(search, offspring)
-        unmade = [row for row, each in enumerate(orders.solutions) if each is None]
-        try:
-            with Maker(search.problem, orders) as maker:
-                for row in unmade:
-                    maker.solution(row)
-        finally:  # those that were made may have been costly
-            genotypes[:] = stored.genotypes_with(search, orders.solutions, genotypes)
+        with Maker(search.problem, orders) as maker:
+            try:
+                for row in range(len(orders)):
+                    maker.make(row)
+            finally:  # those that were made may have been costly
+                genotypes[:] = stored.genotypes_with(search, orders.solutions, genotypes)
+                self.children.keep(offspring["batch_numbers"], maker.made(0, len(orders)))
 
     def take_solutions(self, search: Core, results: Results, genotypes: Floats) -> None:
         if results.solutions is not None:
@@ -118,6 +132,25 @@ class ObjectSolutions(SolutionMaker):
                 self._note_children(search, results, results.solutions)
         elif None in search.store.found(genotypes[results.valid()]):
             raise RuntimeError("these solutions have not been made yet: call ask() first")
+        repeats = sum(repeats_in(results))  # the kernels will count them among the failures
+        search.counters.failures -= repeats
+        search.ledger.repeats += repeats
+        self._last_failure = search.elites.last_failure[: bool(repeats)].copy()
+
+    def after_adding(self, search: Core, rows: slice, results: Results) -> None:
+        if len(self._last_failure):
+            failed = (search.batch.niches[rows] == FAILED) > np.array(repeats_in(results))
+            examples = search.batch.genotypes[rows][failed]
+            search.elites.last_failure[:] = examples[-1] if len(examples) else self._last_failure
+        is_child = (origins := search.batch.origins[rows]) == BRED
+        is_child |= origins == SAMPLED  # starts may stand in as parents
+        self.children.learn(search, rows, results, self.own.genotypes[rows, 0, 0] * is_child)
+
+    def saved(self, search: Core) -> dict[str, Any]:
+        return self.children.saved(search)
+
+    def recall(self, saved: dict[str, Any]) -> None:
+        self.children.recall(saved)
 
     def _note_children(self, search: Core, results: Results, solutions: np.ndarray) -> None:
         children = solutions[search.batch.origins[search.batch.told :][: len(solutions)] == BRED]

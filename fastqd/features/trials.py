@@ -1,7 +1,9 @@
 """`keep_trials`: a table of every evaluation, in the order in which the results came."""
 
+import json
 import warnings
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from ..compiled.arrays import MATRIX, Floats, Ints
 from ..compiled.indirect import Step, call
 from ..compiled.jit import inline, kernel
 from ..compiled.structs import Struct, array, saved, step
-from ..evaluation.results import CAUSES
+from ..evaluation.results import CAUSES, Results, error_of, repeats_in
 from ..problem.info import Columns, InfoFormat
 from ..problem.problem import Problem
 from ..problem.store import Store
@@ -20,23 +22,26 @@ from ..search.extension import Arrays, Stage, info_format_in
 from ..search.feature import Feature
 from ..search.table import Table
 from ..state import scores
-from ..state.records import BRED, FAILED, UNNUMBERED, Batch, Counters, Elites
+from ..state.records import BRED, FAILED, REJECTED, UNNUMBERED, Batch, Counters, Elites
 
 TABLE = "trials_table"
-STATUSES = "ok", "infeasible", *CAUSES
+STATUSES = "ok", "infeasible", *CAUSES, "repeat"
 _OK, _INFEASIBLE, _NAN = range(3)
 # A row holds these, and then the descriptor, the solution and the words of the info.
 # Several objectives come last, and the fitness is then only a score.
-_NUMBER, _PARENT, _STATUS, _SECONDS, _FITNESS, _FIRST_DESCRIPTOR = range(6)
+_NUMBER, _PARENT, _STATUS, _SECONDS, _FITNESS, MATE, _ENTERED, _FIRST_DESCRIPTOR = range(8)
+_OF_NOTE = -1  # with a trial's number, the key of its note among the stored values
 
 
 class Lineage(Struct):
     """An elite's trial is known by one more word at the end of its info: its number plus one."""
 
     sign: int
+    has_mates: int
     table: Table
     decode: Step = step(MATRIX, MATRIX)
     parents: Ints = saved("offspring", dtype=np.int64)  # their trials, or -1
+    mates: Ints = saved("offspring", dtype=np.int64)
     solutions: Floats = array("batch", "genes")
 
 
@@ -46,13 +51,14 @@ class KeptTrials(Feature):
     pauses = True
     own: Lineage
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, has_mates: bool) -> None:
         self._problem, self._info_format = problem, InfoFormat({})
         self._first_gene = _FIRST_DESCRIPTOR + len(problem.descriptors)
         self._first_word = self._first_gene + len(problem.genes)
         self._objectives = len(problem.objectives or ())
         self.own = Lineage(
             sign=problem.sign,
+            has_mates=has_mates,
             table=Table().hold(np.empty((0, self._first_word + self._objectives))),
         )
         # The solutions and the long texts that the rows have keys of, as `Store.packed` gives them.
@@ -64,7 +70,8 @@ class KeptTrials(Feature):
         search.tables |= {TABLE: self.own.table, stored.OF_TRIALS: self._values}
 
     def steps(self) -> dict[Stage, Step]:
-        return {"amend": Step(note_parents, self.own), "count": Step(record, self.own)}
+        kernels: dict[Stage, Any] = {"amend": note_parents, "count": record, "inserted": note_entry}
+        return {stage: Step(each, self.own) for stage, each in kernels.items()}
 
     def on_info(self, info_format: InfoFormat) -> None:
         """The rows so far get the new format, in which they miss whatever they did not have."""
@@ -98,6 +105,25 @@ class KeptTrials(Feature):
         self._values.extend(values.packed())
         self._keys.update(values)
 
+    def after_adding(self, search: Core, rows: slice, results: Results) -> None:
+        """Keep what the kernels do not see: errors, mutations, and the info of failures."""
+        numbers = search.batch.numbers[rows].tolist()
+        if not (results.cause or results.notes is not None) or numbers[0] == UNNUMBERED:
+            return
+        table, valid, kept = self.own.table.rows[-len(numbers) :], results.valid(), Store()
+        table[repeats_in(results), _STATUS] = STATUSES.index("repeat")
+        for row, note in enumerate(
+            [None] * len(numbers) if results.notes is None else results.notes
+        ):
+            note = note or {}
+            if "spare" in note:  # it was made from other parents
+                table[row, [_PARENT, MATE]] = -1
+            info = None if valid[row] else note.get("info")
+            if any(parts := [error_of(results), note.get("mutation"), info]):
+                kept[complex(_OF_NOTE, numbers[row])] = json.dumps(parts).encode()
+        if kept:
+            self._values.extend(kept.packed())
+
     def check(self, arrays: Arrays) -> None:
         if TABLE not in arrays:
             raise ValueError(f"it has no array {TABLE!r}")
@@ -105,7 +131,7 @@ class KeptTrials(Feature):
         if rows.shape[1] != self._first_word + info_format_in(arrays).width + self._objectives:
             raise ValueError(f"{TABLE!r} does not fit the rest of the run")
         fits = np.isin(rows[:, _STATUS], range(len(STATUSES))).all()
-        fits &= np.isfinite(rows[:, [_NUMBER, _PARENT]]).all()
+        fits &= np.isfinite(rows[:, [_NUMBER, _PARENT, MATE]]).all()
         for j in np.flatnonzero(genes.discrete):
             column = rows[:, self._first_gene + j]
             fits &= ((column >= genes.bounds[j, 0]) & (column <= genes.bounds[j, 1])).all()
@@ -126,6 +152,9 @@ class KeptTrials(Feature):
         """For each elite, whether the table has the trial that found it."""
         numbers = arrays["info"][~np.isnan(arrays["fitness"]), -1] - 1
         return np.isin(numbers, arrays[TABLE][:, _NUMBER])
+
+    def repeats(self, arrays: Arrays) -> list[int]:
+        return np.flatnonzero(arrays[TABLE][:, _STATUS] == STATUSES.index("repeat")).tolist()
 
     def _lost(self, arrays: Arrays, store: Store) -> list[int]:
         """Return the rows that have keys of values which the store lacks."""
@@ -153,6 +182,7 @@ class KeptTrials(Feature):
             **problem.genes.columns(self.solutions(arrays), "solution", copy=False),
             **info_format_in(arrays).unpack(rows[:, self._first_word :], store),
         }
+        errors, mutations = _from_notes(rows[:, _NUMBER], store, users)
         statuses = np.array(STATUSES, object)[rows[:, _STATUS].astype(np.int8)]
         if lost := self._lost(arrays, store):
             statuses[lost] = "lost"
@@ -164,10 +194,31 @@ class KeptTrials(Feature):
         own = {
             "number": rows[:, _NUMBER].astype(np.int64),
             "parent": rows[:, _PARENT].astype(np.int64),
+            "mate": rows[:, MATE].astype(np.int64),
             "status": statuses,
+            "entered": rows[:, _ENTERED] == 1,
+            "error": errors,
+            **({"mutation": mutations} if mutations.any() else {}),
             "seconds": rows[:, _SECONDS],
         }
         return {name: column for name, column in own.items() if name not in users} | users
+
+
+def _from_notes(numbers: Floats, store: Store, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
+    """Return each trial's error and mutation, and write the info of failures to the `columns`."""
+    errors, mutations = np.full((2, len(numbers)), None)
+    noted, own = [key.imag for key in store if key.real == _OF_NOTE], set[str]()
+    for row in np.flatnonzero(np.isin(numbers, noted)).tolist() if noted else ():
+        errors[row], mutations[row], info = json.loads(store[complex(_OF_NOTE, numbers[row])])
+        for name, value in (info or {}).items():
+            is_text = isinstance(value, str)
+            column = columns.setdefault(name, np.full(len(numbers), None if is_text else np.nan))
+            if column.ndim == 1 and (column.dtype == object) == is_text:
+                if name not in own:
+                    columns[name] = column.astype(object if is_text else float)
+                    own.add(name)
+                columns[name][row] = value
+    return errors, mutations
 
 
 def expect(search: Core, count: int) -> None:
@@ -198,6 +249,22 @@ def note_parents(
 ) -> None:
     for i in range(first, last):
         own.parents[i] = elites.info[batch.parents[i], -1] - 1 if batch.origins[i] == BRED else -1
+        has_mate = own.has_mates and batch.origins[i] == BRED
+        own.mates[i] = elites.info[batch.mates[i], -1] - 1 if has_mate else -1
+
+
+@kernel
+def note_entry(
+    own: Lineage, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
+) -> None:
+    """The batch's rows up to `last` are the last of the table."""
+    table = own.table
+    for i in range(max(first, last - table.count), last):
+        if batch.numbers[i] != UNNUMBERED:
+            is_elite = scores.is_elite(elites, batch.fitness[i])
+            table.room[table.count - last + i, _ENTERED] = (
+                is_elite and batch.outcomes[i] != REJECTED
+            )
 
 
 @kernel
@@ -221,6 +288,7 @@ def _write(own: Lineage, elites: Elites, batch: Batch, i: int, row: Floats) -> N
     row[_STATUS] = _NAN + batch.cause if batch.niches[i] == FAILED else status
     row[_NUMBER], row[_SECONDS] = batch.numbers[i], batch.seconds[i]
     row[_PARENT] = own.parents[i] if batch.origins[i] == BRED else -1
+    row[MATE] = own.mates[i] if batch.origins[i] == BRED else -1
     fitness, descriptor = scores.fitness_of(elites, batch, i), batch.descriptors[i]
     valid = abs(fitness) < np.inf
     for j in range(len(descriptor)):

@@ -201,6 +201,11 @@ class InfoFormat:
     def of(cls, columns: Columns) -> "InfoFormat":
         return cls({key: _form_of(column) for key, column in columns.items()})
 
+    def with_keys(self, keys: Sequence[str]) -> "InfoFormat":
+        """This format if it has the keys, or else one in which they have been missing so far."""
+        new = {key: [_MISSING, []] for key in keys if key not in self.forms}
+        return InfoFormat(self.forms | new) if new else self
+
     def accepting(self, columns: Columns) -> "InfoFormat":
         """This format if the columns fit it, or else a wider one."""
         if columns.keys() != self.forms.keys():

@@ -15,6 +15,7 @@ from ..compiled.structs import Struct
 from .declarations import declared, descriptors_of, genes_of
 from .embedding import COLUMN, as_column
 from .objectives import LARGEST_FRONT, Objectives, objectives_of
+from .objects.declaration import is_async
 from .space import Space
 from .store import Store
 
@@ -63,7 +64,7 @@ class Problem:
     catch: tuple[type[BaseException], ...] = ()  # these count as a failed evaluation
     timeout: float | None = None  # seconds for one evaluation
     deadline: float = math.inf  # by `time.time`; after it, rows that have not begun are given back
-    keeps_failed_info: bool = False  # whether the info of a NaN result goes into its note
+    has_budget: bool = False
     timed: bool = False  # whether results say how long each evaluation took
     labels: dict[str, Any] | None = None  # of "fitness", "descriptors" and a "gene", for axes
     store: Store = field(default_factory=Store)  # of one search
@@ -81,6 +82,23 @@ class Problem:
     @functools.cached_property
     def is_jitted(self) -> bool:
         return bool(self.kernel) or (is_jitted(self.function) and self.genes.are_numbers)
+
+    @functools.cached_property
+    def is_costly(self) -> bool:
+        """Whether calls may cost money. Each is then logged at once, with its info if it fails."""
+        objects = getattr(self.genes, "objects", None)
+        return self.has_budget or bool(objects and objects.takes_context)
+
+    @functools.cached_property
+    def awaits_function(self) -> bool:
+        return is_async(self.function)
+
+    @functools.cached_property
+    def awaited(self) -> set[bool]:
+        """For each of the user's functions that run on workers, whether it is `async def`."""
+        objects = getattr(self.genes, "objects", None)
+        makers = [*objects.mutations.values(), objects.sample] if objects else []
+        return {self.awaits_function, *(is_async(each) for each in makers if each is not None)}
 
     @property
     def sign(self) -> int:

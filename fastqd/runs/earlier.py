@@ -158,9 +158,10 @@ def _results_of(run: Result | Archive, problem: Problem, name: str) -> Known:
         arrays, trials = run._arrays, run._trials
         then = then.with_store(stored.store_in(arrays, (stored.OWN, stored.OF_TRIALS)))
         others, lost = ~kept.elites_among_trials(arrays), kept._lost(arrays, then.store)
+        left_out = lost + kept.repeats(arrays)
 
         def joined(of_elites: np.ndarray, of_trials: np.ndarray) -> np.ndarray:
-            of_trials = np.delete(of_trials, lost, axis=0) if lost else of_trials
+            of_trials = np.delete(of_trials, left_out, axis=0) if left_out else of_trials
             return np.concatenate([of_elites[others], of_trials]) if others.any() else of_trials
 
         parts = map(

@@ -1,16 +1,20 @@
-"""What ends a run before its last evaluation: time, money, or a callback."""
+"""What ends a run before its last evaluation: time, money, a callback, an outage, or repeats."""
 
 import dataclasses
 import math
 import time
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
 from .. import checks
+from ..compiled.arrays import Ints
+from ..evaluation.results import CAUSES, Results
 from ..problem.problem import Problem
 from ..search import ledger
 from ..search.search import Search
 from ..workers.gate import Gate
+from . import outage
 from .diagnostics import advise
 from .inbox import Inbox
 
@@ -23,7 +27,6 @@ class Limits(Gate):
 
     Attributes:
         settings: The limits that were given, as a run's settings hold them.
-        error: Why the run cannot go on. It is raised once all that was running has finished.
     """
 
     def __init__(self, time_limit: Any = None, budget: Any = None) -> None:
@@ -35,15 +38,15 @@ class Limits(Gate):
         if self.budget:
             self.settings["budget"] = self.budget
         self.holds_back, self.counts_each = bool(self.settings), bool(self.budget)
-        self.error: Exception | None = None
-        self._is_shut = False
+        self._error: Exception | None = None
+        self._is_shut, self._outage, self._last_error = False, list[int](), ""
 
     def applied_to(self, problem: Problem) -> Problem:
-        keeps = problem.keeps_failed_info or bool(self.budget)
-        return dataclasses.replace(problem, deadline=self.deadline, keeps_failed_info=keeps)
+        return dataclasses.replace(problem, deadline=self.deadline, has_budget=bool(self.budget))
 
     def follow(self, search: Search, inbox: Inbox) -> None:
-        self._search, self._inbox, self._successes_before = search, inbox, _successes(search)
+        self._search, self._inbox, self._outages = search, inbox, outage.Outages(search)
+        self._successes_before = search.successes
         if self.budget and search.ledger.has_gaps:
             advise(
                 "the budget lacks some of what this run spent earlier, which was in the compiled "
@@ -53,12 +56,14 @@ class Limits(Gate):
     def spent(self) -> dict[str, float]:
         """Return the sums so far, with the results that still wait for their turn."""
         totals = self._search.ledger.totals.copy()
+        if maker := self._search.maker:
+            ledger.add_notes(totals, maker.children.open_notes())
         for held in self._inbox.values():
             ledger.add_results(totals, held.results)
         return dict(totals)
 
     def shut(self, error: Exception | None = None) -> None:
-        self._is_shut, self.error = True, self.error or error
+        self._is_shut, self._error = True, self._error or error
 
     def is_shut(self) -> bool:
         if self.settings and not self._is_shut:
@@ -69,13 +74,37 @@ class Limits(Gate):
                     spent.get(name, 0) >= _ROUNDING * most for name, most in self.budget.items()
                 )
                 self._look_for_names(spent, _SILENT)
+        if (maker := self._search.maker) and not self._is_shut:
+            repeats = maker.children.repeats
+            if repeats.have_taken_over(self._search.counters.elites):
+                self.shut()
+                advise(
+                    f"the run stops after {self._search.evaluations:,} trials, as it finds nothing "
+                    f"new: the last {repeats.streak:,} children had all been evaluated before. Try "
+                    "a mutate that changes more."
+                )
         return self._is_shut
+
+    def on_repeats(self, numbers: Ints) -> None:
+        if self._search.problem.catch or self._search.problem.timeout:
+            self._outages.skip(numbers)
+
+    def on_failure(self, numbers: Ints, results: Results) -> None:
+        if results.cause in outage.CAUSES:
+            self._last_error = results.detail.rstrip() or f"It {CAUSES[results.cause]}."
+            for number in numbers.tolist():
+                if streak := self._outages.after_failure(number):
+                    self._outage, self._is_shut = streak, True
 
     def _look_for_names(self, spent: Mapping[str, float], patience: int) -> None:
         search = self._search
         for name in self.budget.keys() - spent.keys():
-            may_come = name in search.info_format.forms  # it has only been None so far
-            if _successes(search) - self._successes_before >= (patience if may_come else 1):
+            chances, needed = search.successes - self._successes_before, 1
+            if search.maker and search.problem.genes.objects.takes_context:  # type: ignore[attr-defined]
+                chances, needed = search.maker.children.with_context, patience
+            elif name in search.info_format.forms:  # it has only been None so far
+                needed = patience
+            if chances >= needed:
                 self.shut(
                     ValueError(
                         f"budget names {name!r}, but no evaluation has reported a number under "
@@ -84,11 +113,23 @@ class Limits(Gate):
                     )
                 )
 
-    def finish(self) -> None:
-        """Raise the error that ended the run, if one did."""
+    def finish(self, total: int, is_saved: bool) -> None:
+        """Raise the error that ended the run, if one did, once nothing is running any more."""
         self._look_for_names(self.spent(), 1)
-        if self.error:
-            raise self.error
+        if self._outage and self._search.evaluations < total:
+            self._search.ledger.excused += len(self._outage)
+            if maker := self._search.maker:
+                maker.children.try_again(self._outage)
+            text = (
+                f"{len(self._outage):,} trials in a row have failed, far more than this run's "
+                "earlier failures explain. That looks like an outage, so the run stops, and can be "
+                f"resumed when it is over. The last error was:\n{self._last_error}"
+            )
+            if is_saved:
+                raise RuntimeError(text)
+            warnings.warn(text, stacklevel=4)  # an error would lose the run
+        if self._error:
+            raise self._error
 
     def shares(self) -> list[tuple[float, float, str]]:
         """Return for each limit how much of it is used, its size, and its unit."""
@@ -102,10 +143,6 @@ class Limits(Gate):
         for used, most, unit in self.shares():
             if used >= _ROUNDING * most:
                 advise(f"nothing was evaluated, as {used:.4g} of {most:g} {unit} are used up.")
-
-
-def _successes(search: Search) -> int:
-    return search.evaluations - search.counters.failures
 
 
 def checked_budget(budget: Any) -> dict[str, float]:

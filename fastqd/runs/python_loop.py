@@ -6,7 +6,9 @@ from collections.abc import Callable, Iterable, Iterator
 from ..compiled.arrays import Ints
 from ..evaluation.results import Results, Trials
 from ..interrupts import Interrupts
+from ..problem.objects.orders import Orders
 from ..search.search import Search
+from ..state.records import REPEATED
 from ..workers.dispatch import Arrival, Stream
 from ..workers.evaluation import Evaluate
 from ..workers.gate import OPEN, Gate
@@ -30,7 +32,7 @@ class PythonLoop:
         gate: Gate = OPEN,
     ) -> None:
         self._search, self._inbox, self._whole, self._log = search, inbox, interrupts.whole, log
-        self._gate, self._handed_out_at = gate, 0.0
+        self._gate, self._worth_logging_from = gate, 0.0
 
     def run(self, evaluate: Evaluate, until: int, *, singly: bool = False) -> Iterator[None]:
         """Move the search to so many evaluations, and yield whenever it could be saved.
@@ -43,14 +45,15 @@ class PythonLoop:
 
     def _arrivals(self, evaluate: Evaluate, until: int, singly: bool) -> Iterator[Arrival]:
         search, counters, inbox = self._search, self._search.counters, self._inbox
+        nursery = self if search.maker else None
         while (left := until - counters.evaluations) > 0 and not self._gate.is_shut():
             if singly:
-                yield from evaluate(self._stream(left))
+                yield from evaluate(self._stream(left), nursery)
                 continue
             trials = search.hand_out(left)
-            if self._log:
-                self._handed_out_at = time.monotonic()
-            yield from evaluate(inbox.unanswered(trials) if inbox else trials)
+            if self._log and not search.problem.is_costly:
+                self._worth_logging_from = time.monotonic() + _WORTH_LOGGING
+            yield from evaluate(inbox.unanswered(trials) if inbox else trials, nursery)
 
     def accept(
         self, arrivals: Iterable[Arrival], until: int, *, singly: bool = False
@@ -60,9 +63,11 @@ class PythonLoop:
         receive, due = inbox.receive, clock() + _SLICE
         for numbers, results in arrivals:
             if len(numbers):
-                if log and (singly or clock() > self._handed_out_at + _WORTH_LOGGING):
+                if log and (singly or clock() > self._worth_logging_from):
                     whole(log, numbers, results)
                 whole(receive, numbers, results)
+                if results.cause:
+                    self._gate.on_failure(numbers, results)
             if singly:
                 yield
             if inbox:
@@ -71,6 +76,22 @@ class PythonLoop:
                 yield
                 due = clock() + _SLICE
         yield
+
+    def keep(self, numbers: Ints, made: Results) -> None:
+        """As `Nursery.keep`."""
+        self._whole(self._search.maker.children.keep, numbers, made)  # type: ignore[union-attr]
+        if self._log and (self._search.pending or time.monotonic() > self._worth_logging_from):
+            self._whole(self._log, numbers, made._replace(notes=None))
+
+    def admit(self, made: Trials) -> Trials:
+        """As `Nursery.admit`."""
+        numbers, orders = made
+        skipped = self._search.maker.children.admit(numbers, orders.solutions)  # type: ignore[union-attr]
+        is_old = skipped
+        if self._search.problem.noisy:
+            is_old = self._search.offspring_of(numbers)["batch_origins"] == REPEATED
+        self._gate.on_repeats(numbers[is_old])
+        return Trials(numbers, Orders(orders.solutions, orders.seeds, skipped=skipped))
 
     def _release_held(self, until: int, singly: bool) -> Iterator[None]:
         inbox, search = self._inbox, self._search

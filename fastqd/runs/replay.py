@@ -2,9 +2,11 @@
 
 import contextlib
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from ..evaluation.results import MADE
 from ..search import outside
 from ..search.search import Search
 from ..storage.log import Contents, Entry
@@ -25,10 +27,14 @@ def replay(search: Search, inbox: Inbox, entries: list[Entry]) -> None:
             ):
                 search.hand_out(1, singly=True)
             is_open = number in search.pending or number in search.waiting_numbers()
-            if is_open or number >= search.counters.trials:
+            if not is_open and number < search.counters.trials:
+                continue
+            if search.maker:
+                search.maker.children.take_logged(entry.numbers[[row]], entry.results.rows([row]))
+            if entry.results.cause != MADE:
                 inbox.hold(Held(entry.numbers, entry.results, entry.genotypes), row)
-            if number in search.pending:
-                inbox.release(number)
+                if number in search.pending:
+                    inbox.release(number)
 
 
 def add_without_breeding(search: Search, entries: list[Entry]) -> None:
@@ -37,6 +43,9 @@ def add_without_breeding(search: Search, entries: list[Entry]) -> None:
     Trials that the checkpoint does not know count as solutions from outside.
     """
     first_unknown = search.counters.trials
+    if search.maker:
+        _take_children(search, search.maker.children, entries)
+        entries = [entry for entry in entries if entry.results.cause != MADE]
     for numbers, genotypes, results, _ in entries:
         with contextlib.suppress(ValueError):  # the run itself would have refused their info
             if len(rows := np.flatnonzero(np.isin(numbers, search.waiting_numbers()))):
@@ -48,6 +57,17 @@ def add_without_breeding(search: Search, entries: list[Entry]) -> None:
         with contextlib.suppress(ValueError):
             if len(rows := np.flatnonzero(numbers >= first_unknown)):
                 outside.accept_unasked(search, genotypes[rows], results.rows(rows))
+
+
+def _take_children(search: Search, children: Any, entries: list[Entry]) -> None:
+    """Those that have neither a result nor a trial in the checkpoint become spare."""
+    first_unknown, known = search.counters.trials, [*search.pending, *search.waiting_numbers()]
+    for numbers, _, results, _ in entries:
+        rows = np.flatnonzero((numbers >= first_unknown) | np.isin(numbers, known))
+        children.take_logged(numbers[rows], results.rows(rows))
+        if results.cause != MADE:
+            children.close(numbers[numbers >= first_unknown].tolist())
+    children.make_spare(n for n in sorted({*children.made, *children.notes}) if n >= first_unknown)
 
 
 def say_if_damaged(path: Path, contents: Contents) -> None:

@@ -1,5 +1,6 @@
 """What a run gives back."""
 
+import collections
 import copy
 import dataclasses
 import functools
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from ..checks import Floats
+from ..features.objects import ObjectSolutions
 from ..features.trials import KeptTrials
 from ..niches.layers import separated
 from ..niches.niches import Grid, Niches
@@ -21,9 +23,9 @@ from ..problem.store import Store
 from ..search import clock, snapshot, stored
 from ..search.archive import Archive
 from ..search.blueprint import Blueprint
-from ..search.extension import Arrays, Notice, info_format_in, notes_in, objectives_in
+from ..search.extension import Arrays, Notice, info_format_in, objectives_in
 from ..search.feature import Feature
-from ..search.ledger import Ledger
+from ..search.ledger import Ledger, add_notes
 from ..search.search import Search
 from ..storage import atomic, log, runfile
 from ..storage.schema import blueprint_of
@@ -57,9 +59,11 @@ class Result:
             example's `solution` and `detail`.
         trials: With `keep_trials`, every evaluation in the order of their results, as columns like
             those of `Archive.table()`. `number` is the order in which they were handed out,
-            `parent` is a number or -1, `status` is "ok", "infeasible", a cause of failure, or
-            "lost" if the solution was in a damaged file, and `seconds` is the time that it took.
-        spent: For each name in the run's budget, the sum so far.
+            `parent` and `mate` are numbers or -1, `status` is "ok", "infeasible", "repeat", a cause
+            of failure, or "lost" if the solution was in a damaged file, `entered` says whether it
+            entered the archive, `error` why it failed, `mutation` which named one made it, and
+            `seconds` is the time that it took.
+        spent: The sum so far for each name in the run's budget, and each that was recorded.
         settings: What the run was made with, including the seed that was used.
     """
 
@@ -143,8 +147,26 @@ class Result:
 
     @property
     def spent(self) -> dict[str, float]:
-        ledger = Ledger().recall(notes_in(self._arrays, "ledger"))
-        return {name: ledger.totals[name] for name in self._settings.get("budget", ())}
+        totals, of_children = self._ledger.totals.copy(), collections.defaultdict[str, float](float)
+        if maker := self._feature(ObjectSolutions):
+            for each in totals, of_children:
+                add_notes(each, maker.children.open_notes())
+        recorded = [name for name in (*self._ledger.recorded, *of_children) if name in totals]
+        return {name: totals[name] for name in (*self._settings.get("budget", ()), *recorded)}
+
+    @functools.cached_property
+    def _ledger(self) -> Ledger:
+        """Reading it also brings the blueprint's features up to date."""
+        return snapshot.recall(Ledger(), self._blueprint.extensions, self._arrays)
+
+    @property
+    def _mutations(self) -> dict[str, dict[str, Any]]:
+        """For each named one its calls, gains, repeats and failures, and its costs."""
+        spent, maker = self.spent, self._feature(ObjectSolutions)
+        return {
+            name: report | {"costs": {key: report["costs"].get(key, 0.0) for key in spent}}
+            for name, report in (maker.children.bandit.report.items() if maker else ())
+        }
 
     def _niches(self, elites: Floats) -> Niches:
         """Return the run's niches. Where none are fixed, they lie around these descriptors."""

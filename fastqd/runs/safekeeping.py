@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 
 from ..compiled.arrays import Ints
-from ..evaluation.results import Results
+from ..evaluation.results import MADE, Results
 from ..interrupts import Interrupts
 from ..search.search import Search
 from ..storage import atomic, log
@@ -66,7 +66,8 @@ class Safekeeping:
 
     def log(self, numbers: Ints, results: Results) -> None:
         """Log results that have just arrived, before the search sees them."""
-        if not self.checkpoints.has_key and numbers[0] in self._search.waiting_numbers()[:1]:
+        is_in_turn = results.cause != MADE and numbers[0] in self._search.waiting_numbers()[:1]
+        if is_in_turn and not self.checkpoints.has_key:
             self.checkpoints.hurry()  # a log needs a checkpoint anyway, and that can hold these
             return
         if self._failed:
@@ -88,6 +89,8 @@ class Safekeeping:
         search, (numbers, results, genotypes) = self._search, held
         if genotypes is None:
             genotypes = search.offspring_of(numbers)["batch_genotypes"]
+        if search.maker:
+            results = search.maker.children.with_notes(numbers, results)
         if objectives := search.problem.objectives:
             results = results._replace(fitness=results.fitness_for(objectives))
         is_single = int(numbers[0]) in search.pending
@@ -108,7 +111,14 @@ class Safekeeping:
         """The last save, if there is anything to save. Returns the evaluations that are safe."""
         made = self._search.evaluations
         try:
-            if even_if_empty or made > self._resumed_at or self._path.exists() or self.inbox:
+            has_children = self._search.maker and self._search.maker.children.are_open
+            if (
+                even_if_empty
+                or has_children
+                or made > self._resumed_at
+                or self._path.exists()
+                or self.inbox
+            ):
                 self.checkpoints.save_last(with_key=bool(self.inbox))
                 self._restart_log()
                 return made + sum(len(held.numbers) for held in self.inbox.values())

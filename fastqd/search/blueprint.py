@@ -20,7 +20,7 @@ from .container import Container
 from .extension import Stage
 from .feature import Feature
 
-_AS_THEY_ARE: tuple[Stage, ...] = "insert", "screen", "prepare", "amend", "adopt", "count"
+_AS_THEY_ARE: tuple[Stage, ...] = "screen", "prepare", "amend", "adopt", "count"
 
 
 class Blueprint:
@@ -84,6 +84,7 @@ class Blueprint:
             "sample": [Step(sampling.sample, self.starts)],
             "decode": [decoding.step_for(self.problem.genes)],
             "score": [Step(failures.mark_failures, Struct()), *at("score")],
+            "insert": [*at("insert"), *at("inserted")],
             "record": [Step(history.record, self.structs["history_"])],
             **{stage: at(stage) for stage in _AS_THEY_ARE},
         }

@@ -101,7 +101,11 @@ class Core:
     @property
     def has_only_known(self) -> bool:
         """Whether all that it holds was given to it, so the function's info is still unseen."""
-        return bool(self.counters.known) and self.counters.evaluations == self.counters.failures
+        return bool(self.counters.known) and not self.successes
+
+    @property
+    def successes(self) -> int:
+        return self.counters.evaluations - self.counters.failures - self.ledger.repeats
 
     def waiting_offspring(self) -> Offspring:
         return self.offspring.take(slice(self.batch.told, self.batch.rows))

@@ -28,6 +28,7 @@ Stage = Literal[
     "screen",  # they have niches; a step may read the elites, on any thread
     "count",  # they are about to be inserted
     "insert",  # the container sets each row's outcome and slot
+    "inserted",  # it has done so, for the first time or anew
     "settle",  # the batch is whole, and the operator is about to learn from it
     "review",  # the operator has learned
 ]
@@ -66,6 +67,12 @@ class Extension:
     def on_info(self, info_format: InfoFormat) -> None:
         """Follow a change in the format of the info."""
 
+    def saved(self, search: Any) -> Any:
+        """Return what run files must keep beside its arrays, as values that JSON or NumPy hold."""
+
+    def recall(self, saved: Any) -> None:
+        """Take up what `saved` gave. Raise if it is of another form."""
+
     # These two are also asked about a saved run, for which nothing has been allocated.
 
     def check(self, arrays: Arrays) -> None:
@@ -80,8 +87,9 @@ def info_format_in(arrays: Arrays) -> InfoFormat:
     return InfoFormat(json.loads(str(arrays["journal"]))["info"])
 
 
-def notes_in(arrays: Arrays, owner: str) -> dict[str, Any]:
-    return from_json(arrays[NOTES].tobytes().decode()).get(owner, {}) if NOTES in arrays else {}
+def notes_in(arrays: Arrays) -> dict[str, Any]:
+    """Return what the ledger and the extensions have saved, by their names."""
+    return from_json(arrays[NOTES].tobytes().decode()) if NOTES in arrays else {}
 
 
 def objectives_in(arrays: Arrays, count: int) -> np.ndarray:

@@ -1,7 +1,8 @@
 """What a search asks of a feature: something that a task may want beyond the paper's algorithm."""
 
 import abc
-from typing import ClassVar
+from collections.abc import Callable
+from typing import Any, ClassVar
 
 from ..compiled.arrays import Floats, Ints
 from ..evaluation.results import Results, Rows
@@ -32,6 +33,9 @@ class Feature(Extension):
     def before_adding(self, search: Core, rows: slice) -> None:
         """Look at these rows of the batch, which have been scored."""
 
+    def after_adding(self, search: Core, rows: slice, results: Results) -> None:
+        """Look at the outcomes of these rows, if it `pauses` or makes the solutions."""
+
     def on_pause(self, search: Core) -> None:
         """Do what needs Python, after some step has set `batch.pause`."""
 
@@ -46,6 +50,11 @@ class SolutionMaker(Feature, abc.ABC):
 
     failed_children = 0
     first_error = ""
+    children: Any  # what it remembers of them until they have results
+
+    @abc.abstractmethod
+    def plan(self, search: Core, offspring: Callable[[], Offspring]) -> None:
+        """Settle how offspring that have just been bred will be made."""
 
     @abc.abstractmethod
     def obstacle(self, search: Core) -> str | None:

@@ -9,8 +9,8 @@ import numpy as np
 from .. import checks
 from ..compiled.arrays import Floats
 from ..evaluation.calling import named
-from ..evaluation.results import Results
-from ..problem.info import InfoFormat
+from ..evaluation.results import Results, summed
+from ..problem.info import Columns, InfoFormat, column_of
 from . import stored
 from .core import Core
 from .offspring import Offspring
@@ -32,16 +32,17 @@ def make_room(
     Info that cannot be kept raises a ValueError, and changes nothing. The error names a solution
     from `genotypes`, or else from `trials`.
     """
-    info, present = results.info or {}, search.info_format
-    if not (info or results.valid().any()):
+    if not (results.info or results.valid().any()):
         return False
     try:
+        info, present = with_recorded(search, results)[0], search.info_format
         if search.has_only_known and results.valid().any():
             set_format(search, present.succeeded_by(info), keep=True)
             if keys := present.at_odds_with(info):
                 logging.getLogger("fastqd").warning(_AT_ODDS, checks.few(keys))
         elif search.counters.elites:
-            if (wider := present.accepting(info)) is not present:
+            recorded = [name for name in info if name not in (results.info or ())]
+            if (wider := present.with_keys(recorded).accepting(info)) is not present:
                 set_format(search, wider, keep=True)
         elif info or present.forms or search.problem.required_info:
             set_format(search, InfoFormat.of(info))
@@ -55,6 +56,27 @@ def make_room(
         error.add_note(f"while evaluating {named(search.problem, rows[valid][:1])}")
         raise
     return True
+
+
+def with_recorded(search: Core, results: Results) -> tuple[Columns, list[str]]:
+    """Return the info with what was recorded for its valid rows, and all recorded names so far."""
+    info, names = results.info or {}, search.ledger.recorded
+    if not (names or has_recorded(results)) or not (valid := results.valid()).any():
+        return info, names
+    notes = [None] * len(valid) if results.notes is None else np.where(valid, results.notes, None)  # type: ignore[call-overload]
+    recorded = [(note or {}).get("info", {}) for note in notes]
+    info, names = dict(info), list(dict.fromkeys(itertools.chain(names, *recorded)))
+    for name in names:
+        pairs = zip(
+            info[name].tolist() if name in info else [None] * len(valid), recorded, strict=True
+        )
+        info[name] = column_of(name, [summed({name: own}, more)[name] for own, more in pairs])
+    return info, names
+
+
+def has_recorded(results: Results) -> bool:
+    notes = () if results.notes is None else results.notes.tolist()
+    return any([note and "info" in note for note in notes])
 
 
 def set_format(search: Core, info_format: InfoFormat, *, keep: bool = False) -> None:

@@ -46,6 +46,7 @@ class Search(Core):
         self.operator, self.features = blueprint.operator, blueprint.features
         self.maker = next((f for f in self.features if isinstance(f, SolutionMaker)), None)
         self._pausing = [feature for feature in self.features if feature.pauses]
+        self._in_python = [each for each in self.features if each.pauses or each is self.maker]
         self._breeds_in_python = bool(self.state.varies_in_python or self.maker)
         problem = self.problem
         # Whether solutions and results need nothing but the kernels, which saves a quarter of the
@@ -163,10 +164,14 @@ class Search(Core):
         if batch.rows:
             return
         self._before_breeding()
+        if self.maker:
+            self.maker.children.tidy(self)
         try:
             algorithm.ask.call(self.state, np.empty(self._batch_shape))
             if self.state.varies_in_python and batch.origins[0] == BRED:
                 python_variation.vary(self, self.operator, 0, batch.rows)
+            if self.maker:
+                self.maker.plan(self, self.waiting_offspring)
         except BaseException:
             self.undo_breeding()
             raise
@@ -254,8 +259,10 @@ class Search(Core):
         if count < len(results.fitness):
             results = results.rows(slice(count))
             genotypes = None if genotypes is None else genotypes[:count]
+        if self.maker:
+            results = self.maker.children.with_notes(numbers[:count], results)
         has_info = bool(results.info or self.info_format.forms or self.problem.required_info)
-        if has_info:
+        if has_info or (self.maker and info_storage.has_recorded(results)):
             has_info = info_storage.make_room(
                 self, results, lambda: self.offspring_of(numbers[:count]), genotypes
             )
@@ -308,9 +315,12 @@ class Search(Core):
         if self.maker:
             self.maker.take_solutions(self, results, batch.genotypes[rows])
         if has_info:
-            self.info_format.pack(results.info or {}, batch.info[rows], self.store)
+            info, self.ledger.recorded = info_storage.with_recorded(self, results)
+            results = results._replace(info=info) if self.ledger.recorded else results
+            self.info_format.pack(info, batch.info[rows], self.store)
         if results.info or results.notes is not None:
             ledger.add_results(self.ledger.totals, results)
+        given = results
         if self.problem.objectives:
             results = results._replace(fitness=self._put_objectives(rows, results))
         if self.problem.timed:
@@ -326,6 +336,8 @@ class Search(Core):
         if results.cause:
             self._note_failures(results)
         algorithm.tell.call(self.state, results.fitness, results.descriptors, scored)
+        for feature in self._in_python:
+            feature.after_adding(self, rows, given)
         if batch.pause:
             self.end_pause()
 

@@ -1,7 +1,7 @@
 """A search as the named arrays of a run file, and back. docs/run-files.md describes each."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from ..problem.info import InfoFormat
 from ..problem.objects.stored_forms import to_json
 from . import clock, info_storage, stored
 from .core import Core
-from .extension import NOTES, Arrays, notes_in
+from .extension import NOTES, Arrays, Extension, notes_in
+from .ledger import Ledger
 
 PENDING = "pending_"  # in front of the name of an array of offspring, for those of open trials
 
@@ -72,8 +73,17 @@ def capture(search: Core, *, copy: bool) -> Arrays:
 
 
 def _notes(search: Core) -> Arrays:
-    notes = {"ledger": search.ledger.notes()}
-    return {NOTES: np.frombuffer(to_json(notes, only_ascii=True).encode(), np.uint8)}
+    notes = {each.name: saved for each in search.extensions if (saved := each.saved(search))}
+    text = to_json(notes | {"ledger": search.ledger.saved()}, only_ascii=True, readable=False)
+    return {NOTES: np.frombuffer(text.encode(), np.uint8)}
+
+
+def recall(ledger: Ledger, extensions: Sequence[Extension], arrays: Arrays) -> Ledger:
+    notes = notes_in(arrays)
+    for extension in extensions:
+        if extension.name in notes:
+            extension.recall(notes[extension.name])
+    return ledger.recall(notes.get("ledger", {}))
 
 
 def _signed(history: np.ndarray, sign: int) -> np.ndarray:
@@ -88,7 +98,7 @@ def restore(search: Core, arrays: Arrays) -> None:
     """Bring a new search, made with the same settings, to where the arrays left off."""
     elites, journal, sign = search.elites, json.loads(str(arrays["journal"])), search.problem.sign
     search.causes = journal["causes"]
-    search.ledger.recall(notes_in(arrays, "ledger"))
+    recall(search.ledger, search.extensions, arrays)
     untimed = np.array([[arrays["counters_evaluations"] + 0.5, 0]])
     search.clock.go_on_from(arrays.get(clock.ARRAY, untimed))
     search.store.update(stored.store_in(arrays))

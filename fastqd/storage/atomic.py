@@ -33,7 +33,7 @@ def exclusive(path: str | os.PathLike[str]) -> Iterator[Path]:
         try:
             with _scratch_file(target.parent) as probe:
                 hold = locks.by_the_system if locks.can_lock(probe) else locks.by_a_file
-            stack.enter_context(hold(_beside(target, "lock")))
+            stack.enter_context(hold(locks.path_of(target)))
         except locks.Held as held:
             raise BlockingIOError(f"{path} is being written by another run. {held}") from None
         except OSError as error:

@@ -7,6 +7,7 @@ row, by which the sound rows of a damaged table are told from the others.
 """
 
 import contextlib
+import contextvars
 import glob
 import shutil
 import zlib
@@ -19,6 +20,8 @@ from ..compiled.arrays import Floats, Ints
 from . import atomic
 
 _CHECKS = ".checks"
+# False for a reader who must change no file.
+may_copy = contextvars.ContextVar("may_copy", default=True)
 
 
 def path_of(run: Path, name: str, width: int) -> Path:
@@ -85,6 +88,8 @@ def undamaged(run: Path, name: str, rows: Floats, key: int) -> Floats:
 
 def keep_a_copy(path: Path) -> Path | None:
     """Copy a damaged file, as the run's next save would replace it. None if that cannot be done."""
+    if not may_copy.get():
+        return None
     with contextlib.suppress(OSError):
         copy = path.with_name(f"{path.name}.damaged-{path.stat().st_mtime_ns // 10**9}")
         return copy if copy.exists() else Path(shutil.copy(path, copy))

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..compiled.arrays import Floats, Ints
-from ..evaluation.results import CAUSES, Results
+from ..evaluation.results import CAUSES, MADE, Results, added
 from ..problem.info import InfoFormat
 from ..problem.store import Store
 from .atomic import replacing, sync
@@ -68,9 +68,10 @@ def _decoded(content: bytes, genes: int, descriptors: int, objectives: int) -> E
         raise ValueError("it is of another size")
     parts = zip(np.split(values, rows * np.cumsum(widths)[:-1]), widths, strict=True)
     numbers, seconds, fitness, places, genotypes, words = (p.reshape(rows, w) for p, w in parts)
-    if not ((genotypes >= 0) & (genotypes <= 1)).all() or cause not in (None, *CAUSES):
+    if not ((genotypes >= 0) & (genotypes <= 1)).all() or cause not in (None, MADE, *CAUSES):
         raise ValueError("it holds impossible values")
-    if len(of_rows) not in (0, rows) or not all(isinstance(n, dict | None) for n in of_rows):
+    of_rows = [note and added(note) for note in of_rows]  # which only a note survives
+    if len(of_rows) not in (0, rows):
         raise ValueError("its notes do not fit its rows")
     info = info_format.columns_packed(words, store) or None
     made = [store.get(complex(-1, row)) for row in range(rows)]

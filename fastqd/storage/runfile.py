@@ -18,7 +18,7 @@ from ..search import clock, stored
 from ..search.extension import NOTES, Arrays
 from . import growing, schema
 from .atomic import replacing
-from .migration import format_1, format_2
+from .migration import format_1, format_2, format_3
 
 FORMAT = 4
 LOG_KEY = "log_key"  # only in a file that a log may continue
@@ -115,6 +115,8 @@ def _read(bundle: zipfile.ZipFile, path: Any) -> tuple[dict[str, Any], dict[str,
         for name in _OF_ANY_LENGTH.keys() & present:
             dtype, *others = _OF_ANY_LENGTH[name]
             forms[name] = np.dtype(dtype), (_header(bundle, name)[1][0], *others)
+        for name in format_3.LACKED if version == 3 else ():
+            forms.pop(name, None)
         if LOG_KEY in present:
             forms[LOG_KEY] = np.dtype(np.int64), ()
         _refuse_strays(present - forms.keys())
@@ -122,6 +124,7 @@ def _read(bundle: zipfile.ZipFile, path: Any) -> tuple[dict[str, Any], dict[str,
         for name in GROWING & arrays.keys():
             if _RECEIPT + name in present:
                 arrays[name] = _from_beside(bundle, path, name, arrays)
+        arrays = format_3.converted(arrays) if version == 3 else arrays
     else:
         if version == 1:
             tally = format_1.converted_tally(_member(bundle, "tally", format_1.TALLY, ()))

@@ -16,9 +16,9 @@ from ..problem.problem import DECLARATION_TYPES, Problem, recorded
 from ..problem.space import Space
 from ..search import clock, history
 from ..search.blueprint import Blueprint
-from ..search.extension import Arrays, notes_in
+from ..search.extension import Arrays
 from ..search.ledger import Ledger
-from ..search.snapshot import PENDING
+from ..search.snapshot import PENDING, recall
 from ..state import scores
 from ..state.records import BRED, FAILED, NO_PARENT, OUTSIDE, REJECTED, REPEATED, REPLACED, Sizes
 
@@ -145,7 +145,7 @@ def check_values(settings: dict[str, Any], journal: Any, arrays: Arrays) -> None
     _check_counts(settings, journal, arrays, blueprint.sizes.slots)
     _check_elites(blueprint, arrays)
     _check_batch(settings, arrays)
-    Ledger().recall(notes_in(arrays, "ledger"))
+    recall(Ledger(), blueprint.extensions, arrays)
     if (marks := arrays.get(clock.ARRAY)) is not None:
         _require(len(marks) and np.isfinite(marks).all(), repr(clock.ARRAY))
     if journal["info"]:

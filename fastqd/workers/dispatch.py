@@ -8,16 +8,16 @@ import queue
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..compiled.arrays import Ints
 from ..evaluation.calling import PAUSE
-from ..evaluation.results import Results, Rows, Trials, failed
+from ..evaluation.results import MADE, Results, Rows, Trials, failed
 from ..problem.problem import Problem
 from .executors import Death, WorkerPool
-from .gate import Gate
+from .gate import Gate, Nursery
 from .guard import FATAL, Guarded
 from .jobs import LONGEST_CHUNK
 from .worker import CURSOR, PHASE, RUNNING
@@ -48,10 +48,15 @@ class _Chunk(NamedTuple):
     with_job: bool = False
     suspect: bool = False  # it was under way when a worker died
     kills: int = 0
+    making: float | None = None  # the seconds that it took, for children that have just been made
 
     @property
     def rows(self) -> Rows:
         return self.trials.rows
+
+    @property
+    def is_to_make(self) -> bool:
+        return bool(getattr(self.rows, "recipes", None))
 
     def parts(self, size: int, first: int = 0) -> list["_Chunk"]:
         starts = range(first, len(self.rows), size)
@@ -78,8 +83,11 @@ class Cutting:
 class _Progress(Cutting):
     """How far some work has come. Rows from `end` on are not wanted, as that row raised `error`."""
 
-    def __init__(self, work: Work) -> None:
+    def __init__(self, work: Work, nursery: Nursery | None) -> None:
         super().__init__(work)
+        self.nursery: Any = nursery
+        self.arrived: list[Arrival] = []
+        self.made: dict[int, _Chunk] = {}  # children that have yet to be admitted, by their start
         self.must_wait = work.must_wait if isinstance(work, Stream) else bool
         self.error: BaseException | None = None
         self.sizes: list[int] = []  # of the next chunks
@@ -89,14 +97,15 @@ class _Progress(Cutting):
         self.quarantined = False
 
     def wind_down(self) -> None:
-        """Give up all that has not begun."""
+        """Give up all that has not begun. A child that has just been made has begun."""
         self.end = min(self.end, self.cut)
-        self.again.clear()
+        self.again = collections.deque(each for each in self.again if each.making is not None)
 
     def is_done(self) -> bool:
         if self.cut < self.end:
             return False
-        return not any(chunk.start < self.end for chunk in (*self.running.values(), *self.again))
+        chunks = *self.running.values(), *self.again, *self.made.values()
+        return not any(chunk.start < self.end for chunk in chunks)
 
 
 class Dispatcher:
@@ -107,24 +116,22 @@ class Dispatcher:
         self._busy = 0.0  # seconds of evaluating since then
         self._said: set[str] = set()
 
-    def __call__(self, work: Work) -> Iterator[Arrival]:
+    def __call__(self, work: Work, nursery: Nursery | None = None) -> Iterator[Arrival]:
         """See `evaluation.Evaluate`."""
-        return self._arrivals(_Progress(work))
+        return self._arrivals(_Progress(work, nursery))
 
     def _arrivals(self, work: _Progress) -> Iterator[Arrival]:
         self._pool.abandon()
         due = time.monotonic() + PAUSE
-        while not work.is_done():
-            arrived: list[Arrival] = []
+        while not work.is_done() or self._awaits_paid_calls(work):
             try:
                 self._pool.look_around()
                 self._hand_out(work)
-                if work.is_done():
-                    break
-                with contextlib.suppress(queue.Empty):
-                    arrived += self._take_in(work, work.finished.get(timeout=PAUSE))
-                    while not work.finished.empty():
-                        arrived += self._take_in(work, work.finished.get())
+                if work.running and not work.arrived:
+                    with contextlib.suppress(queue.Empty):
+                        self._take_in(work, work.finished.get(timeout=PAUSE))
+                while not work.finished.empty():
+                    self._take_in(work, work.finished.get())
                 if self._may_queue(work):  # the next rows do not depend on these results
                     self._hand_out(work)
                 else:
@@ -133,7 +140,9 @@ class Dispatcher:
                 work.end, work.error = 0, error
                 with contextlib.suppress(Exception):
                     while not work.finished.empty():
-                        arrived += self._take_in(work, work.finished.get())
+                        self._take_in(work, work.finished.get())
+                work.running.clear()
+            arrived, work.arrived = work.arrived, []
             yield from arrived
             if time.monotonic() > due and not work.is_done():
                 yield (
@@ -143,6 +152,10 @@ class Dispatcher:
                 due = time.monotonic() + PAUSE
         if work.error is not None:
             raise work.error
+
+    def _awaits_paid_calls(self, work: _Progress) -> bool:
+        """After an error, what others have been paid for still comes in."""
+        return bool(work.running) and self._problem.is_costly
 
     def under_way(self) -> list[Rows]:
         job = self._pool.job
@@ -172,6 +185,7 @@ class Dispatcher:
             has_room = self._pool.has_idle_worker
         if self._gate.is_shut():
             work.wind_down()
+        self._admit(work)
         while has_room() and not work.quarantined:
             # A suspect runs alone, so that a death is surely its own doing.
             alone = bool(work.again) and work.again[0].suspect
@@ -179,15 +193,47 @@ class Dispatcher:
                 return
             if work.again:
                 chunk = work.again.popleft()
-            elif work.cut < work.end and not work.must_wait():
+            elif work.cut < work.end and not (work.must_wait() or self._is_taken(work)):
                 work.sizes = work.sizes or self._next_sizes(work)
                 chunk = _Chunk(work.cut, work.next_trials(work.sizes.pop()))
             else:
                 return
-            if chunk.start < work.end:
+            if chunk.is_to_make and None not in chunk.rows.solutions.tolist():
+                work.made[chunk.start] = chunk._replace(making=0.0)
+                self._admit(work)
+            elif chunk.start < work.end:
                 future = self._pool.submit(chunk.rows, chunk.with_job)
                 work.running[future], work.quarantined = chunk, alone
                 future.add_done_callback(work.finished.put)
+
+    def _is_taken(self, work: _Progress) -> bool:
+        """Under a limit, a child that waits for its turn keeps its place among those running."""
+        return self._gate.holds_back and len(work.running) + len(work.made) >= self._pool.width
+
+    def _admit(self, work: _Progress) -> None:
+        """A batch's children go in their order, so that timing cannot decide which repeats."""
+        if not work.made:
+            return
+        others = () if work.most else (*work.running.values(), *work.again)
+        first_unmade = min((each.start for each in others if each.is_to_make), default=work.end)
+        admitted = []
+        for start in sorted(start for start in work.made if start < min(first_unmade, work.end)):
+            chunk = work.made.pop(start)
+            numbers, orders = trials = work.nursery.admit(chunk.trials)
+            if orders.skipped.all():
+                results = failed(len(self._problem.descriptors), rows=len(numbers))
+                skipped = results._replace(
+                    seconds=np.zeros(len(numbers)), solutions=orders.solutions
+                )
+                work.arrived.append((numbers, skipped))
+                self._note_cost(chunk.making or 0, len(numbers))
+            else:
+                admitted.append(_Chunk(start, trials, making=chunk.making))
+        work.again.extendleft(reversed(admitted))
+
+    def _note_cost(self, seconds: float, rows: int) -> None:
+        self._seconds = _MEMORY * self._seconds + seconds
+        self._rows = _MEMORY * self._rows + rows
 
     def _next_sizes(self, work: _Progress) -> list[int]:
         """One equal chunk per worker, from half of the rows left, so that all finish together.
@@ -218,39 +264,44 @@ class Dispatcher:
         size = min(size, self._rows / 2, (self._problem.deadline - time.time()) * rate / 2)
         return [grain * max(math.ceil(size / grain), 1)] * width
 
-    def _take_in(self, work: _Progress, future: Future) -> list[Arrival]:
+    def _take_in(self, work: _Progress, future: Future) -> None:
         chunk, work.quarantined = work.running.pop(future), False
         reply = self._pool.outcome(future)
         if reply is None:
             work.again.appendleft(chunk._replace(with_job=True))
-            return []
+            return
         if isinstance(reply, Death):
-            return self._retry(work, chunk, reply.workers)
-        arrived, done = [], 0
-        for item in reply.items:
-            if isinstance(item, str):
-                self._say(item)
-            elif isinstance(item, bytes):  # the suspect's solution, which now outlives its worker
-                chunk.rows.solutions[0], chunk.rows.only_make = item, False  # type: ignore[union-attr]
-                work.again.appendleft(chunk)
-                return []
+            work.arrived += self._retry(work, chunk, reply.workers)
+            return
+        for notice in (item for item in reply.items if isinstance(item, str)):
+            self._say(notice)
+        pieces, done = [item for item in reply.items if not isinstance(item, str)], 0
+        for piece in pieces:
+            start, done = done, done + len(piece.fitness)
+            if piece.cause == MADE:
+                self._keep(work, chunk, slice(start, done), piece, reply.seconds)
             else:
-                start, done = done, done + len(item.fitness)
-                arrived.append((chunk.trials.numbers[start:done], item))
+                work.arrived.append((chunk.trials.numbers[start:done], piece))
         if reply.error is not None:
-            if chunk.start + done < work.end:
-                work.end, work.error = chunk.start + done, reply.error
-            return arrived
+            if work.error is None or chunk.start + done < work.end:
+                work.end, work.error = min(chunk.start + done, work.end), reply.error
+            return
         now = time.monotonic()
         self._first_reply = self._first_reply or now
         self._busy += min(reply.seconds, now - self._first_reply)
-        if not any(results.cause == "timeout" for _, results in arrived):
-            self._seconds = _MEMORY * self._seconds + reply.seconds
-            self._rows = _MEMORY * self._rows + done
+        if not (chunk.is_to_make or any(piece.cause == "timeout" for piece in pieces)):
+            self._note_cost(reply.seconds + (chunk.making or 0), done)
         if done < len(chunk.rows):  # it was slower than expected, and its worker gave the rest back
             work.again += chunk.parts(max(done // 2, 1), done)
             work.sizes = []
-        return arrived
+
+    def _keep(self, work: _Progress, chunk: _Chunk, rows: slice, made: Any, seconds: float) -> None:
+        trials = chunk.trials.part(rows)
+        work.nursery.keep(trials.numbers, made)
+        if made.solutions[0] is not None:
+            trials.rows.solutions, start = made.solutions, chunk.start + rows.start
+            share = len(trials.numbers) / len(chunk.rows)
+            work.made[start] = _Chunk(start, trials, making=seconds * share)
 
     def _say(self, notice: str) -> None:
         if notice not in self._said:
@@ -262,8 +313,6 @@ class Dispatcher:
         if len(chunk.rows) > 1 or not chunk.suspect:
             parts = chunk.parts(math.ceil(len(chunk.rows) / _MOST_PARTS))
             work.again += [part._replace(suspect=True) for part in parts]
-            for rows in (part.rows for part in parts if not isinstance(part.rows, np.ndarray)):
-                rows.only_make = len(rows) == 1
         elif chunk.kills + deaths < FATAL:
             work.again.append(chunk._replace(kills=chunk.kills + deaths))
         else:

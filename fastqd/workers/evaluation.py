@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import itertools
 import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
@@ -10,15 +11,15 @@ from typing import Any, Protocol, cast
 import numpy as np
 
 from .. import checks, machine
-from ..evaluation import jitted
+from ..evaluation import awaiting, jitted
 from ..evaluation.calling import pieces
-from ..evaluation.making import first_made
-from ..evaluation.results import Results, Rows, Trials
+from ..evaluation.results import MADE, Results, Rows, Trials
 from ..problem.problem import Problem
 from ..problem.store import Store
+from .awaited import PartlyAwaited
 from .dispatch import Arrival, Cutting, Dispatcher, Stream, Work
 from .executors import is_dask, tells_width, worker_pool
-from .gate import OPEN, Gate
+from .gate import OPEN, Gate, Nursery
 from .guard import GuardedEvaluation
 from .jobs import chunk_end
 from .module_state import ModuleState
@@ -27,11 +28,12 @@ _QUICK_BATCH = 0.001  # seconds
 
 
 class Evaluate(Protocol):
-    def __call__(self, work: Work) -> Iterator[Arrival]:
+    def __call__(self, work: Work, nursery: Nursery | None = None) -> Iterator[Arrival]:
         """Yield results in the order in which they come, and now and then none while waiting.
 
         Before it raises, it yields all results of the trials ahead of the cause. Once its gate is
-        shut, it ends with the results of those that were running.
+        shut, it ends with the results of those that were running. Orders to make solutions need a
+        `nursery`.
         """
 
     def busy_share(self) -> float | None:
@@ -49,26 +51,49 @@ class InThisThread:
     """
 
     def __init__(self, problem: Problem, logged: bool, gate: Gate) -> None:
-        self._problem, self._cursor, self._logged, self._pauses = problem, [0], logged, True
-        self._gate = gate
+        self._problem, self._cursor, self._gate = problem, [0], gate
+        self._always_pauses, self._pauses = logged or gate.holds_back, True
         self._ended = time.monotonic()  # the last batch
         self._rows: Rows | None = None
 
-    def __call__(self, work: Work) -> Iterator[Arrival]:
-        gate = self._gate
-        in_parts = isinstance(work, Stream) or gate.counts_each
-        for numbers, rows in self._parts(work) if in_parts else (cast(Trials, work),):
-            self._cursor[0], self._rows, done = 0, rows, 0
-            for piece in pieces(self._problem, rows, self._cursor, self._pauses):
-                self._rows = None  # the time until the next is not the function's
-                count = len(piece.fitness)
-                yield numbers if count == len(numbers) else numbers[done : done + count], piece
-                if self._cursor[0] < (done := done + count) < len(numbers) and gate.is_shut():
-                    return
-                self._rows = rows
-            self._rows = None
-            before, self._ended = self._ended, time.monotonic()
-            self._pauses = self._logged or gate.holds_back or self._ended - before > _QUICK_BATCH
+    def __call__(self, work: Work, nursery: Nursery | None = None) -> Iterator[Arrival]:
+        in_parts = isinstance(work, Stream) or self._gate.counts_each
+        if not (in_parts or nursery):
+            return self._arrivals(cast(Trials, work))
+        parts = self._parts(work) if in_parts else [cast(Trials, work)]
+        each = functools.partial(self._made_first, nursery) if nursery else self._arrivals
+        return itertools.chain.from_iterable(map(each, parts))
+
+    def _arrivals(self, trials: Trials) -> Iterator[Arrival]:
+        (numbers, rows), cursor, done = trials, [0], 0
+        self._cursor, self._rows = cursor, rows
+        for piece in pieces(self._problem, rows, cursor, self._pauses):
+            self._rows = None  # the time until the next is not the function's
+            count = len(piece.fitness)
+            yield numbers if count == len(numbers) else numbers[done : done + count], piece
+            if cursor[0] < (done := done + count) < len(numbers) and self._gate.is_shut():
+                return
+            self._cursor, self._rows = cursor, rows
+        self._rows = None
+        before, self._ended = self._ended, time.monotonic()
+        self._pauses = self._always_pauses or self._ended - before > _QUICK_BATCH
+
+    def _made_first(self, nursery: Nursery, trials: Trials) -> Iterator[Arrival]:
+        """A vectorised function gets all the children at once."""
+        done, made = 0, list[int]()
+        for numbers, piece in self._arrivals(trials):
+            start, done = done, done + len(numbers)
+            if piece.cause != MADE:
+                yield numbers, piece
+                continue
+            nursery.keep(numbers, piece)
+            made += range(start, done) if piece.solutions[0] is not None else ()  # type: ignore[index]
+            if made and not self._problem.vectorized:
+                whole = len(made) == len(trials.numbers)
+                part, made = trials if whole else trials.part(slice(start, done)), []
+                yield from self._arrivals(nursery.admit(part))
+        if made:
+            yield from self._arrivals(nursery.admit(trials.part(np.array(made))))
 
     def _parts(self, work: Work) -> Iterator[Trials]:
         progress = Cutting(work)
@@ -93,15 +118,29 @@ def evaluator(
     logged: bool = True,
     gate: Gate = OPEN,
 ) -> Iterator[Evaluate]:
-    """On `executor` if there is one, else on `workers` threads (compiled tasks) or processes."""
-    if executor is None and workers == 1 and not (problem.kernel or problem.timeout):
+    """On `executor` if there is one, else on `workers` threads or processes.
+
+    Threads are for compiled tasks, and for waiting on `async def`, which a timeout can cancel.
+    """
+    has_ordinary = False in problem.awaited
+    must_kill = bool(problem.timeout) and has_ordinary
+    if executor is None and workers == 1 and not (problem.kernel or must_kill):
         yield InThisThread(problem, logged, gate)
         return
     problem = problem.with_store(Store())  # a worker is sent the solutions that it needs
-    job: Any = functools.partial(_chunk, problem, None if problem.options else ModuleState())
-    if problem.timeout or (executor is None and workers > 1 and not suits_threads(problem)):
-        job = GuardedEvaluation(job, problem)
-    with worker_pool(job, workers, executor) as pool:
+    modules, calls = None if problem.options else ModuleState(), awaiting.Calls()
+
+    def job_for(problem: Problem) -> Any:
+        return functools.partial(_chunk, problem, modules)
+
+    job = job_for(problem)
+    if executor is None and True in problem.awaited:
+        job = functools.partial(calls.of, job)
+    needs_processes = executor is None and workers > 1 and has_ordinary
+    if must_kill or (needs_processes and not suits_threads(problem)):
+        is_mixed = True in problem.awaited
+        job = PartlyAwaited(job_for, job, problem) if is_mixed else GuardedEvaluation(job, problem)
+    with worker_pool(job, workers, executor) as pool, contextlib.closing(calls):
         yield Dispatcher(problem, pool, gate)
 
 
@@ -112,13 +151,10 @@ def suits_threads(problem: Problem) -> bool:
 
 def _chunk(
     problem: Problem, modules: ModuleState | None, rows: Any, cursor: Any
-) -> Iterator[Results | str | bytes]:
+) -> Iterator[Results | str]:
     """The results of the first rows: of all, unless they take long. A text is a notice."""
     if modules and (notice := modules.notice()):
         yield notice
-    if getattr(rows, "only_make", False) and (made := first_made(problem, rows)):
-        yield made
-        return
     started, end = time.monotonic(), chunk_end(problem.deadline)
     if cursor is None and jitted.step_of(problem):
         try:

@@ -1,5 +1,10 @@
 """What an evaluator asks before it starts more work."""
 
+from typing import Protocol
+
+from ..compiled.arrays import Ints
+from ..evaluation.results import Results, Trials
+
 
 class Gate:
     """This one never shuts. A run's limits are a gate that does.
@@ -15,5 +20,21 @@ class Gate:
         """Once it is, what is running finishes, and nothing else starts."""
         return False
 
+    def on_failure(self, numbers: Ints, results: Results) -> None:
+        """See results that have a cause of failure."""
+
+    def on_repeats(self, numbers: Ints) -> None:
+        """See trials whose solutions are not new: repeats, or noisy ones evaluated again."""
+
 
 OPEN = Gate()
+
+
+class Nursery(Protocol):
+    """Each child of `Objects` comes back here between its making and its evaluation."""
+
+    def keep(self, numbers: Ints, made: Results) -> None:
+        """Keep children that have just been made, whatever happens next."""
+
+    def admit(self, made: Trials) -> Trials:
+        """Return the orders to evaluate them, in which the repeats are skipped."""

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..evaluation.calling import Orders, Rows
-from ..evaluation.results import Results, failed
+from ..evaluation.results import Note, Results, added, failed
 from ..problem.problem import Problem
 from . import jobs, worker
 from .processes import Lost, Processes
@@ -60,9 +60,10 @@ class GuardedEvaluation(Guarded):
 
     def __call__(self, rows: Rows, _: Any) -> Iterator[Results | str]:
         done, one_by_one = 0, False
+        is_together = self._vectorized and not getattr(rows, "recipes", None)
         deaths: collections.Counter[int] = collections.Counter()
         overran: set[int] = set()
-        made: Any = rows.solutions if isinstance(rows, Orders) else None
+        recorded: dict[int, Note] = {}  # by row, also in workers that were lost
         deadline = jobs.chunk_end(self._deadline)
         while done < len(rows):
             unsettled = any(row >= done for row in (*overran, *deaths))
@@ -73,7 +74,11 @@ class GuardedEvaluation(Guarded):
                     ("timeout", self._timeout) if done in overran else ("dead_worker", None)
                 )
                 failure = failed(self._width, cause)._replace(seconds=np.array([seconds], float))
-                yield failure if made is None else failure._replace(solutions=made[done : done + 1])
+                if isinstance(rows, Orders):
+                    name, made = rows.mutation_of(done), rows.solutions[done : done + 1]
+                    note = added(name and {"mutation": name}, recorded.get(done))  # type: ignore[arg-type]
+                    failure = failure._replace(solutions=made, notes=np.array([note]))
+                yield failure
                 done += 1
                 continue
             first = done
@@ -82,19 +87,22 @@ class GuardedEvaluation(Guarded):
                 if one_by_one
                 else min([len(rows), *(i for i in (*overran, *deaths) if i > first)])
             )
-            limit = self._timeout and self._timeout * (stop - first if self._vectorized else 1)
+            limit = self._timeout and self._timeout * (stop - first if is_together else 1)
             part = rows[first:stop]
             if isinstance(part, Orders):
-                part.on_made = worker.send  # so that a solution outlives a worker that is lost
+                part.on_record = worker.send
             try:
                 for piece in self._stream(part, limit):
                     if type(piece) is tuple:
-                        made[first + piece[0]] = piece[1]
+                        row = first + piece[0]
+                        recorded[row] = added(recorded.get(row), {"info": piece[1]})
                         continue
-                    done += 0 if isinstance(piece, str) else len(piece.fitness)
+                    start, done = done, done + (0 if isinstance(piece, str) else len(piece.fitness))
+                    for row in recorded.keys() & range(start, done) if recorded else ():
+                        piece.notes[row - start] |= recorded[row]
                     yield piece
             except Lost as lost:
-                if self._vectorized and stop - first > 1:
+                if is_together and stop - first > 1:
                     one_by_one = True
                 elif lost.overran:
                     overran.add(first + lost.row)

@@ -44,6 +44,7 @@ class Worker:
         self.argument: Any = None
         self._connection: Any = None
         self._token: str | None = None
+        self._spent = 0.0  # seconds that count against a time limit
 
     def stream(
         self, token: str, packed: bytes, argument: Any, limit: float | None
@@ -51,12 +52,13 @@ class Worker:
         """The job's items. It may spend `limit` seconds with its cursor in one place."""
         for _ in range(_FALSE_STARTS):
             self.words[CURSOR], self.words[PHASE], self.argument = 0, WAITING, argument
-            overran = False
+            overran, self._spent = False, 0.0
             try:
                 self._send(token, packed, argument)
                 while not (overran := self._overruns(limit)) and isinstance(
                     reply := self._connection.recv(), list
                 ):
+                    self._spent *= type(reply[0]) is tuple
                     yield from reply
             except (EOFError, OSError):
                 pass
@@ -86,17 +88,15 @@ class Worker:
 
     def _overruns(self, limit: float | None) -> bool:
         """Wait for a message. Time spent starting or compiling does not count."""
-        if limit is None:
-            return False
-        spent, then, before = 0.0, time.monotonic(), (self.words[CURSOR], self.words[PHASE])
-        while not self._connection.poll(min(limit / 20, _LONGEST_LOOK)):
+        then, before = time.monotonic(), (self.words[CURSOR], self.words[PHASE])
+        while limit is not None:
+            has_come = self._connection.poll(min(limit / 20, _LONGEST_LOOK))
             now, seen = time.monotonic(), (self.words[CURSOR], self.words[PHASE])
-            spent = (
-                spent + (now - then) * (seen[1] == before[1] == RUNNING)
-                if seen[0] == before[0]
-                else 0.0
-            )
-            if spent > limit:
+            self._spent += (now - then) * (seen[1] == before[1] == RUNNING)
+            self._spent *= seen[0] == before[0]
+            if has_come:
+                return self._spent > 2 * limit  # as when messages never cease
+            if self._spent > limit:
                 return True
             then, before = now, seen
         return False
@@ -120,19 +120,26 @@ class Processes:
     """Workers for any number of threads, each started when first needed.
 
     With `own_folders`, each has a temporary folder of its own, which goes when it does.
+
+    Attributes:
+        spacing: Seconds after the start of one worker in which threads wait for an idle one.
     """
 
     def __init__(self, own_folders: bool = False) -> None:
         self.busy: list[Worker] = []
         self._idle: list[Worker] = []
-        self._own_folders, self._closed, self._lock = own_folders, False, threading.Lock()
+        self._own_folders, self._closed, self._lock = own_folders, False, threading.Condition()
+        self.spacing = self._next_start = 0.0
 
     @contextlib.contextmanager
     def worker(self) -> Iterator[Worker]:
         with self._lock:
+            while not (self._idle or self._closed) and time.monotonic() < self._next_start:
+                self._lock.wait(self._next_start - time.monotonic())
             if self._closed:
                 raise BrokenExecutor("the run has ended")
             if not self._idle:
+                self._next_start = time.monotonic() + self.spacing
                 _allow_open_files(_FILES_PER_WORKER * len(self.busy))
             worker = self._idle.pop() if self._idle else Worker(self._own_folders)
             self.busy.append(worker)
@@ -142,6 +149,7 @@ class Processes:
             with self._lock:
                 self.busy.remove(worker)
                 self._idle.append(worker)
+                self._lock.notify()
 
     def rest(self) -> None:
         """End the idle ones. They get a moment to exit by themselves, and flush their files."""

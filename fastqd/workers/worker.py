@@ -19,7 +19,7 @@ _connection: Any = None  # to the search
 
 
 def send(item: Any) -> None:
-    """Send an item of the job under way. The time limit then starts anew."""
+    """Send an item of the job under way. The time limit then starts anew, unless it is a tuple."""
     jobs.flush_output()
     _connection.send([item])
 

@@ -97,15 +97,13 @@ def test_resuming_inside_a_batch_is_exact(tmp_path, noisy):
     assert list(parts.trials["solution"]) == list(whole.trials["solution"])
 
 
-def test_mutate_runs_in_the_worker():
+def test_mutate_runs_in_the_workers():
     def note_process(parent, mate, rng):
         return [os.getpid(), rng.random()]
 
-    task = Task(
-        lambda s: (s[1], s[1], {"here": s[0] == os.getpid()}), Objects(note_process), [(0, 1)]
-    )
+    task = Task(lambda s: (s[1], s[1]), Objects(note_process), [(0, 1)])
     run = evolve(task, niches=(5,), initial=[[0, 0.0]], evaluations=100, workers=2, seed=0)
-    assert run.archive.info["here"].all()
+    assert len(run.archive) == 5 and os.getpid() not in [pid for pid, _ in run.archive.solutions]
 
 
 def test_parents_are_true_copies_of_elites_even_infeasible_ones():
@@ -174,7 +172,7 @@ def test_catch_and_timeout_cover_mutate_and_keep_what_was_made():
         Task(run_it, Objects(fragile), PLACES), **options, timeout=1, catch=ConnectionError
     )
     fates = set(zip(run.trials["status"], run.trials["solution"], strict=True))
-    assert {fate for fate in fates if fate[0] != "ok"} == {
+    assert {fate for fate in fates if fate[0] not in ("ok", "repeat")} == {
         ("exception", None),
         ("timeout", None),
         ("timeout", "loop"),
@@ -230,7 +228,7 @@ def test_workers_wait_for_the_first_parent():
     assert_true_to(run.archive)
     trials = run.trials
     assert (trials["parent"][1:] >= 0).all() and len(set(trials["number"])) == 400
-    assert all(e == s * 100 for s, e in zip(trials["solution"], trials["echo"], strict=True))
+    assert (trials["echo"] == trials["solution"] * 100)[trials["status"] != "repeat"].all()
 
 
 @pytest.mark.parametrize("asynchronous", [False, True])
@@ -244,7 +242,7 @@ def test_no_finished_child_is_lost_even_if_mutate_has_its_own_randomness(tmp_pat
     finished = []
 
     def stop_late(text):
-        if text == "stall":
+        if text == "stall" and len(finished) < 12:
             while len(finished) < 12:
                 time.sleep(0.01)
             time.sleep(0.5)

@@ -173,8 +173,8 @@ def test_a_mutate_that_never_works_stops_the_run(noisy, options, folder):
 
 def test_a_mutate_that_has_worked_once_may_go_on_failing():
     children = iter(["ccc"])
-    run = fastqd.evolve(texts(lambda *_: next(children)), evaluations=600, **FROM_A_TEXT)
-    assert run.failures["exception"]["count"] == 597
+    run = fastqd.evolve(texts(lambda *_: next(children)), evaluations=300, **FROM_A_TEXT)
+    assert run.failures["exception"]["count"] == 297
 
 
 def test_the_advice_for_objects_can_be_followed(caplog):

@@ -101,7 +101,10 @@ def test_the_table_has_every_evaluation(how, folder):
     table = pd.DataFrame(run.trials)
     pd.testing.assert_frame_equal(table, pd.DataFrame(fastqd.load("run.npz").trials))
     assert [path.name for path in folder.iterdir()] == ["run.npz"]
-    assert list(table) == ["number", "parent", "status", "seconds", *run.archive.table()]
+    assert list(table) == [
+        *["number", "parent", "mate", "status", "entered", "error", "seconds"],
+        *run.archive.table(),
+    ]
     assert sorted(table["number"]) == list(range(300)) and (table["seconds"] > 0).all()
     causes = [table["depth"] == 7, table["depth"] == 2, table["rate"] > 0.8]
     expected = np.select(causes, ["exception", "nan", "infeasible"], "ok")
@@ -161,7 +164,7 @@ def test_a_checkpoint_writes_only_new_trials_beside_the_run(folder, monkeypatch)
         np.testing.assert_equal(saved.trials, so_far.trials)
         sizes.append((folder / "run.npz").stat().st_size)
         if len(sizes) == 10:
-            [beside] = folder.glob("run.npz.trials*[0-9]")
+            [beside] = folder.glob("run.npz.trials_table*[0-9]")
             (folder / "alone.npz").write_bytes((folder / "run.npz").read_bytes())
             assert beside.stat().st_size > sizes[-1] - sizes[0]
 

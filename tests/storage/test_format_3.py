@@ -104,7 +104,7 @@ def test_a_killed_run_takes_the_results_of_its_log(folder):
     assert len(fastqd.load("v3-killed.npz").trials["number"]) == 26
     options, calls = OPTIONS | {"evaluations": 40}, []
     run = fastqd.evolve(counted(calls), out="v3-killed.npz", resume=True, **options)
-    assert len(calls) == 40 - 26
+    assert len(calls) + (run.trials["status"] == "repeat").sum() == 40 - 26
     assert run.archive.solutions == fastqd.evolve(counted([]), **options).archive.solutions
 
 

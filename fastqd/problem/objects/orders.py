@@ -9,6 +9,7 @@ from ... import checks
 from ...compiled.arrays import Floats, Ints
 from ..info import InfoFormat
 from ..store import Store
+from .declaration import Objects
 from .stored_forms import from_bytes
 
 
@@ -22,18 +23,28 @@ class Recipes(NamedTuple):
     info: Floats  # (m, 2, words)
 
 
+class Plan(NamedTuple):
+    """For a child of a named mutation, or of one that takes a context."""
+
+    mutation: str | None
+    examples: list[Any]
+    attempts: list[Any]
+
+
 class Orders:
     """It stands in for rows of solutions, and is counted and cut as they are.
+
+    Orders with `recipes` are for making the solutions, and the others for evaluating them.
 
     Attributes:
         solutions: (m,), as bytes; None for one that is yet to be made.
         texts: The long texts of the parents' info.
-        on_made: Is given the row and the bytes of each solution, as soon as it is made.
-        only_make: The worker is to send back the first solution, and not to evaluate it.
+        plans: (m,), if the mutations need them.
+        skipped: (m,), which solutions are repeats, and so are not to be evaluated.
+        on_record: Is given the row and the values of each `context.record`, at once.
     """
 
-    on_made: Callable[[tuple[int, bytes]], None] | None = None
-    only_make = False
+    on_record: Callable[[tuple[int, dict[str, Any]]], None] | None = None
 
     def __init__(
         self,
@@ -42,8 +53,10 @@ class Orders:
         recipes: Any = None,
         info_format: Any = None,
         texts: Any = None,
+        plans: np.ndarray | None = None,
+        skipped: np.ndarray | None = None,
     ) -> None:
-        self.solutions, self.seeds = solutions, seeds
+        self.solutions, self.seeds, self.plans, self.skipped = solutions, seeds, plans, skipped
         self.recipes: Recipes = recipes
         self.info_format: InfoFormat = info_format
         self.texts: Store = texts
@@ -52,10 +65,22 @@ class Orders:
         return len(self.solutions)
 
     def __getitem__(self, rows: Any) -> "Orders":
-        seeds = None if self.seeds is None else self.seeds[rows]
+        others = self.seeds, self.plans, self.skipped
+        seeds, plans, skipped = (None if each is None else each[rows] for each in others)
         recipes = self.recipes and Recipes(*(part[rows] for part in self.recipes))
         texts = self.texts and self.texts.part(self.info_format.keys_in(recipes.info))
-        return Orders(self.solutions[rows], seeds, recipes, self.info_format, texts)
+        return Orders(self.solutions[rows], seeds, recipes, self.info_format, texts, plans, skipped)
+
+    def mutation_of(self, row: int) -> str | None:
+        is_planned = self.plans is not None and self.plans[row] and self.solutions[row] is None
+        return self.plans[row].mutation if is_planned else None  # type: ignore[index]
+
+    def maker_of(self, objects: Objects, row: int) -> Any:
+        """Return the user's function that makes this solution, or None if it exists."""
+        if self.solutions[row] is not None:
+            return None
+        is_sampled = self.recipes.solutions[row, 0] is None
+        return objects.sample if is_sampled else objects.mutations[self.mutation_of(row)]
 
     def tobytes(self) -> bytes:
         """What tells these from other orders, as an array's bytes do."""
@@ -69,4 +94,5 @@ class Orders:
             return checks.short(from_bytes(self.solutions[row])) + seed
         if (parent := self.recipes.solutions[row, 0]) is None:
             return "from sample"
-        return f"from mutate, whose parent is {checks.short(from_bytes(parent))}"
+        name = "mutate" if (name := self.mutation_of(row)) is None else f"mutate[{name!r}]"
+        return f"from {name}, whose parent is {checks.short(from_bytes(parent))}"

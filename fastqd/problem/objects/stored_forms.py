@@ -88,9 +88,9 @@ def from_bytes(stored: bytes) -> Any:
         raise ValueError(f"a stored array is damaged: {error}") from None
 
 
-def to_json(value: Any, *, only_ascii: bool = False) -> str:
-    """For people to read, with arrays of numbers written out. It loses nothing either."""
-    return _dumped(value, readable=True, only_ascii=only_ascii)
+def to_json(value: Any, *, only_ascii: bool = False, readable: bool = True) -> str:
+    """If `readable`, with arrays of numbers written out for people. It loses nothing either way."""
+    return _dumped(value, readable, only_ascii)
 
 
 def from_json(text: str) -> Any:
