@@ -1,6 +1,7 @@
 """Whether a run is live and how old its news is, and reading it while it is being written."""
 
 import contextlib
+import contextvars
 import os
 import time
 import warnings
@@ -8,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..runs.result import Result, load
-from ..storage import locks, log
+from ..storage import growing, locks, log
 
 _ATTEMPTS = 3
 _UNITS = (86_400, "day"), (3600, "hour"), (60, "minute")
@@ -54,12 +55,13 @@ def read(path: str | os.PathLike[str]) -> tuple[Result, list[str]]:
 
     A new checkpoint removes the log, so a reader who began with the old one starts again.
     """
-    target = target_of(path)
+    target, context = target_of(path), contextvars.copy_context()
+    context.run(growing.may_copy.set, False)  # looking at a run changes no file
     for _ in range(_ATTEMPTS):
         before = stamps(target)[0]
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
-            run = load(path)
+            run = context.run(load, path)
         if stamps(target)[0] == before:
             break
     return run, [str(warning.message) for warning in caught]

@@ -18,13 +18,15 @@ needs_chromium = pytest.mark.skipif(BROWSER is None, reason="needs Chromium on t
 SCRIPT, FORMULA = "</script><script>document.body.remove()</script>", "=SUM(A1)"
 MARKUP = "<img src=x onerror=document.body.remove()>"
 LONG_NAME = "mean_absolute_error_on_the_validation_set_pct"
-QUIET = "--disable-gpu --disable-quic --disable-background-networking --disable-component-update --disable-sync"
+QUIET = "--disable-quic --disable-background-networking --disable-component-update --disable-sync"
 
 
 @contextlib.contextmanager
 def chromium():
     with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=BROWSER, args=QUIET.split())
+        yield driver.chromium.launch(
+            executable_path=BROWSER, args=["--disable-gpu", *QUIET.split()]
+        )
 
 
 @contextlib.contextmanager
@@ -111,5 +113,5 @@ def score(text):
 
 START = "\n".join(["x = 0", "y = 0", "z = 0", *[f"print('{SCRIPT}', {'9' * 70})"] * 6])
 PLACES = {"x": (0, 1), "y": (0, 1), "z": (-5, 5)}
-TASK = fastqd.Task(score, fastqd.Objects(edit), PLACES)
+TASK = fastqd.Task(score, fastqd.Objects({MARKUP: edit}), PLACES)
 OPTIONS = {"niches": 60, "initial": [START], "batch_size": 5, "seed": 0, "keep_trials": True}

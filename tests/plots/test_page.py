@@ -446,6 +446,7 @@ def test_the_line_of_descent_shows_what_changed(tab, awkward):
         line.append(trials.parent[line[-1]])
     steps = tab.locator("#descent li")
     assert [int(text.split()[1][:-1]) for text in steps.all_inner_texts()] == line
+    assert f"by {MARKUP}, mate {trials.mate[line[0]]}" in steps.first.inner_text()
     steps.nth(1).locator("summary").click()
     for k in 0, 1:
         words = zip(*(trials.solution[n].split() for n in line[k : k + 2]), strict=True)

@@ -5,6 +5,7 @@ import http.client
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 import threading
@@ -58,6 +59,14 @@ def started(*words):
             process.kill()
 
 
+def assert_damage_is_told_and_left_alone(folder):
+    copy = shutil.copytree(folder, folder / "copy")
+    next(copy.glob("*.trials_table-*[0-9]")).write_bytes(b"damaged")
+    before = {path: path.read_bytes() for path in copy.iterdir()}
+    assert b"trials are lost" in b"".join(news.News(copy / "run.npz").since(""))
+    assert before == {path: path.read_bytes() for path in copy.iterdir()}
+
+
 @browsing.needs_chromium
 def test_watching_a_run_through_a_kill_and_a_resume(folder, capsys):
     with contextlib.ExitStack() as stack:
@@ -88,6 +97,7 @@ def test_watching_a_run_through_a_kill_and_a_resume(folder, capsys):
         tab.get_by_label("Fitness from").focus()
         run.kill()
         expect(state).to_contain_text("Killed", **SLOW)
+        assert_damage_is_told_and_left_alone(folder)
 
         stack.enter_context(started("-c", RUN)).stdin.write(b"\n" * 300)
         expect(state).to_contain_text("Finished", **SLOW)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...compiled.arrays import Ints
+from ...compiled.arrays import Floats, Ints
 from ...features import trials
 from ...problem.objects.space import COLUMN
 from ...runs.result import Result
@@ -51,18 +51,21 @@ def contents(run: Result, rows: Ints) -> dict[str, Any] | None:
         "ofElites": as_bytes(places[own]),
         "numbers": as_bytes(numbers[kept]),
         "parents": as_bytes(parents),
+        "mates": as_bytes(table[kept, trials.MATE]),
         "scores": list(map(as_bytes, scores.values())),
     }
     if not run._problem.genes.are_numbers:
-        found["texts"] = _texts(run, feature.solutions(arrays)[kept], parents)
+        store = stored.store_in(arrays, (stored.OF_TRIALS, stored.OWN))
+        genes = run._problem.genes.with_store(store)
+        found["texts"] = _texts(genes, feature.solutions(arrays)[kept], parents)
+        found["mutations"] = trials._from_notes(table[kept, trials._NUMBER], store, {})[1].tolist()
     return found
 
 
-def _texts(run: Result, solutions: np.ndarray, parents: Ints) -> dict[int, str]:
+def _texts(genes: Any, solutions: Floats, parents: Ints) -> dict[int, str]:
     """Return the parents' solutions by their places, as far as there is room for them."""
-    store = stored.store_in(run._arrays, (stored.OF_TRIALS, stored.OWN))
     places = np.unique(parents[parents >= 0])
-    sizes = np.cumsum([len(each or b"") for each in store.found(solutions[places])])
+    sizes = np.cumsum([len(each or b"") for each in genes.store.found(solutions[places])])
     places = places[sizes <= MOST_LETTERS]
-    texts = run._problem.genes.with_store(store).spelled(solutions[places], [COLUMN])[COLUMN]
+    texts = genes.spelled(solutions[places], [COLUMN])[COLUMN]
     return dict(zip(places.tolist(), texts.tolist(), strict=True))

@@ -74,7 +74,8 @@ function stepsOf({ run: { descent, objectives, fitness, shownGenes }, row }) {
   for (; at >= 0 && steps.length < MOST_STEPS; at = descent.parents[at]) {
     const scores = (objectives.length ? objectives : [fitness]).map(({ name }, k) => [name, descent.scores[k][at]]);
     const facts = scores.filter(([, value]) => !Number.isNaN(value)).map(([name, value]) => `${name} ${rounded(value)}`);
-    if (descent.notes?.[at]) facts.push(descent.notes[at]);
+    if (descent.mutations?.[at]) facts.push(`by ${descent.mutations[at]}`);
+    if (descent.mates[at] >= 0) facts.push(`mate ${descent.mates[at]}`);
     const own = descent.texts && !steps.length && !shownGenes[0].longest ? exact(shownGenes[0], row) : null;
     steps.push({ text: `Trial ${descent.numbers[at]}: ${facts.join(", ")}`, solution: descent.texts?.[at] ?? own });
   }

@@ -45,6 +45,7 @@ function runOf(data) {
       ofElites: unpacked(lines.ofElites),
       numbers: unpacked(lines.numbers),
       parents: unpacked(lines.parents),
+      mates: unpacked(lines.mates),
       scores: lines.scores.map(unpacked),
     },
   };
