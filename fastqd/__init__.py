@@ -14,6 +14,7 @@ from .niches.niches import Grid
 from .problem.embedding import Embedding
 from .problem.objects.declaration import Objects
 from .problem.variables import Choice, Integer, Normal, Permutation, Real
+from .runs.adaptation import adapt
 from .runs.merging import merge
 from .runs.reevaluation import reevaluate
 from .runs.result import Result, load
@@ -40,6 +41,7 @@ __all__ = [
     "Result",
     "Task",
     "__version__",
+    "adapt",
     "compare",
     "cvt",
     "evolve",
