@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numba
 import numpy as np
+import paid_kills
 import pytest
 from support import assert_same_run, bowl, small_task
 
@@ -137,3 +138,8 @@ def test_flags_summary_and_progress(folder, capsys):
 def test_bad_limits_are_refused_by_name(limit):
     with pytest.raises((TypeError, ValueError), match=next(iter(limit))):
         fastqd.evolve(small_task(), **limit)
+
+
+def test_kills_lose_only_the_calls_that_were_running(folder):
+    lost, calls = paid_kills.kill_and_count(folder, 2, longest=0.3)
+    assert sum(lost) <= 32 < calls
