@@ -67,8 +67,8 @@ def _making(problem: Problem, orders: Orders, cursor: Any) -> Iterator[Results]:
     """Yield children as `MADE`, after each `PAUSE` or each costly one, and failures among them."""
     start, due, clock = 0, _next_pause(problem), time.monotonic
     with Maker(problem, orders) as maker:
-        make, timed, before = maker.make, problem.timed, clock()
-        for row in range(len(orders)):
+        make, timed, before, last = maker.make, problem.timed, clock(), len(orders) - 1
+        for row in range(last + 1):
             cursor[0], error = row, None
             try:
                 make(row)
@@ -80,7 +80,7 @@ def _making(problem: Problem, orders: Orders, cursor: Any) -> Iterator[Results]:
             if error is not None:
                 yield from [maker.made(start, row)] if row > start else ()
                 yield from _unmade(problem, error, maker, row, cursor)
-            elif now > due or problem.is_costly or row == len(orders) - 1:
+            elif now > due or problem.is_costly or row == last:
                 yield maker.made(start, row + 1)
             else:
                 continue
@@ -214,7 +214,8 @@ def _each_read_alone(
 
 
 def _next_pause(problem: Problem) -> float:
-    return time.monotonic() + min(PAUSE, problem.deadline - time.time())
+    left = problem.deadline - time.time()
+    return time.monotonic() + (left if left < PAUSE else PAUSE)
 
 
 def _row_loop(

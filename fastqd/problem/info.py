@@ -195,6 +195,7 @@ class InfoFormat:
             words = TEXT_ROOM // 8 if kind == "text" else math.prod(shape)
             self.forms[key], self.words[key] = [kind, shape], slice(self.width, self.width + words)
             self.width += words
+        self._fitting: Any = None  # the types and shapes of the last numbers that it accepted
         self._texts = [self.words[k].start for k, (kind, _) in self.forms.items() if kind == "text"]
 
     @classmethod
@@ -208,12 +209,19 @@ class InfoFormat:
 
     def accepting(self, columns: Columns) -> "InfoFormat":
         """This format if the columns fit it, or else a wider one."""
+        kinds = [(key, column.dtype, column.shape[1:]) for key, column in columns.items()]
+        if kinds == self._fitting:
+            return self
         if columns.keys() != self.forms.keys():
             check_keys(columns, self.forms, "unlike that of earlier evaluations, the info")
         forms = {key: _form_of(columns[key]) for key in self.forms}
         if forms != self.forms:
             forms = {key: _joined(key, self.forms[key], form) for key, form in forms.items()}
-        return self if forms == self.forms else InfoFormat(forms)
+        if forms != self.forms:
+            return InfoFormat(forms)
+        if not any(column.dtype.hasobject for column in columns.values()):
+            self._fitting = kinds
+        return self
 
     def succeeded_by(self, columns: Columns) -> "InfoFormat":
         """The format of the columns, in which rows of this one keep what fits and miss the rest."""
@@ -261,6 +269,9 @@ class InfoFormat:
     def pack(self, columns: Columns, out: Floats, store: Store) -> None:
         """The format must accept the columns."""
         for key, column in columns.items():
+            if column.ndim == 1 and not column.dtype.hasobject:
+                out[:, self.words[key].start] = column
+                continue
             if self.forms[key][0] == "text":
                 column = _words_of(list(map(_encoded, column)), store)
             elif column.dtype.kind == "O":

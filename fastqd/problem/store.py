@@ -35,9 +35,17 @@ class Store(dict[complex, bytes]):
 
     _added = _kept = _kept_values = 0  # bytes since the last sweep; bytes and values after it
 
+    _digested: tuple[Sequence[bytes], Floats] = (), np.empty((0, 2))
+
+    def keys_of(self, values: Sequence[bytes]) -> Floats:
+        """Children are looked up as repeats and then added, so the last answer is kept."""
+        if values != self._digested[0]:
+            self._digested = list(values), keys_of(values)
+        return self._digested[1].copy()
+
     def add(self, values: Sequence[bytes]) -> Floats:
         """Returns their keys (m, 2)."""
-        keys = keys_of(values)
+        keys = self.keys_of(values)
         self.update(zip(listed(keys), values, strict=True))
         self._added += sum(map(len, values))
         return keys

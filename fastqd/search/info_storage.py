@@ -35,14 +35,16 @@ def make_room(
     if not (results.info or results.valid().any()):
         return False
     try:
-        info, present = with_recorded(search, results)[0], search.info_format
+        info, present, recorded = results.info or {}, search.info_format, search.ledger.recorded
+        if recorded or results.notes is not None:
+            info, recorded = with_recorded(search, results)
         if search.has_only_known and results.valid().any():
             set_format(search, present.succeeded_by(info), keep=True)
             if keys := present.at_odds_with(info):
                 logging.getLogger("fastqd").warning(_AT_ODDS, checks.few(keys))
         elif search.counters.elites:
-            recorded = [name for name in info if name not in (results.info or ())]
-            if (wider := present.with_keys(recorded).accepting(info)) is not present:
+            wider = present.with_keys(recorded) if recorded else present
+            if (wider := wider.accepting(info)) is not present:
                 set_format(search, wider, keep=True)
         elif info or present.forms or search.problem.required_info:
             set_format(search, InfoFormat.of(info))
@@ -75,8 +77,8 @@ def with_recorded(search: Core, results: Results) -> tuple[Columns, list[str]]:
 
 
 def has_recorded(results: Results) -> bool:
-    notes = () if results.notes is None else results.notes.tolist()
-    return any([note and "info" in note for note in notes])
+    notes = results.notes
+    return notes is not None and any("info" in note for note in filter(None, notes.tolist()))
 
 
 def set_format(search: Core, info_format: InfoFormat, *, keep: bool = False) -> None:

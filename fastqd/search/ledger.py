@@ -4,8 +4,6 @@ import collections
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
-
 from ..evaluation.results import Results
 
 Amounts = collections.defaultdict[str, float]
@@ -43,19 +41,17 @@ class Ledger:
         return self
 
 
-def add_results(totals: Amounts, results: Results) -> None:
+def add_results(totals: Amounts, results: Results, all_valid: bool = False) -> None:
     """Add the numbers in the info. That of a failed row is in its note, if anywhere."""
-    if not results.info:
-        add_notes(totals, () if results.notes is None else results.notes.tolist())
-        return
-    valid = results.valid()
-    good = slice(None) if np.count_nonzero(valid) == len(valid) else valid
-    for name, column in results.info.items():
-        if column.ndim == 1 and column.dtype != object:
-            total = float(np.add.reduce(column[good], dtype=float))
-            totals[name] += total if total == total else float(np.nansum(column[good]))
-    if results.notes is not None:
-        add_notes(totals, results.notes[~valid])
+    info, notes = results.info or {}, results.notes
+    valid = None if all_valid or not info else results.valid()
+    for name, column in info.items():
+        if column.ndim == 1 and not column.dtype.hasobject:
+            values = (column if valid is None else column[valid]).tolist()  # NumPy warns of inf
+            total = sum(values)
+            totals[name] += total if total == total else sum(x for x in values if x == x)
+    if notes is not None and not all_valid:
+        add_notes(totals, (notes if valid is None else notes[~valid]).tolist())
 
 
 def add_notes(totals: Amounts, notes: Iterable[Mapping[str, Any] | None]) -> None:

@@ -242,9 +242,9 @@ class Search(Core):
         batch, (fitness, descriptors, info, cause, _, _, _, repeats, notes) = self.batch, results
         count, is_single = len(numbers), False
         if numbers is batch.numbers and count == batch.rows and not batch.told:
-            is_bare = not (info or cause or self.info_format.forms)
+            is_bare = self._is_plain and not (info or cause or self.info_format.forms)
             is_bare = is_bare and repeats is notes is genotypes is None
-            if self._is_plain and is_bare and count == len(fitness) == len(descriptors):
+            if is_bare and count == len(fitness) == len(descriptors):
                 if self.problem.objectives:
                     fitness = self._put_objectives(slice(None), results)
                 algorithm.tell.call(self.state, fitness, descriptors, False)
@@ -315,12 +315,11 @@ class Search(Core):
         if self.maker:
             self.maker.take_solutions(self, results, batch.genotypes[rows])
         if has_info:
-            info, self.ledger.recorded = info_storage.with_recorded(self, results)
-            results = results._replace(info=info) if self.ledger.recorded else results
-            self.info_format.pack(info, batch.info[rows], self.store)
-        if results.info or results.notes is not None:
-            ledger.add_results(self.ledger.totals, results)
-        given = results
+            if self.maker:
+                info, self.ledger.recorded = info_storage.with_recorded(self, results)
+                results = results._replace(info=info)
+            self.info_format.pack(results.info or {}, batch.info[rows], self.store)
+        given, failures = results, self.counters.failures
         if self.problem.objectives:
             results = results._replace(fitness=self._put_objectives(rows, results))
         if self.problem.timed:
@@ -336,6 +335,8 @@ class Search(Core):
         if results.cause:
             self._note_failures(results)
         algorithm.tell.call(self.state, results.fitness, results.descriptors, scored)
+        if given.info or given.notes is not None:
+            ledger.add_results(self.ledger.totals, given, self.counters.failures == failures)
         for feature in self._in_python:
             feature.after_adding(self, rows, given)
         if batch.pause:

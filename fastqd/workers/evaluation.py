@@ -6,7 +6,7 @@ import itertools
 import time
 from collections.abc import Iterator
 from concurrent.futures import Executor
-from typing import Any, Protocol, cast
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -59,8 +59,8 @@ class InThisThread:
     def __call__(self, work: Work, nursery: Nursery | None = None) -> Iterator[Arrival]:
         in_parts = isinstance(work, Stream) or self._gate.counts_each
         if not (in_parts or nursery):
-            return self._arrivals(cast(Trials, work))
-        parts = self._parts(work) if in_parts else [cast(Trials, work)]
+            return self._arrivals(work)  # type: ignore[arg-type]
+        parts: Any = self._parts(work) if in_parts else [work]
         each = functools.partial(self._made_first, nursery) if nursery else self._arrivals
         return itertools.chain.from_iterable(map(each, parts))
 

@@ -9,7 +9,6 @@ from ...evaluation.results import Results, repeats_in
 from ...problem.objects.space import ObjectSpace
 from ...problem.objects.stored_forms import Unstorable, to_bytes
 from ...problem.problem import Problem
-from ...problem.store import keys_of
 from ...search.core import Core
 
 _LOOSE = 4096  # marks that may wait in a set, where each takes ten times the room
@@ -28,7 +27,8 @@ class Repeats:
         self.streak = self._longest = 0
 
     def marks_of(self, children: list[bytes]) -> list[float]:
-        return keys_of(map(self._keyed, children) if self._key else children)[:, 0].tolist()
+        keyed = list(map(self._keyed, children)) if self._key else children
+        return self._genes.store.keys_of(keyed)[:, 0].tolist()
 
     def _keyed(self, child: bytes) -> bytes:
         try:
