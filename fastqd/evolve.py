@@ -151,13 +151,9 @@ def evolve(
         if target:
             safe = Safekeeping(search, Checkpoints(target, result, earlier))
             interrupts.whole(safe.recover)
-        how = {
-            "workers": workers,
-            "executor": executor,
-            "asynchronous": asynchronous,
-            "gate": limits,
-        }
-        driver = stack.enter_context(Driver(search, total, interrupts, safe=safe, **how))  # type: ignore[arg-type]
+        how: Any = {"workers": workers, "executor": executor, "asynchronous": asynchronous}
+        driver = Driver(search, total, interrupts, safe=safe, gate=limits, **how)
+        stack.enter_context(driver)
         limits.follow(search, driver.inbox)
         if limits.is_shut() and not first.results:
             limits.say_why_nothing_started()
@@ -174,7 +170,7 @@ def evolve(
         for batch_ended in steps:
             monitor.check(total)
             show_progress()
-            if safe and safe.checkpoints.due():
+            if safe and safe.is_due():
                 interrupts.whole(safe.save)
             if callback and batch_ended and _asks_to_stop(callback, search, settings):
                 limits.shut()

@@ -136,7 +136,7 @@ def as_text(summary: dict[str, Any], as_json: bool) -> str:
         "evaluations": evaluations,
         "known": f"{summary['known']:,} results from earlier work" if summary["known"] else None,
         "failed": [_failure(*item) for item in summary["failures_by_cause"].items()],
-        "repeats": summary.get("repeats") and f"{summary['repeats']:,} of those were skipped",
+        "repeats": summary.get("repeats") and f"{summary['repeats']:,} were not evaluated again",
         "mutation": [_mutation(*item) for item in summary.get("mutations", {}).items()],
         "spent": [_spent(k, total, settings) for k, total in summary.get("spent", {}).items()],
         "elites": elites.format(**summary),

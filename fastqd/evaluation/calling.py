@@ -98,7 +98,8 @@ def _unmade(
             cursor[0] = row + 1  # or a chunk might end here, before the error is raised
             yield costs
         raise
-    yield failure._replace(solutions=costs.solutions, notes=costs.notes, seconds=np.zeros(1))
+    seconds = np.array([maker.notes.get(row, {}).pop("seconds", np.nan)])
+    yield failure._replace(solutions=costs.solutions, notes=costs.notes, seconds=seconds)
 
 
 def _of_objects(problem: Problem, function: Any, orders: Orders, cursor: Any) -> Iterator[Results]:

@@ -20,6 +20,7 @@ from .inbox import Inbox
 
 _ROUNDING = 1 - 1e-12  # a hundred calls of 0.05 must reach 5
 _SILENT = 20  # successes without a name in the budget, after which none is expected to have it
+_SILENT_AT_MOST = 500  # the same, of trials after the starts, even if all of them fail
 
 
 class Limits(Gate):
@@ -47,6 +48,7 @@ class Limits(Gate):
     def follow(self, search: Search, inbox: Inbox) -> None:
         self._search, self._inbox, self._outages = search, inbox, outage.Outages(search)
         self._successes_before = search.successes
+        self._hopeless_from = max(search.evaluations, search.counters.initial) + _SILENT_AT_MOST
         if self.budget and search.ledger.has_gaps:
             advise(
                 "the budget lacks some of what this run spent earlier, which was in the compiled "
@@ -65,15 +67,15 @@ class Limits(Gate):
     def shut(self, error: Exception | None = None) -> None:
         self._is_shut, self._error = True, self._error or error
 
+    def is_used_up(self, spent: Mapping[str, float]) -> bool:
+        is_spent = (spent.get(name, 0) >= _ROUNDING * most for name, most in self.budget.items())
+        return time.time() >= self.deadline or any(is_spent)
+
     def is_shut(self) -> bool:
         if self.settings and not self._is_shut:
-            self._is_shut = time.time() >= self.deadline
-            if self.budget:
-                spent = self.spent()
-                self._is_shut |= any(
-                    spent.get(name, 0) >= _ROUNDING * most for name, most in self.budget.items()
-                )
-                self._look_for_names(spent, _SILENT)
+            spent = self.spent() if self.budget else {}
+            self._is_shut = self.is_used_up(spent)
+            self._look_for_names(spent, _SILENT)
         if (maker := self._search.maker) and not self._is_shut:
             repeats = maker.children.repeats
             if repeats.have_taken_over(self._search.counters.elites):
@@ -104,7 +106,7 @@ class Limits(Gate):
                 chances, needed = search.maker.children.with_context, patience
             elif name in search.info_format.forms:  # it has only been None so far
                 needed = patience
-            if chances >= needed:
+            if chances >= needed or search.evaluations >= self._hopeless_from:
                 self.shut(
                     ValueError(
                         f"budget names {name!r}, but no evaluation has reported a number under "

@@ -19,7 +19,9 @@ from .limits import Limits
 from .recommended import UNKNOWN_BUDGET, Outlook
 from .start import start
 
-_QUICK, _QUICK_ONES = 0.02, 10  # seconds; and how many are made if each is quicker than that
+# Each round goes up to so many starts, or so many for each worker, if the last round's evaluations
+# took less than these seconds. The first may have spent its time on compiling or setting up.
+_ROUNDS = (0, 1, np.inf), (0, 2, 60), (10, 0, 0.02), (100, 0, 2e-4)
 
 
 class Pilot(NamedTuple):
@@ -35,40 +37,44 @@ def fly(
     workers: int,
     executor: Executor | None,
 ) -> Pilot:
-    """Evaluate one start on each worker, and a few more if that is quick and free."""
+    """Evaluate one start on each worker, and more while that is quick and affordable."""
     if not problem.genes.are_numbers:  # a start says nothing of what a mutation will cost
         return Pilot(Outlook(UNKNOWN_BUDGET), [])
+    workers = max(workers, 1)
     search, _ = start(
         problem,
         operator=names.DEFAULT,
         niches=max(layers.count_of(problem.descriptors.categories), 2),
-        batch_size=max(workers, _QUICK_ONES),
+        batch_size=max(max(count, each * workers) for count, each, _ in _ROUNDS),
         initial=initial,
         seed=seed,
     )
     trials, held = search.hand_out(checks.MAX_BATCH), list[Held]()
     genotypes = search.waiting_offspring()["batch_genotypes"]
-    timed, seconds = dataclasses.replace(search.problem, timed=True), np.zeros(0)
+    timed, made, seconds = dataclasses.replace(search.problem, timed=True), 0, 0.0
+    affordable = np.inf
     with evaluator(timed, workers, executor) as evaluate:
-        for rows in slice(max(workers, 1)), slice(max(workers, 1), None):
-            part = trials.part(rows)
-            if time.time() >= limits.deadline or not len(part.numbers):
-                break
-            for numbers, results in evaluate(part):
-                if len(numbers):
-                    held.append(Held(numbers.copy(), results.copy(), genotypes[numbers]))
-                    if results.seconds is not None:
-                        seconds = np.append(seconds, results.seconds[np.isfinite(results.seconds)])
-            if limits.budget or not seconds.max(initial=0) < _QUICK:
-                break
-    if not len(seconds):
+        for count, each, quick in _ROUNDS:
+            part = trials.part(slice(made, until := max(count, each * workers)))
+            is_too_much = seconds >= quick or 4 * until > affordable or limits.is_used_up({})
+            if is_too_much or not len(part.numbers):
+                continue
+            arrivals = [(n.copy(), results.copy()) for n, results in evaluate(part) if len(n)]
+            held += [Held(numbers, results, genotypes[numbers]) for numbers, results in arrivals]
+            made += len(part.numbers)
+            durations = [
+                s for _, r in arrivals if r.seconds is not None for s in r.seconds if s >= 0
+            ]
+            seconds, affordable = float(np.median(durations or [np.inf])), _affordable(held, limits)
+    if not made or seconds == np.inf:
         return Pilot(Outlook(UNKNOWN_BUDGET), held)
+    return Pilot(Outlook.within(limits.deadline - time.time(), seconds / workers, affordable), held)
 
+
+def _affordable(held: list[Held], limits: Limits) -> float:
+    """Return how many evaluations like these the budget pays for."""
     spent: ledger.Amounts = collections.defaultdict(float)
     for each in held:
         ledger.add_results(spent, each.results)
-    made = sum(len(each.numbers) for each in held)
-    affordable = [made * most / spent[k] for k, most in limits.budget.items() if spent[k] > 0]
-    each_takes = float(np.median(seconds)) / max(workers, 1)
-    outlook = Outlook.within(limits.deadline - time.time(), each_takes, min(affordable or [np.inf]))
-    return Pilot(outlook, held)
+    shares = [spent[name] / most for name, most in limits.budget.items() if spent[name] > 0]
+    return sum(len(each.numbers) for each in held) / max(shares) if shares else np.inf

@@ -25,6 +25,7 @@ _SMALL_BUDGET, _FEW_GENES = 2000, 25  # up to which the surrogate is worth its o
 # Under a time limit an operator's own time counts. Each is worth it from so many seconds for an
 # evaluation, and takes about as long itself.
 _WORTH_IT = {"surrogate": 3e-3, "neural": 1e-5, "auto": 0.0}
+_FEWEST_IN_TIME = 100  # evaluations: a run that compiling left no time for is likely to be resumed
 
 
 class Outlook(NamedTuple):
@@ -36,6 +37,7 @@ class Outlook(NamedTuple):
     @classmethod
     def within(cls, time_left: float, seconds: float, affordable: float) -> "Outlook":
         in_time = time_left / (seconds + min(seconds, _WORTH_IT["neural"]) + 1e-7)
+        in_time = max(in_time, _FEWEST_IN_TIME)
         if (most := min(in_time, affordable)) == math.inf:
             return cls(UNKNOWN_BUDGET)
         return cls(max(int(most), 1), seconds if in_time < affordable else math.inf)

@@ -129,7 +129,7 @@ class Reevaluation:
                 interrupts.whole(safe.recover)
             for _ in steps:
                 show_progress()
-                if safe and safe.checkpoints.due():
+                if safe and safe.is_due():
                     interrupts.whole(safe.save)
 
     def steps(

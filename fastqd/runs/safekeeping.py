@@ -31,6 +31,7 @@ class Safekeeping:
         self._writer: log.Writer | None = None
         self._failed = self._said_failure = False
         self._sync_due, self._resumed_at = 0.0, search.evaluations
+        self._saved_at: int | None = None  # the checkpoint's evaluations; None once more is logged
 
     def recover(self) -> None:
         """Take what the log of an earlier process holds, and start the log afresh."""
@@ -66,6 +67,7 @@ class Safekeeping:
 
     def log(self, numbers: Ints, results: Results) -> None:
         """Log results that have just arrived, before the search sees them."""
+        self._saved_at = None
         is_in_turn = results.cause != MADE and numbers[0] in self._search.waiting_numbers()[:1]
         if is_in_turn and not self.checkpoints.has_key:
             self.checkpoints.hurry()  # a log needs a checkpoint anyway, and that can hold these
@@ -100,10 +102,15 @@ class Safekeeping:
         entries = list(map(self._entry, self.inbox.values()))
         self._writer = log.Writer(self._path, self.checkpoints.key, entries)
 
+    def is_due(self) -> bool:
+        """While nothing arrives no file is touched, so their age is that of the latest news."""
+        return self._saved_at != self._search.evaluations and self.checkpoints.due()
+
     def save(self) -> bool:
         """A checkpoint. The log then holds only what that lacks."""
         saved = self.checkpoints.save()
         if saved:
+            self._saved_at = self._search.evaluations
             self._restart_log()
         return saved
 

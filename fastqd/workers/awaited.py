@@ -6,13 +6,12 @@ import itertools
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from .. import machine
 from ..evaluation.results import Rows
 from ..problem.objects.declaration import is_async
 from ..problem.problem import Problem
 from .guard import GuardedEvaluation
 from .jobs import Job
-
-_SPACING = 0.02  # seconds between two new processes, in which a quick one may become free
 
 
 class PartlyAwaited(GuardedEvaluation):
@@ -20,7 +19,9 @@ class PartlyAwaited(GuardedEvaluation):
 
     def __init__(self, job_for: Callable[[Problem], Job], here: Job, problem: Problem) -> None:
         super().__init__(job_for(_without_async(problem)), problem)
-        self._here, self._problem, self.processes.spacing = here, problem, _SPACING
+        self._here, self._problem = here, problem
+        # Hundreds of calls may be in flight, of which a quick function needs only a few processes.
+        self.processes.most_starting = machine.cores()
 
     def __call__(self, rows: Rows, cursor: Any) -> Iterator[Any]:
         """Take the first rows that run in one place, and give back the rest."""

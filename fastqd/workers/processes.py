@@ -1,6 +1,7 @@
 """Worker processes on this machine, which never outlive the process that started them."""
 
 import contextlib
+import math
 import mmap
 import sys
 import tempfile
@@ -122,24 +123,23 @@ class Processes:
     With `own_folders`, each has a temporary folder of its own, which goes when it does.
 
     Attributes:
-        spacing: Seconds after the start of one worker in which threads wait for an idle one.
+        most_starting: While so many workers start, threads wait for one to become idle.
     """
 
     def __init__(self, own_folders: bool = False) -> None:
         self.busy: list[Worker] = []
         self._idle: list[Worker] = []
         self._own_folders, self._closed, self._lock = own_folders, False, threading.Condition()
-        self.spacing = self._next_start = 0.0
+        self.most_starting = math.inf
 
     @contextlib.contextmanager
     def worker(self) -> Iterator[Worker]:
         with self._lock:
-            while not (self._idle or self._closed) and time.monotonic() < self._next_start:
-                self._lock.wait(self._next_start - time.monotonic())
+            while not (self._idle or self._closed) and self._starting() >= self.most_starting:
+                self._lock.wait(_LONGEST_LOOK)
             if self._closed:
                 raise BrokenExecutor("the run has ended")
             if not self._idle:
-                self._next_start = time.monotonic() + self.spacing
                 _allow_open_files(_FILES_PER_WORKER * len(self.busy))
             worker = self._idle.pop() if self._idle else Worker(self._own_folders)
             self.busy.append(worker)
@@ -150,6 +150,9 @@ class Processes:
                 self.busy.remove(worker)
                 self._idle.append(worker)
                 self._lock.notify()
+
+    def _starting(self) -> int:
+        return sum(worker.words[PHASE] == WAITING for worker in self.busy)
 
     def rest(self) -> None:
         """End the idle ones. They get a moment to exit by themselves, and flush their files."""

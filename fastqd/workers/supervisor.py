@@ -6,6 +6,7 @@ that this started. It does so when asked, when the worker dies, and when the sea
 """
 
 import contextlib
+import gc
 import os
 import selectors
 import shutil
@@ -25,10 +26,11 @@ _PR_SET_PDEATHSIG = 1
 
 
 def supervise(control_file: int, shared_file: int, own_folders: bool) -> None:
-    """Returns in the supervisor when the search has gone, and in a worker when it is dismissed."""
+    """Exits when the search has gone. It returns only in a worker, when that is dismissed."""
     control, worker, folder = socket.socket(fileno=control_file), 0, None
     control.set_inheritable(False)
     adopt_orphans()
+    gc.freeze()  # or each exit would spend most of its time on what fastqd has imported
     signal.signal(signal.SIGTERM, lambda *_: None)  # a job's end signals all; the search decides
     waiting = selectors.PollSelector()  # `select` fails on a file whose number is above 1,023
     waiting.register(control, selectors.EVENT_READ)
@@ -48,7 +50,7 @@ def supervise(control_file: int, shared_file: int, own_folders: bool) -> None:
         if folder:
             shutil.rmtree(folder, ignore_errors=True)
         if order not in (FORK, END):
-            return
+            os._exit(0)  # it has nothing to flush, and the search is waiting
         worker, folder = 0, None
         if order == FORK:
             folder = tempfile.mkdtemp(prefix="fastqd-") if own_folders else None

@@ -102,6 +102,7 @@ def test_what_is_recorded_is_kept_whatever_becomes_of_the_trial(folder, capsys):
     expected = 0.5 * is_paid + np.isin(status, ["ok", "nan"])
     np.testing.assert_array_equal(np.nan_to_num(trials["dollars"]), expected)
     assert (trials["model"] == np.where(is_paid, "small", None)).all()
+    assert (trials["seconds"][is_paid] > 0).all()
     assert 300 <= run.spent["dollars"] == expected.sum() < 301.5
     errors = {error.partition("-")[0] for error in trials["error"][status == "exception"]}
     assert errors == {"ConnectionError: no answer", "ValueError: too low:\n  "}

@@ -87,6 +87,11 @@ def test_a_budget_for_a_name_that_is_never_reported_is_an_error(info, folder):
     assert 1 <= made(fastqd.load("run.npz")) <= 20
 
 
+def test_a_budget_cannot_keep_a_run_of_failures_going():
+    with pytest.raises(ValueError, match="budget names 'dollars'"):
+        fastqd.evolve(small_task(lambda x: math.nan), budget={"dollars": 1}, **SMALL)
+
+
 @pytest.mark.parametrize("threads", [0, 4])
 def test_nothing_starts_after_a_time_limit_and_resuming_is_exact(threads, folder):
     options = SMALL | {"batch_size": 5000, "initial": 5000, "out": "run.npz", "resume": True}

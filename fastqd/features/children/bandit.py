@@ -13,14 +13,16 @@ import numpy as np
 from ...evaluation.results import Results
 from ...search.ledger import add_results
 
-_PER_GAIN, _PER_CALL = 0.95, 0.998  # the weight that the past keeps
+_PER_GAIN, _PER_CALL = 0.98, 0.998  # the weight that the past keeps
+_OWN_MEMORY = 8  # gains that a mutation's past lasts for, whether or not they still come
 _PRIOR = 0.5  # gains that each mutation is credited with
 _AT_RANDOM = 0.06  # the share of calls that go to any mutation, in case it has become useful
 _COUNTS = "calls", "gains", "repeats", "failures"
 
 
 class Bandit:
-    """
+    """It learns from every result that names its mutation.
+
     Attributes:
         report: For each mutation its `_COUNTS` over the whole run, and the sums of its "costs".
     """
@@ -47,7 +49,8 @@ class Bandit:
             for recent in self._recent.values():
                 recent[:] = (each * _PER_CALL * _PER_GAIN**gained for each in recent)
             recent = self._recent.setdefault(name, [0.0, 0.0])
-            recent[:] = recent[0] + gained, recent[1] + 1
+            kept = 1 - recent[0] / (recent[1] + 1) / _OWN_MEMORY
+            recent[:] = kept * recent[0] + gained, kept * recent[1] + 1
             report = self.report.setdefault(name, dict.fromkeys(_COUNTS, 0) | {"costs": {}})
             counts = True, gained, is_repeat, not (valid[row] or is_repeat)
             for key, counted in zip(_COUNTS, counts, strict=True):
