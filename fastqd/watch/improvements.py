@@ -38,7 +38,6 @@ class Improvements:
         found = []
         for row in new[np.argsort(-order, kind="stable")[:MOST]]:
             item = {"key": keys[row], "evaluations": made}
-            item |= {} if trials is None else {"trial": int(trials[row])}
             if not is_first and archive._niches.are_fixed:
                 held = np.flatnonzero(self._niches == archive.niches[row])
                 item["opens"] = not len(held)
@@ -47,9 +46,9 @@ class Improvements:
             found.append(item)
         self.latest = [item for item in found + self.latest if item["key"] in keys][:MOST]
         self._seed, self._made = run._settings["seed"], made
-        self._keys, self._niches, self._fitness = (
-            keys,
-            archive.niches.copy(),
-            archive.fitness.copy(),
-        )
-        return [int((keys == item["key"]).argmax()) for item in self.latest]
+        self._keys, self._niches, self._fitness = keys, archive.niches, archive.fitness
+        rows = [int((keys == item["key"]).argmax()) for item in self.latest]
+        if trials is not None:  # a trial that was only in the log may have another number by now
+            for item, row in zip(self.latest, rows, strict=True):
+                item["trial"] = int(trials[row])
+        return rows

@@ -20,21 +20,22 @@ class News:
         self._improvements, self._project = Improvements(), SteadyProjection()
         self._stamps: object = None  # of the files, when they were last read
         self._version, self._contents = "", b"null"
-        self._state, self._is_complete, self._trouble, self._due = "stopped", False, "", 0.0
+        self._was_live, self._is_complete, self._trouble, self._due = False, False, "", 0.0
 
     def since(self, version: str) -> list[bytes]:
         """Return the parts of a JSON object. It holds the run unless that is still at `version`."""
         with self._lock:
             target = status.target_of(self._path)
-            stamps = status.stamps(target)
+            # Asked before the files are read, so that a run's end comes with its last results.
+            is_live = status.status_of(target, False).state == "live"
+            stamps, has_ended = status.stamps(target), self._was_live and not is_live
+            may_read = has_ended or time.monotonic() >= self._due
             if not stamps[0]:
                 self._trouble = ""
-            elif (stamps != self._stamps or self._trouble) and time.monotonic() >= self._due:
+            elif may_read and (stamps != self._stamps or self._trouble):
                 self._read(stamps)
-            found = status.status_of(target, self._is_complete)
-            if stamps[0] and stamps != self._stamps:  # its end is told with its last results
-                found = found._replace(state=self._state)
-            self._state = found.state
+            found, self._was_live = status.status_of(target, self._is_complete), is_live
+            found = found._replace(state="live") if is_live else found
             head = {
                 "name": os.fspath(self._path),
                 "state": "trouble" if self._trouble else found.state,

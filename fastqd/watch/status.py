@@ -68,7 +68,10 @@ def read(path: str | os.PathLike[str]) -> tuple[Result, list[str]]:
 
 
 def is_complete(run: Result) -> bool:
-    planned = run._settings["evaluations"]
+    """Whether the run has used up its evaluations, or its budget."""
+    planned, budget = run._settings["evaluations"], run._settings.get("budget", {})
+    if any(run.spent[name] >= limit for name, limit in budget.items()):
+        return True
     return bool(planned and run.history["evaluations"].max(initial=0) >= planned)
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import http.client
+import itertools
 import json
 import os
 import re
@@ -10,6 +11,7 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import browsing
@@ -22,6 +24,7 @@ from support import small_task
 import fastqd
 from fastqd.cli import main
 from fastqd.plots.projection import projection
+from fastqd.runs import checkpoints
 from fastqd.storage import locks
 from fastqd.storage.atomic import exclusive
 from fastqd.watch import news, status
@@ -168,6 +171,26 @@ def test_news_come_once_and_outlast_a_damaged_file(get, folder):
     old = dict(zip(before.niches, before.fitness, strict=True))
     expected = [old.get(niche) for fitness, niche in new if fitness != old.get(niche)]
     assert [item.get("before") for item in latest] == expected[:8]
+
+
+def test_the_news_grow_old_while_an_evaluation_hangs(get, monkeypatch):
+    monkeypatch.setattr(checkpoints, "INTERVAL", 0.01)
+    calls, released = itertools.count(), threading.Event()
+
+    def stuck_once(x):
+        released.wait(60 if next(calls) == 6 else 0.002)
+        return 0, x[:2], {"dollars": 1}
+
+    options = {"niches": (3, 3), "initial": 40, "budget": {"dollars": 40}, "out": "run.npz"}
+    with ThreadPoolExecutor(1) as aside, ThreadPoolExecutor(2) as pool:
+        run = aside.submit(fastqd.evolve, small_task(stuck_once), executor=pool, **options)
+        while not (get()["text"].endswith("2 seconds old") or run.done()):
+            time.sleep(0.05)
+        stuck = get()
+        released.set()
+        run.result()
+    assert stuck["state"] == "live" and ["Spent, dollars", "39 of 40"] in stuck["run"]["figures"]
+    assert get()["state"] == "finished"
 
 
 def test_a_projection_holds_still_when_its_components_swap():

@@ -24,7 +24,7 @@ function drawProgress() {
   });
   for (const [k, { label, values, clipped }] of curves.entries()) {
     const trace = { x: evaluations, y: values, mode: values.length > 1 ? "lines" : "markers", line: { color: "#0072B2" }, hoverinfo: "x+y" };
-    const yaxis = { title: { text: inert(shortened(label, 24)) }, range: clipped, automargin: true };
+    const yaxis = { title: { text: inert(shortened(label, 24)) }, range: clipped, exponentformat: "power", automargin: true };
     draw(byId(`curve-${k}`), [trace], { xaxis: { title: { text: "Evaluations" } }, yaxis }, drawProgress);
     setText(byId(`curve-${k}`).nextSibling, clipped ? "Values far worse than the rest are off the scale." : "");
   }
