@@ -52,6 +52,7 @@ def test_a_run_is_summarised_drawn_and_exported(folder, capsys):
     ):
         assert main(["export", "run.npz", "--table", table, "--out", "table.csv"]) == 0
         frame = pd.read_csv("table.csv", float_precision="round_trip")
+        frame = frame.astype(object).where(frame.notna(), None)
         assert all(frame[name].tolist() == column.tolist() for name, column in columns.items())
     assert main(["export", "run.npz"]) == 0
     centroids = read_centroids("run.csv", archive._problem.descriptors)
