@@ -5,12 +5,14 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import is_jitted
 
 from .. import checks
 from ..compiled.arrays import Floats
 from ..problem.problem import Problem
 from ..problem.space import Field, check_keys
 from .calling import FunctionNote
+from .jitted.genes import record_type_of
 from .returns import BadReturn
 
 _NUDGES = np.array([0, -1e-5, 1e-5])[:, None, None]  # of a genotype, to find the slope of its scale
@@ -37,20 +39,20 @@ def need_derivatives(problem: Problem) -> None:
 
 
 class Derivatives(NamedTuple):
-    """What `operators.base.Context` offers to an operator that has a Jacobian."""
+    """The `operators.base.Derivatives` of one search."""
 
     problem: Problem
     decoded: Callable[[Floats], Floats]
 
     def at(self, jacobian: Callable[[Any], Any], genotypes: Floats) -> Floats:
-        """Return (m, 1 + d, n): how the score and each descriptor change with the genotypes."""
         problem, genes = self.problem, self.problem.genes
         near = np.minimum(np.maximum(genotypes + _NUDGES, 0), 1)
         solutions, below, above = self.decoded(near.reshape(-1, len(genes))).reshape(near.shape)
+        arguments = self._arguments(jacobian, solutions)
         if problem.vectorized:
-            found = self._called(jacobian, genes.together(solutions), solutions, (len(solutions),))
+            found = self._called(jacobian, arguments, solutions, (len(solutions),))
         else:
-            each = zip(genes.arguments(solutions), solutions, strict=True)
+            each = zip(arguments, solutions, strict=True)
             found = np.array([self._called(jacobian, given, row[None], ()) for given, row in each])
         if not np.isfinite(found).all():
             i, row, j = np.argwhere(~np.isfinite(found))[0]
@@ -63,6 +65,13 @@ class Derivatives(NamedTuple):
         if problem.minimize:
             found[:, 0] *= -1
         return found
+
+    def _arguments(self, jacobian: Any, solutions: Floats) -> Any:
+        """Under `@njit`, named genes are a record. All are floats, so a row has its layout."""
+        genes, vectorized = self.problem.genes, self.problem.vectorized
+        if genes.names and is_jitted(jacobian) and (record := record_type_of(genes, vectorized)):
+            return solutions.copy().view(record.dtype)[:, 0]
+        return genes.together(solutions) if vectorized else genes.arguments(solutions)
 
     def _called(
         self, jacobian: Any, argument: Any, solutions: Floats, lead: tuple[int, ...]
@@ -88,7 +97,6 @@ class Derivatives(NamedTuple):
         return np.concatenate([_columns(returned[f.name], rows, f) for f in genes.fields], axis=-1)
 
     def doubt(self, row: int, error: float, factor: float) -> None:
-        """Warn of a row that is off by this share. Finite differences are `factor` times it."""
         if row and self.problem.descriptors.steps[row - 1]:  # it can only have a smoothed slope
             return
         hint = " Its sign seems to be wrong." if abs(factor + 1) < 0.05 else ""

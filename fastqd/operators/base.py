@@ -23,11 +23,13 @@ _TOURNAMENT = 20
 
 
 class Derivatives(Protocol):
-    """A user's Jacobian in the units of a search. `evaluation/jacobian.py` explains the two."""
+    """A user's Jacobian in the units of a search."""
 
-    def at(self, jacobian: Callable[[Any], Any], genotypes: Floats) -> Floats: ...
+    def at(self, jacobian: Callable[[Any], Any], genotypes: Floats) -> Floats:
+        """Return (m, 1 + d, n): how the score and each descriptor change with the genotypes."""
 
-    def doubt(self, row: int, error: float, factor: float) -> None: ...
+    def doubt(self, row: int, error: float, factor: float) -> None:
+        """Warn of a row that is off by this share. Finite differences are `factor` times it."""
 
 
 class Context(NamedTuple):

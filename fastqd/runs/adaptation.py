@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from .. import checks
+from ..checks import Floats
 from ..evaluation.results import Results, Trials
 from ..evaluation.returns import BadReturn, read_one
 from ..interrupts import Interrupts
@@ -120,7 +121,7 @@ class _Adaptation:
             Points(genes, problem.genes.choices),
         )
 
-    def _places(self, descriptors: np.ndarray) -> np.ndarray:
+    def _places(self, descriptors: Floats) -> Floats:
         """A wild value counts as one that is a whole range outside."""
         return self.search.niches.to_unit(descriptors).clip(-1, 2)
 
@@ -128,15 +129,16 @@ class _Adaptation:
         search, batch, problem = self.search, self.search.batch, self.search.problem
         with Interrupts() as interrupts, evaluator(problem, 1, None) as evaluate:
             while search.evaluations < most and (elite := self._beliefs.next_trial()) is not None:
-                interrupts.whole(search.open_batch_of, search.starts[elite, None])
-                trial, started = search.hand_out(1), time.perf_counter()
-                arrivals = [self._asked(trial, elite)] if self._is_bare else evaluate(trial)
-                for numbers, results in arrivals:
-                    if len(numbers):
-                        results = results._replace(
-                            seconds=np.array([time.perf_counter() - started])
-                        )
-                        interrupts.whole(search.accept, numbers, results)
+                genotype, started = search.starts[elite, None], time.perf_counter()
+                number = interrupts.whole(search.open_batch_of, genotype)
+                row = search.decoded(genotype)
+                if self._is_bare:
+                    results = self._asked(row, elite)
+                else:
+                    row = problem.genes.to_evaluate(problem.with_seeds(row, batch.seeds[:1]))
+                    [results] = (each for done, each in evaluate(Trials(number, row)) if len(done))
+                results = results._replace(seconds=np.array([time.perf_counter() - started]))
+                interrupts.whole(search.accept, number, results)
                 score = batch.fitness[0]
                 if batch.niches[0] == FAILED or not scores.is_elite(search.elites, score):
                     score = np.nan
@@ -144,16 +146,16 @@ class _Adaptation:
                 if progress:
                     self._show(elite, problem.sign * score)
 
-    def _asked(self, trial: Trials, elite: int) -> tuple[np.ndarray, Results]:
+    def _asked(self, row: Floats, elite: int) -> Results:
         """Call a bare function. Unless it gives a descriptor, the elite keeps its own."""
         problem = self.search.problem
-        [solution] = problem.genes.arguments(self.search.decoded(self.search.starts[elite, None]))
+        [solution] = problem.genes.arguments(row)
         returned = problem.function(solution)
         if isinstance(returned, tuple):
-            return trial.numbers, read_one(returned, problem)
+            return read_one(returned, problem)
         with contextlib.suppress(TypeError):
             if (fitness := checks.floats(returned, "the fitness")).size == 1:
-                return trial.numbers, Results(fitness.reshape(1), self._descriptors[[elite]])
+                return Results(fitness.reshape(1), self._descriptors[[elite]])
         raise BadReturn(
             f"{problem.name!r} must return the fitness as a number, or NaN for a failure; "
             f"got {checks.short(returned)}"

@@ -4,6 +4,7 @@ import json
 import signal
 import warnings
 
+import numba
 import numpy as np
 import pytest
 from support import assert_same_run
@@ -156,6 +157,15 @@ def test_named_logarithmic_and_normal_genes_in_each_form():
     ]
     assert_same_run(*runs[:2])
     assert max(run.archive.best().fitness for run in runs) < 0.01
+
+
+def test_a_compiled_jacobian_takes_named_genes_as_a_record():
+    def jacobian(p):
+        return np.array([[-2 * p["w"][0], -2 * p["w"][1], 1.0], [0.0, 0.0, 1.0]])
+
+    genes = {"w": Real(-1, 1, shape=2), "a": (0, 2)}
+    task = task_of(lambda p: (p["a"] - p["w"] @ p["w"], [p["a"]]), genes, [(0, 2)])
+    assert_same_run(*(run_of(task, f, niches=(5,)) for f in (jacobian, numba.njit(jacobian))))
 
 
 def test_derivatives_are_by_the_genotype():

@@ -181,6 +181,12 @@ def test_named_genes_categories_learned_ranges_and_noise():
         assert best.solution["n"] >= 8 and best.descriptor["sort"] == best.solution["kind"] != "c"
 
 
+def test_each_trial_of_a_noisy_task_has_a_seed_of_its_own():
+    seeds = []
+    fastqd.adapt(the_map(), task_of(lambda x, seed: seeds.append(seed) or damaged(x), noisy=True))
+    assert len(set(seeds)) == len(seeds) > 1
+
+
 def test_objects(folder):
     words = fastqd.Objects(lambda parent, mate, rng: parent.solution[:9] + "ab"[rng.integers(2)])
     ranges = [(0, 10)] * 2
