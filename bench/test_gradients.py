@@ -9,7 +9,7 @@ import pytest
 CELLS = 32
 
 
-@pytest.mark.parametrize(("name", "sigma"), [("latent", 0.1), ("spring", 1)])
+@pytest.mark.parametrize(("name", "sigma"), [("latent", 0.3), ("spring", 1)])
 def test_against_pyribs(name, sigma, side_by_side, report, monkeypatch):
     pytest.importorskip("ribs")
     monkeypatch.syspath_prepend(Path(__file__).parents[1] / "tools")

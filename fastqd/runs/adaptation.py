@@ -16,6 +16,7 @@ from .. import checks
 from ..checks import Floats
 from ..evaluation.results import Results, Trials
 from ..evaluation.returns import BadReturn, read_one
+from ..features.seeds import seed_of
 from ..interrupts import Interrupts
 from ..operators import names
 from ..problem import conversion
@@ -135,6 +136,8 @@ class _Adaptation:
                 if self._is_bare:
                     results = self._asked(row, elite)
                 else:
+                    if problem.takes_seed:
+                        batch.seeds[0] = seed_of(search.counters.seed_key, int(number[0]))
                     row = problem.genes.to_evaluate(problem.with_seeds(row, batch.seeds[:1]))
                     [results] = (each for done, each in evaluate(Trials(number, row)) if len(done))
                 results = results._replace(seconds=np.array([time.perf_counter() - started]))
