@@ -180,9 +180,8 @@ class MapElites:
                     interrupts.whole(search.bring_forward, repeats)
                 results = failed(search.sizes.descriptors, rows=len(repeats))
                 interrupts.whole(search.accept, repeats, results)
-        if len(repeats) == len(numbers) and children.repeats.have_taken_over(
-            search.counters.elites
-        ):
+        is_used_up = children.repeats.have_taken_over(search.counters.elites)
+        if is_used_up and len(repeats) == len(numbers):
             streak, children.repeats.streak = children.repeats.streak, 0
             raise RuntimeError(f"nothing new is found: the last {streak:,} children were repeats")
 
@@ -239,7 +238,8 @@ class MapElites:
                 with Interrupts() as interrupts:
                     interrupts.whole(search.accept, numbers, results)
             self._passed_over = False
-            search.clock.mark(search.counters.evaluations)
+            if time.monotonic() > search.clock.due:  # the call would show in a quick batch
+                search.clock.mark(search.evaluations)
 
     def _tell_these(self, solutions: Floats, results: Results) -> None:
         search, genes = self._search, self._search.problem.genes
@@ -338,7 +338,7 @@ class MapElites:
             with Interrupts() as interrupts:
                 interrupts.whole(search.accept, numbers, results, genotype)
             self._suggested.pop(number, None)
-            search.clock.mark(search.counters.evaluations)
+            search.clock.mark(search.evaluations)
 
     def _compare_with_own(self, trial: Any, number: int) -> None:
         [own] = self._trials(self._search.open_trials([number]))  # which makes one from a file

@@ -4,7 +4,6 @@ All such calls run on one event loop, on a thread of its own. So they work while
 is running, and a client that is bound to the loop serves one run after another.
 """
 
-import asyncio
 import concurrent.futures
 import functools
 import os
@@ -46,8 +45,10 @@ def blocking(function: Any, timeout: float | None) -> Any:
 
 
 @functools.cache
-def _loop_of(process: int) -> asyncio.AbstractEventLoop:
+def _loop_of(process: int) -> Any:
     """A forked process has the loop of its parent, but not that loop's thread."""
+    import asyncio
+
     loop = asyncio.new_event_loop()
     # `asyncio.to_thread` would otherwise allow only a few calls more than there are cores.
     loop.set_default_executor(concurrent.futures.ThreadPoolExecutor(checks.MAX_WORKERS))
@@ -56,6 +57,8 @@ def _loop_of(process: int) -> asyncio.AbstractEventLoop:
 
 
 def _wait(function: Any, timeout: float | None, /, *arguments: Any, **named: Any) -> Any:
+    import asyncio  # here, or it would slow the start of every run and worker
+
     async def call() -> tuple[Any, BaseException | None]:
         """Errors are returned, since a `SystemExit` would end the loop."""
         limit = asyncio.timeout(timeout)

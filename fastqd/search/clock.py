@@ -11,7 +11,11 @@ _FINEST, _SHARE = 0.001, 0.002  # seconds between two marks, and their share of 
 
 
 class Clock:
-    """Kernels cannot read a clock, so Python leaves marks, and the history is laid between them."""
+    """Kernels cannot read a clock, so Python leaves marks, and the history is laid between them.
+
+    Attributes:
+        due: The time, by `time.monotonic`, before which another mark is not worth keeping.
+    """
 
     def __init__(self) -> None:
         self.go_on_from(np.zeros((1, 2)))
@@ -19,8 +23,7 @@ class Clock:
     def go_on_from(self, marks: Floats) -> None:
         """The time between a save and the resuming does not count."""
         self._marks: list[tuple[float, float]] = list(map(tuple, marks.tolist()))
-        self._latest, self._due = self._marks[-1], 0.0
-        self._zero = time.monotonic() - self._latest[1]
+        self._zero, self.due = time.monotonic() - self._marks[-1][1], 0.0
 
     def __reduce__(self) -> tuple[object, ...]:
         return Clock, (), self.marks()
@@ -28,15 +31,13 @@ class Clock:
     __setstate__ = go_on_from
 
     def mark(self, evaluations: int) -> None:
-        if evaluations > self._latest[0]:
-            self._latest = evaluations, (seconds := time.monotonic() - self._zero)
-            if seconds > self._due:
-                self._marks.append(self._latest)
-                self._due = seconds + max(_FINEST, _SHARE * seconds)
+        if (now := time.monotonic()) > self.due and evaluations > self._marks[-1][0]:
+            self._marks.append((evaluations, seconds := now - self._zero))
+            self.due = now + max(_FINEST, _SHARE * seconds)
 
     def marks(self) -> Floats:
         """Return rows of evaluations and seconds."""
-        return np.array([*self._marks, self._latest][: -(self._latest == self._marks[-1]) or None])
+        return np.array(self._marks)
 
 
 def seconds_at(evaluations: Floats, marks: Floats | None) -> Floats:
