@@ -1,5 +1,6 @@
 """`time_limit` and `budget`. How closely a time limit is kept is measured in bench/."""
 
+import itertools
 import json
 import math
 import threading
@@ -29,7 +30,7 @@ class Paid:
 
     def __call__(self, x):
         with self.lock:
-            self.starts.append(time.time())
+            self.starts.append(time.monotonic())
         time.sleep(self.seconds * (1 + x[3]))
         return (math.nan if x[2] > 0.3 else bowl(x)[0]), x[:2], {"dollars": 0.05}
 
@@ -93,13 +94,16 @@ def test_a_budget_cannot_keep_a_run_of_failures_going():
 
 
 @pytest.mark.parametrize("threads", [0, 4])
-def test_nothing_starts_after_a_time_limit_and_resuming_is_exact(threads, folder):
+def test_nothing_starts_after_a_time_limit_and_resuming_is_exact(threads, folder, monkeypatch):
     options = SMALL | {"batch_size": 5000, "initial": 5000, "out": "run.npz", "resume": True}
     fastqd.evolve(small_task(Paid()), evaluations=1, **options)
-    with ThreadPoolExecutor(threads or 1) as pool:
+    with ThreadPoolExecutor(threads or 1) as pool, monkeypatch.context() as patch:
         task, executor = small_task(paid := Paid(0.005)), pool if threads else None
-        run = fastqd.evolve(task, time_limit=0.5, executor=executor, **options)
-    assert made(run) == made(fastqd.load("run.npz")) == 1 + len(paid.starts) < 1000
+        now = time.time()  # the limit passes with call 60, however slow the machine is
+        patch.setattr(time, "time", lambda: now + 2000 * (len(paid.starts) >= 60))
+        run = fastqd.evolve(task, time_limit=1000, executor=executor, **options)
+    assert made(run) == made(fastqd.load("run.npz")) == 1 + len(paid.starts)
+    assert 60 < made(run) < 1000
     seconds = run.history["seconds"]
     assert len(seconds) == 1 and (paid.starts[-1] - paid.starts[0]) / 2 < seconds[0]
     resumed = fastqd.evolve(small_task(Paid()), evaluations=1000, **options)
@@ -110,7 +114,9 @@ def test_nothing_starts_after_a_time_limit_and_resuming_is_exact(threads, folder
 def test_the_compiled_loop_stays_compiled_under_a_time_limit(monkeypatch):
     fastqd.evolve("arm", evaluations=100, **SMALL)
     monkeypatch.delattr(drive.PythonLoop, "run")
-    run = fastqd.evolve("arm", time_limit=0.5, **SMALL)
+    with monkeypatch.context() as patch:
+        patch.setattr(time, "time", itertools.count(time.time()).__next__)  # a second for each look
+        run = fastqd.evolve("arm", time_limit=10, **SMALL)
     assert made(run) > 0 and (np.diff(run.history["seconds"]) >= 0).all()
     assert made(fastqd.evolve("arm", time_limit=600, evaluations=321, **SMALL)) == 321
 
