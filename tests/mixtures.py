@@ -6,6 +6,7 @@ Every new feature joins `Mixture.begin`, and every new way to drive a search bec
 
 import collections
 import dataclasses
+import json
 import logging
 import pickle
 import sys
@@ -22,6 +23,7 @@ from support import OPERATORS, assert_same_run, jitter
 import fastqd
 from fastqd import Choice, Integer, Real
 from fastqd.evaluation.returns import read_many
+from fastqd.plots import page
 
 
 def sample(rng):
@@ -350,6 +352,7 @@ class Mixture(RuleBasedStateMachine):
         if self.function.objectives and len(archive):
             np.testing.assert_allclose(run.history["hypervolume"][-1], archive.hypervolume())
         assert run.history["archive_size"][-1:].sum() == len(archive)
+        assert json.loads(json.dumps(page.contents(run), allow_nan=False))["count"] == len(archive)
         assert len(archive.portfolio(3)) == min(len(archive), 3)
         if self.options["keep_trials"]:
             trials = run.trials
