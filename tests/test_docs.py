@@ -1,5 +1,6 @@
 """The manual's examples run, its links lead somewhere, and its reference is complete."""
 
+import importlib.util
 import os
 import re
 import subprocess
@@ -35,6 +36,8 @@ def fetch_the_sentence_model():
 def test_examples_run(page, folder):
     if page.name == "tutorial-texts.md":
         fetch_the_sentence_model()
+    if page.name == "gradients.md" and not importlib.util.find_spec("jax"):
+        pytest.skip("its example needs JAX, which is no dependency of fastqd")
     script = []
     for language, code in blocks(page):
         if saved_as := re.match(r"# (\w+\.py)\n", code):

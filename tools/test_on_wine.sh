@@ -41,7 +41,8 @@ import _winapi; vars(_winapi).pop('CopyFile2', None)
 import time; time.time = lambda exact=time.time: exact() // 2**-6 * 2**-6
 END
     windows "$python" -m pip install --quiet --editable "${PYTHONPATH}[test]" pytest-timeout
-    windows "$python" -m pip uninstall --quiet --yes dartpy  # its library does not load under Wine 8
+    # Their libraries do not load under Wine 8, and the tests that need them are skipped.
+    windows "$python" -m pip uninstall --quiet --yes dartpy onnxruntime openai
     touch "$folder/ready"
 fi
 
