@@ -36,7 +36,7 @@ class TooLarge(ValueError):
 
 
 def short(value: Any) -> str:
-    """Its `repr` for a message, without the middle of a long text or the end of a long list."""
+    """Return a `repr` for a message, cutting the middle of a long text or the end of a list."""
     return _SHORT.repr(value)
 
 
@@ -92,7 +92,7 @@ def number(value: Any, name: str, *, least: float = -math.inf, most: float = mat
 
 
 def seed(value: Any) -> int:
-    """A whole number, which a NumPy generator or seed sequence is asked for."""
+    """Return a seed as a whole number. From a NumPy generator or seed sequence, one is drawn."""
     if isinstance(value, np.random.SeedSequence | np.random.BitGenerator | np.random.Generator):
         return int(np.random.default_rng(value).integers(2**48))
     if isinstance(value, np.random.RandomState):
@@ -133,7 +133,8 @@ def floats(value: Any, name: str) -> Floats:
         return value if value.flags.carray else value.copy()
     try:
         array = np.asarray(value)
-        if hasattr(value, "mask") and np.ma.isMaskedArray(value):  # its data may be any number
+        # A masked entry may hold any number.
+        if hasattr(value, "mask") and np.ma.isMaskedArray(value):
             array = np.where(np.ma.getmaskarray(value), np.nan, array)
         if array.dtype.kind not in "biufO":
             raise TypeError(f"found {array.dtype} values")
@@ -164,7 +165,7 @@ def bounds(value: Any, name: str, label: Any, *, most: int, may_be_equal: bool) 
         raise TypeError(f"{form}, such as [(-5, 5), (0, 1)]; got {reprlib.repr(value)}") from None
     if pairs.ndim != 2 or pairs.shape[1] != 2 or not len(pairs):
         are_apart = pairs.ndim == 2 and len(pairs) == 2
-        hint = ". For lows and highs apart, pass zip(lows, highs)" if are_apart else ""
+        hint = ". For separate lows and highs, pass zip(lows, highs)" if are_apart else ""
         raise ValueError(f"{form}, got shape {pairs.shape}{hint}")
     count(len(pairs), f"the length of {name}", most=most)
     with np.errstate(all="ignore"):

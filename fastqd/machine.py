@@ -22,14 +22,14 @@ ONE_THREAD = dict.fromkeys(_THREAD_LIMITS, "1")  # for the environment of a proc
 
 
 def cores() -> int:
-    """The machine's, or fewer under `taskset` or in a container or a cluster's job."""
+    """Return the usable cores: the machine's, or fewer under `taskset`, a container or a job."""
     usable = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     shares = _cgroup_limits(["cpu.max"], ["cpu.cfs_quota_us", "cpu.cfs_period_us"])
     return min([usable or 1, *(math.ceil(quota / period) for quota, period in shares)])
 
 
 def memory() -> int:
-    """Bytes: the machine's, or fewer under `ulimit` or in a container or a cluster's job."""
+    """Return the usable bytes: the machine's, or fewer under `ulimit`, a container or a job."""
     limits = [psutil.virtual_memory().total]
     limits += [limit for [limit] in _cgroup_limits(["memory.max"], ["memory.limit_in_bytes"])]
     with contextlib.suppress(ImportError):

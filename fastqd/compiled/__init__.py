@@ -1,4 +1,4 @@
-"""Numba itself: flags, cache, vectors, structs and random numbers. It knows no search."""
+"""The use of Numba: flags, cache, vectors, structs and random numbers. None knows the search."""
 
 import importlib
 

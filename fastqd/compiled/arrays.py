@@ -22,7 +22,7 @@ def aligned(*shape: int, dtype: Any = np.float64, zeroed: bool = False) -> Any:
     """
     size = math.prod(shape) * np.dtype(dtype).itemsize
     boundary = _HUGE_PAGE if size > _HUGE_PAGE // 4 and len(shape) > 1 else _CACHE_LINE
-    # NumPy asks for huge pages from twice their size on.
+    # NumPy asks for huge pages only for arrays of at least two huge pages.
     spare = (np.zeros if zeroed else np.empty)(size + 2 * boundary, np.uint8)
     start = -spare.ctypes.data % boundary
     return spare[start : start + size].view(dtype).reshape(shape)

@@ -37,11 +37,11 @@ _LONGEST_WAIT = 30  # seconds, for another process that may have been stopped
 
 
 class KernelCache(NullCache):
-    """With no writable folder it keeps nothing, and every process compiles for itself."""
+    """One kernel's cache. With no writable folder, every process compiles for itself."""
 
     def __init__(self, function: Any) -> None:
         self._function = function
-        # Now, not later: the source may be upgraded while this process runs.
+        # Take the digest now, as the source may be upgraded while this process runs.
         self._source = _source_digest(function.__code__.co_filename)
 
     @functools.cached_property
@@ -105,7 +105,7 @@ def _digest(*parts: Any) -> str:
 
 @functools.cache
 def _source_digest(module: str) -> str:
-    """Of all the code that a kernel in this module could call or be built with."""
+    """Return a digest of all the code that a kernel in `module` could call or be built with."""
     sources, unread = {module, *_MACHINERY}, [module]
     while unread:
         imported = _read(unread.pop())[1] - sources

@@ -67,7 +67,7 @@ def sincos(angle: Any) -> tuple[Any, Any]:
 
 @inline
 def fraction(turns: Any) -> Any:
-    """What is left of float64 numbers after the nearest integer, from -1 / 2 to 1 / 2."""
+    """Return float64 numbers minus their nearest integers, which leaves -1 / 2 to 1 / 2."""
     return turns - ((turns + _ROUNDER) - _ROUNDER)
 
 
@@ -90,7 +90,7 @@ def _flipped(value: Any, sign: Any) -> Any:
 
 @inline
 def on_circle32(turns: Any) -> tuple[Any, Any]:
-    """The point at so many float32 turns, from -1 / 2 to 1 / 2, on the circle of radius sqrt(2)."""
+    """Return the point on the circle of radius sqrt(2) at float32 `turns` of -1 / 2 to 1 / 2."""
     square = turns * turns
     sine, cosine = turns * _polynomial(square, _HALF_SINE), _polynomial(square, _HALF_COSINE)
     return simd.fma(-sine, sine, _ROOT_2), sine * cosine
@@ -105,7 +105,7 @@ def log32(x: Any) -> Any:
 
 @inline
 def start_log32(x: Any) -> tuple[Any, Any]:
-    """`log32` as far as its division, which a loop can do in an earlier pass than the rest."""
+    """Compute `log32` up to its division, so that a loop can do that part in an earlier pass."""
     raw = simd.reinterpret(x, np.int32)
     exponent = (raw - _ROOT_HALF_BITS) & -(2**23)  # left in its place, so 2**23 times too large
     mantissa = simd.reinterpret(raw - exponent, np.float32)  # from 0.707 to 1.414

@@ -19,7 +19,7 @@ class Boxes(Struct):
 
     lows: Floats = array("boxes", "objectives")
     highs: Floats = array("boxes", "objectives")
-    lists: Ints = array("boxes", 2, dtype=np.int64)  # the stretch of `rivals` that may reach in
+    lists: Ints = array("boxes", 2, dtype=np.int64)  # the range of `rivals` that may overlap
     rivals: Ints = array("rivals", dtype=np.int64)
 
     @classmethod
@@ -39,8 +39,8 @@ def contribution(
 ) -> float:
     """Return the volume that one point dominates, and none of the first `count` others does.
 
-    The count stops once it is above `enough`. The rival that covers most of a box is cut out of
-    it, which leaves a smaller box for each objective (as in Jaszkiewicz's QHV-II, 2018).
+    Measuring stops once the volume is above `enough`. The rival that covers most of a box is cut
+    out of it, which leaves a smaller box for each objective (as in Jaszkiewicz's QHV-II, 2018).
     """
     objectives, lows, highs, rivals = len(reference), own.lows, own.highs, own.rivals
     for j in range(objectives):
@@ -119,5 +119,5 @@ def _keep_undominated(points: Floats, order: Ints) -> int:
 
 def undominated(points: Floats) -> Ints:
     """Return the columns that no other dominates, by falling first objective."""
-    order = np.lexsort(-points[::-1])  # so only an earlier one can dominate
+    order = np.lexsort(-points[::-1])  # so only an earlier point can dominate
     return order[: _keep_undominated(np.ascontiguousarray(points), order)]

@@ -1,4 +1,4 @@
-"""How kernels reach a struct through its address, and call a step through its own.
+"""How kernels reach a struct, and call a step, through their addresses.
 
 So one cached loop drives any operator, task and lookup, and no call copies more than pointers.
 Numba's own `FunctionType` and `structref` take 0.1 ms per argument, or count references.
@@ -52,7 +52,7 @@ class StructType(types.Type):
 
     @staticmethod
     def c_type(kind: Any) -> Any:
-        """An array is its address and shape; a step, its kernel's address and its struct's."""
+        """Return a field's C type. An array is its address and shape, and a step two addresses."""
         if isinstance(kind, types.Number):
             return ctypes.c_double if kind == types.float64 else ctypes.c_int64
         return ctypes.c_int64 * (1 + getattr(kind, "ndim", isinstance(kind, StepType)))
@@ -136,14 +136,14 @@ class Direct:
 
 
 def address_of(step: Step, kind: StepType) -> int:
-    """Valid for as long as the kernel is alive."""
+    """Return the address of a step's machine code, which is valid while the kernel is alive."""
     code = compiled(step.kernel, (step.own._numba_type_, *kind.arguments))
     return code.library.get_pointer_to_function(code.fndesc.llvm_func_name)
 
 
 @intrinsic
 def call(_: Any, step: Any, *arguments: Any) -> Any:
-    """Take a step, unless it is None. Exceptions pass through."""
+    """Call a step's kernel, unless the step is None. Exceptions pass through."""
     kinds = (types.voidptr, *step.arguments)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> None:

@@ -32,7 +32,7 @@ def announce(what: str) -> None:
 
 @contextlib.contextmanager
 def collector_paused() -> Iterator[None]:
-    """Searching for garbage takes up to a third of compiling or importing, and finds little."""
+    """Pause garbage collection, which takes up to a third of compiling or importing."""
     collecting = gc.isenabled()
     try:
         gc.disable()
@@ -62,7 +62,7 @@ def on_compiling(report: Callable[[bool], None]) -> None:
 def kernel(function: Callable[..., Any] | None = None, *, allocates: bool = False) -> Any:
     """Compile a function on its first call from Python, and keep the machine code on disk.
 
-    Without `allocates` it cannot make or return arrays, and counts no references to them.
+    Without `allocates` the kernel cannot make or return arrays, and counts no references to them.
     """
     if function is None:
         return functools.partial(kernel, allocates=allocates)
@@ -84,7 +84,7 @@ class _Callee(CPUDispatcher):
         return self.py_func(*arguments)
 
     def get_call_template(self, arguments: Any, keywords: Any) -> Any:
-        """Numba would compile it again for each constant that it is given."""
+        """Treat constants as plain types, or Numba would compile the callee again for each."""
         return super().get_call_template(tuple(map(types.unliteral, arguments)), keywords)
 
 
@@ -96,7 +96,7 @@ class _Kernel(CPUDispatcher):
         self._as_callee = _callee(function, forceinline=False, _nrt=allocates)
 
     def awaits_compiling(self, arguments: tuple[Any, ...]) -> bool:
-        """Whether it is neither loaded nor on the disk, though the disk could hold it."""
+        """Whether the kernel is neither loaded nor on the disk, though the disk could hold it."""
         path = (
             None
             if arguments in self.overloads or config.DISABLE_JIT
@@ -131,5 +131,5 @@ class _Kernel(CPUDispatcher):
         return self._as_callee._numba_type_
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """By name, so that another process loads it from its disk cache."""
+        """Pickle the kernel by name, so that another process loads it from the disk cache."""
         return pkgutil.resolve_name, (f"{self.py_func.__module__}:{self.py_func.__name__}",)

@@ -44,7 +44,7 @@ def add_product(
 
 @kernel
 def cholesky(matrix: Floats, smallest_pivot: float) -> int:
-    """Replace a symmetric matrix, given by its upper triangle, by upper U with `U.T @ U` equal.
+    """Replace a symmetric matrix A, given by its upper triangle, by upper U with U.T @ U = A.
 
     A direction with a pivot of `smallest_pivot` or less gets a row of zeros, so the matrix may be
     singular. Returns the rank.

@@ -18,7 +18,8 @@ from .vector import call_llvm
 WORD = ir.IntType(64)
 _DATA, _SHAPE = 4, 5  # places in Numba's structure for an array
 _START, _NEXT = ("getiter", types.range_state64_type), ("iternext", types.range_iter64_type)
-# Called as the C library's. LLVM thinks its own cheap, and takes them out of untaken branches.
+# These call the C library. LLVM thinks its own versions cheap, and runs them even for branches that
+# are not taken.
 _COSTLY = math.exp, math.log
 _EXTREMES: dict[Any, Any] = {min: operator.lt, max: operator.gt}
 
@@ -52,13 +53,13 @@ def shape_of(builder: Any, array: Any) -> list[Any]:
 
 
 def extreme_of(function: Any, arguments: Any) -> Any:
-    """The comparison, if this call is `min` or `max` of numbers, which Numba would compile."""
+    """For `min` or `max` of numbers, which Numba would compile, return the comparison to use."""
     of_numbers = all(isinstance(kind, types.Number) for kind in arguments)
     return _EXTREMES.get(getattr(function, "typing_key", None)) if of_numbers else None
 
 
 class Lower(lowering.Lower):
-    """Each method takes the common case, with the same result, and leaves the others to Numba."""
+    """Numba's lowering, with shorter code for the common cases and the same results."""
 
     def _find_singly_assigned_variable(self) -> None:
         """A variable that is set once, and lowered before its uses, needs no place on the stack."""

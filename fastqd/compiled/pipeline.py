@@ -1,6 +1,6 @@
 """Numba's compiler, made to optimise a kernel once, and to skip the passes that no kernel needs.
 
-Left alone, it optimises every function three times and turns it into machine code, and does both
+Left alone, Numba optimises every function three times and turns it into machine code, and does both
 again in each caller. Here a callee stays as it was lowered until a whole kernel is linked.
 """
 
@@ -25,7 +25,7 @@ class _Whole(JITCodeLibrary):
 
 
 class _Part(_Whole):
-    """It has no machine code, and so nothing that Python could call."""
+    """A callee's library. It has no machine code, and so nothing that Python could call."""
 
     def finalize(self) -> None:
         for callee in dict.fromkeys(self._linking_libraries):
@@ -70,7 +70,7 @@ class _Lowering(typed_passes.BaseNativeLowering):
 
 @register_pass(mutates_CFG=True, analysis_only=False)
 class _StripPhis(typed_passes.PreLowerStripPhis):
-    """Without the analysis of variables' lifetimes, which only generators need."""
+    """Numba's pass, without the analysis of variables' lifetimes, which only generators need."""
 
     _name = "fastqd_strip_phis"
 
@@ -81,7 +81,7 @@ class _StripPhis(typed_passes.PreLowerStripPhis):
 
 
 class Part(Compiler):
-    """For any function that only compiled code calls."""
+    """The compiler for any function that only compiled code calls."""
 
     _library: type[_Whole] = _Part
 
@@ -93,7 +93,7 @@ class Part(Compiler):
 
 
 class Callee(Part):
-    """For plain loops: no closures, generators, `with` or branches that only types can decide."""
+    """The compiler for plain loops: no closures, generators, `with` or branches on types."""
 
     def define_pipelines(self) -> list[Any]:
         self.state.typingctx, manager = _Typing(self.state.typingctx), PassManager("nopython")
@@ -104,7 +104,7 @@ class Callee(Part):
             untyped_passes.ReconstructSSA,
             typed_passes.NopythonTypeInference,
             _StripPhis,
-            *[typed_passes.IRLegalization] * self.state.flags.nrt,  # it ends references
+            *[typed_passes.IRLegalization] * self.state.flags.nrt,  # it releases references
             _Lowering,
             typed_passes.NoPythonBackend,
         ):

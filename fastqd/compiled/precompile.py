@@ -27,9 +27,10 @@ from .jit import announce, collector_paused
 
 Signature = tuple[Any, tuple[Any, ...]]  # a kernel, and the types of its arguments
 
-_FEWEST = 4  # kernels that are worth starting helpers for
+_FEWEST = 4  # the fewest kernels that are worth starting helpers for
 _MOST_HELPERS = 6
-_PATIENCE = 100  # tenths of a second in which no helper works: a fork may inherit a held lock
+# Tenths of a second to wait while no helper works. A fork may inherit a held lock, and hang.
+_PATIENCE = 100
 _SERVE = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve(0, 1)"
 
 # Slow modules that this process will need later, and imports while it waits for the helpers.
@@ -38,7 +39,7 @@ imports_meanwhile: set[str] = set()
 
 @contextlib.contextmanager
 def compiling(signatures: Iterable[Signature], subject: str) -> Iterator[None]:
-    """The block runs while they are compiled, in the order given: put the slowest first."""
+    """Compile kernels in the order given while the `with` block runs. Put the slowest first."""
     missing = [(kernel, kinds) for kernel, kinds in signatures if kernel.awaits_compiling(kinds)]
     if len(missing) < _FEWEST or not sys.executable or getattr(sys, "frozen", False):
         yield
@@ -90,12 +91,12 @@ def _processor_time(helpers: list[Any]) -> float:
 
 
 def _may_fork() -> bool:
-    """A fork has Numba loaded already, which saves each helper more than a second."""
+    """Whether forking is safe. A fork has Numba loaded, which saves more than a second."""
     return sys.platform == "linux" and threading.active_count() == 1
 
 
 class _Fork:
-    """As much of `subprocess.Popen` as is used here."""
+    """A forked helper, with as much of the interface of `subprocess.Popen` as is used here."""
 
     def __init__(self) -> None:
         cpu_target.target_context.refresh()
@@ -107,7 +108,7 @@ class _Fork:
             try:
                 signal.signal(signal.SIGINT, signal.SIG_IGN)
                 for low, high in (3, signatures), (signatures + 1, done), (done + 1, 2**16):
-                    os.closerange(low, high)  # the lock on a run file, for one
+                    os.closerange(low, high)  # such as the lock on a run file
                 serve(signatures, done)
             finally:
                 os._exit(0)
@@ -141,7 +142,7 @@ def _end(helper: Any) -> None:
 
 
 def serve(signatures: int, done: int) -> None:
-    """A helper's life. It ends with its input, and so with the process that started it."""
+    """Compile kernels in a helper until its input ends, as it does when the parent dies."""
     gc.disable()  # between kernels too
     logging.disable()
     with contextlib.suppress(EOFError), open(signatures, "rb") as source:

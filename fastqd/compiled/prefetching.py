@@ -1,7 +1,7 @@
 """Bringing scattered rows into the cache a little at a time, from inside a loop that computes.
 
-Asked for all at once, they would fill the processor's queue of cache misses, and it would stand
-still. An *order* is `(memory, ones, others, stride, width)`: for each i, the `width` numbers from
+Asked for all at once, the rows would fill the processor's queue of cache misses and stall it. An
+*order* is `(memory, ones, others, stride, width)`: for each i, the `width` numbers from
 `memory[ones[i] * stride]` on, and those from `memory[others[i] * stride]` on.
 """
 
@@ -14,14 +14,14 @@ from .jit import inline
 
 LINE = 8  # float64 numbers in a cache line
 _MOST_AT_ONCE = 16 * LINE
-# A place in an order: the next pair, where the two present rows go on, and how much they have left.
+# A place in an order: the next pair, the offsets in the two current rows, and the numbers left.
 Place = tuple[int, int, int, int]
 START = (0, 0, 0, 0)
 
 
 @inline
 def advance(order: Any, place: Place) -> Place:
-    """Ask for two more cache lines of each of the present rows, unless the order is done."""
+    """Prefetch two more cache lines of each of the two current rows, unless the order is done."""
     (memory, ones, others, stride, width), (pair, one, other, left) = order, place
     if left <= 0:
         if pair >= len(ones):
@@ -37,7 +37,7 @@ def advance(order: Any, place: Place) -> Place:
 
 @inline
 def fetch_row(matrix: Any, row: int) -> None:
-    """Ask for a row at once, or for the start of a long one, which the processor then follows."""
+    """Prefetch a whole row, or the start of a long one, which the processor then follows."""
     width = matrix.shape[1]
     for j in range(0, min(width + LINE - 1, _MOST_AT_ONCE), LINE):
         simd.prefetch(matrix, row * width + min(j, width - 1))

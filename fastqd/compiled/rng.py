@@ -18,8 +18,8 @@ _GAMMA, _MIX_1, _MIX_2 = (
 )
 _MIX_32 = 0x735A2D97  # a multiplier from the hash-prospector project
 NORMALS_AT_ONCE = 2048
-ROOM = NORMALS_AT_ONCE + 32  # they come in whole blocks
-_PAIRS = 16  # of normal numbers, from one word
+ROOM = NORMALS_AT_ONCE + 32  # normal numbers come in whole blocks
+_PAIRS = 16  # pairs of normal numbers that one word gives
 _MOST_PAIRS = ROOM // 2
 
 
@@ -79,8 +79,8 @@ def _spread(bits: int, first_lane: int) -> Any:
 def draw_normals(stream: int, room: Any, first: int, last: int) -> int:
     """Put the stream's standard normal numbers `first:last` in `room`, and say where they start.
 
-    There may be NORMALS_AT_ONCE of them, and `room` is ROOM float32 numbers. A word gives 16
-    pairs: the first of each pair, and then the second.
+    The range may hold up to NORMALS_AT_ONCE numbers, and `room` holds ROOM float32 numbers. A word
+    gives 16 pairs: the first of each pair, and then the second.
     """
     no_rows = simd.stack_array(0, np.int64)
     order = simd.stack_array(0, np.float64), no_rows, no_rows, 0, 0
@@ -89,15 +89,15 @@ def draw_normals(stream: int, room: Any, first: int, last: int) -> int:
 
 @kernel
 def draw_while_fetching(stream: int, room: Any, first: int, last: int, order: Any) -> int:
-    """`draw_normals`, which meanwhile works through an order of `prefetching`.
+    """Do as `draw_normals` does, and meanwhile prefetch the rows of `order` (see prefetching).
 
-    It is Box-Muller in float32, whose tails end at 6.66 standard deviations.
+    The method is Box-Muller in float32, whose tails end at 6.66 standard deviations.
     """
     hints.never_inline()
     angles, skipped, place = simd.stack_array(_MOST_PAIRS, np.int32), first & 31, prefetching.START
     count = (last - first + skipped + 31) >> 5
-    # In short passes, which the processor overlaps better than one long one. Each advances
-    # the order in proportion to its time, so that memory is kept evenly busy.
+    # The processor overlaps two short passes better than one long one. Each advances the order in
+    # proportion to its time, so that memory is kept evenly busy.
     for i in range(count):
         place = prefetching.advance(order, place)
         bits = word(stream, (first >> 5) + i)
@@ -121,7 +121,7 @@ def draw_while_fetching(stream: int, room: Any, first: int, last: int, order: An
 
 @kernel
 def fill_normal(stream: int, out: Floats, first: int, last: int) -> None:
-    """Fill the flat range `first:last` of `out` with those numbers."""
+    """Fill the flat range `first:last` of `out` with the stream's standard normal numbers."""
     room = simd.stack_array(ROOM, np.float32)
     for start in range(first, last, NORMALS_AT_ONCE):
         stop = min(start + NORMALS_AT_ONCE, last)

@@ -7,7 +7,7 @@ from .arrays import Floats
 from .jit import inline
 from .simd import LANES
 
-_SUMS = 8  # on every processor, so that all round a distance alike
+_SUMS = 8  # partial sums, as many on every processor, so that all round a distance alike
 
 
 @inline

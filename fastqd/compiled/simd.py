@@ -39,7 +39,7 @@ def _widened(context: Any, builder: Any, kinds: Any, values: Any, vector: Any) -
 
 @_operation
 def load(_: Any, array: Any, offset: Any, lanes: Any) -> Any:
-    """`lanes` consecutive elements."""
+    """Load `lanes` consecutive elements."""
     vector = Vector(array.dtype, lanes.literal_value)
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -67,7 +67,7 @@ def _first(builder: Any, count: Any, lanes: int) -> Any:
 
 
 def _whole(builder: Any, count: Any, lanes: int) -> Any:
-    """Masks are free only with AVX-512. Elsewhere a branch keeps them to the tail of a row."""
+    """Emit whether to skip the mask. Masks are free with AVX-512, and elsewhere only for tails."""
     return cgutils.false_bit if AVX512 else builder.icmp_signed(">=", count, _INT64(lanes))
 
 
@@ -133,14 +133,14 @@ def prefetch(_: Any, array: Any, offset: Any) -> Any:
 
 @_operation
 def splat(_: Any, scalar: Any, lanes: Any) -> Any:
-    """One value in every lane."""
+    """Return a vector with one value in every lane."""
     vector = Vector(types.unliteral(scalar), lanes.literal_value)
     return vector(scalar, lanes), lambda c, b, _, values: widen(c, b, values[0], scalar, vector)
 
 
 @_operation
 def lane_numbers(_: Any, lanes: Any) -> Any:
-    """0, 1, 2, ... as int64."""
+    """Return the vector 0, 1, 2, ... as int64."""
     vector = Vector(types.int64, lanes.literal_value)
     numbers = [_INT64(lane) for lane in range(vector.lanes)]
     return vector(lanes), lambda context, *_: context.get_value_type(vector)(numbers)
@@ -369,7 +369,7 @@ def _joined(builder: Any, pieces: list[Any]) -> Any:
 
 @_operation
 def unzip_lanes(_: Any, vector: Any) -> Any:
-    """The even lanes, and the odd ones."""
+    """Return two vectors: the even lanes, and the odd lanes."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         halves = [shuffle(builder, values[0], values[0], range(i, vector.lanes, 2)) for i in (0, 1)]
@@ -380,7 +380,7 @@ def unzip_lanes(_: Any, vector: Any) -> Any:
 
 @_operation
 def zip_lanes(_: Any, left: Any, right: Any) -> Any:
-    """left[0], right[0], left[1], right[1], ..."""
+    """Interleave two vectors: left[0], right[0], left[1], right[1], ..."""
     order = [i // 2 + i % 2 * left.lanes for i in range(2 * left.lanes)]
     result = Vector(left.dtype, len(order))
     return result(left, right), lambda _, builder, __, v: shuffle(builder, v[0], v[1], order)

@@ -1,4 +1,4 @@
-"""Sorting for kernels that may not allocate. Numba's own does, and is slow to compile."""
+"""Sorting for kernels that may not allocate. Numba's own sort allocates, and is slow to compile."""
 
 from .arrays import Floats, Ints
 from .jit import kernel

@@ -32,27 +32,27 @@ class _Array(NamedTuple):
 
 
 def array(*axes: str | int, dtype: Any = np.float64, fill: float | None = 0) -> Any:
-    """An array that is given, or that holds nothing a resumed run would miss."""
+    """Declare an array that run files omit: it is given, or a resumed run would not miss it."""
     return _Array(axes, dtype, fill, False)
 
 
 def saved(*axes: str | int, dtype: Any = np.float64, fill: float | None = 0) -> Any:
-    """An array that run files keep. Any file may set it, so never use it as an index."""
+    """Declare an array that run files keep. A file may hold anything, so never index by it."""
     return _Array(axes, dtype, fill, True)
 
 
 def saved_number() -> Any:
-    """An `int` or a `float` that run files keep."""
+    """Declare an `int` or a `float` that run files keep."""
     return _SAVED_NUMBER
 
 
 def step(*arguments: Any) -> Any:
-    """A `Step`, or None for one that is skipped. Its kernel takes its own struct, then these."""
+    """Declare a `Step`, which is skipped if None. Its kernel takes its struct, then `arguments`."""
     return StepType(tuple(getattr(kind, "_numba_type_", kind) for kind in arguments))
 
 
 class Struct:
-    """Kernels may change its numbers and its arrays' contents. Only Python may replace an array."""
+    """Shared state. Kernels may change numbers and elements, but only Python replaces an array."""
 
     _numba_type_: ClassVar[Any] = StructType("Struct", ())
     _kinds: ClassVar[dict[str, Any]] = {}
@@ -101,11 +101,11 @@ class Struct:
             words = value.ctypes.data, *value.shape
         else:
             raise TypeError(f"{type(self).__name__}.{name} must be of type {kind}")
-        vars(self)[name] = value  # which keeps it alive
+        vars(self)[name] = value  # this reference keeps the value alive
         setattr(self._memory, name, words)
 
     def __getstate__(self) -> dict[str, Any]:
-        """Addresses mean nothing in a copy."""
+        """Return the fields without their addresses, which mean nothing in a copy."""
         return self._all_numbers() | {
             name: v for name, v in vars(self).items() if name in self._kinds
         }
@@ -133,7 +133,7 @@ class Struct:
         return {name: shape for name, shape in shapes.items() if str not in map(type, shape)}
 
     def nbytes(self, sizes: Axes, axis: str | None = None) -> int:
-        """Of all its arrays, or of those that have this axis."""
+        """Return the bytes of all the struct's arrays, or of the arrays that have `axis`."""
         shapes = self._shapes(sizes)
         return 8 * sum(math.prod(shapes[n]) for n in (self.arrays_along(axis) if axis else shapes))
 
@@ -151,9 +151,9 @@ class Struct:
         return [name for name, declared in self._arrays.items() if axis in declared.axes]
 
     def resize(self, axis: str, sizes: Axes, sources: np.ndarray | None = None) -> None:
-        """Make anew the arrays whose last axis this is, empty or from those columns of the old.
+        """Reallocate the arrays whose last axis is `axis`, copying the old columns `sources`.
 
-        A source of -1 gives NaN, or in an array that has no other axis what it starts with.
+        A source of -1 gives NaN, or the initial value in an array that has no other axis.
         """
         old = {name: vars(self).pop(name) for name in self.arrays_along(axis)}
         self.allocate(sizes)
@@ -166,7 +166,7 @@ class Struct:
                 new[..., sources < 0] = np.nan
 
     def keep_slots(self, kept: np.ndarray, count: int) -> None:
-        """Of `count` elites only these stay, and move up."""
+        """Of `count` elites, keep only the slots `kept`, and move them to the front."""
         for name in self.arrays_along("elites"):
             rows = getattr(self, name)
             rows[: len(kept)] = rows[kept]

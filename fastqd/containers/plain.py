@@ -19,7 +19,7 @@ _BLOCK = 64  # rows, one bit each
 
 
 class Cells(Struct):
-    slots: Ints = array("niches", dtype=np.int64)  # of the niches that are filled
+    slots: Ints = array("niches", dtype=np.int64)  # each filled niche's slot
 
 
 class PlainArchive(Container):
@@ -36,7 +36,7 @@ class PlainArchive(Container):
         return {"screen": Step(screen, self.own), "insert": Step(insert, self.own)}
 
     def staying(self) -> Ints:
-        """Of the elites that meet in one niche, the best stays."""
+        """Return the slots to keep: the best of the elites that meet in each niche."""
         return np.sort(best_of_each_niche(self._find_niches(), self._merits(self.counters.elites)))
 
     def _merits(self, count: int) -> Floats:
@@ -60,7 +60,7 @@ class PlainArchive(Container):
 def screen(
     own: Cells, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
-    """Reject the rows that can change nothing, which are most. It only reads the archive."""
+    """Reject the rows that can change nothing, which are most. The archive is only read."""
     niches, fitness = batch.niches[first:last], batch.fitness[first:last]
     outcomes, descriptors = batch.outcomes[first:last], batch.descriptors[first:last]
     for i in range(len(niches)):
@@ -77,7 +77,7 @@ def screen(
 
 @inline
 def _all_inside(descriptors: Floats, seen: Floats) -> bool:
-    """For one or two descriptors, whose ranges repeat within a vector."""
+    """Whether all descriptors lie in the range `seen`. There must be only one or two columns."""
     lanes, outside = simd.lane_numbers(LANES), simd.lane_numbers(LANES) < 0
     low = simd.select(lanes & 1 == 0, simd.splat(seen[0, 0], LANES), seen[-1, 0])
     high = simd.select(lanes & 1 == 0, simd.splat(seen[0, 1], LANES), seen[-1, 1])
@@ -112,7 +112,7 @@ def insert(
 
 @inline
 def _fetch_slots(own: Cells, elites: Elites, batch: Batch, start: int, rows: int) -> None:
-    """So that the cache misses of all these rows, one bit each, overlap."""
+    """Prefetch the slots of the rows in the bit mask `rows`, so that their cache misses overlap."""
     while rows:
         slot = own.slots[np.uint64(max(batch.niches[start + simd.first_bit(rows)], 0))]
         rows &= rows - 1

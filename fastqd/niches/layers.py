@@ -20,7 +20,8 @@ from .niches import Niches
 def count_for(wanted: int, categories: Ints) -> int:
     """The most niches, up to those wanted, that all layers can share equally.
 
-    `categories` has the number of values of each descriptor that is one, and 0 for the others.
+    `categories` has the number of values of each descriptor that is a category, and 0 for the
+    others.
     """
     layers = count_of(categories)
     if wanted < layers:
@@ -46,7 +47,7 @@ def stacked(layer: Floats, categories: Ints) -> Floats:
 
 
 def separated(niches: Niches, categories: Ints) -> Niches:
-    """The same niches, with a lookup that keeps categories apart. Refused if they cannot."""
+    """Return the niches with a lookup that keeps categories apart, or raise if none can."""
     if not categories.any():
         return niches
     if niches.grid:
@@ -61,8 +62,8 @@ def separated(niches: Niches, categories: Ints) -> Niches:
     unit = niches.unit
     if rest or not np.allclose(unit, stacked(unit[:size, categories == 0], categories), 0, 1e-9):
         raise ValueError(
-            "with a category among the descriptors, each must have the same centroids, as "
-            "fastqd.cvt() gives them. Give those, a number of niches, or a Grid."
+            "with a category among the descriptors, every category must have the same centroids. "
+            "Give centroids from fastqd.cvt(), a number of niches, or a Grid."
         )
     return Layered(niches, categories)
 
@@ -93,7 +94,7 @@ class Layered(Niches):
 
 
 class Layers(Struct):
-    size: int  # niches in each
+    size: int  # niches in each layer
     numeric: Ints = array("numeric descriptors", dtype=np.int64)
     categories: Ints = array("descriptors", dtype=np.int64)
     locate: Step | None = step(*LOCATE)

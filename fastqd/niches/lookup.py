@@ -15,7 +15,7 @@ from ..compiled.structs import Struct, array, step
 from ..state.records import LOCATE, UNPLACED
 
 TINY = 1e-300  # stands in for a logarithmic descriptor that is not above zero
-_FAR = 1e200  # from here on every squared distance is infinite anyway
+_FAR = 1e200  # beyond this, every squared distance is infinite anyway
 
 
 @inline
@@ -37,7 +37,7 @@ class Cells(Struct):
 
 @kernel
 def locate_in_grid(index: Cells, descriptors: Floats, niches: Ints) -> None:
-    """Cells are numbered in C order. Their edges are `np.linspace`'s, and belong to the upper."""
+    """Find grid cells, in C order. An edge, as from `np.linspace`, belongs to the cell above."""
     for i in range(0, len(niches), LANES):
         niche = simd.splat(0.0, LANES)
         for j in range(len(index.shape)):

@@ -22,20 +22,22 @@ WINDOW = 16
 # In units of the spacing of evenly spread centroids.
 _STRIP_HEIGHT, _OVERLAP, _COLUMN_WIDTH = 1.5, 1.0, 0.5
 _OVERLAP_SHARE = _OVERLAP / _STRIP_HEIGHT
-_REACH = 2.0  # strip heights, or columns in one dimension; the tree takes points farther from all
+# The tree takes points that are farther than this from all centroids. The unit is a strip's height,
+# or a column in one dimension.
+_REACH = 2.0
 # Twice the most that float32 can take from the difference of two distances, near the unit square.
 _ROUNDING = 1e-6
-_TAGGED = 1 + 2.0**-17  # covers what the lane's number, in its last four bits, does to a distance
+_TAGGED = 1 + 2.0**-17  # covers the error from keeping the lane in a distance's last four bits
 _DISTANCES = 64 * WINDOW
 _BLOCK, _LANES = 64, 2 * simd.LANES
-_NUMBERS = 2 * _LANES  # of as many points in the plane
+_NUMBERS = 2 * _LANES  # the coordinates of `_LANES` points in the plane
 
 
 class Strips(Struct):
     bounds: Floats = array("descriptors", 2)
     strips: Any = array(2, "entries", dtype=np.float32)  # x and y
     strip_niches: Any = array("entries", dtype=np.int32)
-    windows: Any = array("rows", "columns", dtype=np.int32)  # each one's first entry
+    windows: Any = array("rows", "columns", dtype=np.int32)  # each window's first entry
     fallback: tree.Tree
 
 
@@ -103,7 +105,7 @@ BUILDING = [(deal, (Strips._numba_type_, VECTOR, VECTOR, INTS, INTS))]
 
 @kernel
 def locate(index: Strips, descriptors: Floats, niches: Ints) -> None:
-    """In short passes per block, which the processor overlaps better than one long one."""
+    """Find niches in short passes per block, which the processor overlaps better than one."""
     (rows, columns), strips = index.windows.shape, index.strips
     reach = min(_REACH / (rows if descriptors.shape[1] == 2 else columns), 0.5)
     slack = np.float32(_ROUNDING * (2 * reach + _ROUNDING))
@@ -129,7 +131,7 @@ def locate(index: Strips, descriptors: Floats, niches: Ints) -> None:
             up = simd.load(strips, strips.shape[1] + start, WINDOW) - heights[i]
             up = simd.select(inner, up, 0.0)
             squares = simd.reinterpret(simd.fma(up, up, across * across), np.int32)
-            simd.store(distances, i * WINDOW, squares & -WINDOW | numbers)  # they order as floats
+            simd.store(distances, i * WINDOW, squares & -WINDOW | numbers)  # sort as floats do
         for i in range(0, len(found), 8):
             best, second = simd.two_lowest(distances, i * WINDOW)
             cutoff, lane = (
@@ -158,7 +160,7 @@ def _aim(
     cells: Any,
     at: int,
 ) -> None:
-    """Points' cells, their x and y, and the squared distance up to which their strips hold all."""
+    """Store points' cells, x and y, and the squared distance within which a strip is complete."""
     rows, columns = index.windows.shape
     bounds, even = index.bounds, simd.lane_numbers(_NUMBERS) & 1 == 0
     if descriptors.shape[1] == 2:
@@ -184,5 +186,5 @@ def _aim(
 
 @inline
 def _near(unit: Any) -> Any:
-    """Anything far outside the unit square, or NaN, is held just as hopeless."""
+    """Clamp coordinates to [-4, 4]. A point that far out, or NaN, goes to the tree anyway."""
     return simd.minimum(simd.maximum(unit, -4.0), 4.0)

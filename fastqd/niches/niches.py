@@ -51,7 +51,7 @@ class Niches:
         self, centroids: Floats, bounds: Floats, grid: Grid | None = None, logs: Any = None
     ) -> None:
         self.centroids, self.bounds, self.grid = centroids, bounds, grid
-        self.logs = np.zeros(len(bounds), bool) if logs is None else logs  # these are logarithmic
+        self.logs = np.zeros(len(bounds), bool) if logs is None else logs  # the logarithmic axes
 
     @classmethod
     def around(cls, centroids: ArrayLike, bounds: Floats, logs: Any = None) -> "Niches":
@@ -73,7 +73,7 @@ class Niches:
 
     @classmethod
     def stretched(cls, unit: Floats, bounds: Floats, logs: Any = None) -> "Niches":
-        """From centroids in the unit cube."""
+        """Return niches from centroids in the unit cube, scaled to `bounds`."""
         niches = cls(unit, bounds, None, logs)
         niches.centroids = niches.from_unit(unit)
         return niches
@@ -88,7 +88,7 @@ class Niches:
         return len(self.centroids)
 
     def holding(self, elites: int) -> str:
-        """Return the words for so many elites in these niches."""
+        """Return a phrase such as "12 elites in 100 niches"."""
         if self.are_fixed:
             return f"{elites:,} elites in {len(self):,} niches"
         return f"{elites:,} elites of at most {len(self):,}"
@@ -154,7 +154,7 @@ def _method_for(count: int, dimensions: int) -> Any:
 
 
 def lookup_kernels(count: int, dimensions: int, is_grid: bool) -> list[Signature]:
-    """What `Niches.lookup` will have to compile."""
+    """Return the kernels that `Niches.lookup` will have to compile."""
     if is_grid:
         return [(lookup.locate_in_grid, (lookup.Cells._numba_type_, *LOCATE))]
     method = _method_for(count, dimensions)

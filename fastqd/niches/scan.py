@@ -17,7 +17,7 @@ from ..state.records import FAILED, UNPLACED
 from .lookup import to_unit
 
 BLOCK = 4 * simd.LANES  # centroids: two registers
-_QUERIES = 4  # that share each load of a block
+_QUERIES = 4  # queries that share each load of a block
 _GROUP = 128  # queries that share each pass over the centroids
 FLOAT32_SAFE = 1e30
 _SLACK, _CUTOFF, _LEAST = range(
@@ -45,7 +45,7 @@ def build(unit: Floats, bounds: Floats) -> Scan:
         bounds=bounds,
         centroids=unit,
         rounded=rounded.reshape(-1, BLOCK, dimensions + 1).swapaxes(1, 2).copy(),
-        centre=np.append(centre, math.sqrt(squares.max())),  # and the radius around it
+        centre=np.append(centre, math.sqrt(squares.max())),  # and the radius around that centre
     )
 
 
@@ -76,7 +76,7 @@ def _scan(
         limits[i, _SLACK] = slack if scale < FLOAT32_SAFE else np.inf
         limits[i, _CUTOFF] = limits[i, _LEAST] = np.inf
         if niches[i] == UNPLACED:
-            niches[i] = 0  # stands if every distance overflows
+            niches[i] = 0  # this niche stays if every distance overflows
     for block in range(len(index.rounded)):
         for a in range(0, count, _QUERIES):
             b, c, d = min(a + 1, count - 1), min(a + 2, count - 1), min(a + 3, count - 1)

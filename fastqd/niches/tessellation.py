@@ -13,11 +13,11 @@ from ..compiled.arrays import Floats, Ints
 from ..progress_bar import progress_bar
 from .niches import Niches
 
-SLOW = 200_000  # coordinates, from which placing them takes seconds
+SLOW = 200_000  # placing this many coordinates takes seconds
 
 # Fresh samples at every step keep the centroids from fitting the samples instead of the cube.
 _SAMPLES_PER_CENTROID, _FEWEST_SAMPLES = 12, 2**14
-_POOLED_STEPS = 3  # the last ones share their samples, which removes most of the noise
+_POOLED_STEPS = 3  # the last steps share their samples, which removes most of the noise
 _NUMBERS_AT_ONCE, _WORK_AT_ONCE = 2**20, 2**34  # bound the memory, and the wait for Ctrl-C
 
 
@@ -33,7 +33,7 @@ def tessellate(count: int, dimensions: int, seed: int) -> Floats:
     numbers = min(_NUMBERS_AT_ONCE, _WORK_AT_ONCE / count)
     chunk = min(samples, 2 ** int(math.log2(max(numbers / dimensions, 4))))
     sums, hits = np.zeros_like(centroids), np.zeros((count, 1))
-    steps = 14 if dimensions <= 16 else 6  # costly, and soon settled
+    steps = 14 if dimensions <= 16 else 6  # steps in many dimensions cost more and settle sooner
     slow = count * dimensions > SLOW
     bar = progress_bar(None if slow else False, "centroids", 0, steps * samples, " samples")
     for steps_left in reversed(range(steps)):

@@ -15,7 +15,7 @@ from ..state.records import UNPLACED
 from .lookup import to_unit
 
 LEAF, FAN = 64, 16
-_PART = 8 * simd.LANES  # of a leaf, which fits in the registers
+_PART = 8 * simd.LANES  # the part of a leaf that fits in the registers
 MAX_DIMENSIONS = 32
 _MAX_DEPTH = 8
 _STACK = _MAX_DEPTH * FAN
@@ -26,7 +26,7 @@ class Tree(Struct):
     leaves: Floats = array("leaves", "descriptors", LEAF)
     leaf_niches: Ints = array("niches", dtype=np.int64)
     boxes: Floats = array("nodes", "descriptors", 2 * FAN)  # lows, then highs
-    levels: Ints = array("levels", dtype=np.int64)  # each one's first node
+    levels: Ints = array("levels", dtype=np.int64)  # each level's first node
 
 
 def build(unit: Floats, bounds: Floats, order: Ints | None = None) -> Tree:
@@ -119,7 +119,7 @@ def _split(columns: Floats, order: Ints, axis: int, first: int, middle: int, las
 def _move_to_front(
     columns: Floats, order: Ints, axis: int, first: int, last: int, limit: float
 ) -> int:
-    """Swapping every time, needed or not, is faster than a branch that nothing can predict."""
+    """Move centroids below `limit` to the front. Always swapping beats an unpredictable branch."""
     edge = np.uint64(first)
     for i in range(np.uint64(first), np.uint64(last)):
         smaller = columns[axis, i] < limit
@@ -143,7 +143,7 @@ def locate(index: Tree, descriptors: Floats, niches: Ints) -> None:
 
 @inline
 def _nearest(index: Tree, point: Floats, gaps: Floats) -> int:
-    """Depth first, nearest box first. `gaps` holds each level's distances to unvisited boxes."""
+    """Search depth first, nearest box first. `gaps` has each level's unvisited boxes' distances."""
     least, nearest = np.inf, 0
     depth = node = 0
     _measure_boxes(index, point, 0, gaps, 0)

@@ -19,9 +19,10 @@ _SHORTEST, _LONGEST = 1e-150, 1e150  # lengths whose squares are still ordinary 
 
 
 class VectorNiches(Niches):
-    """Each centroid is an example vector, unless `most` elites compete with their neighbours.
+    """Niches around example vectors, or room for `most` elites that compete with neighbours.
 
-    Then an archive's centroids are its elites. A search has none, as its container finds the niche.
+    With `most`, an archive's centroids are its elites. A search then has no centroids, as its
+    container finds the niche.
     """
 
     def __init__(self, centroids: Floats, metric: str, most: int | None = None) -> None:
@@ -31,7 +32,7 @@ class VectorNiches(Niches):
 
     @classmethod
     def given(cls, niches: Any, size: int, metric: str) -> "VectorNiches":
-        """From the most elites, or from example vectors."""
+        """Return niches from a user's argument: the largest number of elites, or examples."""
         if isinstance(niches, int):
             return cls(np.empty((0, size)), metric, niches)
         vectors = checks.matrix(niches, "niches", size).copy()
@@ -46,7 +47,7 @@ class VectorNiches(Niches):
         return self._count
 
     def measured(self, vectors: Floats, name: str = "descriptors") -> Floats:
-        """Return the vectors as their Euclidean distances count: of length 1, under cosine."""
+        """Return the vectors as distances are measured on them: under cosine, of length 1."""
         if not self.is_cosine:
             return vectors
         with np.errstate(over="ignore"):
@@ -64,7 +65,8 @@ class VectorNiches(Niches):
         points = self.measured(self.centroids)
         if not len(points):
             return np.tile([0.0, 1.0], (len(self.bounds), 1))
-        # Its side is a power of two and its corner a multiple of that, so scaling hardly rounds.
+        # The side is a power of two and the corner a round fraction of it, so scaling hardly
+        # rounds.
         side = 2.0 ** math.frexp(max(np.ptp(points, axis=0).max(), np.abs(points).max() / 2**20))[1]
         low = np.floor(points.min(axis=0) / side * 16) * side / 16
         return np.column_stack([low, low + side])

@@ -39,7 +39,7 @@ _HUGE = 1e300  # Matplotlib overflows beyond this
 
 
 def styles() -> Iterator[tuple[str, str]]:
-    """A colour and a line style for each series."""
+    """Yield a colour and a line style for each series."""
     return itertools.cycle([(colour, dash) for dash in _DASHES for colour in _COLOURS])
 
 
@@ -63,7 +63,7 @@ def archive_of(run: Any) -> Archive:
 
 
 def scored_by(archive: Archive, objective: str | None) -> Archive:
-    """Return the elites with one fitness: this objective, or else their niches' hypervolumes."""
+    """Return the elites with a single fitness: `objective`, or else their niche's hypervolume."""
     objectives, scored = archive._problem.objectives, copy.copy(archive)
     if objectives is None:
         if objective is not None:
@@ -91,7 +91,7 @@ def best_of_niches(archive: Archive, objective: str | None) -> Archive:
 
 
 def chosen(indices: Any, name: str, space: Space, *, default: int) -> list[int]:
-    """Genes or descriptors, each given by its name or its index."""
+    """Return the indices of genes or descriptors that are given by name or by index."""
     if indices is None:
         return list(range(min(len(space), default)))
     picked, names = [], space.names or ()
@@ -111,7 +111,7 @@ def printable(text: str) -> str:
 
 
 def set_title(ax: Axes, *lines: str | None) -> None:
-    """Dollar signs in users' names are not mathematics."""
+    """Set a title as plain text, so that dollar signs in users' names are not mathematics."""
     ax.set_title("\n".join(printable(line) for line in lines if line), parse_math=False, size=11)
 
 
@@ -126,7 +126,7 @@ def descriptor_label(problem: Problem, j: int) -> str:
 
 
 class _PlainNumbers(LogFormatter):
-    """Labels the ticks that Matplotlib would, but as 0.3 and 1,000."""
+    """A formatter that labels the ticks that Matplotlib would, but as 0.3 and 1,000."""
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         return super().__call__(x, pos) and f"{x:,g}"
@@ -157,7 +157,7 @@ def name_run(ax: Axes, run: Result | Archive) -> None:
 
 
 def legend(owner: Any, handles: Sequence[Any], labels: Sequence[str], **options: Any) -> None:
-    """Matplotlib would hide a label that starts with an underscore, so they are set afterwards."""
+    """Add a legend. Labels are set afterwards, as Matplotlib hides any that start with "_"."""
     box = owner.legend(handles, ["?"] * len(labels), fontsize=9, frameon=False, **options)
     for text, label in zip(box.get_texts(), labels, strict=True):
         text.set(text=printable(label), parse_math=False)
@@ -183,7 +183,7 @@ def drawable(values: Floats) -> Floats:
 def usual_range(archive: Archive) -> tuple[float, float]:
     """The worst and the best fitness to show: penalties and a few very poor elites are left out."""
     merit = drawable(archive._problem.sign * archive.fitness)
-    # Looking for penalties takes a kernel, whose compiling most archives are spared.
+    # Looking for penalties compiles a kernel, so skip it unless the range is suspect.
     if np.ptp(merit) > _SUSPECT * (merit.max() - np.quantile(merit, 0.75)):
         merit = merit[merit >= worst_but_penalties(merit, merit.max())]
     worst = np.quantile(merit, _OUTLIERS, method="lower")

@@ -11,11 +11,11 @@ from ..runs.result import Result
 from ..search.archive import Archive
 from . import canvas
 
-_MANY = 2000  # points or lines, beyond which they are an image in SVG and PDF too
+_MANY = 2000  # more points or lines than this are rasterised, even in SVG and PDF
 
 
 def front(run: Result | Archive, descriptor: Any = None, ax: Axes | None = None) -> Axes:
-    """The front of this descriptor's niche, or else the elites that no elite dominates.
+    """Draw the Pareto front of the niche at `descriptor`, or by default of the whole archive.
 
     Two objectives are the axes, and a third is the colour. Four or five are parallel axes.
     """
@@ -52,7 +52,7 @@ def _points(ax: Axes, scored: list[Archive]) -> None:
 
 
 def _parallel_axes(ax: Axes, scored: list[Archive]) -> None:
-    """Each elite is a line. Each axis runs from its worst value up to its best."""
+    """Draw each elite as a line across axes that run from the worst value up to the best."""
     heights = []
     for place, each in enumerate(scored):
         values, sign = canvas.drawable(each.fitness), each._problem.sign

@@ -21,7 +21,7 @@ from ..state.records import Sizes
 from . import canvas
 
 _MOST_POINTS = 50_000
-_MOST_NUMBERS = 2 * 10**7  # of the genotypes from which the principal components are found
+_MOST_NUMBERS = 2 * 10**7  # the most gene values from which principal components are found
 _PARENTS = np.array([[0.4, 0.4], [0.7, 0.65]])
 _OFFSPRING = 2000  # about half are the first parent's
 
@@ -33,12 +33,13 @@ def genotypes(
     genes: Sequence[int | str] | None = None,
     objective: str | None = None,
 ) -> Axes:
-    """The elites in genotype space, coloured by fitness, with the fittest on top.
+    """Draw the elites in genotype space, coloured by fitness, with the fittest on top.
 
     Args:
         genes: The names or indices of two genes, or of one to show against fitness. By default,
             more than two genes are shown along their first two principal components.
-        objective: Of several, the one to colour by. By default, the hypervolume of the niche.
+        objective: With several objectives, the one to colour by. By default, the niche's
+            hypervolume.
     """
     archive = canvas.scored_by(canvas.archive_of(run), objective)
     archive._problem.genes.need_numbers("the plot of genotypes")
@@ -75,7 +76,7 @@ def _has_range(genes: Space, j: int) -> bool:
 
 
 def _places(archive: Archive, j: int) -> Floats:
-    """The elites along one gene: in the unit cube, or by its own values if it has no range.
+    """Return the elites' places along gene `j`: in [0, 1], or its values if it has no range.
 
     An elite in which the gene is inactive has no place.
     """
@@ -85,7 +86,7 @@ def _places(archive: Archive, j: int) -> Floats:
 
 
 def _describe_gene(ax: Axes, name: str, problem: Problem, j: int) -> None:
-    """The ticks give the gene's own values, at their `_places`."""
+    """Label the axis of gene `j`, with ticks that give its own values at their `_places`."""
     genes, axis = problem.genes, getattr(ax, f"{name}axis")
     label = genes.names[j] if genes.names else f"{(problem.labels or {}).get('gene', 'Gene')} {j}"
     canvas.label_axis(axis, label, log=bool(genes.logs[j]))
@@ -113,7 +114,7 @@ def _describe_gene(ax: Axes, name: str, problem: Problem, j: int) -> None:
 
 
 def offspring(operator: names.OperatorLike = "iso_line_dd", ax: Axes | None = None) -> Axes:
-    """The offspring that an operator breeds from one parent, in an archive of two 2-gene elites."""
+    """Draw the offspring that an operator breeds from one of two elites, each with two genes."""
     operator = names.resolve(operator)
     square = np.array([[0.0, 1.0], [0.0, 1.0]])
     blueprint = blueprint_for(

@@ -17,9 +17,9 @@ from . import canvas
 from .projection import projection
 
 _PIXELS = 800  # along each side of the image of the cells
-_PROBE = 64  # the same, of the image that is timed first
+_PROBE = 64  # pixels along each side of a small image that is timed first
 _PATIENCE = 2.0  # seconds for the lookups of one image
-_MOST_NAMES, _LONGEST_NAME, _LETTERS_ACROSS = 30, 24, 50  # of categories, along one axis
+_MOST_NAMES, _LONGEST_NAME, _LETTERS_ACROSS = 30, 24, 50  # limits on one axis's category names
 _MOST_SHOWN = 6  # descriptors whose pairs are shown unless some are chosen
 
 
@@ -30,16 +30,16 @@ def heatmap(
     descriptors: Sequence[int | str] | None = None,
     objective: str | None = None,
 ) -> Axes:
-    """Fitness over descriptor space. Empty niches are blank.
+    """Draw fitness over descriptor space. Empty niches are blank.
 
     Two descriptors give the niches themselves, clipped to the bounds, and one gives a profile.
     More give a panel for each pair, with the best fitness found over all other descriptors.
     An `Embedding` gives a point for each elite, in a projection to two dimensions.
 
     Args:
-        descriptors: The names or indices of those to show. By default, the first six.
-        objective: Of several, the one whose best value in each niche is shown. By default, each
-            niche's hypervolume is shown.
+        descriptors: The names or indices of the descriptors to show. By default, the first six.
+        objective: With several objectives, the one whose best value in each niche is shown. By
+            default, each niche's hypervolume is shown.
     """
     archive = canvas.best_of_niches(whole := canvas.archive_of(run), objective)
     if archive._problem.descriptors.metric and descriptors is None:
@@ -163,12 +163,12 @@ def _all_pairs(
 
 
 def _crowded(archive: Archive) -> bool:
-    """Cells smaller than a few pixels could fall between them."""
+    """Whether niches are so small that some could fall between the pixels."""
     return len(archive.centroids) > _PIXELS**2 // 4
 
 
 def _voronoi_image(archive: Archive) -> Floats:
-    """Each pixel takes its niche from the search's own lookup, so any centroids can be drawn."""
+    """Return each pixel's fitness by the search's own lookup, which works for any centroids."""
     _sample_cells(archive, 1)  # builds the index
     # Thousands of centroids in one spot make each lookup a scan. They get a coarser image.
     started = time.thread_time()

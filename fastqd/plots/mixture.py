@@ -1,4 +1,4 @@
-"""How the operator `auto` shared its batches."""
+"""A figure of how the operator `auto` divided its batches among its kinds of offspring."""
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -23,7 +23,7 @@ _COLOURS = [
 
 
 def shares(run: Result, ax: Axes | None = None) -> Axes:
-    """The share of each kind of offspring over a run of the operator "auto"."""
+    """Draw the share of each kind of offspring over a run of the operator "auto"."""
     if not isinstance(run, Result):
         raise TypeError(f"expected a Result, got {run!r}")
     record = run._arrays.get("variation_record")

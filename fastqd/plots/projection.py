@@ -7,7 +7,7 @@ import numpy as np
 from ..checks import Floats
 from ..search.archive import Archive
 
-_MOST_ROWS = 1000  # elites from which the axes are found
+_MOST_ROWS = 1000  # the most elites from which the axes are found
 
 
 class Projection(NamedTuple):
@@ -17,7 +17,7 @@ class Projection(NamedTuple):
 
 
 def projection(archive: Archive) -> Projection:
-    """Onto the two principal components, which are the directions of the greatest spread."""
+    """Project the elites onto the two principal components, the directions of greatest spread."""
     vectors, size = np.asarray(archive.descriptors), archive.descriptors.shape[1]
     if size <= 2:
         labels = ["Descriptor 0", "Descriptor 1" if size == 2 else ""]

@@ -25,7 +25,7 @@ _MOST_CELLS = 10**6  # in the table of all combinations of the choices that cond
 
 
 class ConditionalSpace(Space):
-    """`rules` has one for each conditional field, which includes those of the choices it names."""
+    """Genes with conditions. A field's rule also includes the rules of the choices it names."""
 
     def __init__(self, plain: Space) -> None:
         super().__init__(plain.bounds, plain.fields)
@@ -71,7 +71,7 @@ class ConditionalSpace(Space):
 
     @functools.cached_property
     def placeholder_genotype(self) -> Floats:
-        """The middle of each range, or the value next to it."""
+        """The genotype of inactive genes: the middle of each range, or the nearest valid value."""
         middle = to_solutions(np.full((1, len(self)), 0.5), self)
         return to_genotypes(middle, self, lambda *_: "a placeholder")[0]
 

@@ -1,4 +1,4 @@
-"""From the rows of one task to those of another, by what the two declare. Nothing is guessed."""
+"""Converting rows from one task to another, by what the two declare. Nothing is guessed."""
 
 import numpy as np
 
@@ -8,9 +8,9 @@ from .space import Space
 
 
 def positions(then: Space, now: Space, source: str) -> list[int]:
-    """Where `then` has each float of `now`: by name if both have names, or else in order.
+    """Return where `then` has each float of `now`: by name if both have names, or else in order.
 
-    It may lack a conditional gene, whose position is then the one after its last.
+    `then` may lack a conditional gene, whose position is given as `len(then)`.
     """
     if then.names and now.names:
         at = {now.names[j]: len(then) for j in np.flatnonzero(now.conditional)}
@@ -41,7 +41,7 @@ def axes(then: Space, now: Space, source: str) -> list[int]:
 
 
 def converted(rows: Floats, then: Space, now: Space, source: str, *, strict: bool) -> Floats:
-    """A choice keeps its value. Unless `strict`, one that `now` does not offer becomes -1."""
+    """Convert rows from `then` to `now`. Unless `strict`, a choice that `now` lacks becomes -1."""
     if then.holds != now.holds:
         raise ValueError(
             f"the solutions of {source} are {then.holds}, but this task's are {now.holds}"

@@ -29,7 +29,7 @@ _CHECKS = {"gene": checks.gene_bounds, "descriptor": checks.descriptor_bounds}
 
 
 def declared(declaration: Any, bounds: Floats) -> Any:
-    """What a user would have passed to get a space with this declaration, or else `bounds`."""
+    """Return the bounds as a user would have passed them, from a saved declaration if any."""
     if declaration is None:
         return bounds
     if declaration == [[WHOLE, Objects.__name__]]:
@@ -67,7 +67,7 @@ def descriptors_of(bounds: Any) -> Space:
 
 
 def fixed_at(space: Space, reach: Floats, order: list[int], names: Sequence[str] | None) -> Space:
-    """These descriptors in another order and under other names, with learned ranges as given."""
+    """Return the descriptors in `order`, under `names`, with learned ranges fixed at `reach`."""
     entries = space.entries or [None] * len(space)
     fixed = [entries[j] or Real(*reach[j].tolist()) for j in order]
     if not names:
@@ -106,7 +106,7 @@ def _space_of(entries: Sequence[Variable | None], names: Sequence[str | None], u
     for _, entry, genes, _ in fields:
         bounds[genes, 0], bounds[genes, 1] = _ends_of(entry)
     space = firsts = Space(bounds, tuple(fields), unit)
-    if space.arrays:  # the first gene of each stands for all, of which there may be millions
+    if space.arrays:  # check only each array's first gene, as there may be millions
         singles = (f._replace(genes=slice(j, j + 1), shape=()) for j, f in enumerate(fields))
         firsts = Space(bounds[[field.genes.start for field in fields]], tuple(singles), unit)
     _CHECKS[unit](np.where(firsts.learned[:, None], [0, 1], firsts.reach), firsts.label)
@@ -114,7 +114,7 @@ def _space_of(entries: Sequence[Variable | None], names: Sequence[str | None], u
 
 
 def _ends_of(entry: Variable | None) -> Any:
-    """The low and the high bound. Those of `Normal` are arrays, and too far apart to be met."""
+    """Return the low and the high bound. A `Normal`'s are arrays, too far apart to be reached."""
     if isinstance(entry, Normal):
         reach = unbounded.FARTHEST * entry.sigma
         return (entry.mean - reach).ravel(), (entry.mean + reach).ravel()
@@ -125,7 +125,7 @@ def _ends_of(entry: Variable | None) -> Any:
 
 def _entry(entry: Any, name: str, unit: str) -> Variable | None:
     if entry is None and unit == "gene":
-        raise ValueError(f"{name} is None; only a descriptor's can be learned")
+        raise ValueError(f"{name} is None; only a descriptor's range can be learned")
     if unit != "gene" and isinstance(entry, Variable) and (entry.shape or type(entry) is Normal):
         raise TypeError(
             f"{name} is {entry}, which can only be genes. A descriptor is a (low, high) pair, "

@@ -33,10 +33,10 @@ class Scales(Bounds):
 
 
 # Flags of a gene's kind.
-_LOG = 1  # that gives its logarithm
-_WHOLE = 2  # it is then rounded
-_STEPPED = 4  # that gives the number of steps from its lower bound
-_NORMAL = 8  # `start` is its mean, and `span` its sigma
+_LOG = 1  # `start` and `span` give the gene's logarithm
+_WHOLE = 2  # the value is rounded
+_STEPPED = 4  # `start` and `span` give the number of steps from the lower bound
+_NORMAL = 8  # `start` is the gene's mean, and `span` its sigma
 
 
 def is_mixed(genes: Space) -> bool:
@@ -75,7 +75,7 @@ def scales_of(genes: Space) -> Scales:
 
 
 def _in_decimals(variable: Real) -> tuple[float, float, float]:
-    """Its low bound and its step as they were typed, as multiples of 1/units, and those units."""
+    """Return the low bound and the step, as typed, in multiples of 1/units, and then `units`."""
     low, step = Fraction(repr(variable.low)), Fraction(repr(variable.step))
     units = math.lcm(low.denominator, step.denominator)
     if units > 2**52 / max(abs(variable.low), abs(variable.high), 1):
@@ -137,5 +137,5 @@ def decode_whole(own: Scales, genotypes: Floats, solutions: Floats) -> None:
 
 @inline
 def _exponential(value: float, genotype: float) -> float:
-    """The ends overshoot, so that they are held to exactly the bounds."""
+    """Return exp(value), but overshoot at the ends, so that clipping gives exactly the bounds."""
     return 0.0 if genotype == 0 else math.inf if genotype == 1 else math.exp(value)

@@ -9,14 +9,14 @@ from .. import checks
 from ..checks import Floats
 from .space import WHOLE, Space
 
-COLUMN = "descriptor"  # of a table
+COLUMN = "descriptor"  # the name of an embedding's column in a table
 
 
 @dataclass(frozen=True)
 class Embedding:
-    """The whole of `descriptor_bounds`: a vector of `size` numbers, with no bounds.
+    """A descriptor that is a vector of `size` unbounded numbers. Pass it as `descriptor_bounds`.
 
-    With a number as `niches`, a run keeps at most so many elites, which compete with their
+    With a number as `niches`, a run keeps at most that many elites, which compete with their
     neighbours. With example vectors as `niches`, there is a fixed niche around each example.
 
     Args:

@@ -1,4 +1,4 @@
-"""Between solutions, in a task's units, and genotypes, in the unit cube."""
+"""Converting between solutions, in a task's units, and genotypes, in the unit cube."""
 
 from collections.abc import Callable
 
@@ -10,11 +10,12 @@ from .indices import note_indices
 from .space import Space
 from .variables import Permutation
 
-# Both are shares of a range, or of its logarithm, so that neither depends on a unit or an offset.
-_ROUNDING = 1e-6  # always forgiven
-_PRINTED = 2e-3  # the most that is forgiven of a bound that was rounded to fewer digits
+# These two tolerances are shares of a range, or of its logarithm, so that neither depends on a unit
+# or an offset.
+_ROUNDING = 1e-6  # a value may always lie this far outside its bounds
+_PRINTED = 2e-3  # or this far, if it equals a bound that was rounded to fewer digits
 _LOG_STEPS = 4
-_OFF_STEP = 1e-3  # of a step, which is forgiven
+_OFF_STEP = 1e-3  # the share of a step by which a value may miss its step
 
 
 def to_solutions(genotypes: Floats, genes: Space) -> Floats:
@@ -31,7 +32,7 @@ def to_solutions(genotypes: Floats, genes: Space) -> Floats:
 def to_genotypes(solutions: Floats, genes: Space, place: Callable[[int, int], str]) -> Floats:
     """The inverse of `to_solutions`, to the last bit where a float64 allows it.
 
-    `place` names a row and a gene, for the message if that value cannot be.
+    `place` names a row and a gene, for the message if that value is invalid.
     """
     low, high = genes.bounds.T
     for row, j in np.argwhere(outside(solutions, genes))[:1]:
@@ -67,7 +68,7 @@ def to_genotypes(solutions: Floats, genes: Space, place: Callable[[int, int], st
 
 
 def check_whole(solutions: Floats, genes: Space, place: Callable[[int, int], str]) -> None:
-    """Refuse a fraction for a whole number, and a permutation that is none."""
+    """Refuse a fraction in a whole-number gene, and an invalid permutation."""
     for row, j in np.argwhere(_disorders(solutions, genes))[:1]:
         raise ValueError(
             f"{place(row, j)} starts a permutation, which must hold each whole number from 0 to "
@@ -78,7 +79,7 @@ def check_whole(solutions: Floats, genes: Space, place: Callable[[int, int], str
 
 
 def faults(solutions: Floats, genes: Space) -> dict[str, np.ndarray]:
-    """For each reason that `to_genotypes` has to refuse a value, the entries that give it."""
+    """Return a mask of the faulty entries for each reason that `to_genotypes` refuses values."""
     return {
         "outside the bounds": outside(solutions, genes),
         "not a whole number": _fractions(solutions, genes),
@@ -92,7 +93,7 @@ def _fractions(solutions: Floats, genes: Space) -> np.ndarray:
 
 
 def _disorders(solutions: Floats, genes: Space) -> np.ndarray:
-    """Marks the first gene of each permutation that is none."""
+    """Mark the first gene of each invalid permutation."""
     found = np.zeros(solutions.shape, bool)
     for _, variable, places, _ in genes.fields_of(Permutation) if genes.arrays else ():
         in_order = np.sort(solutions[:, places]) == np.arange(variable.n)
@@ -101,7 +102,7 @@ def _disorders(solutions: Floats, genes: Space) -> np.ndarray:
 
 
 def between_steps(solutions: Floats, genes: Space) -> np.ndarray:
-    """Which entries are none of the values that their gene's `step` allows."""
+    """Mark the entries that lie between the values that their gene's `step` allows."""
     found, stepped = np.zeros(solutions.shape, bool), decoding.by_steps(genes)
     counted = _in_steps(solutions, genes, stepped)
     nearest = np.rint(counted).clip(0, genes.counts[stepped] - 1)
@@ -150,7 +151,7 @@ def beyond(points: Floats, bounds: Floats, logs: np.ndarray | None = None) -> np
 
 
 def _excess(points: Floats, bounds: Floats, logs: np.ndarray | None) -> Floats:
-    """How far each entry lies outside, as a share of its range. NaN if that has no meaning."""
+    """Return how far each entry lies out of bounds, as a share of its range, or else NaN."""
     with np.errstate(all="ignore"):
         if logs is not None and logs.any():
             points = np.where(logs, np.log(points), points)

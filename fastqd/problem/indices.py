@@ -36,7 +36,7 @@ class Descriptor(np.ndarray):
         return int(value) if space.discrete[j] and value.is_integer() else value
 
     def __array_wrap__(self, array: Any, *_: Any) -> Any:  # type: ignore[override]
-        """What is computed from a descriptor is a plain array or number."""
+        """Return what is computed from a descriptor as a plain array or number."""
         return np.asarray(array)[()]
 
     def __repr__(self) -> str:
@@ -48,7 +48,7 @@ def note_indices(solutions: Floats) -> None:
 
 
 def marked_as_indices(rows: Floats) -> Floats:
-    """A read-only copy, which `is_marked` knows again."""
+    """Return a read-only copy that `is_marked` recognises."""
     note_indices(rows := rows.copy())
     view = rows.view()
     view.flags.writeable = False

@@ -11,7 +11,7 @@ from .. import checks
 from ..compiled.arrays import Floats
 from .space import Field, Space, check_keys
 
-_MOST = 5  # the work of a hypervolume grows exponentially with them
+_MOST = 5  # a hypervolume's cost grows exponentially with the number of objectives
 _SIGNS = {"max": 1.0, "min": -1.0}
 LARGEST_FRONT = 2000
 
@@ -26,12 +26,12 @@ class Objectives:
 
     @property
     def signs(self) -> Floats:
-        """Times these, the objectives are all maximised."""
+        """The factor, 1 or -1, that turns each objective into one to maximise."""
         return np.array([_SIGNS[direction] for direction in self.directions])
 
     @functools.cached_property
     def space(self) -> Space:
-        """For reading their values by name, as those of descriptors are."""
+        """The objectives as a `Space`, so that their values are read by name as descriptors are."""
         fields = (Field(name, None, slice(j, j + 1), ()) for j, name in enumerate(self.names))
         return Space(np.full((len(self), 2), np.nan), tuple(fields), "objective")
 
@@ -39,7 +39,7 @@ class Objectives:
         return dict(zip(self.names, self.directions, strict=True))
 
     def limited_at(self, limits: Mapping[str, Sequence[float | None]]) -> Floats:
-        """Return the worst value of each that its limits allow, or NaN."""
+        """Return the worst value that each objective's limits allow, or NaN if there is none."""
         ends = (
             limits.get(name, (None, None))[way == "min"] for name, way in self.declaration().items()
         )
@@ -67,9 +67,10 @@ def objectives_of(given: Any) -> Objectives | None:
             f"got {checks.short(given)}"
         )
     if not 2 <= len(given) <= _MOST:
-        advice = " For one, leave it out, and give minimize=True if lower is better."
+        advice = " For one, omit objectives, and give minimize=True if lower is better."
         raise ValueError(
-            f"objectives must be from 2 to {_MOST}, got {len(given)}.{advice * (len(given) < 2)}"
+            f"the number of objectives must be from 2 to {_MOST}, got {len(given)}."
+            + advice * (len(given) < 2)
         )
     directions = (checks.choice(way, f"objectives[{key!r}]", _SIGNS) for key, way in given.items())
     return Objectives(tuple(given), tuple(directions))

@@ -21,7 +21,7 @@ from .variables import Choice, Integer, Normal, Permutation, Variable, described
 WHOLE = ""  # in place of a name, for an array that is the whole solution
 
 _DISCRETE = Integer, Choice, Permutation
-_SLACK = 1e-13  # of a range, as 0.3 / 0.1 falls just short of 3
+_SLACK = 1e-13  # a relative tolerance, as 0.3 / 0.1 falls just short of 3
 
 
 class Field(NamedTuple):
@@ -33,14 +33,14 @@ class Field(NamedTuple):
     shape: tuple[int, ...]
 
     def values(self, rows: Floats) -> np.ndarray:
-        """A new array (m, *shape)."""
+        """Return this field's values in `rows`, as a new array (m, *shape)."""
         kind: Any = np.int64 if isinstance(self.variable, _DISCRETE) else np.float64
         values = rows[:, self.genes if self.shape else self.genes.start].astype(kind)
         values = self.variable._array[values] if isinstance(self.variable, Choice) else values
         return values.reshape(len(rows), *self.shape) if self.shape else values
 
     def each(self, rows: Floats) -> list[Any]:
-        """For each row, what the function is given."""
+        """Return this field's value in each row, as the user's function is given it."""
         if self.shape:
             return list(self.values(rows))
         if isinstance(self.variable, Choice):
@@ -50,11 +50,12 @@ class Field(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Space:
-    """Inside fastqd, a solution or a descriptor is a row of n floats. This says what they mean.
+    """The meaning of the n floats that make up a solution or a descriptor inside fastqd.
 
     Attributes:
-        bounds: (n, 2). Those of a choice are of its index, and those still to be learned are NaN.
-        fields: What declared the floats. Empty if all are plain pairs without names.
+        bounds: (n, 2). A choice's bounds are those of its index. Bounds still to be learned are
+            NaN.
+        fields: The entries that declared the floats. Empty if all are plain pairs without names.
         unit: "gene", "descriptor" or "objective".
     """
 
@@ -62,23 +63,23 @@ class Space:
     fields: tuple[Field, ...] = ()
     unit: str = "gene"
     are_numbers: ClassVar[bool] = True
-    own_columns: ClassVar[tuple[str, ...]] = ()  # of tables, beside those of its entries
-    holds: ClassVar[str] = "numbers"  # for messages
+    own_columns: ClassVar[tuple[str, ...]] = ()  # extra columns that the space adds to tables
+    holds: ClassVar[str] = "numbers"  # what messages call the solutions
     metric: ClassVar[Any] = None  # the name of an `Embedding`'s distance
 
     def __len__(self) -> int:
         return len(self.bounds)
 
     def with_store(self, store: Store) -> "Space":
-        """For a search that has this store. Numbers need none."""
+        """Return this space for a search that keeps objects in `store`. Numbers need no store."""
         return self
 
     def adopted(self, rows: Floats, other: Self) -> Floats:
-        """Rows from another space of this class, with whatever that one stores for them."""
+        """Take over rows from another space of this class, with whatever it stores for them."""
         return rows
 
     def as_earlier(self, rows: Floats, earlier: Floats, other: Self) -> Floats:
-        """The `earlier` rows of another space if they are the same solutions, and else `rows`."""
+        """Return the rows `earlier` of `other` if they are the same solutions, and else `rows`."""
         return rows
 
     def decoding_as(self, other: "Space") -> "Space":
@@ -95,7 +96,7 @@ class Space:
 
     @property
     def larger_steps(self) -> str | None:
-        """For a notice: how a user gets larger steps, if there is a way."""
+        """Advice for a notice on how to get larger steps, or None if there is no way."""
         if not (self.normal | self.permuted).all():
             return "larger steps (operator='iso')"
         return "a larger sigma in Normal" if self.normal.any() else None
@@ -114,7 +115,7 @@ class Space:
 
     @functools.cached_property
     def names(self) -> tuple[str, ...] | None:
-        """One for each float."""
+        """The name of each float, or None if the floats have no names."""
         names: list[str] = []
         for name, _, genes, shape in self.fields:
             if name:
@@ -199,7 +200,7 @@ class Space:
 
     @property
     def rounded(self) -> np.ndarray:
-        """The floats that take one of some values, whatever the others do."""
+        """A mask of the floats that are rounded to steps, which leaves out permutations."""
         return (self.steps > 0) & ~self.permuted
 
     @functools.cached_property
@@ -236,7 +237,7 @@ class Space:
         )
 
     def label(self, j: int) -> str:
-        """For messages."""
+        """Return what messages call float `j`: its quoted name, or its index."""
         return repr(self.names[j]) if self.names else str(j)
 
     def headings(self, stem: str) -> Sequence[str]:
@@ -244,7 +245,7 @@ class Space:
         return self.names or [f"{stem}_{j}" for j in range(len(self))]
 
     def columns(self, rows: Floats, stem: str = "", *, copy: bool = True) -> dict[str, np.ndarray]:
-        """Solutions (m, n) by name, with whole numbers and chosen values as what they are."""
+        """Return solutions (m, n) as named columns, with integers and choices as their values."""
         found: dict[str, Any] = {}
         for j, name in enumerate(self.headings(stem)):
             found[name] = rows[:, j].astype(np.int64 if self.discrete[j] else np.float64, copy=copy)
@@ -293,7 +294,7 @@ class Space:
         return self.together(rows) if self.is_whole else rows
 
     def to_evaluate(self, rows: Floats) -> Any:
-        """What `calling.pieces` takes for these solutions, with or without a column of seeds."""
+        """Return these rows, which may end in a column of seeds, as `calling.pieces` takes them."""
         return rows
 
     def copy_of(self, arguments: Any, rows: Floats) -> Any:
@@ -339,7 +340,7 @@ def check_keys(found: Collection[Any], wanted: Collection[Any], owner: str) -> N
 
 @functools.lru_cache(maxsize=16)
 def _dict_maker(names: tuple[str, ...]) -> Callable[[list[Any]], list[dict[str, Any]]]:
-    """From columns to a dict for each row. A dict that is written out is the quickest to make."""
+    """Return a function that turns columns into a dict per row, by a fast dict literal."""
     items = ", ".join(f"{str.__repr__(name)}: v{j}" for j, name in enumerate(names))
     values = ", ".join(f"v{j}" for j in range(len(names)))
     return eval(f"lambda columns: [{{{items}}} for [{values}] in zip(*columns)]")

@@ -22,7 +22,7 @@ THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
 
 
 class Cell(str):
-    """A text that is written to a file just as it is."""
+    """A text that is written to a file without escaping."""
 
 
 def native(value: Any) -> Any:
@@ -33,7 +33,7 @@ def native(value: Any) -> Any:
 
 
 def is_missing(value: Any) -> bool:
-    """Whether it is None, NaN or pandas' NA."""
+    """Whether a value is None, NaN or pandas' NA."""
     if isinstance(value, float | np.floating):
         return math.isnan(value)
     return value is None or type(value).__name__ == "NAType"
@@ -47,14 +47,14 @@ def number_in(cell: str) -> float | None:
 
 
 def folded(name: str) -> str:
-    """Without the differences of case, blanks and accents' encoding that editors bring in."""
+    """Normalise a name's case, outer blanks and encoding of accents, which editors may change."""
     return normalize("NFC", name).strip().strip("\ufeff").casefold()
 
 
 def as_cell(value: Any) -> str:
-    """A text that a spreadsheet would run as a formula gets an apostrophe in front.
+    """Return a value as a cell, with an apostrophe before a text that looks like a formula.
 
-    So does one that a file cannot hold, which is then written as JSON.
+    A text that a file cannot hold gets an apostrophe too, and is written as JSON.
     """
     if not isinstance(value, str):
         return str(value)
@@ -76,8 +76,8 @@ def from_cell(cell: str) -> str:
 def holders(key: str, size: int, found: Collection[str], wanted: Collection[str]) -> list[str]:
     """The columns among those `found` in a table that hold the `size` values of an info key.
 
-    A table may write the key in another case, or have a column for each element of an array.
-    A column that is named as another `wanted` key is that key's.
+    A table may write the key in another case, or have a column for each element of an array. A
+    column with the name of another `wanted` key is left to that key.
     """
     if key in found:
         return [key]
@@ -94,7 +94,7 @@ def holders(key: str, size: int, found: Collection[str], wanted: Collection[str]
 
 
 class Spellings:
-    """Finds the values of one choice, each in constant time.
+    """An index that finds a choice's value from any of its spellings, in constant time.
 
     Attributes:
         cells: What an export writes for each value. Values that a table could confuse, such as 1
@@ -135,10 +135,10 @@ class Spellings:
         return found
 
     def of_value(self, value: Any) -> list[int]:
-        """The same for a value from a dict or a frame, whose type pandas may have changed."""
+        """As `of_cell`, for a value from a dict or a frame, whose type pandas may have changed."""
         value = None if is_missing(value) else native(value)
         if isinstance(value, str):
-            value = str.__str__(value)  # the text itself of a member of an enum
+            value = str.__str__(value)  # the plain text of an enum's member
         elif isinstance(value, int) and not isinstance(value, bool):
             value = int(value)
         elif value is not None and not isinstance(value, bool | float):
@@ -159,7 +159,7 @@ class Spellings:
         return self._first([("folded", folded(text))])
 
     def of_equal(self, value: Any) -> int:
-        """The index of a value from another task's choice, or -1. Only 1 and 1.0 pass for one."""
+        """Return the index of another task's value, or -1. Only 1 and 1.0 count as equal."""
         if type(value) in (int, float) and repr(value) not in self._exact:
             alike = self._by_key.get(("number", _as_float(value)), ())
             return next((i for i in alike if self._values[i] == value), -1)
@@ -169,12 +169,12 @@ class Spellings:
         return next((self._by_key[key] for key in keys if key in self._by_key), [])
 
     def _unless_another_int(self, found: list[int], whole: int) -> list[int]:
-        """Whole numbers of 16 digits or more can differ, and still be the same float."""
+        """Drop matches with another int, since ints of 16 digits or more can be equal as floats."""
         return [i for i in found if type(self._values[i]) is not int or self._values[i] == whole]
 
 
 def _keys_of(value: Any) -> Iterator[tuple[str, Any]]:
-    """What a value may have become after a way through a file, a spreadsheet or pandas."""
+    """Yield what a value may become on its way through a file, a spreadsheet or pandas."""
     text = str(value)
     yield "text", text
     if value is None:
@@ -208,7 +208,7 @@ def _as_float(number: float) -> float:
 
 
 def _rounded(number: float) -> float:
-    """To a float32's digits, which spreadsheets and pandas keep too. Whole numbers stay exact."""
+    """Round to float32, whose digits spreadsheets and pandas keep. Whole numbers stay exact."""
     if not 1e-37 < abs(number) < 2**23:
         return number
     return struct.unpack("f", struct.pack("f", number))[0]

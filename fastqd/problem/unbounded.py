@@ -11,15 +11,15 @@ import numpy as np
 from ..compiled.arrays import Floats
 from ..compiled.jit import inline
 
-SIGMA = 0.01  # in the unit cube
-LINEAR = 25.0  # sigmas from the mean
-_GROWTH = 0.3  # of the step, for each further sigma
+SIGMA = 0.01  # one sigma, in the unit cube
+LINEAR = 25.0  # the scale is linear up to this many sigmas from the mean
+_GROWTH = 0.3  # the step's relative growth for each further sigma
 FARTHEST = LINEAR + math.expm1(_GROWTH * (0.5 / SIGMA - LINEAR)) / _GROWTH  # about 6,000 sigmas
 
 
 @inline
 def sigmas_of(gene: float) -> float:
-    """From the mean."""
+    """Return how many sigmas from the mean a gene in the unit cube stands for."""
     plain = (gene - 0.5) * (1 / SIGMA)
     if abs(plain) <= LINEAR:
         return plain

@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from .. import checks
 from .spellings import Spellings, native
 
-_LARGEST_INTEGER = 10**12  # up to here each comes back from the unit cube as it went in
+_LARGEST_INTEGER = 10**12  # up to here, every integer survives the trip through the unit cube
 
 Shape = int | Sequence[int]
 
@@ -60,9 +60,9 @@ class Real(_Range):
     """Any number from `low` to `high`.
 
     Args:
-        log: Each factor of ten gets equal room.
-        step: Only `low + k * step`, for whole numbers k.
-        shape: An array of such genes under one name.
+        log: Search on a logarithmic scale, where each factor of ten gets equal room.
+        step: Allow only the values `low + k * step`, for whole numbers k.
+        shape: Declare an array of such genes, with this shape, under one name.
         when: The gene exists only while each `Choice` that is named here has that value, or one
             of a list, as in `when={"kind": "svm"}`.
     """
@@ -107,7 +107,7 @@ def _checked_condition(when: Any) -> dict[str, list[Any]] | None:
 
 
 def options_of(variable: Any) -> dict[str, Any]:
-    """Its `step`, its `shape` and its `when`, where they were given."""
+    """Return a variable's `step`, `shape` and `when`, as far as they were given."""
     names = "step", "shape", "when"
     return {name: value for name in names if (value := getattr(variable, name, None))}
 
@@ -116,7 +116,7 @@ def options_of(variable: Any) -> dict[str, Any]:
 class Choice:
     """One of `values`, which have no order: texts, numbers, booleans or None.
 
-    `shape` and `when` are those of `Real`. As a descriptor, it is a category.
+    `shape` and `when` work as in `Real`. As a descriptor, a `Choice` is a category.
     """
 
     values: tuple[Any, ...]
@@ -241,7 +241,7 @@ Variable = Real | Integer | Choice | Permutation | Normal
 
 
 def described(entry: Variable | None) -> list[Any]:
-    """As JSON values: its kind and its arguments, and perhaps a dict of its keywords."""
+    """Return a variable as JSON values: its kind, its arguments and any dict of keywords."""
     if entry is None:
         return [None]
     if isinstance(entry, Permutation):

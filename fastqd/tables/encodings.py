@@ -26,7 +26,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-# Those in which Excel saves CSV on Windows, for DOS and on a Mac. The first is the default.
+# The code pages in which Excel saves CSV on Windows, for DOS and on a Mac. The first is the
+# default.
 _CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950)]
 _CODE_PAGES += ["cp850", "cp852", "cp866", "cp437", "mac_roman"]
 _WORD = re.compile(r"[0-9A-Za-z\x80-\U0010ffff]+")
@@ -58,9 +59,10 @@ def read_npy(file: Any, source: str) -> Floats:
 
 
 def read_text(file: Any, source: str, expected: Iterable[str] = ()) -> tuple[str, bool]:
-    """The text, and False if its letters beyond ASCII may be those of another code page.
+    """Return a file's text, and False if its non-ASCII letters may have been misread.
 
-    The `expected` texts, such as the genes' names, tell the code page of a file that has one.
+    The `expected` texts, such as the genes' names, help to find the code page of a file that is not
+    Unicode.
     """
     _check_size(os.fstat(file.fileno()).st_size, source)
     if file.peek(2).startswith(b"\x1f\x8b"):  # as from numpy.savetxt("name.gz", ...)
@@ -84,7 +86,7 @@ def read_text(file: Any, source: str, expected: Iterable[str] = ()) -> tuple[str
 
 
 def _code_page(content: bytes, expected: Iterable[str], source: str) -> str | None:
-    """The one in which most of the expected words appear, or None if none does in any."""
+    """Return the code page in which most of the expected words appear, or None if none appears."""
     words = {
         word
         for text in expected

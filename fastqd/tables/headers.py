@@ -16,7 +16,7 @@ _BEFORE_NICHE |= {"mate", "entered", "error", "mutation"}
 
 
 class Header:
-    """The names of a table's columns. `owner` is what messages call it."""
+    """The names of a table's columns. `owner` is what messages call the header."""
 
     def __init__(self, names: Sequence[str], owner: str) -> None:
         self.names, self.owner = names, owner
@@ -43,7 +43,7 @@ class Header:
 
     @functools.cached_property
     def users_from(self) -> int | None:
-        """In a table as fastqd writes it, the column from which on no name means anything to it."""
+        """In a table that fastqd wrote, the first column whose name is not reserved; else None."""
         first = next((k for k, name in enumerate(self.names) if name not in _BEFORE_NICHE), None)
         if first is not None and self.names[first] == "niche" and "fitness" not in self._exact:
             return first + 1  # objectives stand in place of the fitness
@@ -66,7 +66,7 @@ class Header:
         return self._exact.get(cell if is_escaped else name, [])
 
     def find(self, name: str) -> list[int]:
-        """The columns of that name. It is looked for loosely only if none has it exactly."""
+        """Return the columns called `name`, matching loosely only if none matches exactly."""
         loosely = (self._folded.get(folded(spell(name))) for spell in (str, as_cell))
         return self._exactly(name) or next(filter(None, loosely), [])
 
@@ -77,7 +77,7 @@ class Header:
         return exact or [k for name in filter(fits, self._folded) for k in self._folded[name]]
 
     def prefix_of(self, names: Sequence[str], prefixes: Sequence[str], unit: str) -> str | None:
-        """The prefix behind which the header has all `names`, or else most. None if it has none."""
+        """Return the prefix under which the header has the most `names`, or None if it has none."""
         if "" in prefixes and sorted(names) == sorted(self.names):  # as in a solution's dict
             return ""
         counts = {p: sum(map(bool, self.each([p + name for name in names]))) for p in prefixes}
@@ -91,7 +91,7 @@ class Header:
         return max(whole or prefixes, key=counts.__getitem__) if any(counts.values()) else None
 
     def each(self, names: list[str]) -> list[list[int]]:
-        """The columns of each of these names, none of which is taken for another."""
+        """Return the columns of each name, without mistaking one of `names` for another."""
         if all(found := list(map(self._exactly, names))):
             return found
         # The column "a" is no loose match for the name "A" if "a" is declared too.

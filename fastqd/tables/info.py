@@ -21,7 +21,7 @@ _PADDED = re.compile(r"0\d+")  # a label such as "007"
 def read(
     table: Table, problem: Problem, tool: Tool, used: set[int], good: np.ndarray
 ) -> dict[str, np.ndarray]:
-    """Whole columns by key, apart from those `used`. Only the `good` rows decide their types."""
+    """Return the info columns by key, apart from `used`. Only `good` rows decide their types."""
     header, info, taken = table.header, {}, set(used)
     for key in problem.required_info:  # sought as a gene is, among any tool's columns
         names = dict.fromkeys([tool.results + key, key])
@@ -33,7 +33,7 @@ def read(
         columns = columns or header.like(rf"{re.escape(key)}\[\d+\]_*")
         columns = columns or [k for name in names for k in header.numbered(name) if k not in used]
         if columns and (key not in info or info[key].dtype == object):
-            info[key] = table.numbers(columns, finite=False)  # which names any cell that is none
+            info[key] = table.numbers(columns, finite=False)  # raises for a cell that is no number
         taken.update(columns)
     declared = {*(problem.genes.names or ()), *(problem.descriptors.names or ())}
     for k, name in enumerate(header.names):
@@ -51,7 +51,7 @@ def read(
 
 
 def _typed(table: Table, k: int, good: np.ndarray) -> np.ndarray | None:
-    """None if the column holds what info cannot, such as dates or arrays of many shapes."""
+    """Return column `k` as a typed array, or None for what info cannot hold, such as dates."""
     column, is_typed = table.column(k), table.header.users_from and not table.separator
     table.check_lengths([column, good])
     if isinstance(column, np.ndarray) and column.dtype.kind in "biuf":
@@ -63,7 +63,7 @@ def _typed(table: Table, k: int, good: np.ndarray) -> np.ndarray | None:
     if table.separator:
         cells = [cell if cell and cell.strip() else None for cell in cells]
     present: list[Any] = [cell for cell in cells if not is_missing(cell)]
-    # In a table that fastqd has handed out, a text is one whatever it looks like.
+    # In a table that fastqd returned, a text stays a text, whatever it looks like.
     if present and all(map(is_array, present)) and not (is_typed and str in map(type, present)):
         with contextlib.suppress(TypeError, ValueError):  # texts in brackets, or several shapes
             return table.arrays(k, cells)
@@ -83,7 +83,7 @@ def _typed(table: Table, k: int, good: np.ndarray) -> np.ndarray | None:
 
 
 def _is_marked_as_text(table: Table, cells: list[Any]) -> bool:
-    """fastqd quotes texts that look like something else. Other programs may quote numbers too."""
+    """Whether fastqd quoted these cells to mark them as text. Other programs quote numbers too."""
     if not (table.header.users_from and any(isinstance(cell, Quoted) for cell in cells)):
         return False
     k = table.header.users_from - 1  # the niche

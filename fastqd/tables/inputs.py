@@ -24,9 +24,9 @@ _RESULT = re.compile(r"(?i)fitness|objective|mean_fitness|(descriptor|measures?|
 def opened(
     path: str | os.PathLike[str], role: Role, space: Space, *others: Space
 ) -> Iterator[Table]:
-    """The file's table. A refusal in the block also names the code page, if that may be the cause.
+    """Yield a file's table. An error in the block also names the encoding, if that is suspect.
 
-    The names and choices of all the spaces help to tell that code page.
+    The names and choices of all the spaces help to find the file's code page.
     """
     source, spaces = os.fspath(path), (space, *others)
     words = [name for each in spaces for name in each.names or ()]
@@ -60,7 +60,7 @@ def centroids_of(niches: Any, descriptors: Space) -> Any:
 
 
 def read_centroids(path: str | os.PathLike[str], descriptors: Space) -> Floats:
-    """Centroids (k, d)."""
+    """Read centroids (k, d) from a file."""
     with opened(path, CENTROIDS, descriptors) as table:
         _check_rows(table)
         table = pymap_elites.with_header(table, len(descriptors)) or table
@@ -72,7 +72,7 @@ def read_centroids(path: str | os.PathLike[str], descriptors: Space) -> Floats:
 def read_solutions(
     path: str | os.PathLike[str], genes: Space
 ) -> tuple[Floats, Callable[[int, int], str]]:
-    """Solutions (m, n), and a function that says where a row's gene stands in the file."""
+    """Return solutions (m, n), and a function that says where a row's gene stands in the file."""
     with opened(path, SOLUTIONS, genes) as table:
         _check_rows(table)
         table = pymap_elites.with_header(table, (len(table.columns) - 1 - len(genes)) / 2) or table
@@ -89,7 +89,7 @@ def _check_rows(table: Table) -> None:
 
 
 def _by_position(table: Table, space: Space, role: Role) -> Floats:
-    """A table in which no header says which column is which gene or descriptor."""
+    """Read a table by position, as no header says which column is which gene or descriptor."""
     header, width, noun = table.header, len(space), role.noun
     if space.names and not header.only_counts():
         raise header.lacks(space.names, space.unit)

@@ -26,9 +26,9 @@ class Known(NamedTuple):
     Attributes:
         solutions: (m, n), with a choice as its index.
         fitness: (m,), or (m, k) with objectives. NaN where the evaluation failed.
-        descriptors: (m, d), the same.
-        info: By key, an array with a row for each. That of a failed row means nothing.
-        left_out: For each reason, how many other rows there were.
+        descriptors: (m, d), with NaN where the evaluation failed.
+        info: By key, an array with a row for each result. A failed result's row means nothing.
+        left_out: The number of rows that were left out, for each reason.
     """
 
     solutions: Floats
@@ -79,7 +79,8 @@ def nothing(problem: Problem) -> Known:
 def joined(parts: list[Known]) -> Known:
     """The results of several sources. Info is missing where a source lacks it in that form."""
     columns = [(c, key, p.info) for p in parts if len(p.fitness) for key, c in p.info.items()]
-    # A key's model is a column that has values, and an array rather than a table's pieces of it.
+    # Each key takes its shape and type from a column that has values, and from a whole array rather
+    # than from a table's pieces of one.
     columns.sort(key=lambda each: (-each[0].ndim, all(map(is_missing, each[0].flat))))
     info: dict[str, np.ndarray] = {}
     for model, key, keys in columns:
@@ -100,7 +101,7 @@ def _column_like(model: np.ndarray, key: str, keys: Collection[str], part: Known
 
 
 def read(source: Any, problem: Problem) -> Known:
-    """From the path of a text table, or from a mapping of columns, a frame or a list of dicts."""
+    """Read known results from a text file, a mapping of columns, a frame or a list of dicts."""
     if isinstance(source, str | os.PathLike):
         with inputs.opened(source, tools.SOLUTIONS, problem.genes, problem.descriptors) as table:
             return _from_table(table if table.header.names else _headed(table, problem), problem)
@@ -113,7 +114,7 @@ def read(source: Any, problem: Problem) -> Known:
 
 
 def _headed(table: Table, problem: Problem) -> Table:
-    """Only an archive of pymap_elites can do without a header."""
+    """Give a header to an archive of pymap_elites, and refuse any other table without one."""
     n, d = len(problem.genes), len(problem.descriptors)
     if len(table.columns) == 1 + 2 * d + n and (archive := pymap_elites.with_header(table, d)):
         return archive
@@ -183,7 +184,7 @@ def _fitness_column(table: Table, tool: Tool, used: Collection[int], minimize: b
 def _objective_columns(
     header: Header, tool: Tool, used: Collection[int], names: Sequence[str]
 ) -> list[int]:
-    """By their names. Only a tool's numbered objectives go by their order."""
+    """Find the objectives' columns by name, or by order if a tool numbers them."""
     numbered = header.numbered(tool.objectives) if tool.objectives else []
     prefixes = [f"{tool.objectives}_"] if tool.objectives and not numbered else []
     found: dict[str, int] = {}
@@ -202,7 +203,7 @@ def _objective_columns(
 
 
 def _states(table: Table, tool: Tool, used: Collection[int]) -> tuple[list[str], list[int]] | None:
-    """Each row's state in lower case, or an empty text; and the column that they come from."""
+    """Return each row's state, in lower case or empty, and the column that holds the states."""
     words = tools.FINISHED | tools.FAILED | tools.UNFINISHED
     header, end = table.header, table.header.users_from or len(table.columns)
     for k in (k for name in tool.states for k in header.like(name) if k not in used and k < end):

@@ -10,8 +10,8 @@ from .headers import Header
 from .table import Table
 
 _PROBES = 50  # rows that are tested
-_CONVINCING = 8  # rows that cannot pass the test by chance
-_MOST_SCALES = 4  # descriptors for which every mix of linear and logarithmic scales is tried
+_CONVINCING = 8  # this many rows cannot pass the test by chance
+_MOST_SCALES = 4  # up to this many descriptors, every mix of linear and log scales is tried
 _STRETCHES = 2, 4, 8, 16, 64
 
 
@@ -52,7 +52,7 @@ def _is_archive(values: Floats, d: int) -> bool:
 
 
 def _scaled(points: Floats) -> Iterator[Floats]:
-    """As pymap_elites measures distances, and then as fastqd may have: in the unit cube."""
+    """Yield the points as pymap_elites measures them, then in guesses at fastqd's unit cube."""
     yield points
     positive = points.min(axis=0) > 0
     mixes = itertools.product(*([False, True] if may else [False] for may in positive))

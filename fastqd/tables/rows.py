@@ -27,13 +27,13 @@ class Found(NamedTuple):
 
     cells: list[tuple[Table, int]]  # for each gene, a column of the table or of its arrays
     reading: Reading
-    used: Sequence[int]  # the columns of the table
-    prefix: str = ""  # before their names
+    used: Sequence[int]  # the table's columns that were taken
+    prefix: str = ""  # what stands before the columns' names
     failed: Collection[int] = ()  # rows whose choices are not read
 
 
 def find(table: Table, space: Space, role: Role) -> Found | None:
-    """None if the header does not say where the genes or descriptors are."""
+    """Find the genes or descriptors in a table, or return None if its header does not say where."""
     if space.names and not table.holds_indices and (found := _named(table, space, role)):
         return found
     header, every = table.header, []
@@ -59,7 +59,7 @@ def find(table: Table, space: Space, role: Role) -> Found | None:
 
 
 def _reading(table: Table, space: Space, role: Role, arrays: int | None = None) -> Reading:
-    """Of numbered columns, or of the column `arrays`."""
+    """Return how to read the choices in numbered columns, or in the column `arrays`."""
     is_bare = arrays is not None
     if table.holds_indices or (arrays is not None and is_marked(table.columns[arrays])):
         return "indices"
@@ -72,7 +72,7 @@ def _reading(table: Table, space: Space, role: Role, arrays: int | None = None) 
 
 
 def _named(table: Table, space: Space, role: Role) -> Found | None:
-    """An array has a column for each element, or one column under its own name."""
+    """Find columns by declared names. An array has a column per element, or one for the whole."""
     header, elements = table.header, space.headings("")
     names: list[str] = []
 
@@ -219,7 +219,7 @@ def _choices(cells: dict[int, Any], found: Found, space: Space, strict: bool) ->
 
 
 def _of_values(cells: Any, found: Found, space: Space, j: int, strict: bool) -> np.ndarray:
-    """The indices of these values of the choice `j`. Unless `strict`, an unknown one is -1."""
+    """Return the index of each cell's value in choice `j`; unless `strict`, -1 if it is unknown."""
     choice, table = space.choices[j], found.cells[j][0]
     look_up = choice._spellings.of_cell if table.separator else choice._spellings.of_value
     indices = np.full(len(cells), -1)
@@ -244,7 +244,7 @@ def _of_values(cells: Any, found: Found, space: Space, j: int, strict: bool) -> 
 
 
 def _in_another_case(cell: Any, choice: Choice, cells: Any, table: Table) -> list[int]:
-    """If fastqd wrote both "a" and "A" in a column, they were two choices."""
+    """Match a cell in any case, unless fastqd wrote both "a" and "A", which are two choices."""
     matches = choice._spellings.of_any_case(cell) if isinstance(cell, str) else []
     if len(matches) != 1 or (table.header.users_from and choice.values[matches[0]] in cells):
         return []
@@ -252,7 +252,7 @@ def _in_another_case(cell: Any, choice: Choice, cells: Any, table: Table) -> lis
 
 
 def _as_indices(cells: Any, table: Table, choice: Choice) -> np.ndarray:
-    """The cells themselves, or -1 where one cannot be an index."""
+    """Read the cells as indices of a choice, with -1 where a cell cannot be an index."""
     indices = np.full(len(cells), -1)
     for row, cell in enumerate(map(native, cells)):
         number = number_in(cell) if table.separator else cell

@@ -49,7 +49,7 @@ class Table:
         return not any(len(self.column(k)) for k in range(len(self.columns)))
 
     def column(self, k: int) -> Any:
-        """A list or an array."""
+        """Return column `k` as a list or an array."""
         column = self.columns[k]
         dtype = getattr(column, "dtype", None)  # a frame's column of numbers is an array too
         if isinstance(column, np.ndarray) or (isinstance(dtype, np.dtype) and dtype.kind in "biuf"):
@@ -73,7 +73,7 @@ class Table:
             raise ValueError(f"the columns of {self.source} differ in length")
 
     def check_letters(self, k: int) -> None:
-        """In a column of free text every letter counts, so none may be guessed."""
+        """Refuse a column of free text whose non-ASCII letters may have been misread."""
         if not self.is_sure and not all(map(str.isascii, [self.name(k), *self.columns[k]])):
             raise ValueError(
                 f"{self.source} is not UTF-8, so the letters in its column {self.name(k)} cannot "
@@ -81,7 +81,7 @@ class Table:
             )
 
     def numbers(self, columns: Sequence[int], *, finite: bool = True) -> Floats:
-        """These columns (m, k). Unless they must be `finite`, a missing value is NaN."""
+        """Return these columns as floats (m, k). Unless `finite`, a missing value is NaN."""
         plain = [self.columns[k] for k in columns]
         if all(type(value) in (int, float) for value in plain):  # one solution's dict
             return checks.floats([plain], self.source)
@@ -125,7 +125,7 @@ class Table:
         return np.array(values)
 
     def _check_commas(self, columns: list[list[str]]) -> None:
-        """Commas in numbers must mark decimals, beyond doubt."""
+        """Refuse commas in numbers unless they surely mark decimals."""
         cells = [pair for column in columns for pair in zip(self.lines, column, strict=True)]
         points, commas = ([(n, c.strip()) for n, c in cells if mark in c] for mark in ".,")
         if points:
@@ -141,9 +141,9 @@ class Table:
             )
 
     def arrays(self, k: int, cells: Any = None, kind: type = float) -> np.ndarray:
-        """A column of arrays of one shape, or of those as text. A missing one is NaN.
+        """Stack a column of arrays of one shape, which may be texts. A missing array is NaN.
 
-        `cells` are read in place of the column's own. The `kind` object keeps values as they are.
+        `cells` are read in place of the column's own. `kind=object` keeps values as they are.
         """
         column = self.column(k) if cells is None else cells
         if isinstance(column, np.ndarray) and column.dtype.kind in "biuf":
@@ -165,7 +165,7 @@ class Table:
 
 
 def _unspelled(value: Any) -> Any:
-    """MLflow and `csv.DictReader` give numbers as texts."""
+    """Turn a text into the number it spells, as MLflow and `csv.DictReader` give only texts."""
     if not isinstance(value, str) or "," in value:
         return value
     number = number_in(value) if value.strip() and not MISSING.fullmatch(value) else math.nan
@@ -179,7 +179,7 @@ def is_array(cell: Any) -> bool:
 
 
 def _printed_array(cell: str, place: str, kind: type) -> np.ndarray:
-    """An array as NumPy or Python prints it, which is how pandas writes one into a cell."""
+    """Parse an array as NumPy or Python prints it, which is how pandas writes one into a cell."""
     outline = _TEXT.sub("", cell)
     if "..." in outline:
         raise ValueError(
@@ -218,7 +218,7 @@ def keys_of(given: Any) -> list[Any] | None:
 
 
 def table_of(given: Any, source: str, *, ragged: bool = False) -> Table | None:
-    """None if `given` has no names. If `ragged`, dicts may lack keys that others have."""
+    """Return `given` as a table, or None if it has no names. If `ragged`, dicts may lack keys."""
     if (keys := keys_of(given)) is not None:
         # Unlike looking up a name, `items` gives each of a frame's columns that share one.
         has_items = hasattr(given, "items")

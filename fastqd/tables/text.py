@@ -17,13 +17,13 @@ from .cells import rows as rows_in
 from .headers import Header
 from .table import MISSING, Table, is_array
 
-_HEADER_WITHIN = 50  # rows, apart from comments
-_CELL_BYTES = 100  # of memory, as a text in a row and a column and then as a number
-_LARGE = 10**7  # letters, from which on the cells are counted first
+_HEADER_WITHIN = 50  # the header must lie within this many rows, apart from comments
+_CELL_BYTES = 100  # memory per cell, as a text in a row and a column and then as a number
+_LARGE = 10**7  # in a text of more letters than this, the cells are counted first
 _SAMPLE = 200  # lines that decide the separator
 _COMMENT = re.compile(r"\s*(#(?!(N/A|NV|[A-Z/0]+[!?]))|%|//)")  # but not a spreadsheet's #DIV/0!
 _NUMBERED = re.compile(r"([a-z_.]+?)[ _-]?(\d{1,9})")  # a stem and a number
-_TELLING = re.compile(r"(?i)fitness|objective|(solution|centroid)[ _-]?\w")  # of a header
+_TELLING = re.compile(r"(?i)fitness|objective|(solution|centroid)[ _-]?\w")  # surely a header
 _NUMERIC_LINE = re.compile(r"""[\s,;|"'.+\u2212-]*\d[\d\s,;|"'.eEdD+\u2212-]*""")
 
 Names = Sequence[str]
@@ -35,8 +35,8 @@ class Sought:
     """The columns that are wanted of a file.
 
     Args:
-        names: Their names, which may follow any of the `prefixes`.
-        stems: What may stand before their numbers instead.
+        names: The columns' names, which may follow any of the `prefixes`.
+        stems: What may stand before a column's number, in place of a name.
         texts: By position among the `names`, a test for each column that does not hold numbers.
     """
 
@@ -59,13 +59,13 @@ class Sought:
 
 class _Layout(NamedTuple):
     separator: str
-    header: Row  # with no cells if there is none
+    header: Row  # has no cells if the file has no header
     rows: list[Row]  # all that lies under the header
-    wanted: dict[int, Test | None]  # the wanted columns. Those of numbers have no test.
+    wanted: dict[int, Test | None]  # the wanted columns; a column of numbers has no test
 
 
 def read(text: str, source: str, sought: Sought) -> Table:
-    """By a header that names sought columns. Without one, the rows must be mostly numbers."""
+    """Read a table by a header that names sought columns, or else as rows of mostly numbers."""
     if len(text) > _LARGE:
         checks.memory(_CELL_BYTES * sum(map(text.count, ",;\t| \n")), f"reading {source}")
     layout = _by_names(text, sought) or _by_numbers(text, source, sought)
@@ -108,7 +108,7 @@ def _by_names(text: str, sought: Sought) -> _Layout | None:
 
 
 def _best_header(text: str, separator: str, sought: Sought) -> tuple[tuple[int, bool], Row]:
-    """The row that names most, with its rank: how many it names, and whether it is no comment."""
+    """Return a rank and the row that names most sought columns. In a tie, comments rank lower."""
     best: tuple[tuple[int, bool], Row] = (0, False), (0, [])
     above: Row = 0, []
     seen = 0
@@ -133,7 +133,7 @@ def _best_header(text: str, separator: str, sought: Sought) -> tuple[tuple[int, 
 
 
 def _by_numbers(text: str, source: str, sought: Sought) -> _Layout:
-    """The last lines tell the separator, and the first row of numbers where the table starts."""
+    """Find the layout from the data: the last lines' separator, and the first row of numbers."""
     text = re.sub(r" # (?<=[^\r\n] # )[^\r\n]*", "", text.rstrip("\x1a"))
     unbroken = re.sub(QUOTED, lambda cell: " ".join(cell[0].split()), text)
     lines = [line for line in unbroken.replace("\r", "\n").split("\n") if line.strip(' \t\xa0,;|"')]
@@ -156,7 +156,8 @@ def _by_numbers(text: str, source: str, sought: Sought) -> _Layout:
         )
     above, rows = rows[max(first - 2, 0) : first], [rows[i] for i in filled if i >= first]
     width = len(rows[0][1])
-    # The header is the lower of two lines, unless that may be units or dashes under a sure one.
+    # The header is the lower of two lines, unless only the upper is surely a header: the lower may
+    # then hold units or dashes.
     for line, names in sorted(above[::-1], key=lambda row: not any(map(_TELLING.search, row[1]))):
         names = [name.strip(" \t'") for name in _uncommented(names, separator)]
         if len(names) == width - 1 and f'"{names[0]}"' in text[:10_000]:  # R's write.table
@@ -170,20 +171,20 @@ def _by_numbers(text: str, source: str, sought: Sought) -> _Layout:
 
 
 def _trimmed(cells: list[str]) -> list[str]:
-    """Without the empty cells at the end."""
+    """Remove the empty cells at the end of a row."""
     while cells and not cells[-1].strip():
         cells.pop()
     return cells
 
 
 def _uncommented(cells: list[str], separator: str) -> list[str]:
-    """numpy.savetxt writes a header as a comment."""
+    """Remove a row's comment mark, as numpy.savetxt writes a header as a comment."""
     first = cells[0].lstrip("#%/ ")
     return [first, *cells[1:]] if first or separator != " " else cells[1:]
 
 
 def _is_title(cells: list[str], usual: int) -> bool:
-    """A damaged first row must not pass for a title, and be dropped without a word."""
+    """Whether a row is a title. A damaged first row must not pass for one and be dropped."""
     cells = [cell.strip() for cell in cells]
     others = [cell for cell in cells if number_in(cell) is None and not MISSING.fullmatch(cell)]
     if _is_units(cells):
@@ -195,7 +196,7 @@ def _is_title(cells: list[str], usual: int) -> bool:
 
 
 def _is_units(cells: list[str]) -> bool:
-    """Such as "m, kg, -, 1/s": no number, no missing value but a dash, and some word."""
+    """Whether a row is units, like "m, kg, -, 1/s": a word, but no number and no NA but a dash."""
     other = [cell for cell in cells if cell.strip("-[]()")]
     numeric = any(
         number_in(c) is not None or MISSING.fullmatch(c) or re.search(r"[.,]\d", c) for c in other
@@ -204,7 +205,7 @@ def _is_units(cells: list[str]) -> bool:
 
 
 def _is_numbered_header(rows: list[Row], source: str) -> bool:
-    """pandas calls the columns of a plain array 0, 1, 2, and so on."""
+    """Whether the first row is 0, 1, 2, ..., as pandas names the columns of a plain array."""
     line, cells = rows[0]
     if not Header([cell.strip() for cell in cells], source).only_counts():
         return False

@@ -10,12 +10,12 @@ _BOOKKEEPING = (
 
 
 class Tool(NamedTuple):
-    """`marks`, `fitness`, `states` and `own` are regular expressions for a column's whole name."""
+    """A tool's spellings. `marks`, `fitness`, `states` and `own` are patterns for a whole name."""
 
     name: str
-    genes: str = ""  # stands before a gene's name, and so tells the tool
-    marks: tuple[str, ...] = ()  # or else these columns, all together, tell it
-    results: str = ""  # stands before the name of a descriptor or of a key of the info
+    genes: str = ""  # the prefix of a gene's name, which identifies the tool
+    marks: tuple[str, ...] = ()  # or else these columns, all together, identify the tool
+    results: str = ""  # the prefix of a descriptor's name or of a key of the info
     fitness: tuple[str, ...] = ()  # looked for before the names of `FITNESS`
     objectives: str = ""  # the stem of the columns of several objectives, named or numbered
     states: tuple[str, ...] = ("state", "status")  # may say whether an evaluation finished
@@ -66,7 +66,7 @@ FINISHED = {"complete", "completed", "finished", "terminated", "ok", "infeasible
 FAILED = {"fail", "failed", "error", "errored", "nan", "exception", "timeout", "dead_worker"}
 UNFINISHED = {"running", "waiting", "pending", "paused", "scheduled", "staged", "candidate"}
 UNFINISHED |= {"pruned", "early_stopped", "abandoned", "stale", "killed", "crashed", "preempted"}
-UNFINISHED |= {"lost", "repeat"}  # in a damaged file of fastqd's, or not evaluated
+UNFINISHED |= {"lost", "repeat"}  # lost in a damaged run file, or never evaluated
 
 
 class Role(NamedTuple):

@@ -20,7 +20,7 @@ from .tools import CENTROIDS, DESCRIPTORS, SOLUTIONS, Role
 
 def matrix(given: Any, space: Space, name: str, *, may_be_one: bool = False) -> Floats:
     """Rows (m, n) from a matrix or, by name, from dicts, a dict of columns or a frame."""
-    if isinstance(space, ObjectSpace):  # one may itself be a list, so it is never taken for several
+    if isinstance(space, ObjectSpace):  # an object may be a list, so never split a single one
         if isinstance(given, str | bytes | set) or keys_of(given) or not np.iterable(given):
             raise TypeError(
                 f"{name} must be a list of solutions, got {checks.short(given)}. Put a single one "
@@ -38,7 +38,8 @@ def matrix(given: Any, space: Space, name: str, *, may_be_one: bool = False) -> 
     else:
         values = space.filled(_bare_rows(given, space, name, may_be_one))
     values = checks.matrix(values, name, len(space))
-    if space.unit == "gene" and (space.names or space.arrays):  # the function would get it cut off
+    # The function would get a fraction truncated.
+    if space.unit == "gene" and (space.names or space.arrays):
         check_whole(values, space, element_of(name, space))
     return values
 
@@ -53,7 +54,7 @@ def single(given: Any, space: Space, name: str) -> Floats:
 
 
 def as_records(given: Any, space: Space) -> Any:
-    """Named tuples with declared names, and one solution that has arrays, become dicts."""
+    """Turn named tuples with declared names, or one solution that has arrays, into dicts."""
     if space.names and isinstance(given, list | tuple) and given:
         tuples = [given] if hasattr(given, "_fields") else given
         if any(field.name in getattr(tuples[0], "_fields", ()) for field in space.fields):
@@ -68,7 +69,7 @@ def as_records(given: Any, space: Space) -> Any:
 
 
 def _check_extra_keys(given: Any, table: Table, found: Found, space: Space) -> None:
-    """A table may have other columns, but in a solution's dict another key is a mistake."""
+    """Refuse an extra key in a solution's dict. A table may have extra columns."""
     names, declared = table.header.names, [field.name for field in space.fields]
     if len(names) == len(found.used) or [names[k] for k in found.used] != declared:
         return
@@ -78,7 +79,7 @@ def _check_extra_keys(given: Any, table: Table, found: Found, space: Space) -> N
 
 
 def _bare_rows(given: Any, space: Space, name: str, may_be_one: bool) -> Floats:
-    """Rows without names. Where one array is the whole solution, each is such an array."""
+    """Read rows without names. Where one array is the whole solution, each row is such an array."""
     checks.memory(8 * getattr(given, "size", 0), name)  # a view may repeat one row without end
     is_numeric = isinstance(given, np.ndarray) and given.dtype.kind in "iuf"
     holds_indices = (
@@ -100,7 +101,7 @@ def _bare_rows(given: Any, space: Space, name: str, may_be_one: bool) -> Floats:
 
 
 def centroids_in(table: Table, space: Space) -> Floats | None:
-    """None if the header does not say where the centroids are, and no descriptor has a name."""
+    """Return a table's centroids, or None if neither its header nor descriptors' names tell."""
     header, found = table.header, rows.find(table, space, CENTROIDS)
     if found and header.users_from:  # each elite of a front repeats its niche
         niches = np.asarray(table.column(header.users_from - 1), str)
@@ -116,7 +117,7 @@ def centroids_in(table: Table, space: Space) -> Floats | None:
 
 
 def solutions_in(table: Table, genes: Space, *, strict: bool) -> tuple[Floats, Found] | None:
-    """The rows, and where they stood. None if the header does not say."""
+    """Return a table's solutions and where they stood, or None if the header does not say."""
     if not isinstance(genes, ObjectSpace):
         found = rows.find(table, genes, SOLUTIONS)
         return (rows.rows_of(found, genes, strict=strict), found) if found else None

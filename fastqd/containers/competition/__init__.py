@@ -1,6 +1,6 @@
 """An embedding with no fixed niches: elites stay by being far from all that are fitter.
 
-An elite's niche is its slot. A result that was rejected has none, and is given niche 0.
+An elite's niche is its slot. A result that was rejected has no slot, and is given niche 0.
 """
 
 import numpy as np

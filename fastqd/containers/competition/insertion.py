@@ -41,7 +41,7 @@ def insert(
 def _offer(
     own: Competition, counters: Counters, elites: Elites, batch: Batch, i: int, row: int
 ) -> None:
-    """Row i of the batch, which has this row of `bounds`."""
+    """Offer row `i` of the batch to the archive. `row` is its row of `bounds`."""
     count, spare, vector, score = counters.elites, own.spare, batch.descriptors[i], batch.fitness[i]
     rank, others = 0, elites.scores
     for slot in range(count):
@@ -69,7 +69,7 @@ def _offer(
 
 @inline
 def _weakest(own: Competition, count: int) -> int:
-    """The slot with the lowest standing. Of equal ones, it is the least fit."""
+    """Return the slot with the lowest standing, and in a tie the least fit."""
     least, weakest = simd.splat(np.inf, STRIDE), NOBODY
     for start in range(0, count, STRIDE):
         least = simd.minimum(least, simd.load(own.standings, start, STRIDE))
@@ -96,7 +96,7 @@ def _enter(
     rank: int,
     beaten: int,
 ) -> None:
-    """Move the newcomer from the spare slot to this one, which is new or whose elite leaves."""
+    """Move the newcomer from the spare slot to `slot`, which is new or whose elite leaves."""
     ranks, spare, gone = own.ranks, own.spare, own.ranks[slot]
     bereft = rivals.strike(own, slot) if batch.outcomes[i] == REPLACED else 0
     passed = np.int32(rank)
@@ -112,7 +112,7 @@ def _enter(
     for k in range(LISTED):
         own.rivals[slot, k], own.squares[slot, k] = own.rivals[spare, k], own.squares[spare, k]
     measuring.keep_query(own, row, slot)
-    for later in range(row + 1, GROUP):  # their bounds are of what the slot held before
+    for later in range(row + 1, GROUP):  # later rows' bounds are for the slot's former vector
         own.bounds[later, slot] = -np.inf
 
     for k in range(beaten):
@@ -135,7 +135,7 @@ def _settle(own: Competition, counters: Counters, elites: Elites, slot: int) -> 
 
 @inline
 def _find_spacing(own: Competition, counters: Counters, elites: Elites) -> None:
-    """The mean distance from an elite to its nearest rival."""
+    """Update the spacing: the mean distance from an elite to its nearest rival."""
     total, count = 0.0, 0
     for slot in range(counters.elites):
         if own.counts[slot] and scores.is_elite(elites, elites.scores[slot]):
@@ -145,7 +145,7 @@ def _find_spacing(own: Competition, counters: Counters, elites: Elites) -> None:
 
 @kernel
 def gather(own: Competition, counters: Counters, elites: Elites) -> None:
-    """Derive all from the filled slots and their ranks."""
+    """Rebuild the container's state from the filled slots and their ranks."""
     count = counters.elites
     for slot in range(count, own.room):
         own.ranks[slot], own.standings[slot], own.rivals[slot] = UNRANKED, np.inf, NOBODY

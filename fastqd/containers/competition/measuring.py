@@ -13,8 +13,8 @@ from ...niches.scan import BLOCK, FLOAT32_SAFE, four_scores
 from ...niches.vectors import unit_factor
 from .state import Competition
 
-_SUMS = 8  # on every processor, so that all round a distance alike
-_FARTHEST = 1e300  # squared distance
+_SUMS = 8  # partial sums, as many on every processor, so that all round a distance alike
+_FARTHEST = 1e300  # the cap on a squared distance
 
 
 @inline
@@ -38,13 +38,13 @@ def square_between(one: Floats, factor: float, other: Floats, other_factor: floa
 
 @inline
 def distance_of(own: Competition, square: float) -> float:
-    """In the user's metric. Between unit vectors, half the square is 1 minus the cosine."""
+    """Turn a squared distance into the user's metric. For unit vectors, half is 1 - cosine."""
     return square / 2 if own.is_cosine else np.sqrt(square)
 
 
 @inline
 def set_centre(own: Competition, vector: Floats) -> None:
-    """The rounding error grows with the distance from the centre, so that is one of the vectors."""
+    """Make `vector` the centre, since the rounding error grows with the distance from there."""
     factor = factor_of(own, vector)
     for j in range(len(vector)):
         own.centre[j] = vector[j] * factor
@@ -52,7 +52,7 @@ def set_centre(own: Competition, vector: Floats) -> None:
 
 @kernel
 def put_query(own: Competition, row: int, vector: Floats, factor: float) -> None:
-    """Its squared length is lowered by more than its share of the product's rounding error."""
+    """Store `vector` as a query, with its squared length lowered to cover the rounding error."""
     query, size = own.queries[row], len(vector)
     square = square_between(vector, factor, own.centre, 1.0)
     if square < FLOAT32_SAFE:
@@ -67,7 +67,7 @@ def put_query(own: Competition, row: int, vector: Floats, factor: float) -> None
 
 @inline
 def keep_query(own: Competition, row: int, slot: int) -> None:
-    """Make a query's vector that of a slot."""
+    """Store the query in `row` as the float32 vector of `slot`."""
     block, query = own.rounded[slot // BLOCK], own.queries[row]
     for j in range(len(query)):
         block[j, slot % BLOCK] = query[j] * np.float32(-0.5)
@@ -76,7 +76,7 @@ def keep_query(own: Competition, row: int, slot: int) -> None:
 
 @kernel
 def find_bounds(own: Competition, first: int, last: int, slots: int) -> None:
-    """Fill these rows of `bounds`, for so many slots."""
+    """Fill rows `first` to `last` of `bounds`, for the first `slots` slots."""
     for block in range((slots + BLOCK - 1) // BLOCK):
         for a in range(first, last, 4):
             b, c, d = min(a + 1, last - 1), min(a + 2, last - 1), min(a + 3, last - 1)

@@ -89,7 +89,7 @@ def is_settled(own: Competition, slot: int) -> bool:
 
 @kernel
 def add_rival(own: Competition, slot: int, rival: int, square: float) -> None:
-    """If the rival is within reach. A list that is full keeps the nearest, and reaches less far."""
+    """List a rival if it is within reach. A full list keeps the nearest, and its reach shrinks."""
     rivals, squares, at = own.rivals[slot], own.squares[slot], own.counts[slot]
     if not square < own.reaches[slot]:
         return
@@ -105,7 +105,7 @@ def add_rival(own: Competition, slot: int, rival: int, square: float) -> None:
 
 @inline
 def strike(own: Competition, leaver: int) -> int:
-    """Take a slot out of all lists. Fill `bereft` with their owners, and return their number."""
+    """Take `leaver` out of all lists. Put those lists' slots in `bereft`, and return the count."""
     found = 0
     for start in range(0, own.room * LISTED, STRIDE):
         places = simd.bits(simd.load(own.rivals, start, STRIDE) == np.int32(leaver))

@@ -40,7 +40,7 @@ class FrontArchive(Container):
         )
 
     def take_worst(self, references: list[dict[str, float]]) -> None:
-        """Before any result, take the worst of these in each objective as the reference."""
+        """Before any result, set the reference to the worst of `references` in each objective."""
         if references:
             points = [self._objectives.point(each, "reference") for each in references]
             self.own.given[:] = (self._objectives.signs * points).min(axis=0)
@@ -68,7 +68,7 @@ class FrontArchive(Container):
         self.own.first_word = info_format.width
 
     def staying(self) -> Ints:
-        """A niche with no front keeps its best solution that is beyond a limit."""
+        """Return the slots to keep: the fronts, or a niche's best infeasible one if it has none."""
         elites, count = self.elites, self.counters.elites
         places = self._find_niches()
         insertion.gather(self.own, self.counters, elites)

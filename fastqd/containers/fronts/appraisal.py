@@ -31,7 +31,7 @@ def appraise(own: Fronts, points: Floats, niches: Ints, scores: Floats, regions:
 
 @inline
 def _score(own: Fronts, niche: int) -> float:
-    """Beyond two objectives, finding what a full front would drop costs too much to count."""
+    """Score a niche's newcomer. Beyond two objectives, finding what is dropped costs too much."""
     if own.objectives == 2:
         return assess(own, niche)[0]
     points, count, value = own.points[niche], own.sizes[niche], own.values[niche]
@@ -43,7 +43,7 @@ def _score(own: Fronts, niche: int) -> float:
 
 @inline
 def _region(own: Fronts, points: Floats, count: int) -> int:
-    """By the member nearest to the newcomer, and the objective in which the newcomer leads most."""
+    """Return the newcomer's region: its nearest member, and the objective where it leads most."""
     region, least = 0, np.inf
     for member in range(count):
         distance, lead, side = 0.0, -np.inf, 0

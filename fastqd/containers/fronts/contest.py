@@ -15,7 +15,7 @@ from ...compiled.simd import LANES
 from .state import Fronts
 
 NOBODY, NEWCOMER = -1, -2  # in place of the member that is dropped
-_FARTHEST = 1e6  # spans
+_FARTHEST = 1e6  # the cap on a distance, in spans
 
 
 @inline
@@ -72,7 +72,7 @@ def shortfall(own: Fronts, points: Floats, point: int) -> float:
 def _contest_of_two(
     own: Fronts, niche: int, points: Floats, count: int
 ) -> tuple[float, float, int]:
-    """As `_contest`. Only the newcomer's neighbours can become weaker than the weakest."""
+    """`_contest` for two objectives. Only the newcomer's neighbours can fall below the weakest."""
     gain, place, beaten = _on_the_staircase(own, points, count)
     worth = least = gain or -shortfall(own, points, count)
     if count < own.front_size or beaten:
@@ -86,7 +86,7 @@ def _contest_of_two(
 
 @kernel
 def _contest(own: Fronts, points: Floats, count: int) -> tuple[float, float, int]:
-    """Return the worth of a newcomer that no member dominates, that of the loser, and the loser."""
+    """Return the worth of an undominated newcomer, the worth of the loser, and the loser."""
     gain = contribution(own.boxes, points, count, count, own.reference, np.inf)
     worth = least = gain or -shortfall(own, points, count)
     beaten = 0
@@ -104,7 +104,7 @@ def _contest(own: Fronts, points: Floats, count: int) -> tuple[float, float, int
 
 @inline
 def find_weakest(own: Fronts, niche: int) -> None:
-    """Call it whenever a front or the reference has changed."""
+    """Note a full front's weakest member. Call this when a front or the reference has changed."""
     points, count, weakest, least = own.points[niche], own.sizes[niche], 0, np.inf
     for member in range(count if own.objectives == 2 and count == own.front_size else 0):
         worth = _between_neighbours(own, points, count, member, -1)
@@ -114,7 +114,7 @@ def find_weakest(own: Fronts, niche: int) -> None:
 
 @inline
 def _on_the_staircase(own: Fronts, points: Floats, count: int) -> tuple[float, int, int]:
-    """Of two objectives: the newcomer's contribution, its place, and the members that it beats."""
+    """For two objectives, return the newcomer's contribution, its place and how many it beats."""
     x, y, left, bottom = points[0, count], points[1, count], own.reference[0], own.reference[1]
     place = 0
     for member in range(count):
@@ -129,7 +129,7 @@ def _on_the_staircase(own: Fronts, points: Floats, count: int) -> tuple[float, i
 
 @inline
 def _between_neighbours(own: Fronts, points: Floats, count: int, member: int, place: int) -> float:
-    """Of two objectives: a member's worth with the newcomer at `place`, or with -1 without it."""
+    """For two objectives, return a member's worth with the newcomer at `place` (-1: absent)."""
     left, bottom = own.reference[0], own.reference[1]
     if member + 1 == place or member + 1 < count:
         left = max(left, points[0, count if member + 1 == place else member + 1])

@@ -1,4 +1,4 @@
-"""Results entering their fronts."""
+"""Inserting results into the fronts of their niches."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from .contest import NEWCOMER, NOBODY, assess, find_weakest
 from .reference import note_early
 from .state import EARLY, NONE, Fronts, objective_in
 
-_AHEAD = 4  # rows, by which a front is fetched early
+_AHEAD = 4  # a front is prefetched this many rows early
 
 
 @kernel
@@ -89,7 +89,7 @@ def _admit(
 
 @inline
 def _remove_beaten(own: Fronts, elites: Elites, niche: int, dropped: int) -> int:
-    """Vacate the slots of those that leave. Return a free place, the only gap in the front."""
+    """Vacate the slots of the members that leave. Return a free place, the front's only gap."""
     points, members, count = own.points[niche], own.members[niche], own.sizes[niche]
     if dropped != NOBODY:
         _vacate(own, elites, niche, members[dropped], scores.VACANT)

@@ -1,8 +1,8 @@
 """The reference point: the worst useful value of each objective.
 
-Unless a limit sets it, it lies a little below the worst of the early results. It follows them
-whenever their number has doubled, and then stays. Every rule is in shares of their range, so none
-depends on the objectives' units.
+Unless a limit sets it, the reference lies a little below the worst of the early results. It is
+updated each time their number has doubled, and is fixed after `EARLY` results. Every rule is in
+shares of their range, so none depends on the objectives' units.
 """
 
 import numpy as np
@@ -17,8 +17,8 @@ from ...state.slots import SCALE
 from .contest import find_weakest, shortfall
 from .state import EARLY, Fronts, objective_in
 
-_MARGIN = 0.25  # of the range, so that the ends of a front count too
-_WILD = 3.0  # widths of the bulk, beyond which a value is taken for a penalty
+_MARGIN = 0.25  # a share of the range, so that the ends of a front count too
+_WILD = 3.0  # a value this many widths outside the middle three fifths is taken for a penalty
 _NARROWEST, _WIDEST = 1e-50, 1e50
 
 

@@ -1,4 +1,4 @@
-"""Parents being drawn from the fronts."""
+"""Drawing parents from the fronts."""
 
 from ...compiled import rng
 from ...compiled.jit import inline, kernel
@@ -6,7 +6,7 @@ from ...state import streams
 from ...state.records import Batch, Counters, Elites
 from .state import Fronts
 
-_RIVALS = 4  # for the place of a parent; each takes 16 of a word's random bits
+_RIVALS = 4  # members that compete to be a parent; each takes 16 of a word's random bits
 
 
 @kernel
@@ -29,7 +29,10 @@ def select(
 def _draw(
     own: Fronts, counters: Counters, elites: Elites, for_niche: int, bits: int, rivals: int
 ) -> int:
-    """An elite's score is its niche's value when it entered, so the newest has the highest."""
+    """Return the newest of `rivals` random members of a random niche.
+
+    An elite's score is its niche's value when it entered, so the newest has the highest.
+    """
     niche = own.filled[rng.below(for_niche, counters.niches)]
     count = own.sizes[niche]
     if not count:

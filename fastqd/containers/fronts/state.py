@@ -12,7 +12,7 @@ NONE = -1  # in place of a slot
 
 
 class Fronts(Struct):
-    """All objectives are maximised here. The info has them as the function gave them.
+    """The state of all fronts. Objectives are maximised here, but are kept as given in the info.
 
     A slot stays with its niche. While no elite lies there it is *vacant*, and holds the best
     solution that is beyond a limit, or else one that has left the front.
@@ -20,23 +20,23 @@ class Fronts(Struct):
 
     objectives: int
     front_size: int
-    width: int  # of `points`: room for one more than a front, in whole vectors
-    first_word: int  # of the objectives in the info
+    width: int  # the last axis of `points`: room for a front plus one, in whole vectors
+    first_word: int  # where the objectives start in the info
     signs: Floats = array("objectives")
     given: Floats = array("objectives")  # the reference where a limit sets it, and else NaN
     reference: Floats = saved("objectives")
-    spans: Floats = saved("objectives", fill=1)  # from there to the best early result
+    spans: Floats = saved("objectives", fill=1)  # from the reference to the best early result
     early: Floats = saved("objectives", EARLY)
     seen: int = saved_number()  # early results so far
-    values: Floats = saved("niches")  # the very array of `Elites.bars`
-    slots: Ints = saved("results", dtype=np.int64)  # the very array of `Batch.slots`
-    # These follow from the slots.
+    values: Floats = saved("niches")  # the same array as `Elites.bars`
+    slots: Ints = saved("results", dtype=np.int64)  # the same array as `Batch.slots`
+    # The fields below are derived from the slots.
     sizes: Ints = array("niches", dtype=np.int64)
-    points: Floats = array("niches", "objectives", "width")  # the greatest first, row by row
-    members: Ints = array("niches", "front_size", dtype=np.int64)  # the slots of those
-    vacant: Ints = array("niches", dtype=np.int64, fill=NONE)  # the lowest such slot
+    points: Floats = array("niches", "objectives", "width")  # in falling lexicographic order
+    members: Ints = array("niches", "front_size", dtype=np.int64)  # the slots of the points
+    vacant: Ints = array("niches", dtype=np.int64, fill=NONE)  # each niche's lowest vacant slot
     next_vacant: Ints = array("elites", dtype=np.int64)
-    weakest: Ints = array("niches", dtype=np.int64)  # of two objectives, the member that adds least
+    weakest: Ints = array("niches", dtype=np.int64)  # with two objectives, who adds least
     filled: Ints = array("niches", dtype=np.int64)  # the niches that have slots
     boxes: Boxes
 

@@ -1,7 +1,8 @@
 """Noisy tasks: several candidates in each niche, of which the promising are evaluated again.
 
-A niche's elite is the candidate whose mean is best once its doubt is taken off. A candidate moves
-to the niche of its mean descriptor. It must first be proven to keep any limits: see `evidence.py`.
+A niche's elite is the candidate whose mean is best after a few standard errors (its *doubt*) are
+taken off. A candidate moves to the niche of its mean descriptor. It must first be proven to keep
+any limits: see `evidence.py`.
 """
 
 import contextlib
@@ -61,7 +62,7 @@ class NoisyArchive(PlainArchive):
         return self.elites.scores[:count] - CAUTION * self.own.errors[:count]
 
     def staying(self) -> Ints:
-        """Also forget the runners-up that are no longer in their leader's niche."""
+        """Return the slots to keep, and forget runners-up that have left their leader's niche."""
         kept, count, descriptors = super().staying(), self.counters.elites, self.own.descriptors
         niches = self.niches.find(descriptors[:count].reshape(-1, descriptors.shape[2]))
         strays = niches.reshape(count, DEPTH) != self.elites.niches[:count, None]
@@ -69,7 +70,7 @@ class NoisyArchive(PlainArchive):
         return kept
 
     def expect_mean(self, row: int, each: Results) -> None:
-        """No more evaluations will come, so a mean within the limits makes an elite."""
+        """Note that `row` will be the mean of `each`. A mean within the limits then suffices."""
         count = len(each.fitness)
         squares = float(each.fitness.var() * count) if count > 1 else 0.0
         self.own.repeats[row] = count - 1, squares
@@ -80,7 +81,7 @@ class NoisyArchive(PlainArchive):
             info = np.full((self._info_format.width, count), np.nan)
             for key in self._limited_keys:
                 words = info[self._info_format.words[key]]
-                with contextlib.suppress(KeyError, TypeError, ValueError):  # a failure has none
+                with contextlib.suppress(KeyError, TypeError, ValueError):  # a failure has no info
                     words[:] = (each.info or {})[key].reshape(count, -1).T
             evidence.note_spread(self.own, row, info, each.descriptors.T)
 
@@ -88,7 +89,7 @@ class NoisyArchive(PlainArchive):
         return notices.on_evidence(arrays) if self.own.case_depth else {}
 
     def elite_facts(self, arrays: Arrays, rows: slice | Ints) -> EliteFacts:
-        """The best is the one whose mean is best once it is doubted, if it has been confirmed."""
+        """Rank well-evaluated elites by mean minus doubt, and add the columns on their noise."""
         counts, errors = arrays["noise_evaluations"][rows], arrays["noise_errors"][rows]
         doubt = CAUTION * np.nan_to_num(errors)
         confirmed = (counts >= min(_CONFIRMED, counts.max(initial=0))) | (doubt == 0)

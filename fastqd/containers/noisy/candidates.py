@@ -53,8 +53,8 @@ from .pool import (
 )
 from .repeating import update_debt
 
-_LARGEST = 1e100  # fitness: its squares must stay finite
-_BORROWED = 4.0  # evaluations that the run's variance is worth, beside a candidate's own
+_LARGEST = 1e100  # the bound on a fitness, whose squares must stay finite
+_BORROWED = 4.0  # the run's variance counts as this many evaluations, beside a candidate's own
 _MEMORY = 1 - 1 / 2000
 _FOR_STRAYING = 2.0  # more standard errors, for a candidate whose every evaluation lands elsewhere
 _FLAKY, _LEAD = 0.01, 4  # above this share of failures, successes must lead them by so many
@@ -75,7 +75,7 @@ def check_size(
 def insert(
     own: Pool, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
-    """Repeats wait for the end of the batch, so that no candidate moves while it has rows there."""
+    """Offer the new solutions. Repeats wait for the batch's end, so no candidate moves earlier."""
     for i in range(first, last):
         fetch_candidates(own, own.slots[max(batch.niches[i], 0)])
     for i in range(first, last):
@@ -161,10 +161,10 @@ def _take_in(own: Pool, elites: Elites, batch: Batch, i: int) -> None:
     slot, depth = _place_of(own, batch, i)
     candidate = own.statistics[slot, depth]
     same = candidate[COUNT] > 0
-    for j in range(batch.genotypes.shape[1]):  # it may have been repaired, or displaced since
+    for j in range(batch.genotypes.shape[1]):  # the candidate may have been repaired or displaced
         same &= batch.genotypes[i, j] == own.genotypes[slot, depth, j]
     failed = same and batch.niches[i] == FAILED
-    for j in own.categories:  # they have no mean, so landing in another counts as a failure
+    for j in own.categories:  # categories have no mean, so landing in another is a failure
         failed |= same and batch.descriptors[i, j] != own.descriptors[slot, depth, j]
     if same and not failed:
         _average(own, batch, i, slot, depth)
@@ -209,7 +209,7 @@ def _leave_if_misplaced(
 
 @inline
 def _average(own: Pool, batch: Batch, i: int, slot: int, depth: int) -> None:
-    """Welford's update."""
+    """Add the result in row `i` to its candidate's means and spread, by Welford's update."""
     candidate, totals = own.statistics[slot, depth], own.totals
     own.misses_repeated += is_suspect(own, candidate)
     candidate[COUNT] += 1
@@ -231,7 +231,7 @@ def _average(own: Pool, batch: Batch, i: int, slot: int, depth: int) -> None:
 
 @inline
 def _offer(own: Pool, counters: Counters, elites: Elites, batch: Batch, i: int) -> int:
-    """A row joins its niche in place of the least promising candidate, if it promises more."""
+    """Let row `i` replace the least promising candidate of its niche, if it promises more."""
     niche, outcome = batch.niches[i], REJECTED
     if elites.bars[niche] == -np.inf:
         own.slots[niche] = slots.open_slot(counters, elites, niche)
@@ -272,7 +272,7 @@ def _hope_of_runner_up(own: Pool, slot: int, depth: int, leading: int) -> float:
 
 @inline
 def _hope(own: Pool, candidate: Floats, leader: Floats) -> float:
-    """While no limit is contested."""
+    """Return how promising a candidate is, for use while no limit is contested."""
     return _LARGEST if is_suspect(own, candidate) else promise(candidate, leader)
 
 
@@ -289,7 +289,7 @@ def _hope_of_newcomer(own: Pool, batch: Batch, i: int, slot: int, leading: int) 
 
 @inline
 def _assess(own: Pool, candidate: Floats) -> None:
-    """Its standard error, and the fitness that is left when all doubt is taken off."""
+    """Update a candidate's standard error, and its mean with all doubt taken off."""
     count, weight = candidate[COUNT], max(own.totals[WEIGHT], 1.0)
     squares = candidate[SQUARES] + _BORROWED * own.totals[VARIANCE] / weight
     candidate[ERROR] = np.sqrt(squares / ((count - 1 + _BORROWED) * count))
@@ -324,7 +324,7 @@ def _judge(
 
 @kernel
 def _elect(own: Pool, counters: Counters, elites: Elites, slot: int) -> int:
-    """Make the leading candidate the slot's elite. With none, the last stays as a parent only."""
+    """Make the leading candidate the slot's elite. With none left, the old one is only a parent."""
     candidates = own.statistics[slot]
     for depth in range(DEPTH):
         if candidates[depth, COUNT]:

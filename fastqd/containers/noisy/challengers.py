@@ -1,4 +1,4 @@
-"""Which candidates are worth a proof, once a limit is contested. A proof is dear."""
+"""Which candidates are worth a proof, once a limit is contested. Proofs cost evaluations."""
 
 import numpy as np
 
@@ -22,14 +22,14 @@ from .pool import (
     trust_in,
 )
 
-_PATIENCE = 0.5  # of a niche's evaluations so far, that one proof may take
-_GRACE = 0.5  # evidence by which it may fall behind that pace
-_MISSES = 20  # that are evaluated again, before a limit is taken to have no noise
+_PATIENCE = 0.5  # the share of a niche's evaluations so far that one proof may take
+_GRACE = 0.5  # the evidence by which a proof may fall behind that pace
+_MISSES = 20  # infeasible results that are repeated before a limit is taken to have no noise
 
 
 @inline
 def worth(own: Pool, candidate: Floats, case: Floats, leader: Floats, to_beat: Floats) -> float:
-    """Ranks a niche's runners-up. It is above 0 for one that may come to replace the leader.
+    """Return a runner-up's rank in its niche, which is above 0 if it may replace the leader.
 
     `to_beat` is the leader's case.
     """
@@ -64,7 +64,7 @@ def best_challenger(own: Pool, slot: int, leading: int) -> int:
 
 @inline
 def is_reserve(own: Pool, slot: int, depth: int, leading: int) -> bool:
-    """The best proven runner-up stays, as further evaluations may undo the leader's proof."""
+    """Whether this is the best proven runner-up, which stays in case the leader's proof fails."""
     candidates, is_best = own.statistics[slot], own.cases[slot, depth, PROVEN] != 0
     for other in range(DEPTH):
         if other != leading and candidates[other, COUNT]:
@@ -75,9 +75,10 @@ def is_reserve(own: Pool, slot: int, depth: int, leading: int) -> bool:
 
 @inline
 def is_suspect(own: Pool, candidate: Floats) -> bool:
-    """Whether it is a miss to evaluate again, while the repeats so far have crossed no limit.
+    """Whether to repeat a candidate that missed a limit once, while no limit is contested.
 
-    If failures are rare, a second try of one shows the noise far sooner than repeated successes.
+    If failures are rare, a second try of a failure shows the noise far sooner than repeated
+    successes.
     """
     looking = own.case_depth != 0 and not own.contested and own.totals[WEIGHT] > 0
     is_miss = candidate[COUNT] == 1 and not scores.is_fitness(candidate[SCORE])

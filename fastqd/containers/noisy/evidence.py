@@ -18,8 +18,8 @@ from ...state.limits import value_of, violation_of
 from .pool import EVIDENCE, FLOOR, MARGIN, PROVEN, TRIALS, Pool
 
 _LOWEST_BAR = 6.0
-_TO_KEEP = 0.5  # of the bar. A proof would otherwise come and go with each evaluation.
-_LEAST_REACH = 3.0  # of a candidate's own standard deviations, as the first crossings may be short
+_TO_KEEP = 0.5  # the share of the bar that keeps a proof, which would otherwise come and go
+_LEAST_REACH = 3.0  # in a candidate's own standard deviations, as first crossings may be short
 # A count of collisions that must be 0 has no slack to prove. It must show instead that it leaves
 # its end less often than this.
 _RARELY = 0.02
@@ -27,7 +27,7 @@ _RARELY = 0.02
 
 @inline
 def bar_for(effort: float) -> float:
-    """Each of a niche's evaluations is a chance for luck, so the odds must outweigh them all."""
+    """Return the log odds that a proof needs to outweigh luck in `effort` evaluations."""
     return max(math.log(max(effort, 1.0)), _LOWEST_BAR)
 
 
@@ -35,9 +35,9 @@ def bar_for(effort: float) -> float:
 def evidence_rate(slack: float, variance: float) -> float:
     """The logarithm of the odds that each evaluation gives against a mean slack of 0.
 
-    It is in units of the reach, for a slack above 0. Of all samples with this mean and variance,
-    the least convincing has two values, one of which is -1 (as in Hoeffding 1963, theorem 3).
-    This is its likelihood ratio. For a flag, that is the exact binomial one.
+    The slack is in units of the reach, and must be above 0. Of all samples with this mean and
+    variance, the least convincing has two values, one of which is -1 (as in Hoeffding 1963, theorem
+    3). The rate is that sample's likelihood ratio. For a flag, that is the exact binomial one.
     """
     fall = slack + 1
     usual, falls = slack + variance / fall, variance / (variance + fall * fall)
@@ -57,7 +57,7 @@ def reach_of(own: Pool, limit: int, end: int) -> float:
 
 @inline
 def _store(own: Pool, limit: int, info: Floats, place: Floats, value: float) -> None:
-    """Where `value_of` reads it."""
+    """Store a limit's value in `info` or `place`, where `value_of` reads it."""
     source = own.limits.sources[limit]
     if source >= 0:
         info[source] = value
@@ -67,7 +67,7 @@ def _store(own: Pool, limit: int, info: Floats, place: Floats, value: float) -> 
 
 @inline
 def note_crossing(own: Pool, limit: int, one: float, other: float) -> None:
-    """Two values of one solution, or a value and the mean of those before it."""
+    """Widen a limit's reach if two values of one solution (or one and the mean) straddle it."""
     for end in range(2):
         first, second = slack_of(own, limit, end, one), slack_of(own, limit, end, other)
         beyond, reach = -min(first, second), reach_of(own, limit, end)
@@ -80,7 +80,7 @@ def note_crossing(own: Pool, limit: int, one: float, other: float) -> None:
 def note_repeat(
     own: Pool, slot: int, depth: int, count: float, info: Floats, place: Floats
 ) -> None:
-    """Take in a candidate's evaluation number `count`, before its means do."""
+    """Note the spread of a candidate's evaluation number `count`, before its means are updated."""
     own.cases[slot, depth, TRIALS] += 1
     mean_info, mean_place = own.info[slot, depth], own.descriptors[slot, depth]
     info_squares, squares = own.info_squares[slot, depth], own.descriptor_squares[slot, depth]
@@ -98,7 +98,7 @@ def note_repeat(
 def weigh(
     own: Pool, case: Floats, info: Floats, place: Floats, info_squares: Floats, squares: Floats
 ) -> float:
-    """Bring a case up to date, by its weakest end. Returns the violation of the other ends."""
+    """Update a case from its weakest contested end. Return the violation of uncontested ends."""
     limits, trials, violation = own.limits, max(case[TRIALS], 1.0), 0.0
     evidence = margin = floor = np.inf
     for limit in range(len(limits.sources)):
@@ -128,7 +128,7 @@ def weigh(
 
 
 def note_spread(own: Pool, row: int, info: Floats, places: Floats) -> None:
-    """A newcomer's result will be the mean of these evaluations. Each is a column."""
+    """Note the spread of the evaluations, one in each column, whose mean `row` will be."""
     for limit in range(len(own.limits.sources)):
         values = np.asarray(value_of(own.limits, limit, info, places))
         if np.isfinite(values).all():

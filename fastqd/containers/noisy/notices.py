@@ -6,7 +6,7 @@ from ...features.constraints import on_single_evaluations
 from ...search.extension import Arrays, Notice
 from .pool import ON_AVERAGE, ON_EVIDENCE, WEIGHT
 
-_USUAL = 0.1  # of the niches may be waiting for a proof when a sound run ends
+_USUAL = 0.1  # the share of niches that may still wait for a proof when a sound run ends
 
 
 def on_evidence(arrays: Arrays) -> dict[str, Notice]:
@@ -42,6 +42,6 @@ def on_evidence(arrays: Arrays) -> dict[str, Notice]:
 
 
 def _at_the_end(notice: Notice) -> dict[str, Notice]:
-    """Every run lacks evidence at first."""
+    """Hold a notice back until the run ends, since every run lacks evidence at first."""
     kind = "empty" if notice.text.startswith("the archive is empty") else "evidence"
     return {kind: notice._replace(waits=True)}

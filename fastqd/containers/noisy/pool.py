@@ -17,17 +17,17 @@ CAUTION = 2.3  # standard errors, by which a mean is doubted
 
 # The columns of a candidate's statistics.
 COUNT = 0  # its evaluations that did not fail; 0 where there is no candidate
-MEAN, SQUARES = 1, 2  # of its fitness, and the squared deviations from that mean
+MEAN, SQUARES = 1, 2  # its mean fitness, and the sum of squared deviations from that mean
 FAILURES = 3
-SCORE = 4  # of its means
+SCORE = 4  # the score that its means give
 UPDATED = 5  # 1 while a batch's new evaluations of it are being taken in
 ERROR = 6  # the standard error of its mean
 STRAYS = 7  # evaluations that landed in another niche
-CAUTIOUS_SCORE = 8  # with all doubt taken off
+CAUTIOUS_SCORE = 8  # its score with all doubt taken off
 STATISTICS = 9
 
 # The columns of a candidate's case for keeping the limits. `evidence.py` explains the words.
-TRIALS = 0  # evaluations that count as evidence: all, but for those in a file from before cases
+TRIALS = 0  # evaluations that count as evidence: all but those from a file that has no cases
 EVIDENCE = 1  # the logarithm of the odds
 MARGIN = 2  # its mean slack, in reaches
 FLOOR = 3  # that margin, with its doubt taken off
@@ -45,7 +45,7 @@ _SCEPTICISM = 3.0  # evaluations after which half of a candidate's lead is belie
 
 
 class Pool(Cells):
-    share: float  # of evaluations that go to candidates; NaN to follow the need
+    share: float  # the share of evaluations that go to candidates; NaN to follow the need
     limits: Limits
     locate: Step = step(*LOCATE)
     categories: Ints = array("descriptors that are categories", dtype=np.int64)
@@ -54,24 +54,24 @@ class Pool(Cells):
     genotypes: Floats = saved("elites", DEPTH, "genes")
     descriptors: Floats = saved("elites", DEPTH, "descriptors")  # means
     info: Floats = saved("elites", DEPTH, "info")  # means
-    evaluations: Floats = saved("elites")  # of each slot's leader
+    evaluations: Floats = saved("elites")  # how many each slot's leader has had
     errors: Floats = saved("elites")
     totals: Floats = saved(5)
-    depths: Ints = saved("offspring", dtype=np.int64)  # with `batch.parents`, whom a row repeats
-    newcomers: Floats = array("batch", STATISTICS)  # of the rows that are offered to a niche
+    depths: Ints = saved("offspring", dtype=np.int64)  # with `batch.parents`, who is repeated
+    newcomers: Floats = array("batch", STATISTICS)  # statistics of the rows offered to a niche
     repeats: Floats = array("batch", 2)  # a row's further evaluations, and their squares
 
-    # For limits. Without any, `case_depth` is 0.
+    # The fields below are for limits. Without limits, `case_depth` is 0.
     case_depth: int  # candidates in a niche that have a case
     may_sample: int  # whether the task has random solutions to give
     cases: Floats = saved("elites", "case_depth", CASE)
-    info_squares: Floats = saved("elites", "case_depth", "info")  # about the limited means
+    info_squares: Floats = saved("elites", "case_depth", "info")  # squared deviations from means
     descriptor_squares: Floats = saved("elites", "case_depth", "descriptors")
     standings: Floats = saved("elites")
     info_reach: Floats = saved(2, "info")  # below the low end, and above the high one
     descriptor_reach: Floats = saved(2, "descriptors")
     contested: int = saved_number()  # whether any reach is above 0
-    reach_grew: int = saved_number()  # since all proofs were last checked
+    reach_grew: int = saved_number()  # whether a reach grew since all proofs were last checked
     misses_repeated: int = saved_number()  # candidates beyond a limit that were tried again
     effort: float = saved_number()  # evaluations for each filled slot, as of the last batch
     on_trust: int = saved_number()  # until the next repeats, a mean within the limits is enough
@@ -82,7 +82,7 @@ class Pool(Cells):
 
 @inline
 def fetch_candidates(own: Pool, slot: int) -> None:
-    """Ahead of their use: a batch's slots lie scattered over more memory than the cache holds."""
+    """Prefetch a slot's candidates, as a batch's slots are scattered beyond the cache."""
     for j in range(0, DEPTH * STATISTICS + LINE - 1, LINE):
         simd.prefetch(own.statistics, slot * DEPTH * STATISTICS + j)
 
@@ -111,6 +111,6 @@ def promise(candidate: Floats, leader: Floats) -> float:
 
 @inline
 def straying(own: Pool, candidate: Floats) -> float:
-    """The share of its evaluations that land outside its niche. At first, that of the whole run."""
+    """Estimate how often a candidate lands outside its niche, starting from the run's share."""
     usual = own.totals[ALL_STRAYS] / max(own.totals[WEIGHT], 1.0)
     return (candidate[STRAYS] + 2 * usual) / (candidate[COUNT] + 1)

@@ -26,19 +26,20 @@ from .pool import (
 )
 
 _LEAST_SHARE, _MOST_SHARE = 0.02, 0.72
-_TO_CONFIRM = 50  # evaluations of a leader that always strays, whose mean may lie in another niche
-_HEAD_START = 2.5  # times its rival's evaluations that a leader has before the rival gets more
-_PROBES = 16  # niches that are asked after each batch whether they are in doubt
+_TO_CONFIRM = 50  # evaluations to confirm a leader that always strays, and may belong elsewhere
+# A leader gets this many times its rival's evaluations before the rival gets more.
+_HEAD_START = 2.5
+_PROBES = 16  # niches that are sampled after each batch, to estimate how many are in doubt
 _FOR_FIRST_PROOFS = 2  # niches in which each repeat first looks for a leader that lacks its proof
-_FETCHED = 3  # of the next row's attempts to find a niche in doubt
-_FINALISTS, _FINALS = 16, 10  # one repeat in ten goes to the best of so many elites
+_FETCHED = 3  # how many of the next row's attempts to find a niche in doubt are prefetched
+_FINALISTS, _FINALS = 16, 10  # one repeat in 10 goes to the best of 16 random elites
 
 
 @kernel
 def prepare(
     own: Pool, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
-    """Take the rows for candidates, if a batch is owed to them, or else perhaps for new starts."""
+    """Fill the rows with repeats if a batch of them is owed, or else perhaps with new starts."""
     if batch.origins[first] != BRED:
         return
     stream = streams.of_batch(counters, streams.REPEATS)
@@ -66,7 +67,7 @@ def prepare(
 
 @inline
 def _wants_fresh_starts(own: Pool, counters: Counters, stream: int) -> bool:
-    """Luck can lure all parents far from what is safe, with hardly a slope to lead them back."""
+    """Whether to sample anew: luck can lure all parents far from safety, with no slope back."""
     bits = rng.word(stream, -1)
     lacks_proof = own.standings[rng.below(bits, counters.elites)] == ON_AVERAGE
     return lacks_proof and rng.below(bits >> 32, 2) == 0
@@ -74,7 +75,7 @@ def _wants_fresh_starts(own: Pool, counters: Counters, stream: int) -> bool:
 
 @inline
 def update_debt(own: Pool, counters: Counters, batch: Batch) -> None:
-    """A batch of new solutions adds to what the candidates are owed, and one of repeats pays."""
+    """Update the batches of repeats that are owed: new solutions add to them, and repeats pay."""
     new = repeated = 0
     for origin in batch.origins[: batch.rows]:
         new, repeated = new + (origin in (BRED, SAMPLED)), repeated + (origin == REPEATED)
@@ -114,7 +115,7 @@ def _doubtful(own: Pool, counters: Counters, bits: int) -> tuple[int, int]:
 
 @inline
 def _finalist(own: Pool, counters: Counters, elites: Elites, bits: int) -> tuple[int, int]:
-    """So that `best()` can rest on many evaluations."""
+    """Pick the leader of a top niche to repeat, so that `best()` rests on many evaluations."""
     slot, highest = 0, -np.inf
     for attempt in range(_FINALISTS):
         other = rng.below(rng.word(bits, attempt), counters.elites)
