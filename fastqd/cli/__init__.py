@@ -65,7 +65,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _status_after(error: BaseException) -> int:
-    """What the user's function raises is an error, whatever else it may look like."""
+    """Report an error and return the exit status. Whatever a user's function raised is an error."""
     if not came_from_function(error):
         if isinstance(error, KeyboardInterrupt):
             _report("\n".join(["interrupted", *getattr(error, "__notes__", ())]))

@@ -1,4 +1,4 @@
-"""What a user names as `file.py:attribute` or `module:attribute`."""
+"""Loading an object that a user names as `file.py:attribute` or `module:attribute`."""
 
 import importlib
 import importlib.util

@@ -52,12 +52,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     indices: dict[str, Any] = {"type": options.count_or_text, "nargs": "+", "metavar": "NAME"}
     add(
         "--descriptors",
-        help="heatmap: those to show, by name or index from 0 (the first six)",
+        help="heatmap: the descriptors to show, by name or index from 0 (the first six)",
         **indices,
     )
     add(
         "--genes",
-        help="genotypes: two to show, by name or index (the principal components)",
+        help="genotypes: two genes to show, by name or index (the principal components)",
         **indices,
     )
     text = "heatmap, genotypes: of several objectives, the one to colour by (the hypervolume)"
@@ -101,6 +101,6 @@ def execute(arguments: argparse.Namespace) -> None:
             raise ValueError("a page takes a run file, and no other flag than --out")
         plots.explore(source, out)
     else:
-        chosen.pop("operators", None)  # they are the source
+        chosen.pop("operators", None)  # the operators are already in `source`
         sheets.save(out, kind, source, **chosen)
     print(f"saved {out}")

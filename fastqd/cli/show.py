@@ -13,8 +13,8 @@ from ..watch import status
 from . import options, streams
 from .summary import as_text, summarise
 
-_MOST_WORK = 10**11  # differences of genes: a few seconds
-_COST_OF_A_PAIR = 20  # beside its genes, in the same unit
+_MOST_WORK = 10**11  # the most differences of genes to compute: a few seconds
+_COST_OF_A_PAIR = 20  # a pair's overhead, counted in differences of genes
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

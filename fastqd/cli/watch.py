@@ -49,6 +49,6 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _has_screen() -> bool:
-    """Without one, `webbrowser` would start a browser in the terminal, which runs no scripts."""
+    """Whether there is a display. Otherwise `webbrowser` starts a text browser, without scripts."""
     names = "DISPLAY", "WAYLAND_DISPLAY", "BROWSER"
     return sys.platform in ("win32", "darwin") or any(map(os.environ.get, names))

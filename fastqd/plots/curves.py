@@ -13,8 +13,8 @@ from ..runs.result import Result
 from ..study.results import HYPERVOLUME_METRICS, METRICS, Study
 from . import canvas
 
-_LOGARITHMIC_RATIO = 30  # of a cost's start to its end, beyond which the end would be unreadable
-_PENALTY = 10  # times as far from a curve's best value as all else, or more
+_LOGARITHMIC_RATIO = 30  # the ratio of a cost's start to its end that needs a log scale
+_PENALTY = 10  # a value is a penalty if it lies this many times farther from the best than the rest
 
 
 def usual_metrics(source: Study | Result) -> tuple[str, ...]:
@@ -26,13 +26,13 @@ def usual_metrics(source: Study | Result) -> tuple[str, ...]:
 
 
 def progress(source: Study | Result, ax: Axes | None = None, *, metric: str | None = None) -> Axes:
-    """A metric over the evaluations: a run's curve, or each operator's median and quartiles.
+    """Draw a metric against evaluations: a run's curve, or each operator's median and quartiles.
 
     Args:
         metric: "archive_size", "mean_fitness" (the default), "max_fitness", or, if they were
             recorded with `metrics_at`, "spread" or "similarity". With several objectives,
-            "hypervolume" and "max_hypervolume" take the place of the two of fitness.
-            An `Embedding` with no fixed niches also has "spacing".
+            "hypervolume" and "max_hypervolume" take the place of the two fitness metrics. An
+            `Embedding` with no fixed niches also has "spacing".
     """
     usual = usual_metrics(source)
     metric = checks.choice(
@@ -79,7 +79,7 @@ def progress(source: Study | Result, ax: Axes | None = None, *, metric: str | No
 def without_penalties(run: Result, metric: str, values: Floats) -> list[float] | None:
     """Return the range in which to draw a run's curve, if penalties would flatten the whole.
 
-    Going down from the best value, they begin at a wide gap, which also dwarfs the elites' range.
+    Penalties are the values beyond a gap that dwarfs both the better values' and the elites' range.
     """
     sign = run._problem.sign
     merits = np.unique(sign * values[np.isfinite(values)])[::-1]
@@ -95,9 +95,9 @@ def without_penalties(run: Result, metric: str, values: Floats) -> list[float] |
 
 
 def pareto(study: Study, ax: Axes | None = None) -> Axes:
-    """Each operator's final mean fitness against its archive size: medians and quartiles.
+    """Draw each operator's final mean fitness against archive size, as medians and quartiles.
 
-    Squares, joined by a line, are not dominated. Circles are.
+    Operators that no other dominates are squares, joined by a line. The rest are circles.
     """
     if not isinstance(study, Study):
         raise TypeError(f"the Pareto plot needs a study from compare(), got {study!r}")
@@ -131,7 +131,7 @@ def _logarithmic_costs(ax: Axes, lowest: float, highest: float) -> None:
 
 
 def _curves(source: Any, metric: str) -> dict[str, tuple[np.ndarray, Floats]]:
-    """By label, evaluations (t,) and quartiles (3, t)."""
+    """Return each curve's evaluations (t,) and quartiles (3, t), by label."""
     if not isinstance(source, Study | Result):
         raise TypeError(f"expected a Result or a study from compare(), got {source!r}")
     if metric not in (source._metrics if isinstance(source, Study) else source.history):

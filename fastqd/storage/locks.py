@@ -25,7 +25,7 @@ if _FORKS := hasattr(os, "fork"):
 
 
 class Held(Exception):
-    """By another process. Its text says what to do if that cannot be so."""
+    """Another process holds the lock. The message says what to do if that process has died."""
 
 
 def path_of(target: Path) -> Path:
@@ -73,7 +73,7 @@ def can_lock(probe: IO[bytes]) -> bool:
 
 @contextlib.contextmanager
 def by_the_system(path: Path) -> Iterator[None]:
-    """The system takes it back from a process that dies."""
+    """Hold an operating system's lock, which is released if the process dies."""
     with contextlib.ExitStack() as stack:
         try:
             stack.enter_context(_flocked(path) if _FORKS else filelock.FileLock(path, _GLANCE))
@@ -117,7 +117,7 @@ def _is_abandoned(path: Path) -> bool:
 
 @contextlib.contextmanager
 def by_a_file(path: Path) -> Iterator[None]:
-    """The file names its holder, who keeps touching it. One that is not touched is taken over."""
+    """Hold a lock file that names this process and is kept fresh. A stale one is taken over."""
     with contextlib.suppress(FileNotFoundError):
         if _is_abandoned(path):
             path.unlink()
@@ -126,7 +126,7 @@ def by_a_file(path: Path) -> Iterator[None]:
             file.write(f"{socket.gethostname()} {os.getpid()}")
     except FileExistsError:
         raise Held(
-            f"If that has died, wait {_STALE:.0f} seconds, or delete the lock {path}."
+            f"If that run has died, wait {_STALE:.0f} seconds, or delete the lock {path}."
         ) from None
     released = threading.Event()
 

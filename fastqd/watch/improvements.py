@@ -12,7 +12,7 @@ MOST = 8
 
 
 class Improvements:
-    """Lists only those that are still elites.
+    """The latest solutions to enter the archive, as far as they are still elites.
 
     Attributes:
         latest: The newest first. Each has the elite's `key`, and the `evaluations` by which it was

@@ -12,8 +12,8 @@ from typing import Any
 from ..plots import page
 from .news import News
 
-# Under any other name, a web site that points its own at 127.0.0.1 could read the run.
-# A tunnel may change the port.
+# If other host names were allowed, a web site that points its own name at 127.0.0.1 could read the
+# run. A tunnel may change the port.
 _OWN_HOST = re.compile(r"(localhost|127\.0\.0\.1|\[::1\])(:\d+)?", re.IGNORECASE)
 _HEADERS = {
     "Cache-Control": "no-store",
@@ -63,4 +63,4 @@ class _Handler(BaseHTTPRequestHandler):
             self.wfile.write(part)
 
     def log_message(self, *_: Any, **__: Any) -> None:
-        """A line each second would bury the address."""
+        """Log nothing, since a line each second would bury the printed address."""

@@ -8,9 +8,9 @@ from ..search.archive import Archive
 
 
 class SteadyProjection:
-    """Principal components flip and swap as elites come and go.
+    """A projection that holds still, although principal components flip and swap as elites change.
 
-    So each projection is turned, mirrored and shifted, to move the remaining elites least.
+    Each projection is turned, mirrored and shifted, to move the remaining elites least.
     """
 
     def __init__(self) -> None:

@@ -18,7 +18,7 @@ _SCRIPTS = "values", "plots", "map", "table", "filters", "changes", "panel", "ab
 
 
 class Page:
-    """A notebook shows it inline."""
+    """An interactive page, which a notebook shows inline."""
 
     def __init__(self, text: str) -> None:
         self._text = text
@@ -29,7 +29,7 @@ class Page:
 
 
 def explore(run: Result | Archive, path: str | os.PathLike[str] | None = None) -> Page:
-    """A page on which to filter, sort and download the elites, written to `path` if given."""
+    """Return a page to filter, sort and download the elites. Write it to `path`, if given."""
     text = document(contents(run), "show(JSON.parse(byId('data').textContent));")
     if path is not None:
         if os.path.splitext(path)[1].lower() not in (".html", ".htm"):
@@ -61,6 +61,6 @@ def document(data: dict[str, Any] | None, start: str) -> str:
         style=own("page.css"),
         plotly=get_plotlyjs(),
         connect="'none'" if data else "'self'",
-        data=json.dumps(data, allow_nan=False).replace("<", "\\u003c"),  # or a name could end it
+        data=json.dumps(data, allow_nan=False).replace("<", "\\u003c"),  # a name could end the tag
         script="\n".join([*(own(f"{name}.js") for name in _SCRIPTS), start]),
     )

@@ -10,8 +10,8 @@ from ...runs.result import Result
 from ...search.archive import Archive
 from .. import canvas, curves
 
-_MOST_POINTS = 500  # of a curve of progress
-_MOST_NUMBERS = 20  # of a list in the settings, beyond which only their range is given
+_MOST_POINTS = 500  # the most points in a curve of progress
+_MOST_NUMBERS = 20  # a longer list in the settings is shown only by its range
 
 
 def contents(run: Result | Archive) -> dict[str, Any]:

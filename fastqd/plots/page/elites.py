@@ -19,8 +19,8 @@ from .. import canvas
 from ..projection import Projection
 
 MOST_ELITES, MOST_VALUES = 100_000, 3_000_000
-MOST_LETTERS = 20_000_000  # of the texts in one column
-_ALL_GENES, _SOME_GENES = 500, 100  # with more than the first, the page shows the second
+MOST_LETTERS = 20_000_000  # the most letters of all texts in one column
+_ALL_GENES, _SOME_GENES = 500, 100  # with more than 500 genes, the page shows 100
 
 
 def contents(
@@ -42,7 +42,7 @@ def contents(
     shown = list(range(len(genes))) if len(genes) <= _ALL_GENES else _some_of(problem.genes)
     for name in set(genes) - {genes[j] for j in shown}:
         del table[name]
-    if not problem.genes.choices:  # which `_chosen` spells
+    if not problem.genes.choices:  # `_chosen` spells the choices
         table |= problem.genes.spelled(archive._rows, genes)
     most = max(min(MOST_ELITES, MOST_VALUES // len(table)), 1)
     ranked = np.argsort(-problem.sign * scored.fitness, kind="stable")
@@ -90,7 +90,7 @@ def contents(
 def keys_of(archive: Archive) -> Floats:
     """Return a whole number for each elite, by which it is known again later in the run."""
     parts = [archive._genotypes]
-    if not archive._problem.noisy:  # whose means move
+    if not archive._problem.noisy:  # a noisy elite's means move
         parts += archive.fitness, archive.descriptors
     words = np.column_stack(parts).view(np.uint64)
     factors = np.random.SeedSequence(0).generate_state(words.shape[1], np.uint64) | np.uint64(1)
@@ -134,7 +134,7 @@ def _on_the_front(archive: Archive, rows: np.ndarray) -> list[int]:
 
 
 def _some_of(genes: Space) -> list[int]:
-    """Of very many genes, those that stand alone come before the elements of arrays."""
+    """Pick the genes to show out of very many: single genes first, then elements of arrays."""
     sizes = [math.prod(entry.shape) for entry in genes.entries or () if entry] or [1] * len(genes)
     return sorted(np.argsort(sizes, kind="stable")[:_SOME_GENES].tolist())
 
