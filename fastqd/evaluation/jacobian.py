@@ -15,7 +15,7 @@ from .calling import FunctionNote
 from .jitted.genes import record_type_of
 from .returns import BadReturn
 
-_NUDGES = np.array([0, -1e-5, 1e-5])[:, None, None]  # of a genotype, to find the slope of its scale
+_NUDGES = np.array([0, -1e-5, 1e-5])[:, None, None]  # genotype steps, to find a scale's slope
 
 
 def need_derivatives(problem: Problem) -> None:
@@ -97,7 +97,7 @@ class Derivatives(NamedTuple):
         return np.concatenate([_columns(returned[f.name], rows, f) for f in genes.fields], axis=-1)
 
     def doubt(self, row: int, error: float, factor: float) -> None:
-        if row and self.problem.descriptors.steps[row - 1]:  # it can only have a smoothed slope
+        if row and self.problem.descriptors.steps[row - 1]:  # its slope can only be a smoothed one
             return
         hint = " Its sign seems to be wrong." if abs(factor + 1) < 0.05 else ""
         warnings.warn(

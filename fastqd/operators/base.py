@@ -38,10 +38,10 @@ class Context(NamedTuple):
     counters: Counters
     elites: Elites
     batch: Batch
-    rows: slice  # of the batch, to be filled
-    awaited: Callable[[str], list[Floats]]  # what open trials carry in this array of the variation
-    choices: dict[int, int]  # the number of values of each gene that is one
-    to_unit: Callable[[Floats], Floats]  # of descriptors
+    rows: slice  # the rows of the batch to fill
+    awaited: Callable[[str], list[Floats]]  # open trials' rows of the variation's named array
+    choices: dict[int, int]  # the number of values of each gene that is a choice
+    to_unit: Callable[[Floats], Floats]  # scales descriptors to the unit cube
     derivatives: Derivatives
 
 
@@ -49,12 +49,13 @@ class Surroundings(NamedTuple):
     """What an operator may know of its search's niches and genes."""
 
     centres: Floats  # the centroids, in the unit cube
-    ends: Floats  # of each descriptor; their logarithms where it is logarithmic
-    logs: Any  # whether each is
+    ends: Floats  # each descriptor's bounds; their logarithms where it is logarithmic
+    logs: Any  # whether each descriptor is logarithmic
     locate: Step  # takes `records.LOCATE`
     rounding: Step | None  # takes `records.STAGE`, and makes offspring valid
-    choices: dict[int, int]  # the number of values of each gene that is one
-    # With several objectives, a result's score depends on the elites, so a model learns these.
+    choices: dict[int, int]  # the number of values of each gene that is a choice
+    # With several objectives, a result's score depends on the elites, so a model learns the
+    # objectives instead.
     read: Step | None = None  # takes `records.READ`
     appraise: Step | None = None  # takes `records.APPRAISE`, for solutions that might be tried
 
@@ -69,14 +70,14 @@ class Part(NamedTuple):
     # For genes that are whole numbers or choices: what `features.discrete` has left to do.
     inherits: bool = True  # an offspring takes its choices from its parents
     mutates: bool = True  # small steps are rounded at random, and some values are changed outright
-    seeks_optima: bool = False  # so that even with real genes it may make one solution twice
+    seeks_optima: bool = False  # if set, it may repeat a solution even with real genes
     in_python: Callable[[Any, Context], None] | None = None  # fills the batch, in place of a kernel
     whole: bool = False  # its kernel takes all rows of a batch at once, on one thread
     connect: Callable[[Any, Surroundings], None] | None = None  # when the niches are set or move
 
     @property
     def is_users(self) -> bool:
-        """Whether a user's function varies."""
+        """Whether the variation is a user's function."""
         return self.kernel is None and self.in_python is None
 
 
@@ -118,7 +119,7 @@ class Operator:
         return None
 
     def _refusal(self, sizes: Sizes) -> str | None:
-        """Why no new run may start. Saved ones still open and go on."""
+        """Return why no new run may start, or None. Saved runs still open and go on."""
         return None
 
     def _report(self, state: dict[str, Any]) -> dict[str, Any]:
@@ -133,7 +134,7 @@ class Operator:
         return Part(Struct(), selection.uniform)
 
     def _variation(self, sizes: Sizes) -> Part:
-        """Nothing here, as for a user's function, which varies in Python."""
+        """Return the variation. This default has no kernel, and stands for a user's function."""
         return Part(Struct(), None, inherits=False, mutates=False)
 
 
@@ -142,9 +143,10 @@ _CHECKS = {float: checks.number, int: checks.count, str: checks.choice, bool: ch
 
 @dataclass(frozen=True, kw_only=True)
 class TwoParents(Operator):
-    """The first parent is "uniform" or weighted by "curiosity" (`selection`). The second is
-    "uniform", "near" the first, or its "nearest_better" neighbour (`mate`), among `candidates`
-    random elites: by default 20 for "near", and the whole archive for "nearest_better".
+    """An operator with two parents, and options for how they are picked. `selection` picks the
+    first parent: "uniform", or weighted by "curiosity". `mate` picks the second: "uniform", "near"
+    the first, or its "nearest_better" neighbour. That mate is sought among `candidates` random
+    elites: by default 20 for "near", and the whole archive for "nearest_better".
     """
 
     selection: str = option(
@@ -152,7 +154,7 @@ class TwoParents(Operator):
     )
     mate: str = option("uniform", "second parent: uniform, near or nearest_better", choices=MATES)
     candidates: int | None = option(
-        None, "elites among which that mate is sought", most=checks.MAX_NICHES
+        None, "random elites among which a near or nearest_better mate is sought", most=checks.MAX_NICHES
     )
 
     def __post_init__(self) -> None:

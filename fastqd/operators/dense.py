@@ -31,7 +31,7 @@ def put(row: Floats, factor: float, other: Floats) -> None:
 
 @kernel
 def scale(row: Floats, factor: float) -> None:
-    """A factor of 0 also clears NaN."""
+    """Multiply a row by `factor` in place. A factor of 0 also clears NaN."""
     for j in range(len(row)):
         row[j] = row[j] * factor if factor else 0.0
 

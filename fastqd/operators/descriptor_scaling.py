@@ -22,7 +22,7 @@ def scales_of(around: Surroundings) -> Floats:
 
 @inline
 def placed(own: Any, value: float, j: int) -> float:
-    """Of descriptor j."""
+    """Return the place in the unit cube of `value`, a value of descriptor `j`."""
     if own.scales[j, _LOG]:
         value = math.log(max(value, 1e-300))
     return _tamed((value - own.scales[j, _LOW]) * own.scales[j, _FACTOR])
@@ -42,5 +42,5 @@ def put_place(own: Any, descriptors: Floats, place: Floats) -> None:
 
 @inline
 def _tamed(place: float) -> float:
-    """A wild value counts as one that is a whole range outside."""
+    """Clamp a place to at most one whole range outside the unit cube."""
     return min(place, 2.0) if place > -1.0 else -1.0

@@ -77,7 +77,7 @@ def _combine(
     left: int,
     right: int,
 ) -> None:
-    """One block of offspring, each while the parents of a later one are fetched."""
+    """Make one block of offspring, and with each prefetch the parents of a later one."""
     hints.never_inline()
     pool, genes, width = simd.flat(elites.genotypes)[left:], batch.genotypes.shape[1], right - left
     offspring = simd.flat(batch.genotypes)[top * genes + left :]

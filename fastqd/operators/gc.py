@@ -15,13 +15,13 @@ from ..state.records import REJECTED, REPLACED, Batch, Counters, Elites, Sizes
 from .base import MOST_FOR_COVARIANCE, Operator, Part, option
 
 _MOST_GENES = 2000
-_CENTRE = 0.5  # sums are taken about it, which keeps them small
+_CENTRE = 0.5  # sums are taken about this value, which keeps them small
 _NOISE_FLOOR = 1e-13  # a variance below this is rounding error in the running sums
 
 
 @dataclass(frozen=True)
 class GC(Operator):
-    """`x + alpha N(0, C)`, where C is the covariance of all elites."""
+    """Global correlation: `x + alpha N(0, C)`, for a parent x and the elites' covariance C."""
 
     alpha: float = option(0.1, "the scale of the step")
     name, _label = "gc", "GC"

@@ -16,7 +16,10 @@ _LARGEST_SIGMA = 1e100  # keeps a self-adapted sigma finite
 
 @dataclass(frozen=True)
 class IsoLineDD(TwoParents):
-    """`x + iso_sigma N(0, I) + line_sigma (y - x) N(0, 1)`: the paper's directional variation."""
+    """The paper's directional variation, for a parent x and a mate y.
+
+    The offspring is `x + iso_sigma N(0, I) + line_sigma (y - x) N(0, 1)`.
+    """
 
     iso_sigma: float = option(0.01, "the isotropic step")
     line_sigma: float = option(0.2, "the step along the line")
@@ -40,7 +43,7 @@ def vary(
 
 @dataclass(frozen=True)
 class LineDD(TwoParents):
-    """`x + sigma (y - x) N(0, 1)`."""
+    """A step along the line from a parent x to a mate y: `x + sigma (y - x) N(0, 1)`."""
 
     sigma: float = option(0.2, "the step")
     name, _label = "line_dd", "LineDD"
@@ -51,7 +54,10 @@ class LineDD(TwoParents):
 
 @dataclass(frozen=True)
 class Line(TwoParents):
-    """`x + sigma (y - x) / |y - x| N(0, 1)`."""
+    """A step from a parent x along the direction to a mate y, whatever their distance.
+
+    The offspring is `x + sigma (y - x) / |y - x| N(0, 1)`.
+    """
 
     sigma: float = option(0.2, "the step")
     name, _label = "line", "Line"
@@ -73,7 +79,7 @@ def vary_line(
 
 @dataclass(frozen=True)
 class Iso(Operator):
-    """`x + sigma N(0, I)`."""
+    """Isotropic Gaussian noise on a parent x: `x + sigma N(0, I)`."""
 
     sigma: float = option(Unset(0.1), "the step")
     name, _label = "iso", "Iso"
@@ -84,7 +90,7 @@ class Iso(Operator):
 
 @dataclass(frozen=True)
 class IsoDD(TwoParents):
-    """`x + sigma |y - x| N(0, I)`."""
+    """Noise on a parent x, scaled by its distance to a mate y: `x + sigma |y - x| N(0, I)`."""
 
     sigma: float = option(0.05, "the step")
     name, _label = "iso_dd", "IsoDD"
@@ -114,7 +120,7 @@ class IsoSA(Operator):
 
 
 class Sigmas(Gaussian):
-    """Logarithms of a sigma over the starting one."""
+    """The logarithm of each elite's and each offspring's sigma, relative to the starting sigma."""
 
     of_elites: Floats = saved("elites")
     of_offspring: Floats = saved("offspring")
@@ -140,6 +146,6 @@ def inherit(
     for i in range(first, last):
         if batch.outcomes[i] != REJECTED:
             sigma = own.of_offspring[i] if batch.origins[i] == BRED else 0.0
-            if batch.origins[i] == REPEATED:  # it has moved here from its parent's slot
+            if batch.origins[i] == REPEATED:  # the solution moved here from its parent's slot
                 sigma = own.of_elites[batch.parents[i]]
             own.of_elites[batch.slots[i]] = sigma

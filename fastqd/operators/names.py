@@ -73,7 +73,7 @@ def _absent(*_: Any) -> None:
 
 
 def title(name: str, options: dict[str, Any] | None) -> str:
-    """The paper's spelling, with the options that are not at their defaults."""
+    """Return an operator's name as the paper spells it, with any options that are not defaults."""
     if options is None:
         return name
     if name in WITH_FUNCTION:

@@ -15,7 +15,7 @@ from ..state import streams
 from ..state.records import Batch, Counters, Elites, Sizes
 from .base import Part, TwoParents, option
 
-_GENES = 2 * LANES  # per step; each takes 32 random bits
+_GENES = 2 * LANES  # genes per step; each takes 32 random bits
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Crossover(Struct):
 
 @inline
 def _spread_factor(u: Any, alpha: Any, eta: float) -> Any:
-    """Beta. With alpha = 2 this is the paper's equation."""
+    """Return the spread factor beta. With alpha = 2 this is the paper's equation."""
     scaled = u * alpha
     inner = scaled <= 1.0
     logarithm = log32(simd.select(inner, scaled, 2.0 - scaled)) * (1 / (eta + 1))

@@ -20,7 +20,7 @@ class Bias(Struct):
     curious: int
     mate: int
     candidates: int
-    scores: Floats = saved("elites")  # of curiosity
+    scores: Floats = saved("elites")  # the elites' curiosity scores
     score_range: Floats = saved("curious", 2)  # with no row unless it is used
 
 
@@ -63,7 +63,7 @@ def _other_than(parent: int, size: int, bits: int) -> int:
 
 @inline
 def _curious_parent(own: Bias, size: int, stream: int) -> int:
-    """Rejection sampling with weights `score - lowest + PENALTY`, so that none is zero."""
+    """Draw a parent by rejection, with weights `score - lowest + PENALTY`, so none is zero."""
     parent, lowest, highest = 0, own.score_range[0, 0], own.score_range[0, 1]
     for attempt in range(50 * size):  # fails once in exp(50), and cannot hang
         bits = rng.word(stream, attempt)
@@ -78,7 +78,7 @@ def _curious_parent(own: Bias, size: int, stream: int) -> int:
 def _nearest(
     elites: Elites, size: int, parent: int, draws: int, better: bool, stream: int, fallback: int
 ) -> int:
-    """The closest in genotype space of `draws` random elites, or of all if that is no more."""
+    """Return the nearest genotype of `draws` random elites, or of all if there are no more."""
     cutoff = elites.scores[parent] if better else -np.inf
     nearest, least = fallback, np.inf
     for draw in range(min(draws, size)):

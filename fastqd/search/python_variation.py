@@ -27,7 +27,7 @@ def vary(search: Core, operator: Any, first: int, last: int) -> None:
     generator, rows = np.random.default_rng(key % 2**64), np.arange(first, last)
     _by_users_function(search, operator, rows, generator)
     search.take_step("amend", first, last)
-    # Its offspring may keep rules that only it knows, so none is mutated: it is asked again.
+    # A user's operator may keep rules of its own, so ask it again rather than mutate its offspring.
     for _ in range(_ATTEMPTS):
         rows = first + np.flatnonzero(batch.unwanted[first:last])
         if not len(rows):

@@ -15,8 +15,8 @@ from ..evaluation.task import Task, built_in_task
 from ..state.records import Batch
 from .names import built_in
 
-_ROWS = 8  # arms at once
-_JOINTS = 32  # at once; an even number
+_ROWS = 8  # arms that are computed at once
+_JOINTS = 32  # joints that are computed at once; an even number
 _ROOM = _ROWS * _JOINTS
 _LABELS = {
     "fitness": "Minus the variance of the angles",
@@ -37,7 +37,7 @@ def arm(joints: int = 12) -> Task:
 
 @kernel
 def _arm(_: Struct, solutions: Floats, batch: Batch, first: int) -> None:
-    """One arm in each lane: first the headings of its links, and then their sines and cosines.
+    """Evaluate one arm in each lane: first its links' headings, then their sines and cosines.
 
     A link comes from the sine s and the cosine c of half its heading, as (1 - 2 s s, 2 s c). Whole
     turns then change no signs, and can simply be dropped.

@@ -31,7 +31,7 @@ def schwefel(dim: int = 100) -> Task:
 
 @kernel
 def _schwefel(_: Struct, solutions: Floats, batch: Batch, first: int) -> None:
-    """One solution in each lane."""
+    """Evaluate Schwefel's function, for one solution in each lane."""
     fitness, descriptors = batch.fitness[first:], batch.descriptors[first:]
     count, genes = solutions.shape
     for i in range(0, count, _ROWS):

@@ -9,7 +9,7 @@ from ..evaluation.task import Task, built_in_task
 from ..state.records import Batch
 from .names import built_in
 
-_SUMS = 8  # on every processor, so that all round alike
+_SUMS = 8  # partial sums, as many on every processor, so that all round alike
 _RANGE = 5.12
 _OPTIMUM = 2.048
 

@@ -14,8 +14,8 @@ _MOST_FOR_FULL = 100  # genes, beyond which the emitters are separable
 
 @dataclass(frozen=True)
 class Auto(Operator):
-    """For cheap functions and long runs: it shares each batch among several kinds of offspring, by
-    what each has lately added to the archive, and finds its own step sizes.
+    """An operator for cheap functions and long runs, which finds its own step sizes. It shares each
+    batch among several kinds of offspring, by what each has lately added to the archive.
     """
 
     name, _label = "auto", "Auto"

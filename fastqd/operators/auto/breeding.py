@@ -36,14 +36,14 @@ from .state import (
     Mixture,
 )
 
-_BOLD, _BOLDEST = 0.05, math.log(0.3)  # this share of the noise has any size up to that
-# And this share is smaller by up to that factor, or a kind whose step is far too long to gain
-# anything would never learn so.
+_BOLD, _BOLDEST = 0.05, math.log(0.3)  # 5% of the noise has any size up to 0.3
+# Another 2% is up to 10,000 times smaller. Otherwise a kind whose step is far too long to gain
+# anything would never find that out.
 _TIMID, _MOST_TIMID = 0.02, math.log(1e-4)
-_NEAR_AMONG = 8  # random elites
+_NEAR_AMONG = 8  # a near elite is the nearest of this many random ones
 _BLENDED, _BLENDED_AMONG = 6, 16
 _SCOUTS_SPLICED = 0.75
-_MATES_CHOICE = 0.16  # the chance of it, as in `features.discrete`
+_MATES_CHOICE = 0.16  # the chance of taking the mate's choice, as in `features.discrete`
 # Positions in an offspring's stream of random numbers.
 _KIND, _LENGTH, _NOISE, _IS_BOLD, _IS_SPLICED, _ONE, _OTHER, _MORE = range(8)
 
@@ -114,7 +114,7 @@ def _from_elites(
     stream: int,
     detour: Floats,
 ) -> None:
-    """`detour` is room for the change of place that steering is to bring about."""
+    """Breed row `i` from elites. `detour` is scratch for the change of place to steer by."""
     x, y, origin, more = batch.parents[i], batch.mates[i], own.origins[i], rng.word(stream, _MORE)
     if kind == STEER:
         _put_random_place(own, elites, detour, rng.word(stream, _ONE))
@@ -150,7 +150,7 @@ def _from_elites(
 
 @inline
 def _put_random_place(own: Mixture, elites: Elites, place: Floats, stream: int) -> None:
-    """Within the ranges seen so far, or a little outside."""
+    """Draw a place within the ranges seen so far, or a little outside."""
     seen = elites.descriptor_range
     for j in range(len(place)):
         low, high = placed(own, seen[j, 0], j), placed(own, seen[j, 1], j)
@@ -161,7 +161,7 @@ def _put_random_place(own: Mixture, elites: Elites, place: Floats, stream: int) 
 def _start_step(
     own: Mixture, i: int, kind: int, parent: Floats, mate: Floats, length: float, stream: int
 ) -> None:
-    """The size of the noise varies, so that the kind can learn a better one."""
+    """Draw row `i`'s step. The noise's size varies, so that the kind can learn a better one."""
     deviation, daring = _bell(stream, _NOISE), rng.uniform(stream, _IS_BOLD)
     if daring < _BOLD:
         deviation = (_BOLDEST - own.log_steps[kind]) * rng.uniform(stream, _NOISE)

@@ -29,7 +29,7 @@ _EARLY_LIFE = 60  # generations in the first epoch, after which an idle emitter 
 _CHASE = 100  # generations, on average, before the chaser gives up an aim
 _WIDEST = 0.02  # the step with which an emitter starts
 _EARLY_REACH = 0.15  # or, in the first epoch, this share of the distance between two elites
-_EARLY_AMONG = 12  # random elites, from the fittest of which it then starts
+_EARLY_AMONG = 12  # it then starts from the fittest of this many random elites
 
 
 @inline
@@ -39,7 +39,7 @@ def chases(own: Mixture) -> bool:
 
 @inline
 def broods(own: Mixture) -> int:
-    """Of the next batch, or the open one. They are its first rows, and the chaser's is first."""
+    """Return the number of broods in the next or open batch. They lead it, the chaser's first."""
     return max(min(index(own.due[0], own.count) + chases(own), own.count - 1), 0)
 
 
@@ -63,7 +63,7 @@ def learn(own: Mixture, counters: Counters, elites: Elites, batch: Batch) -> Non
             going_on = adapt(own, e, batch, rows, floor)
             if not own.epoch[0] and own.generations[e] > _EARLY_LIFE:
                 going_on &= _adds_an_elite(own, batch, rows)
-        own.sigmas[e] *= going_on  # with none, it starts afresh when it is next needed
+        own.sigmas[e] *= going_on  # a sigma of 0 restarts the emitter when it is next needed
     age = counters.evaluations / (_FIRST_EPOCH * len(own.centres))
     epoch = max(math.ceil(math.log(age) / math.log(_GROWTH)), 0)
     if epoch > own.epoch[0]:
@@ -107,7 +107,7 @@ def _chase(own: Mixture, counters: Counters, elites: Elites, batch: Batch, rows:
 
 @inline
 def restart(own: Mixture, counters: Counters, elites: Elites) -> None:
-    """Those of the next batch that have ended. Where elites are close, the step is shorter."""
+    """Restart the next batch's emitters that have ended, with shorter steps if elites are close."""
     stream, genotypes = streams.of_batch(counters, streams.RESTARTS), elites.genotypes
     for start in range(0, broods(own) * own.brood, own.brood):
         e = emitter_of(own, start)

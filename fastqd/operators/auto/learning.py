@@ -16,7 +16,7 @@ _KINDS = len(KINDS)
 _NARROWEST, _WIDEST, _SCOUTS_WIDEST = math.log(1e-9), math.log(0.01), math.log(0.05)
 _UPWARDS = 0.25  # added to the pull on a step size, as gains alone would shrink it too soon
 _MEMORY = 3000  # evaluations, at least
-_SHARES_MEMORY = 0.1  # of the run so far
+_SHARES_MEMORY = 0.1  # or this share of the run so far, if that is more
 
 
 @kernel(allocates=True)
@@ -28,7 +28,7 @@ def learn(
     bred = 0
     for origin in batch.origins[:last]:
         bred += origin == BRED
-    # It takes a pass over the niches, which need not follow every small batch.
+    # Finding the worst elite takes a pass over the niches, so small batches take turns.
     due = counters.batches % (len(own.before) // (4 * last) + 1) == 0
     if due or not bred or np.isnan(own.worst[0]):
         own.worst[0] = worst_but_penalties(elites.bars, elites.best)
@@ -50,7 +50,7 @@ def learn(
 
 @kernel(allocates=True)
 def _credit(own: Mixture, counters: Counters, elites: Elites, batch: Batch, kept: float) -> None:
-    """Only fitness above the middle of the elites' range is a gain, in a new niche as in an old."""
+    """Credit each kind with its gains, counting only fitness above the elites' mid-range."""
     tried, gains, pulls = np.zeros(_KINDS), np.zeros(_KINDS), np.zeros(_KINDS)
     middle = own.worst[0] / 2 + elites.best / 2
     for i in range(batch.rows):
@@ -78,7 +78,7 @@ def _credit(own: Mixture, counters: Counters, elites: Elites, batch: Batch, kept
 def _adapt_step(
     own: Mixture, kind: int, gain: float, pull: float, kept: float, widest: float
 ) -> None:
-    """A kind's step size moves towards those of its offspring that gained most."""
+    """Move a kind's step size towards the sizes of its offspring that gained most."""
     own.step_gains[kind] = kept * own.step_gains[kind] + gain
     if gain > 0:
         moved = own.log_steps[kind] + pull / (own.step_gains[kind] + gain)
@@ -87,7 +87,7 @@ def _adapt_step(
 
 @inline
 def _share_out(own: Mixture, counters: Counters, size: int) -> None:
-    """In proportion to the square of each kind's yield, plus a weight that it always has."""
+    """Share out the next batch by the square of each kind's yield, plus its least weight."""
     best = total = 0.0
     for kind in range(_KINDS):
         best = max(best, own.yields[kind] if _takes_part(own, counters, kind) else 0.0)
@@ -111,8 +111,9 @@ def _takes_part(own: Mixture, counters: Counters, kind: int) -> bool:
 
 @inline
 def _least_weight(own: Mixture, counters: Counters, kind: int) -> float:
-    """Beside the 1 that the best yield earns. Three kinds gain late, and so are trusted: the
-    scouts while most niches are empty, the emitters once most are filled, and the chaser.
+    """Return the weight that a kind always has, where the best yield earns 1. Three kinds gain
+    late, and so are trusted: the scouts while most niches are empty, the emitters once most are
+    filled, and the chaser.
     """
     filled = counters.niches / len(own.before)
     if kind == SCOUTS:
@@ -126,7 +127,7 @@ def _least_weight(own: Mixture, counters: Counters, kind: int) -> float:
 
 @inline
 def _record(own: Mixture, counters: Counters, batch: Batch) -> None:
-    """When the record is full, each two rows become one."""
+    """Count the batch's kinds in the record. When the record is full, merge its rows in pairs."""
     record, batches = own.record, own.recorded[0]
     if batches >= RECORD * 2 ** own.recorded[1]:
         own.recorded[1] += 1

@@ -19,7 +19,7 @@ def near(
     among: int,
     stream: int,
 ) -> int:
-    """The slot of the nearest of some random elites, other than `but` if there is another."""
+    """Return the slot of the nearest of `among` random elites, avoiding the slot `but`."""
     nearest, least = 0, np.inf
     for draw in range(among):
         slot = rng.below(rng.word(stream, draw), counters.elites)
@@ -30,7 +30,7 @@ def near(
 
 @inline
 def fittest(counters: Counters, elites: Elites, slot: int, among: int, stream: int) -> int:
-    """The slot of the fittest of so many elites: this one, and random others."""
+    """Return the slot of the fittest of `among` elites: `slot`, and random others."""
     for turn in range(among - 1):
         rival = rng.below(rng.word(stream, turn), counters.elites)
         if elites.scores[rival] > elites.scores[slot]:

@@ -16,13 +16,13 @@ from ..descriptor_scaling import put_place
 from .state import CHASER, SCOUTS, Mixture, index, offset
 
 _PATIENCE = 1000  # evaluations, after which one of the scouts gives up its aim
-_AIM_AMONG = 8  # random empty niches
-_DRAWS = 30  # for an empty niche, before going through them in order
+_AIM_AMONG = 8  # an aim is picked from this many random empty niches
+_DRAWS = 30  # random tries for an empty niche, before going through the niches in order
 
 
 @kernel(allocates=True)
 def learn(own: Mixture, counters: Counters, elites: Elites, batch: Batch) -> tuple[float, float]:
-    """Returns how much nearer scouts' own offspring came, and that weighted by their deviations."""
+    """Update the scouts. Return how much nearer their offspring came, also times deviations."""
     place, stream = np.empty(len(own.scales)), streams.of_batch(counters, streams.MATES)
     targets, distances = np.empty_like(own.scout_places), np.empty(own.scouts)
     if not own.scout_offsets[0] >= 0:
@@ -63,7 +63,7 @@ def learn(own: Mixture, counters: Counters, elites: Elites, batch: Batch) -> tup
 
 @inline
 def _start(own: Mixture, counters: Counters, elites: Elites, place: Floats, stream: int) -> None:
-    """Each aims at its own niche, which is filled, so that it then picks another."""
+    """Start scouts at random elites. Each aims at its own filled niche, and so soon picks anew."""
     for s in range(own.scouts):
         slot = rng.below(rng.word(stream, -1 - s), counters.elites)
         put_place(own, elites.descriptors[slot], place)
@@ -81,7 +81,7 @@ def _become(own: Mixture, s: int, genotypes: Floats, row: int, place: Floats, ni
 
 @inline
 def _put_distances(columns: Floats, place: Floats, distances: Floats) -> None:
-    """Squared, from the place to each column."""
+    """Write the squared distance from `place` to each column into `distances`."""
     for s in range(len(distances)):
         distances[s] = 0.0
     for j in range(len(place)):
@@ -92,7 +92,7 @@ def _put_distances(columns: Floats, place: Floats, distances: Floats) -> None:
 
 @kernel
 def _next_aim(own: Mixture, elites: Elites, distances: Floats, stream: int) -> int:
-    """Of some empty niches, the one that a scout misses most narrowly. Most are out of reach."""
+    """Return the random empty niche that a scout misses most narrowly. Most are out of reach."""
     aim, narrowest = 0, np.inf
     for turn in range(_AIM_AMONG):
         niche = _empty_niche(elites, rng.word(stream, turn))

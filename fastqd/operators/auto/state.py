@@ -17,10 +17,14 @@ MOST_STEERED = 50  # descriptors
 
 
 class Mixture(Emitters):
-    """The last emitter is the chaser. For rows that none made, `steps` is offspring less parent."""
+    """The state of `auto`.
+
+    The last emitter is the chaser. In rows that no emitter made, `steps` is the offspring minus its
+    parent.
+    """
 
     barred: int  # a bit for each kind that these sizes rule out
-    has_fronts: int  # so that a score is that of a whole niche, with all that entered it earlier
+    has_fronts: int  # if set, a score is a whole niche's, with all that entered it earlier
     brood: int  # offspring of an emitter
     steered: int  # the number of descriptors, or 0 if they are too many to steer by
     scouts: int
@@ -29,9 +33,9 @@ class Mixture(Emitters):
     scales: Floats = array("descriptors", 3)
     # What each kind has lately added to the archive, and what follows from that.
     before: Floats = saved("niches", fill=-math.inf)  # each niche's fitness, ahead of the batch
-    worst: Floats = saved(1, fill=math.nan)  # of the elites
-    yields: Floats = saved(len(KINDS))  # the gain for an offspring
-    judged: Floats = saved(len(KINDS))  # the evaluations when that was last updated
+    worst: Floats = saved(1, fill=math.nan)  # the elites' worst score
+    yields: Floats = saved(len(KINDS))  # each kind's gain per offspring
+    judged: Floats = saved(len(KINDS))  # the evaluation count when each yield was updated
     shares: Floats = saved(len(KINDS))
     log_steps: Floats = saved(len(KINDS), fill=math.log(0.01))  # of the isotropic noise
     step_gains: Floats = saved(len(KINDS))  # fading sums
@@ -50,12 +54,12 @@ class Mixture(Emitters):
     chased: Floats = saved(1)  # a niche
     # What an offspring carries.
     kinds: Floats = saved("offspring")
-    deviations: Floats = saved("offspring")  # from the logarithm of the kind's step
+    deviations: Floats = saved("offspring")  # of log(step) from the kind's own
     sent: Floats = saved("offspring")  # the scout that is the parent
     origins: Floats = saved("offspring", "descriptors")  # the parents' places
     # The evaluations so far, and the offspring of each kind since the row before.
     record: Floats = saved(RECORD, 1 + len(KINDS))
-    recorded: Floats = saved(2)  # batches, and the logarithm of the batches in a row
+    recorded: Floats = saved(2)  # batches so far, and log2 of the batches in each row
 
 
 def connect(own: Mixture, around: Surroundings) -> None:
@@ -69,7 +73,7 @@ def is_emitted(own: Mixture, row: int) -> bool:
 
 @inline
 def index(value: float, length: int) -> int:
-    """Saved numbers come from files, so none is trusted as an index."""
+    """Return a saved number as an index, or 0 if it is out of range, as a file's may be."""
     return int(value) if 0 <= value < length else 0
 
 

@@ -8,12 +8,12 @@ from ..dense import add, put, scale, solve
 from ..descriptor_scaling import placed
 from .state import BLEND, TRANSFER, Mixture, is_emitted
 
-_MOST_ROWS = 128  # of a batch
+_MOST_ROWS = 128  # the most rows of a batch to learn from
 
 
 @kernel(allocates=True)
 def learn(own: Mixture, batch: Batch, kept: float) -> None:
-    """Least squares, in which a long step counts no more than a short one."""
+    """Update the steering by least squares, where a long step counts no more than a short one."""
     size, genes = own.cross.shape
     change = np.empty(size)
     for j in range(size):

@@ -25,7 +25,7 @@ class Emitters(strategy.Strategies):
     learning_rate: float
     floor: float  # NaN to follow the worst elite
     thresholds: Floats = saved("niches", fill=-np.inf)
-    # What an offspring carries: its step, not clipped; its emitter; and that one's generation.
+    # What an offspring carries: its step, not clipped; its emitter; and the emitter's generation.
     steps: Floats = saved("offspring", "genes")
     emitters: Floats = saved("offspring")
     ages: Floats = saved("offspring")
@@ -50,12 +50,12 @@ def vary(
 
 @inline
 def emit(own: Emitters, e: int, batch: Batch, first: int, last: int) -> None:
-    """From the noise that is in these rows."""
+    """Make emitter `e`'s offspring in rows `first` to `last`, from the noise in those rows."""
     rows = slice(first, last)
     strategy.sample(own, e, own.noise[rows], own.steps[rows], batch.genotypes[rows])
     for i in range(first, last):
         own.emitters[i], own.ages[i] = e, own.generations[e]
-    for j in batch.choices:  # they have no order to take a step along
+    for j in batch.choices:  # choices have no order to take a step along
         batch.genotypes[rows, j] = own.means[e, j]
 
 
@@ -72,7 +72,7 @@ def learn(
         bred, sampled = bred or origin == BRED, sampled or origin == SAMPLED
     for e in range(own.count):
         (start, stop), rows = _rows_of(own, e), offspring_of(own, e, batch)
-        going_on = own.sigmas[e] > 0 and (bred or not sampled)  # each new start gives a new choice
+        going_on = own.sigmas[e] > 0 and (bred or not sampled)  # new starts offer new elites
         if going_on and 2 * len(rows) >= stop - start:
             going_on = adapt(own, e, batch, rows, floor)
         if not going_on:
@@ -119,7 +119,7 @@ def adapt(own: Emitters, e: int, batch: Batch, rows: Ints, floor: float) -> bool
 
 @kernel(allocates=True)
 def follow(own: Emitters, e: int, batch: Batch, rows: Ints, losses: Floats) -> bool:
-    """Move an emitter towards those of two or more offspring that have the least losses."""
+    """Move an emitter towards its offspring with the least losses. `rows` must be two or more."""
     fitness = np.empty(len(rows))
     for k, i in enumerate(rows):
         fitness[k] = batch.fitness[i]
@@ -136,7 +136,7 @@ def follow(own: Emitters, e: int, batch: Batch, rows: Ints, losses: Floats) -> b
 
 @kernel(allocates=True)
 def _changed_genes(own: Emitters, e: int, batch: Batch, row: int) -> Any:
-    """Where rounding, a mutation or a repair took a row farther than the emitter's steps can go.
+    """Mark the genes that rounding, a mutation or a repair moved beyond the emitter's steps.
 
     The mean follows its best offspring there, or it would freeze on one whole number or choice.
     """
@@ -153,7 +153,7 @@ def _changed_genes(own: Emitters, e: int, batch: Batch, row: int) -> Any:
 
 @kernel(allocates=True)
 def _ranking(losses: Floats, fitness: Floats) -> Ints:
-    """Rows by rising loss, then by falling fitness, which orders CMA-ME's new niches (loss -inf).
+    """Order rows by rising loss, then by falling fitness, for CMA-ME's new niches (loss -inf).
 
     A Shell sort, because it compiles in a moment.
     """

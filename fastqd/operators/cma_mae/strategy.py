@@ -18,10 +18,10 @@ _WORST_CONDITION = 1e14
 
 
 class Strategies(Struct):
-    """The functions below work on number `e` of them."""
+    """The state of `count` evolution strategies. The functions below work on number `e`."""
 
     count: int
-    rows: int  # of a covariance: 1 for the separable form, which keeps only the diagonal
+    rows: int  # rows of a covariance: 1 for the separable form, which keeps only the diagonal
     sigmas: Floats = saved("count")
     generations: Floats = saved("count")
     means: Floats = saved("count", "genes")
@@ -44,7 +44,7 @@ def restart(own: Strategies, e: int, mean: Floats, sigma: float) -> None:
 
 @kernel
 def sample(own: Strategies, e: int, noise: Floats, steps: Floats, offspring: Floats) -> None:
-    """Offspring are clipped but their steps are not, so that bounds do not distort learning."""
+    """Turn noise into offspring. Their steps stay unclipped, so bounds do not distort learning."""
     separable, sigma = own.rows == 1, own.sigmas[e]
     mean, factor = own.means[e], own.factors[e]
     for i in range(len(steps)):
@@ -60,7 +60,7 @@ def sample(own: Strategies, e: int, noise: Floats, steps: Floats, offspring: Flo
 
 @kernel(allocates=True)
 def update(own: Strategies, e: int, best_steps: Floats) -> bool:
-    """Learn from the better half of the steps, best first. Returns whether it can go on."""
+    """Learn from the better half of the steps, best first. Return False if a restart is needed."""
     parents, n = best_steps.shape
     weights, total, squares = np.empty(parents), 0.0, 0.0
     for i in range(parents):

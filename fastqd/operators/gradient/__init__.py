@@ -26,7 +26,7 @@ _MOST_GENES = 1_000_000
 
 @dataclass(frozen=True)
 class Gradient(Operator, holds_function=True):
-    """For a function whose derivatives are known. It finds its own step sizes.
+    """An operator for a function whose derivatives are known. It finds its own step sizes.
 
     Args:
         jacobian: Takes what the task's function takes, and returns the derivatives (1 +
@@ -54,7 +54,7 @@ class Gradient(Operator, holds_function=True):
 
 
 def _propose(jacobian: Callable[[Any], Any], own: Walkers, context: Context) -> None:
-    """Fill rows of the open batch. After an error or a signal, a new call gives the same ones."""
+    """Fill rows of the open batch. After an error or a signal, a new call gives the same rows."""
     counters, elites, rows = context.counters, context.elites, context.rows
     if count := walking.find_anchors(own, counters, elites):
         if own.moving[0] == 0 and own.rounds[0] == 1:  # the first walker ends its first round

@@ -28,7 +28,7 @@ from .state import (
 )
 
 _SEARCHING = 0.15  # the share of SEARCH offspring
-_EVEN = 0.2  # beside 1 for the rewards: the weight that is spread evenly over kinds and lengths
+_EVEN = 0.2  # the weight spread evenly over kinds and lengths, where the rewards weigh 1
 _AIMS = 8  # random descriptors, of which an offspring takes the most promising
 _ARM, _IS_SEARCH, _LENGTH, _FACTOR, _NOISE, _LINE = range(6)  # an offspring's random numbers
 
@@ -81,7 +81,7 @@ def breed(
 
 @kernel(allocates=True)
 def _summed_odds(own: Walkers) -> Floats:
-    """Each kind and length is drawn in proportion to what it has gained lately for each try."""
+    """Return the cumulative odds of each kind and length, by its recent gain per try."""
     odds, total, summed = np.empty(len(own.tries)), 0.0, 0.0
     for arm in range(len(odds)):
         odds[arm] = (own.rewards[arm] + 0.001) / (own.tries[arm] + 0.001 * ROUND)
@@ -100,7 +100,7 @@ def _along_line(child: Floats, share: float, mate: Floats) -> None:
 
 @kernel(allocates=True)
 def _aim(own: Walkers, w: int, model: int, radius: float, stream: int, child: Floats) -> int:
-    """Steer the child to a descriptor about `radius` ranges away. Return the niche it expects."""
+    """Steer the child to a descriptor about `radius` ranges away. Return the expected niche."""
     size, result, effects = own.width - 1, own.results[w], own.effects[w, model]
     shifts, expected = np.empty((_AIMS, size)), np.empty((_AIMS, size))
     scores, niches = np.empty(_AIMS), np.empty(_AIMS, np.int64)

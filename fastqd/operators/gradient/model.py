@@ -29,7 +29,7 @@ _LEAST_FACTOR, _MOST_FACTOR = 0.01, 4.0
 
 @kernel(allocates=True)
 def begin_rounds(own: Walkers, elites: Elites, jacobians: Floats, next_trial: int) -> None:
-    """Put the `moving` walkers on their new anchors, where the Jacobians are these."""
+    """Put the `moving` walkers on their new anchors, whose Jacobians are `jacobians`."""
     if not own.rounds[0]:
         own.first_probe = next_trial
     for k in range(len(jacobians)):
@@ -107,7 +107,7 @@ def _lagrangian(out: Floats, rows: Floats, prices: Floats) -> None:
 
 @kernel(allocates=True)
 def _bend(own: Walkers, w: int, prices: Floats, free: Floats) -> float:
-    """Multiply the CURVED steps by H. Return the number that stands for H where no stride does."""
+    """Multiply the CURVED steps by H. Return the scalar that stands for H outside all strides."""
     pairs = np.empty((MEMORY, 2, len(free)))  # a stride, and the change of the Lagrangian's slope
     products, kept, logs, weights = np.empty(MEMORY), 0, 0.0, 0.0
     has_moved = False

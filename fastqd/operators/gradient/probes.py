@@ -14,14 +14,14 @@ from ...compiled.jit import inline
 from ...state.records import Batch
 from .state import PROBES, Walkers, entry_of
 
-_LONG, _SHORT = 2e-4, 2e-5  # of a gene's range
-_TOLERANCE = 0.1  # of a row's length
-_RESOLUTION = 1e-5  # of a value: a function in single precision may not show a smaller change
+_LONG, _SHORT = 2e-4, 2e-5  # shares of a gene's range
+_TOLERANCE = 0.1  # a share of the length of a Jacobian's row
+_RESOLUTION = 1e-5  # in single precision, a smaller relative change may not show
 
 
 @inline
 def nudge(genotype: Floats, probe: int, key: int) -> None:
-    """Genes at a bound stay, as they cannot step to both sides."""
+    """Move a genotype by a probe's step. Genes at a bound stay, as they cannot step both ways."""
     step = (_SHORT if probe & 2 else _LONG) * (-1 if probe & 1 else 1)
     stream = rng.word(~key, probe // 4)
     for j in range(len(genotype)):

@@ -22,23 +22,23 @@ _MOST_WALKERS = 16
 
 # Kinds of offspring. The first two also name the two models of a walker.
 CURVED = 0  # uphill and to another descriptor, by the model that knows curvature and bounds
-PLAIN = 1  # the same by the Jacobian alone
+PLAIN = 1  # as CURVED, but by the Jacobian alone
 LEVEL = 2  # as CURVED, but not uphill
 LINE = 3  # from the anchor, along the line to another elite
 BLIND = 4  # Iso+LineDD from any two elites, which leaves saddles and plateaus
 SEARCH = 5  # only uphill, to find how far to go
 PROBE = 6  # a tiny step, to check the Jacobian
-KINDS, LENGTHS = 5, 8  # the first five kinds compete, each with steps of so many lengths
+KINDS, LENGTHS = 5, 8  # the first 5 kinds compete, each with steps of 8 lengths
 PROBES = 16
 
 
 class Walkers(Struct):
     count: int
-    width: int  # of a result
-    ends: Floats = array("descriptors", 2)  # of the niches, in the units of results
+    width: int  # the numbers in a result
+    ends: Floats = array("descriptors", 2)  # the niches' bounds, in the units of results
     logs: Ints = array("descriptors", dtype=np.int64)
     locate: Step = step(*LOCATE)
-    first_probe: int = saved_number()  # the number of that trial
+    first_probe: int = saved_number()  # the trial number of the first probe
     probed: Floats = saved(2, PROBES, "width", fill=np.nan)  # changes: measured, and predicted
 
     # Each walker's present round.
@@ -49,9 +49,9 @@ class Walkers(Struct):
     results: Floats = saved("count", "width")  # of the anchor
     jacobians: Floats = saved("count", "width", "genes")
     goals: Ints = saved("count", dtype=np.int64, fill=NOWHERE)  # the niche that gained most
-    gains: Floats = saved("count")  # there
-    factors: Floats = saved("count", fill=1)  # of its step uphill
-    best_factors: Floats = saved("count")  # of its SEARCH offspring; 0 if none rose
+    gains: Floats = saved("count")  # the gain in that niche
+    factors: Floats = saved("count", fill=1)  # the factor on its step uphill
+    best_factors: Floats = saved("count")  # the best SEARCH offspring's factor; 0 if none rose
     best_rises: Floats = saved("count")
 
     # Its latest strides from anchor to anchor, and how the Jacobian changed along them.
@@ -59,13 +59,13 @@ class Walkers(Struct):
     changes: Floats = saved("count", MEMORY, "width", "genes")
     # For each model: a step uphill, and then one that raises each descriptor by 1.
     steps: Floats = saved("count", 2, "width", "genes")
-    effects: Floats = saved("count", 2, "width", "width")  # of each step, on the result
+    effects: Floats = saved("count", 2, "width", "width")  # each step's effect on the result
 
     # What the walkers share.
     bars: Floats = saved("niches", fill=-np.inf)  # as they were when the last batch ended
-    misses: Floats = saved("niches")  # offspring aimed at it in vain, since it last gained
-    worst: float = saved_number()  # of the elites' scores, penalties apart
-    bonus: float = saved_number()  # for a new niche
+    misses: Floats = saved("niches")  # offspring aimed at a niche in vain since its last gain
+    worst: float = saved_number()  # the elites' worst score, penalties apart
+    bonus: float = saved_number()  # the extra gain for filling a new niche
     rewards: Floats = saved(KINDS * LENGTHS)
     tries: Floats = saved(KINDS * LENGTHS)
 
@@ -100,7 +100,7 @@ def entry_of(own: Walkers, score: float, descriptors: Floats, r: int) -> float:
 
 @inline
 def gain_of(own: Walkers, score: float, niche: int) -> float:
-    """A niche that is empty, or holds only a penalty, counts as a little below the worst elite."""
+    """Return a score's gain. An empty or penalised niche counts as just below the worst elite."""
     if own.bars[niche] >= own.worst:
         return min(score - own.bars[niche], 1e290)
     return min(max(score - own.worst, 0.0) + own.bonus, 1e290)

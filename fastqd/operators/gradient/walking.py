@@ -15,7 +15,7 @@ from . import probes
 from .state import CURVED, LENGTHS, PROBE, ROUND, SEARCH, Walkers, entry_of, gain_of
 
 _HORIZON = 4000  # evaluations, over which rewards fade
-_BONUS = 0.1  # of the range of the elites' scores
+_BONUS = 0.1  # a share of the range of the elites' scores
 
 
 @kernel(allocates=True)
@@ -67,7 +67,7 @@ def _credit(own: Walkers, batch: Batch, i: int, gain: float, share: float) -> No
         return
     if arm >= PROBE * LENGTHS:
         probes.note(own, batch, i, arm - PROBE * LENGTHS)
-    elif arm // LENGTHS == SEARCH:  # its rise counts less what its drift in descriptors is worth
+    elif arm // LENGTHS == SEARCH:  # subtract what the drift in descriptors is worth
         rise = batch.fitness[i] - own.results[w, 0]
         for r in range(1, own.width):
             drift = entry_of(own, 0.0, batch.descriptors[i], r) - own.results[w, r]
@@ -93,7 +93,7 @@ def find_anchors(own: Walkers, counters: Counters, elites: Elites) -> int:
 
 @inline
 def _slot_for(goal: int, count: int, elites: Elites, bits: int) -> int:
-    """Return the slot of the goal's elite, or if there is none of a random feasible one."""
+    """Return the slot of the goal's elite, or else of a random feasible elite."""
     for slot in range(count):
         if elites.niches[slot] == goal and scores.is_fitness(elites.scores[slot]):
             return slot

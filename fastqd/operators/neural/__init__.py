@@ -16,8 +16,9 @@ _MOST_GENES = 2000
 
 @dataclass(frozen=True)
 class Neural(Operator):
-    """For functions that take from ten microseconds to a few milliseconds: a small network learns
-    the function from the run's own evaluations, and screens candidates for each offspring.
+    """An operator for functions that take from ten microseconds to a few milliseconds. A small
+    network learns the function from the run's own evaluations, and screens candidates for each
+    offspring.
     """
 
     name, _label = "neural", "Neural"

@@ -18,10 +18,10 @@ from ...compiled.structs import Struct, array
 Singles = np.ndarray[Any, np.dtype[np.float32]]
 
 BLOCK = UNITS = 64  # equal, so that one product serves for the passes and for the weights' slopes
-LANES = 2 * simd.LANES  # of float32
+LANES = 2 * simd.LANES  # float32 numbers in a vector
 _ROWS, _COLUMNS = 4, 2 * LANES  # the tile of a product that stays in registers
 _MOMENTUM, _MEMORY = 0.9, 0.99
-_FIRST_SIZE = 0.5  # of a unit's weights together
+_FIRST_SIZE = 0.5  # the initial norm of a unit's weights
 _FEW_INPUTS = 21
 _TINY = 1e-15  # keeps Adam's moments from fading into subnormal numbers, which are slow
 
@@ -50,7 +50,7 @@ class Network(Struct):
 
 
 def weight_count(inputs: int, outputs: int) -> int:
-    """With room to end on a whole vector of any processor."""
+    """Return the number of weights, padded to a whole vector on any processor."""
     count = (inputs + 1 + UNITS + 1 + outputs) * UNITS + outputs * (inputs + 1)
     return -(-count // UNITS) * UNITS
 
@@ -70,7 +70,7 @@ def _layers(net: Network, weights: Singles) -> tuple[Singles, Singles, Singles, 
 
 @inline
 def randomise(net: Network, stream: int) -> None:
-    """The output's weights start at zero, so that it predicts nothing before it has learned."""
+    """Draw the first weights. The output's are zero, so an untrained network predicts nothing."""
     first = len(net.inputs) * UNITS
     for i in range(len(net.weights)):
         size = _FIRST_SIZE / math.sqrt(len(net.inputs) if i < first else UNITS)
@@ -82,7 +82,7 @@ def randomise(net: Network, stream: int) -> None:
 def product(
     out: Singles, rows: int, left: Singles, strides: Any, right: Singles, adds: bool
 ) -> None:
-    """Set so many rows of `out` to `left @ right`, or add that to them. Both have BLOCK columns.
+    """Set `rows` rows of `out` to `left @ right`, or add it. `out` and `right` are BLOCK wide.
 
     `out` and `left` are flat, and `strides` are those of the rows and columns of `left`.
     """
@@ -112,7 +112,7 @@ def product(
 
 @kernel
 def forward(net: Network) -> None:
-    """From `inputs` to `outputs`."""
+    """Compute `outputs` from `inputs`."""
     hints.never_inline()
     first, second, third, skip = _layers(net, net.weights)
     outputs, count = simd.flat(net.outputs), len(net.outputs)
@@ -136,7 +136,7 @@ def _activate(units: Singles, slopes: Singles) -> None:
 
 @kernel
 def _backward(net: Network) -> None:
-    """From `output_pulls` to the pulls on both hidden layers, ahead of their activation."""
+    """Propagate `output_pulls` back to both hidden layers, ahead of their activation."""
     hints.never_inline()
     _, second, third, _ = _layers(net, net.weights)
     product(simd.flat(net.deep_pulls), UNITS, third, (1, UNITS), net.output_pulls, False)
@@ -153,7 +153,7 @@ def _multiply(pulls: Singles, slopes: Singles) -> None:
 
 @kernel
 def pull_inputs(net: Network, pulls: Singles) -> None:
-    """After `forward`: from `output_pulls` to those on the first inputs, (any, BLOCK)."""
+    """After `forward`, propagate `output_pulls` back to `pulls` on the first inputs."""
     first, _, _, skip = _layers(net, net.weights)
     _backward(net)
     product(simd.flat(pulls), len(pulls), first, (UNITS, 1), net.hidden_pulls, False)
@@ -162,7 +162,7 @@ def pull_inputs(net: Network, pulls: Singles) -> None:
 
 @kernel
 def pull_weights(net: Network) -> None:
-    """After `forward`: from `output_pulls` to `weight_pulls`, summed over the cases."""
+    """After `forward`, compute `weight_pulls` from `output_pulls`, summed over the cases."""
     first, second, third, skip = _layers(net, net.weight_pulls)
     _backward(net)
     _outer(net, first, net.inputs, net.hidden_pulls)
@@ -187,9 +187,10 @@ def _outer(net: Network, out: Singles, left: Singles, units: Singles) -> None:
 
 @kernel
 def descend(net: Network, moments: Singles, rate: float, number: int) -> None:
-    """Step `number`, from 1, of Adam (Kingma and Ba, 2015). `moments` has two rows of weights.
+    """Take Adam's step `number`, from 1 (Kingma and Ba, 2015). `moments` has a row per moment.
 
-    The steps of a unit's weights add up, so those on the inputs are shorter where these are many.
+    The steps of a unit's weights add up, so the first layer's steps are shorter if there are many
+    inputs.
     """
     rate *= math.sqrt(1 - _MEMORY ** float(number)) / (1 - _MOMENTUM ** float(number))
     inputs_rate = rate * math.sqrt(min(_FEW_INPUTS / len(net.inputs), 1.0))

@@ -20,7 +20,7 @@ GENERATIONS = SOURCES - 1
 def vary(
     own: Learner, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
-    """Small batches of a longer run share one plan, and so do offspring that are bred singly."""
+    """Hand out planned proposals. Small batches and single offspring of a long run share a plan."""
     size, start = last - first, batch.numbers[first] - own.plan_start
     if not 0 <= start <= min(own.plan_length, own.planned) - size:
         count = size * max(min(own.lessons // 20, own.planned) // size, 1)
@@ -90,7 +90,7 @@ def _pass_rows(own: Learner, start: int, count: int) -> None:
 
 @inline
 def _correct(own: Learner, elites: Elites) -> None:
-    """Find the network's error at each real elite. One with no fitness to go by gets the mean."""
+    """Find the network's error at each real elite. One without a fitness gets the mean error."""
     outputs = own.network.outputs
     for start in range(0, own.real, BLOCK):
         count = min(BLOCK, own.real - start)
@@ -122,14 +122,14 @@ def _fill_with_mean(values: Floats) -> None:
 
 @inline
 def _predict(own: Learner, start: int) -> None:
-    """A block of candidates. Each inherits the correction of its parents."""
+    """Predict a block of candidates. Each inherits the correction of its parents."""
     outputs, brood = own.network.outputs, own.as_offspring
     _pass_rows(own, start, BLOCK)
     for case in range(BLOCK):
         row = start + case
         correction = own.corrections[row]
         of_parent, of_mate = own.corrections[brood.parents[row]], own.corrections[brood.mates[row]]
-        share = min(max(own.factors.line[row], 0.0), 1.0)  # of the way to the mate
+        share = min(max(own.factors.line[row], 0.0), 1.0)  # the share of the way to the mate
         for o in range(own.outputs):
             correction[o] = of_parent[o] + share * (of_mate[o] - of_parent[o])
         for j in range(own.objectives):
@@ -143,7 +143,7 @@ def _predict(own: Learner, start: int) -> None:
 
 @kernel
 def _point_uphill(own: Learner, start: int, count: int) -> None:
-    """Set so many climbers' directions, in which their mixture rises and the descriptors stay."""
+    """Give `count` climbers the direction in which their mixture rises and the descriptors stay."""
     net, slopes, held = own.network, own.slopes, own.gradients - 1
     for case in range(count):
         scaling.put_input(own, case, own.pool[own.as_offspring.parents[own.first + start + case]])

@@ -1,4 +1,4 @@
-"""Between the run's numbers and the network's, which are near 0 whatever the function's units."""
+"""Scaling between the run's numbers and the network's, which are near 0 in any units."""
 
 import math
 from typing import Any
@@ -14,7 +14,7 @@ from ..descriptor_scaling import placed
 from ..screening.state import FLOOR, SPREADS
 from .state import CENTRE, EXCESS, FAILURE, PLACES, RECENT, SPREAD, Learner, output_of
 
-_SAMPLE = 128  # of the newest lessons, from which the scales are taken
+_SAMPLE = 128  # the scales are taken from this many of the newest lessons
 _MEMORY = 1000  # lessons
 _NARROWEST = 1e-6  # spread of a gene or a place
 _FARTHEST = 20.0  # spreads from the centre, for an input
@@ -23,15 +23,15 @@ _LINEAR = 3.0  # spreads from the centre, beyond which fitness counts by its log
 
 @inline
 def newest(own: Learner, age: int) -> int:
-    """The row of a lesson's solution. Its anchor is in the next."""
+    """Return the row of a lesson's solution. Its anchor is in the next row."""
     return 2 * ((own.lessons - 1 - age) % RECENT)
 
 
 @inline
 def prepare_inputs(own: Learner) -> None:
-    """All genes are divided by their mean spread, so one that has converged counts for little.
+    """Set the inputs' factors. All genes share one, so a gene that has converged counts little.
 
-    A choice has no order, so its gene gives way to an input for each value.
+    A choice has no order, so its gene is replaced by an input for each value.
     """
     genes, mean = len(own.gene_factors), 0.0
     for j in range(genes):
@@ -62,7 +62,7 @@ def _within(value: float, reach: float) -> float:
 
 @inline
 def put_targets(own: Learner, values: Floats, targets: Floats, case: int) -> None:
-    """What the network should give for these values, or NaN. A penalty counts as a failure."""
+    """Write the network's targets for these values, or NaN. A penalty counts as a failure."""
     spreads, counts = own.value_scales[SPREAD], True
     for j in range(own.objectives):
         counts &= values[output_of(own, j)] >= own.penalty[j]
@@ -140,13 +140,13 @@ def _follow_moments(scales: Floats, j: int, sample: Floats, rate: float) -> None
 
 @inline
 def _follow_fitness(own: Learner, objective: int, sample: Floats, rate: float) -> None:
-    """By quantiles, which no outlier moves."""
+    """Update an objective's scale and penalty level by quantiles, which no outlier moves."""
     o, best = output_of(own, objective), -np.inf
     for k in range(len(sample)):
         sample[k] = _within(sample[k], 1e300)
         best = max(best, sample[k])
     worst = worst_but_penalties(sample, best)
-    # Halfway, in doublings, through the gap behind which penalties begin.
+    # Penalties begin after a 256-fold gap. The level is halfway through it, on a log scale.
     penalty = best - 16 * (best - worst) if best > worst else -np.inf
     if own.objectives > 1 and own.penalty[objective] > -np.inf:
         # Lessons may crowd at one end of the fronts, and the other end is then no penalty.
@@ -169,7 +169,7 @@ def _follow_fitness(own: Learner, objective: int, sample: Floats, rate: float) -
 
 @inline
 def _follow_spread(scales: Floats, o: int, spread: float, rate: float) -> None:
-    """In its logarithm, as it may have to fall by many orders of magnitude."""
+    """Update a spread in its logarithm, as it may have to fall by many orders of magnitude."""
     if spread > 0:
         ratio = scales[SPREAD, o] / spread if scales[SPREAD, o] > 0 else 1.0
         scales[SPREAD, o] = spread * min(max(ratio, 0.1), 10.0) ** (1 - rate)
@@ -177,7 +177,7 @@ def _follow_spread(scales: Floats, o: int, spread: float, rate: float) -> None:
 
 @kernel
 def _quantiles(sample: Floats, least: float) -> tuple[float, float, float]:
-    """Those at 0.1, 0.5 and 0.9, of the values from `least` up."""
+    """Return the quantiles 0.1, 0.5 and 0.9 of the values that are at least `least`."""
     order, count = simd.stack_array(_SAMPLE, np.int64), 0
     order[0] = 0
     for k in range(len(sample)):

@@ -19,17 +19,17 @@ MOST_HELD = 8  # descriptors that a climber can keep as they are
 
 
 class Learner(Screening):
-    """A lesson is an evaluated solution, and an earlier one to compare it with: its anchor."""
+    """The operator's state. A lesson is an evaluated solution and an earlier one, its anchor."""
 
     features: int  # inputs: the genes, and then one for each value of each choice
     further: int  # the first output after the descriptors
     outputs: int
-    gradients: int  # that a climber takes: of fitness, and of the descriptors that it holds
+    gradients: int  # gradients per climber: of fitness, and of the descriptors that it holds
     weight_count: int
     network: Network
     weights: Singles = saved("weight_count", dtype=np.float32)
     moments: Singles = saved(2, "weight_count", dtype=np.float32)
-    steps: int = saved_number()  # of Adam
+    steps: int = saved_number()  # Adam's steps so far
     # The latest lessons, in a ring. Each has two rows: the solution and its anchor.
     lessons: int = saved_number()
     studied: int = saved_number()  # the lessons that there were at the last training
@@ -51,7 +51,7 @@ class Learner(Screening):
     choices: Ints = array("choice genes", 2, dtype=np.int64)  # a gene, and its number of values
     point: Floats = array("objectives")
     gene_factors: Floats = array("genes")
-    corrections: Floats = array("room", "outputs")  # a row's real ancestor, less its prediction
+    corrections: Floats = array("room", "outputs")  # real minus predicted, at a row's ancestor
     slopes: Singles = array("gradients", "genes", BLOCK, dtype=np.float32)
     targets: Floats = array("outputs", BLOCK)
     guesses: Floats = array("outputs", BLOCK)

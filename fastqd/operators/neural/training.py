@@ -24,7 +24,7 @@ _PAIRS = BLOCK // 2  # lessons in a step
 _STEPS, _EARLY_STEPS, _WIDE_STEPS, _WIDE_EARLY_STEPS = 0.15, 3.0, 0.085, 0.5
 _EARLY = 250  # lessons, after which half of the early steps are left
 _RATE, _LEAST_RATE, _HALVED_AT = 0.009, 0.0015, 5000  # lessons
-_CLOSE = 0.7  # of the usual distance: pairs that are closer still weigh hardly more
+_CLOSE = 0.7  # pairs closer than this share of the usual distance weigh hardly more
 _FEWEST_NEWS = 24  # lessons that are worth a training, once there are many
 
 
@@ -36,7 +36,7 @@ def learn(
     for i in range(first, last):
         if batch.origins[i] == BRED:
             returns.credit(own, batch, i)
-        if batch.origins[i] != REPEATED:  # it reaches the network through its elite's mean
+        if batch.origins[i] != REPEATED:  # repeats count through their elites' means
             _remember(own, batch, i)
     _note_archive(own, counters, elites, batch, last)
     news = min(own.lessons - min(max(own.studied, 0), own.lessons), RECENT)
@@ -61,7 +61,7 @@ def learn(
 def _note_archive(
     own: Learner, counters: Counters, elites: Elites, batch: Batch, rows: int
 ) -> None:
-    """Noise and learned ranges also change niches that had no offspring, so all get a turn."""
+    """Refresh `before`. Noise and learned ranges change any niche, so all niches get a turn."""
     for i in range(rows):
         if batch.niches[i] != FAILED:
             own.before[batch.niches[i]] = elites.bars[batch.niches[i]]
@@ -73,7 +73,7 @@ def _note_archive(
 
 @inline
 def _remember(own: Learner, batch: Batch, i: int) -> None:
-    """A solution whose anchor is no elite is compared with the lesson before it."""
+    """Store row `i` as a lesson. If it has no elite as an anchor, it gets the previous lesson."""
     previous = newest(own, 0)
     own.lessons += 1
     row, failed = newest(own, 0), batch.niches[i] == FAILED
@@ -103,7 +103,7 @@ def _put_case(own: Learner, case: int, row: int) -> None:
 
 @kernel
 def _examine(own: Learner, news: int) -> None:
-    """Note how well it predicts lessons that it has not been trained on, from their anchors."""
+    """Note how well the network predicts untrained lessons from their anchors."""
     scaling.prepare_inputs(own)
     count, outputs = 0, own.network.outputs
     for age in range(news):
@@ -142,7 +142,7 @@ def _study(own: Learner, stream: int) -> None:
 
 @inline
 def _put_closeness(own: Learner, closeness: Floats) -> None:
-    """Close pairs weigh more: their differences are small, and say most about the slope."""
+    """Weigh the pairs. Close pairs weigh more, as their small differences best show the slope."""
     inputs, squares = own.network.inputs, simd.splat(np.float32(0), _PAIRS)
     for j in range(len(inputs)):
         gap = simd.load(inputs, j * BLOCK, _PAIRS) - simd.load(inputs, j * BLOCK + _PAIRS, _PAIRS)
@@ -160,10 +160,10 @@ def _pull(own: Learner, o: int, closeness: Floats) -> None:
     weight = 1 / math.sqrt(own.further - PLACES) if PLACES <= o < own.further else 1.0
     for pair in range(_PAIRS):
         error = guesses[pair] - targets[pair]
-        if o == FAILURE:  # by least squares, which gives the chance of it
+        if o == FAILURE:  # least squares, which gives the chance of a failure
             pulls[pair], pulls[_PAIRS + pair] = 4 * error, 0.0
             continue
-        if o != EXCESS:  # which is not known of an elite
+        if o != EXCESS:  # an elite's excess is not known
             error = (error - guesses[_PAIRS + pair] + targets[_PAIRS + pair]) * closeness[pair]
         pull = 0.0
         if not np.isnan(error):

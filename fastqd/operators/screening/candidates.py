@@ -16,11 +16,11 @@ from .. import gaussian
 from .returns import plain_share
 from .state import Screening
 
-_ISO, _LINE = 0.01, 0.2  # of plain Iso+LineDD
+_ISO, _LINE = 0.01, 0.2  # the sigmas of plain Iso+LineDD
 # A candidate's size of step for a gene is log-uniform between these shares of the elites' spread.
 _LEAST, _MOST = 0.0025, 0.4
 _JUMP = 4.0  # spreads, at most, for a gene that changes alone
-_NARROWEST = 0.014  # spread, so that a single elite can be left
+_NARROWEST = 0.014  # the least spread, so that a search can move away from a single elite
 # The factors of a candidate's isotropic noise on that size, and its spread along the line.
 _WANDERERS_ISO, _WANDERERS_LINE = 0.6, 0.4
 _CLIMBERS_ISO, _CLIMBERS_LINE, _CLIMBERS_STRIDE = 0.1, 0.15, 1.5

@@ -27,7 +27,7 @@ def locate(own: Screening) -> None:
 
 @kernel
 def shortlist(own: Screening, elites: Elites, generation: int) -> None:
-    """Let the open generation contest the archive as it would be if the model were right.
+    """Shortlist each region's best candidate, by its gain over the archive if the model is right.
 
     A niche becomes less attractive each time that a proposal for it comes to nothing.
     """
@@ -50,7 +50,7 @@ def shortlist(own: Screening, elites: Elites, generation: int) -> None:
 
 @inline
 def _gain(own: Screening, elites: Elites, row: int, most_excess: float) -> float:
-    """While no solution keeps its limits, the gain is to come nearer to them."""
+    """Return a candidate's expected gain: while none is feasible, its approach to the limits."""
     gain = own.scores[row] - max(elites.bars[own.niches[row]], own.floor[0])
     if own.has_excess and not scores.is_fitness(elites.best):
         gain = most_excess - own.excesses[row] + 1e-9 * abs(most_excess)

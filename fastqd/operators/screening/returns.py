@@ -1,4 +1,4 @@
-"""What came of the proposals: it sets the share of plain variation, and the trust in the model."""
+"""The results of past proposals, which set the share of plain variation and the model's trust."""
 
 from typing import Any
 
@@ -40,7 +40,7 @@ def _fitness_of(own: Screening, batch: Batch, i: int) -> float:
 
 @inline
 def credit(own: Screening, batch: Batch, i: int) -> None:
-    """Enter the result of a proposal."""
+    """Record what the proposal in row `i` gained."""
     notes, niche, gain = own.notes[i], batch.niches[i], 0.0
     is_elite = niche != FAILED and scores.is_fitness(batch.fitness[i])
     if is_elite and batch.fitness[i] > own.before[niche]:
@@ -69,7 +69,7 @@ def _of_the_model(own: Screening, column: int) -> float:
 
 @inline
 def plain_share(own: Screening) -> float:
-    """By what each kind of offspring has lately added to the archive."""
+    """Return the share of plain offspring, by what they and the model's have lately gained."""
     tried, gained = _of_the_model(own, TRIED), _of_the_model(own, GAINED)
     plain = own.returns[PLAIN]
     average = (plain[GAINED] + gained) / max(plain[TRIED] + tried, 1)
@@ -81,7 +81,7 @@ def plain_share(own: Screening) -> float:
 
 @inline
 def trust_in(own: Screening, generation: int) -> float:
-    """The share of its expected gain that has come true. Later generations exploit more errors."""
+    """Return the share of a generation's expected gain that came true. Later ones err more."""
     average = _of_the_model(own, EXPECTED) / 50 + 1e-300
     overall = (_of_the_model(own, GAINED) + average) / (51 * average)
     returns = own.returns[generation]
@@ -90,9 +90,9 @@ def trust_in(own: Screening, generation: int) -> float:
 
 @kernel
 def note_errors(moments: Floats, predicted: Floats, real: Floats, news: int) -> None:
-    """Add to a row of `errors`, after so many new evaluations.
+    """Add predicted and real values to a row of `errors`, after `news` new evaluations.
 
-    A row of the two matrices is one output. They count alike, so should be on one scale.
+    Each row of the two matrices is one output. Outputs count alike, so they should share a scale.
     """
     for k in range(3):
         moments[k] *= _MEMORY**news
@@ -109,7 +109,7 @@ def note_errors(moments: Floats, predicted: Floats, real: Floats, news: int) -> 
 
 
 def accuracy(state: dict[str, Any]) -> dict[str, Any]:
-    """Of the last few hundred evaluations, each predicted from those before it."""
+    """Return the accuracy on the last few hundred evaluations, each predicted in advance."""
     errors, returns = state["errors"], state["returns"]
     with np.errstate(all="ignore"):
         correlations = errors[:, 0] / np.sqrt(errors[:, 1] * errors[:, 2])

@@ -13,10 +13,10 @@ from ..descriptor_scaling import scales_of
 from ..gaussian import Gaussian
 
 FEWEST = 8  # evaluations that did not fail, before a model is of use
-# An empty niche counts as a fitness so many spreads below the median. At the median itself, no
+# An empty niche counts as a fitness this many spreads below the median. At the median itself, no
 # niche would ever be filled whose best is poor, such as that of the smallest models.
 FLOOR = 2.0
-SPREADS = 2.5  # between the quantiles at 0.1 and 0.9
+SPREADS = 2.5  # spreads between the quantiles at 0.1 and 0.9
 # The columns of `notes`, for a proposal.
 SOURCE, REGION, GAIN = range(3)
 PLAIN, SOURCES = 0, 5  # plain variation, and then each generation on the model
@@ -25,7 +25,7 @@ PLAIN, SOURCES = 0, 5  # plain variation, and then each generation on the model
 class Screening(Struct):
     has_excess: int
     objectives: int
-    per_niche: int  # regions
+    per_niche: int  # regions in each niche
     all_regions: int
     planned: int  # the most proposals of one plan
     # The most real elites in a plan, candidates in a generation, and rows of the pool.
@@ -37,13 +37,13 @@ class Screening(Struct):
     before: Floats = saved("niches", fill=-np.inf)  # each niche's fitness, ahead of the batch
     misses: Floats = saved("niches")
     returns: Floats = saved(SOURCES, 3)
-    errors: Floats = saved(2, 3)  # of fitness and descriptors: fading moments of predicted and real
+    errors: Floats = saved(2, 3)  # fading moments of predicted and real fitness and descriptors
     # Proposals that wait, and those of the open batch.
     queue: Floats = saved("planned", "genes")
     queue_notes: Floats = saved("planned", 3)
     notes: Floats = saved("offspring", 3)
     # The plan under way. Its pool holds real elites, and then one generation after another.
-    real: int  # rows
+    real: int  # the number of real elites
     first: int  # the rows of the newest generation, which start with its climbers
     last: int
     climbers: int
@@ -53,8 +53,8 @@ class Screening(Struct):
     pool: Floats = array("room", "genes")
     roots: Ints = array("room", dtype=np.int64)  # the slot of the elite that a row descends from
     directions: Floats = array("widest", "genes")  # of length 1
-    strides: Floats = array("widest")  # along those
-    mixtures: Floats = array("widest", "objectives", fill=1)  # the weights of what each one climbs
+    strides: Floats = array("widest")  # the climbers' steps along their directions
+    mixtures: Floats = array("widest", "objectives", fill=1)  # each climber's objective weights
     # What the model expects, and what follows from that.
     points: Floats = array("room", "objectives")
     excesses: Floats = array("room")  # above 0 beyond a limit
@@ -65,8 +65,8 @@ class Screening(Struct):
     scores: Floats = array("room")
     pool_notes: Floats = array("room", 3)
     worth: Floats = array("room")
-    leaders: Ints = array("all_regions", dtype=np.int64)  # each one's best candidate, or 0
-    shortlist: Ints = array("room", dtype=np.int64)  # those, from the best
+    leaders: Ints = array("all_regions", dtype=np.int64)  # each region's best candidate, or 0
+    shortlist: Ints = array("room", dtype=np.int64)  # the leaders, best first
     # The search's own steps, and the pool in the forms that they take.
     scales: Floats = array("descriptors", 3)
     locate: Step = step(*LOCATE)
@@ -79,7 +79,7 @@ class Screening(Struct):
 
 
 def dimensions(sizes: Sizes, planned: int, real: int, generations: int, size: int) -> Any:
-    """The numbers of a `Screening` whose plans are at most so large."""
+    """Return the sizes of a `Screening` whose plans stay within these limits."""
     return {
         "has_excess": sizes.has_excess,
         "objectives": sizes.objectives,

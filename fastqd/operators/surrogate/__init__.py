@@ -14,8 +14,8 @@ _MOST_GENES = 1000
 
 @dataclass(frozen=True)
 class Surrogate(Operator):
-    """For costly functions: it searches a model of the function, which it learns from the run's own
-    evaluations, and proposes only what that model expects to enter the archive.
+    """An operator for costly functions, which searches a model of the function. It learns the model
+    from the run's own evaluations, and proposes only what the model expects to enter the archive.
     """
 
     name, _label = "surrogate", "Surrogate"

@@ -11,16 +11,16 @@ from ..screening.state import FEWEST
 from .memory import DESCRIPTORS, FITNESS, LIMITS, RECENT, Memory, read_elites
 from .model import Model
 
-_ROWS = RECENT  # that a model is fitted to
-_NEWEST = 420  # of them, which never give way to elites
-_FENCE = 3.0  # widths of the bulk, beyond which a value is held back
+_ROWS = RECENT  # the most rows that a model is fitted to
+_NEWEST = 420  # this many of the newest rows never give way to elites
+_FENCE = 3.0  # a value is clipped this many widths outside the middle 80%
 
 
 class Beliefs:
     def __init__(
         self, own: Memory, context: Context, chance: np.random.Generator, news: int
     ) -> None:
-        """`news` is the number of evaluations since the last fit."""
+        """Fit the models. `news` is the number of evaluations since the last fit."""
         self._context, order = context, recent_rows(own)
         genotypes, fitness = own.genotypes[order], recent_points(own)
         valid = ~np.isnan(fitness).any(axis=1)
@@ -63,7 +63,7 @@ class Beliefs:
         self._fitness, self._places = models
 
     def features(self, genotypes: Floats) -> Floats:
-        """The genes, but a column for each value of a choice, as they have no order."""
+        """Return the genes, with a column for each of a choice's unordered values."""
         if not self._context.choices:
             return genotypes
         columns = [genotypes.copy()]
@@ -76,7 +76,7 @@ class Beliefs:
         return np.hstack(columns)
 
     def expect(self, genotypes: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """Rows for `points`, `places`, `excesses` and `failures`."""
+        """Predict the `points`, `places`, `excesses` and `failures` of these genotypes."""
         points = self.features(genotypes)
         limits = self._limits.predict(points) if self._limits else np.zeros((len(points), 2))
         excesses, failures = limits.T
@@ -104,7 +104,7 @@ def results_so_far(context: Context) -> int:
 
 
 def recent_rows(own: Memory) -> np.ndarray:
-    """From the oldest to the newest."""
+    """Return the rows of the recent evaluations in the ring, from the oldest to the newest."""
     count = int(np.nan_to_num(own.count[0]).clip(0, 2**62))
     return np.arange(max(count - RECENT, 0), count) % RECENT
 
@@ -117,7 +117,7 @@ def recent_points(own: Memory) -> Floats:
 def _with_elites(
     own: Memory, context: Context, chance: np.random.Generator, *recent: Floats
 ) -> list[Floats]:
-    """Some older elites take the place of the oldest evaluations: offspring will lie near them."""
+    """Replace the oldest evaluations by some older elites, since offspring will lie near those."""
     elites, count = context.elites, context.counters.elites
     slots = chance.choice(count, min(count, 2 * _ROWS), replace=False)
     fitness = elites.scores[slots]

@@ -15,7 +15,7 @@ FITNESS, DESCRIPTORS, LIMITS = range(3)  # the models
 class Memory(Screening):
     features: int
     values: int  # the objectives of all recent evaluations
-    observed: int = saved_number()  # rows of the open batch that it has taken in
+    observed: int = saved_number()  # rows of the open batch that are already recorded
     waiting: Floats = saved(1)  # proposals in the queue
     # The latest evaluations, in a ring.
     count: Floats = saved(1)
@@ -42,7 +42,7 @@ def observe(
 ) -> None:
     first, own.observed = min(max(own.observed, 0), last), last
     for i in range(first, last):
-        if batch.origins[i] == REPEATED:  # it reaches the models through the elites' means
+        if batch.origins[i] == REPEATED:  # repeats reach the models through the elites' means
             continue
         at = int(max(own.count[0], 0)) % RECENT
         own.count[0] += 1

@@ -12,14 +12,14 @@ from ...compiled.arrays import Floats
 _WIDTH, _RIDGE = 1.0, 1e-3  # at first; `tuning` holds the logarithms of factors on these
 _LOWEST, _HIGHEST = np.log([1 / 30, 1e-6]), np.log([30, 3e3])
 _TRIALS = np.array([[0, 1.4], [0.4, 0], [0, -1.4], [-0.4, 0], [0.4, -1.4], [-0.4, 1.4]])
-_RATE = 0.2  # at which the metric follows the gradients
+_RATE = 0.2  # the rate at which the metric follows the gradients
 _POWER, _LEAST_WEIGHT = 0.7, 0.02
-_GRADIENTS = 200  # points at which they are taken
+_GRADIENTS = 200  # the number of points at which gradients are taken
 _BLOCK = 128  # queries, whose kernel values stay in the cache
 
 
 class Model:
-    """Fitted to rows in the order of their age. `metric` and `tuning` are updated in place.
+    """A model fitted to rows, oldest first. `metric` and `tuning` are updated in place.
 
     Attributes:
         foreseen: The values of the rows, each as it is predicted from those before it.
@@ -60,7 +60,7 @@ class Model:
         return self._mean + self.scale * found
 
     def gradients(self, points: Floats) -> Floats:
-        """(outputs, points, features), of the outputs in units of their spread."""
+        """Return the gradients (outputs, points, features), in units of each output's spread."""
         warped = (points - self._centre) @ self._root
         slopes = np.reciprocal(_left(warped) @ self._right.T) ** 2
         return np.array(
@@ -85,7 +85,7 @@ class Model:
 
 
 def _root_of(metric: Floats) -> Floats:
-    """Of a power of the metric, which is less hasty, and never blind to a direction."""
+    """Return a root of the metric, softened by a power and a floor so no direction is ignored."""
     from scipy.linalg import eigh
 
     sizes, directions = eigh(metric, check_finite=False, driver="evd")

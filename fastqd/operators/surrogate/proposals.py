@@ -37,7 +37,7 @@ def propose(own: Memory, context: Context) -> None:
         with (
             _blas().limit(limits=1, user_api="blas"),
             np.errstate(all="ignore"),
-        ):  # threads round apart
+        ):  # rounding depends on the number of threads
             _plan(own, context, count)
         own.waiting[0] = count
     rows = slice(int(own.waiting[0]) - size, int(own.waiting[0]))

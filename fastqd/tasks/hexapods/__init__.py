@@ -21,7 +21,7 @@ __all__ = ["hexapod", "hexapod_fast"]
 _BOUNDS = [(0.0, 1.0)] * GENES
 _DESCRIPTOR_BOUNDS = [(0.0, 1.0)] * LEGS
 _LABELS = {"fitness": "Metres walked", "descriptors": [f"Leg {leg} down" for leg in range(LEGS)]}
-_LOST = "legs, from 0 to 5, that it has lost"
+_LOST = "legs, from 0 to 5, that the robot has lost"
 
 
 @built_in(removed_legs=_LOST)

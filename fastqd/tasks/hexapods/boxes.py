@@ -42,7 +42,7 @@ def _append(points: Any, count: int, vertex: Any) -> int:
 
 @inline
 def _least_useful(points: Any, count: int) -> int:
-    """The point left over after taking the deepest, then thrice the farthest from those taken."""
+    """Return the point left after taking the deepest, then thrice the farthest from those."""
     newest = 0
     for i in range(count):
         newest = i if points[2, i] < points[2, newest] else newest

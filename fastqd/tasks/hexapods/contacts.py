@@ -100,7 +100,7 @@ def _add_box_contacts(state: Any, lanes: int, size: robot.Triple, source: int) -
 def _add_box(state: Any, source: int, shape: Any, frame: Any, motion: Any, running: Any) -> Any:
     """Add the contacts of a box (size, centre) in a frame (origin, axes), and return who has any.
 
-    `motion` is what the joints give it: a spin, and a velocity at the torso's centre.
+    `motion` is what the joints give the box: a spin, and a velocity at the torso's centre.
     """
     (size, centre), (origin, axes) = shape, frame
     lowest = get(state.position, 2) + origin[2]

@@ -96,7 +96,7 @@ def _stop_settled(state: Any, first: bool) -> None:
 
 @inline
 def _trace(state: Any, row: Floats) -> None:
-    """The first robot's pose, angles and touches."""
+    """Write the first robot's pose, angles and touches into `row`."""
     pose = torso_pose(state, 0)
     for i in range(6):
         row[i] = pose[i]

@@ -31,7 +31,7 @@ from .robot import LEGS
 from .solver import HIGH, IMPULSE, LOW, SPEED, STIFFNESS, WEIGHT, P, Q, X, Y, Z, row_at, solve_rows
 from .state import CONTACT_FIELDS, POINT, SOURCE, WANTED
 
-_SOFTNESS = 1e-5  # DART adds this share of each diagonal entry to it
+_SOFTNESS = 1e-5  # DART enlarges each diagonal entry by this share
 
 
 @inline
@@ -100,7 +100,7 @@ def _start_friction(rows: Any, row: int, limit: Any, grip: Any, stiffness: Any) 
 
 @inline
 def _make_friction_rows(state: Any, slots: int) -> None:
-    """Each row starts at the share of its limit that its leg used on the last step."""
+    """Set up the friction rows. Each starts at the share of its limit that its leg last used."""
     xx, yy, zz, _, xz, yz = get_symmetric(state.inverse_inertia)
     for slot in range(slots):
         contact = slot * CONTACT_FIELDS

@@ -117,7 +117,7 @@ def _leg_wrench(shape: Any, hip_acceleration: Any, spin: Any, spin_rate: Any, fe
 
 @inline
 def _to_leg(frame: Any, a: Any) -> Any:
-    """From the torso's axes to a coxa's, which are mirrored for a right leg."""
+    """Rotate a vector from the torso's axes to a coxa's, which are mirrored for a right leg."""
     xx, xy, yx, yy = frame
     return fma(xx, a[0], xy * a[1]), fma(yx, a[0], yy * a[1]), a[2]
 
@@ -187,7 +187,7 @@ def fly(state: Any) -> None:
         force, torque, first = add(force, leg[0]), add(torque, leg[1]), add(first, leg[2])
         diagonal, products = add(diagonal, leg[3]), add(products, leg[4])
 
-    # About the centre of mass, rotation and translation part.
+    # About the centre of mass, rotation and translation are independent.
     x, y, z = centre = scale(1 / state.mass, first)
     diagonal = add_scaled(diagonal, -state.mass, (x * x, y * y, z * z))
     products = add_scaled(products, -state.mass, (x * y, x * z, y * z))

@@ -39,7 +39,8 @@ def row_at(slot: int, axis: int) -> int:
 def _gather(state: Any, axis: int, slots: int) -> Any:
     """Sum one axis's rows, and eliminate the velocity along it.
 
-    Returns the rows' share of the equations for the spin, and the velocity as a function of it.
+    Returns the rows' share of the equations for the spin, and the velocity as a function of the
+    spin.
     """
     rows = state.rows
     mass, momentum = constant(state.mass), get(state.momentum, axis)
