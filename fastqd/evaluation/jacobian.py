@@ -67,7 +67,7 @@ class Derivatives(NamedTuple):
         return found
 
     def _arguments(self, jacobian: Any, solutions: Floats) -> Any:
-        """Under `@njit`, named genes are a record. All are floats, so a row has its layout."""
+        """Return the Jacobian's arguments. Under `@njit`, named genes are records of floats."""
         genes, vectorized = self.problem.genes, self.problem.vectorized
         if genes.names and is_jitted(jacobian) and (record := record_type_of(genes, vectorized)):
             return solutions.copy().view(record.dtype)[:, 0]

@@ -29,7 +29,7 @@ class Derivatives(Protocol):
         """Return (m, 1 + d, n): how the score and each descriptor change with the genotypes."""
 
     def doubt(self, row: int, error: float, factor: float) -> None:
-        """Warn of a row that is off by this share. Finite differences are `factor` times it."""
+        """Warn of a row off by the share `error`. Finite differences are `factor` times it."""
 
 
 class Context(NamedTuple):
@@ -154,7 +154,7 @@ class TwoParents(Operator):
     )
     mate: str = option("uniform", "second parent: uniform, near or nearest_better", choices=MATES)
     candidates: int | None = option(
-        None, "random elites among which a near or nearest_better mate is sought", most=checks.MAX_NICHES
+        None, "random elites among which a near or better mate is sought", most=checks.MAX_NICHES
     )
 
     def __post_init__(self) -> None:

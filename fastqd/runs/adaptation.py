@@ -43,16 +43,17 @@ def adapt(
 ) -> Result:
     """Find the elite of a run that does best on a changed task, by trying as few as it can.
 
-    Each trial shows how the world has changed near that elite, and a failed one does too. It stops
-    early once no other elite is likely to do better. Ctrl-C ends it too, and returns the trials so
-    far. After any other exception they are saved to a file, which the exception names.
+    Each trial shows how the world has changed near that elite, and a failed one does too. The
+    search stops early once no other elite is likely to do better. Ctrl-C ends it too, and returns
+    the trials so far. After any other exception the trials are saved to a file, which the exception
+    names.
 
     Args:
         run: A `Result`, its archive, or its file.
         task: The changed `Task`. It may also be an ordinary function that takes a solution and
             returns only its fitness, or NaN for a failure, such as one that asks you. Either is
             called in this process, with one solution at a time.
-        evaluations: The most trials.
+        evaluations: The largest number of trials to make.
         progress: Whether to print a line for each trial. By default, in a terminal or a notebook.
 
     Returns:
@@ -123,7 +124,7 @@ class _Adaptation:
         )
 
     def _places(self, descriptors: Floats) -> Floats:
-        """A wild value counts as one that is a whole range outside."""
+        """Return descriptors in the unit cube, clamped to at most one whole range outside."""
         return self.search.niches.to_unit(descriptors).clip(-1, 2)
 
     def run(self, most: int, progress: bool) -> None:
@@ -173,7 +174,7 @@ class _Adaptation:
 
     def result(self) -> Result:
         search = self.search
-        search.undo_breeding()  # of a trial that was cut short
+        search.undo_breeding()  # drops a trial that was cut short
         return Result(self._settings, snapshot.capture(search, copy=False), search.problem.genes)
 
 

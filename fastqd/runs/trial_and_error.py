@@ -18,13 +18,13 @@ from ..checks import Floats
 
 _POOR = 0.05  # the quantile of the map's fitness that counts as 0, where its best is 1
 _LOWEST = -0.5  # a trial below this, such as a penalty, counts as this
-_GENE_LENGTH = 0.5  # of the Matérn kernel; that of the descriptors is 1
+_GENE_LENGTH = 0.5  # the Matérn kernel's length for genes; for descriptors it is 1
 # Variances beside that kernel's 1: of a change for all, of a trend in descriptors, and of noise.
 _COMMON, _TREND, _NOISE = 0.3, 0.3, 0.1
-_SMALL_SHIFT = 0.05  # of the descriptors' ranges; such a shift gets half of its weight
+_SMALL_SHIFT = 0.05  # a shift of this share of the descriptors' ranges gets half its weight
 _SHIFT_DOUBT = 2.0  # lets trials overrule the guess from a shift
 _CURIOSITY, _PATIENCE = 0.3, 1.25  # standard deviations of hope: to pick a trial, and to go on
-_NEGLIGIBLE = 0.01  # of the map's range of fitness
+_NEGLIGIBLE = 0.01  # a gain below this share of the map's range of fitness is not pursued
 
 
 class Points:
@@ -43,7 +43,7 @@ class Points:
 
 
 class Beliefs:
-    """`fitness` is that of the map, as it is maximised, and `places` its scaled descriptors."""
+    """The process, from the map's maximised `fitness` and its scaled descriptors, `places`."""
 
     def __init__(
         self, fitness: Floats, places: Floats, categories: Iterable[int], genes: Points

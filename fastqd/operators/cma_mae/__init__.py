@@ -29,7 +29,7 @@ class CMAMAE(Operator):
 
     sigma: float = option(Unset(0.05), "the step", least=1e-10, most=100)
     emitters: int | None = option(None, "emitters that share a batch")
-    learning_rate: float = option(Unset(0.01), "how fast thresholds follow fitness; 1 is CMA-ME", most=1)
+    learning_rate: float = option(Unset(0.01), "the thresholds' rate; 1 is CMA-ME", most=1)
     threshold_floor: float | None = option(
         None, "the threshold of an empty niche", least=-math.inf, most=math.inf
     )
