@@ -98,7 +98,8 @@ class MapElites:
     ) -> "MapElites":
         """Continue a result or a saved run.
 
-        `operator` is needed only if it was your own. For a run with `Objects`, it is those.
+        Give `operator` only if the run used your own. For a run with `Objects`, give those
+        `Objects` as `operator`.
         """
         earlier = run if isinstance(run, Result) else load(run)
         settings, archive = earlier._settings, earlier.archive
@@ -131,17 +132,18 @@ class MapElites:
     def _begin(self, problem: Problem, **arguments: Any) -> None:
         self._search, self._settings = start(problem, **arguments)
         self._lock, self._said = _Lock(), set[str]()
-        self._files: dict[Path, int] = {}  # that it was read from or saved to, as it left them
+        self._files: dict[Path, int] = {}  # files read or saved, as it left them
         self._asked: Floats | None = None  # the solutions that `ask` last gave
-        self._handed: Any = None  # the same as they were returned, and a copy of that
-        self._passed_over = False  # whether a `tell` has left some of them waiting
+        self._handed: Any = None  # those solutions as the user got them, and a copy
+        self._passed_over = False  # whether a `tell` has left some asked solutions waiting
         # When each open trial was suggested, and a copy of its solution as `_handed` has one.
         self._suggested: dict[int, tuple[float, Any]] = {}
 
     def ask(self) -> Any:
-        """The next solutions, at most `batch_size`. Until `tell`, always the same ones.
+        """Return the next solutions, at most `batch_size`, and the same ones until `tell`.
 
-        They are an array (m, n), a list of dicts if `bounds` is a mapping, or a list of objects.
+        The solutions are an array (m, n), a list of dicts if `bounds` is a mapping, or a list of
+        objects.
         """
         with self._lock:
             search, genes = self._search, self._search.problem.genes
@@ -169,7 +171,7 @@ class MapElites:
             search.breed()
 
     def _skip_repeats(self, numbers: Ints, genotypes: Floats) -> None:
-        """Only with a `key`, since other programs may count on whole batches."""
+        """Skip repeated children, but only with a `key`: other programs may need whole batches."""
         search: Any = self._search
         if not (search.maker and search.problem.genes.objects.key):
             return
@@ -204,10 +206,10 @@ class MapElites:
         list of mappings.
 
         Args:
-            solutions: What was really evaluated. Those that were asked for are known by their
-                values, so they may come in any order, and in several calls. If there are as many
-                as still wait, the others count as repairs of the rest, in order. If not, the
-                others are added beside the search's own.
+            solutions: The solutions that were really evaluated. Solutions from `ask` are recognised
+                by their values, so they may come in any order, and in several calls. If the call
+                has as many solutions as still wait, unrecognised ones count as repairs of the
+                remaining asked ones, in order. Otherwise they are added beside the search's own.
         """
         with self._lock:
             search, returned = self._search, (fitness, descriptors, info)
@@ -259,14 +261,14 @@ class MapElites:
             )
 
     def suggest(self) -> Trial:
-        """A new trial, bred from all results so far."""
+        """Return a new trial, bred from all results so far."""
         with self._lock:
             while (trial := self._next_trial()).number not in self._search.pending:
                 del self._suggested[trial.number]
             return trial
 
     def _next_trial(self) -> Trial:
-        """It is no longer open if it was a repeat."""
+        """Hand out one trial. If its solution is a repeat, the trial is already closed."""
         search = self._search
         with Interrupts() as interrupts:
             # Solutions from `ask` that still wait are not handed out a second time.
@@ -289,7 +291,7 @@ class MapElites:
 
     @property
     def pending(self) -> list[Trial]:
-        """The trials that have been suggested and not yet reported, from the oldest."""
+        """The trials that have been suggested and not yet reported, oldest first."""
         with self._lock:
             numbers = sorted(self._search.pending)
             return self._trials(self._search.open_trials(numbers)) if numbers else []
@@ -309,7 +311,7 @@ class MapElites:
     def report(
         self, trial: Any, fitness: Any, descriptor: Any, info: Any = None, *, solution: Any = None
     ) -> None:
-        """Give the result of an open trial, or of the one with this number. NaN marks a failure.
+        """Report the result of an open trial, given as itself or its number. NaN marks a failure.
 
         Args:
             solution: What was really evaluated, if it was not the trial's own.
@@ -341,7 +343,7 @@ class MapElites:
             search.clock.mark(search.evaluations)
 
     def _compare_with_own(self, trial: Any, number: int) -> None:
-        [own] = self._trials(self._search.open_trials([number]))  # which makes one from a file
+        [own] = self._trials(self._search.open_trials([number]))  # this also makes a loaded one
         genes = self._search.problem.genes
         if isinstance(trial, Trial) and not _is_same(genes, trial.solution, own.solution):
             raise ValueError(
@@ -353,7 +355,7 @@ class MapElites:
             )
 
     def result(self) -> Result:
-        """A copy of the run so far. The search can go on."""
+        """Return a copy of the run so far. The search can go on."""
         with self._lock:
             diagnostics.report(of_search(self._search), self._said)
             settings = self._settings | {"evaluations": self._search.evaluations}
@@ -364,7 +366,7 @@ class MapElites:
 
 
 def _is_untouched(genes: Space, trial: Any, copy: Any) -> bool:
-    """The quick test, for a trial of numbers that this process has suggested."""
+    """Whether a trial of numbers that this process suggested is unedited, by a quick test."""
     if copy is None or not isinstance(trial, Trial):
         return copy is not None
     solution = trial.solution

@@ -34,7 +34,7 @@ Settings = Mapping[str, Any]
 
 
 def blueprint_for(problem: Problem, operator: Any, sizes: Sizes, settings: Settings) -> Blueprint:
-    """This is asked again of a saved run, so it may go only by the settings and the declaration."""
+    """Assemble a run. Saved runs are assembled again, so use only settings and the declaration."""
     if isinstance(operator, Gradient):
         need_derivatives(problem)
     limits = unplaced(len(problem.constraints or ()))
@@ -80,7 +80,7 @@ def _container(problem: Problem, settings: Settings, limits: Limits) -> Containe
 def _features(
     problem: Problem, settings: Settings, limits: Limits, operator: Any, variation: Part
 ) -> list[Feature]:
-    """In the order in which their steps are taken."""
+    """Return the run's features, in the order in which their steps are taken."""
     genes = problem.genes
     may_repeat = genes.steps.any() or variation.seeks_optima
     has_mates = isinstance(operator, TwoParents) or not isinstance(operator, Operator)

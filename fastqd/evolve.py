@@ -66,39 +66,41 @@ def evolve(
         operator: A name, an object from `fastqd.operators`, or your own function. A task with
             `Objects` takes none. For any task, "recommended" picks the operator, and whichever of
             `niches`, `batch_size` and `initial` are not given, by `evaluations` and `workers`.
-        evaluations: Exactly this many are made, the initial ones included, unless a limit ends the
-            run first. With `time_limit` or `budget`, it has no default.
+        evaluations: The exact number of evaluations to make, the initial ones included, unless a
+            limit ends the run first. With `time_limit` or `budget`, it has no default.
         niches: A number of CVT niches, centroids (k, d), a file of centroids, or a `Grid`.
-        batch_size: Offspring that are bred from one state of the archive.
+        batch_size: The number of offspring that are bred from one state of the archive.
         initial: A number of random solutions to start from, solutions (m, n), a file of them,
             an earlier `Result`, or "zero" for the one solution whose genes are all 0.
-        seed: One seed gives one result, whatever `workers` and `executor` are, unless they guide
-            "recommended". If None, a seed is drawn, and recorded in the result's settings.
-        workers: Threads for a jitted function, processes for any other. By default 1, and every
-            core for the hexapods. With an executor of unknown width, the calls it runs at once.
+        seed: One seed gives one result, whatever `workers` and `executor` are, unless
+            `operator="recommended"` picks its settings by them. If None, a seed is drawn, and
+            recorded in the result's settings.
+        workers: The number of threads for an `@njit` function, or of processes for any other. By
+            default 1, and every core for the hexapods. With an executor whose size fastqd cannot
+            tell, give the number of calls that it runs at once.
         executor: Any `concurrent.futures.Executor` or Dask client to evaluate on. It stays open.
         out: The file to save to: every few seconds, at the end, and when the run is interrupted.
         resume: Continue or extend the run in `out`, if there is one.
-        callback: Called with the run so far after every batch. A true result stops the run,
-            once what is running has finished.
+        callback: Called with the run so far after every batch. If it returns a true value, the run
+            stops once the evaluations under way have finished.
         progress: Whether to show a bar. By default, in a terminal or a notebook.
         metrics_at: Numbers of evaluations at which to add spread and similarity to the history.
         timeout: Seconds after which an evaluation is ended, and counts as failed. The function then
             runs in other processes, even with one worker.
         catch: Types of exception that count as a failed evaluation, and do not end the run.
         resample: The share of a noisy task's evaluations that go to solutions that were evaluated
-            before; 0 for none. By default it follows the noise.
+            before; 0 for none. By default the share adapts to the noise.
         asynchronous: A worker that is free gets a new solution at once, bred from all results so
             far. The archive then depends on timing.
         keep_trials: Keep every evaluation, as `Result.trials`.
         known: Solutions with their results, as a run, a table, a file or a list of those. They
             enter the archive and teach the operator, and do not count as evaluations.
         front_size: The most elites in a niche, for a task with `objectives`.
-        time_limit: Seconds of wall clock for this call. After them nothing more is handed out, and
-            what is running finishes and is kept.
+        time_limit: Seconds of wall clock for this call. After that no evaluation starts, and those
+            under way finish and are kept.
         budget: Limits on sums, such as `{"dollars": 20}`, of what the info and `context.record`
             report under those names. Failures count, and so does all that was spent before
-            resuming. It ends the run as `time_limit` does.
+            resuming. Reaching a limit ends the run as `time_limit` does.
     """
     limits = Limits(time_limit, budget)
     problem = problem_of(task, timeout, catch).resampled(resample).with_fronts_of(front_size)
@@ -178,7 +180,8 @@ def evolve(
         interrupts.whole(limits.finish, total, safe is not None)
         notices = monitor.notices()
 
-    # The file keeps these in its log, so that a resumed run still takes them in their order.
+    # Add the results that came ahead of their turn. The file keeps them in its log, so that a
+    # resumed run still takes them in order.
     driver.inbox.release_out_of_turn()
     report(notices, monitor.said)
     return result()
@@ -189,7 +192,7 @@ evolve.evolve = evolve  # type: ignore[attr-defined]
 
 
 def _asks_to_stop(callback: Callable[[Result], Any], search: Search, settings: Any) -> bool:
-    """Copying the archive costs more than a batch, so it is done only on a look or a keep."""
+    """Call the callback. Copying the archive is slow, so it waits until it is read or kept."""
     so_far = Result(settings, lambda: snapshot.capture(search, copy=True), search.problem.genes)
     reference = weakref.ref(so_far)
     if stop := bool(returned := callback(so_far)):

@@ -71,6 +71,6 @@ class Interrupts:
 
 
 def came_from_signal(error: BaseException) -> bool:
-    """A user's function may raise the same types, so it goes by where the error was raised."""
+    """Whether a signal raised the error, judged by where, as a function may raise the same type."""
     frames = traceback.walk_tb(error.__traceback__)
     return any(frame.f_code is Interrupts._deliver.__code__ for frame, _ in frames)

@@ -12,7 +12,7 @@ def progress_bar(
     unit: str,
     layout: str | None = None,
 ) -> Any:
-    """A tqdm bar, or None. Unless `wanted` says, it shows in a terminal or a notebook."""
+    """Return a tqdm bar or None. If `wanted` is None, only terminals and notebooks get a bar."""
     if wanted is None:
         wanted = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
     if not wanted:

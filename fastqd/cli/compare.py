@@ -28,9 +28,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     options.add_task(parser)
     add_operators(parser)
     add = parser.add_argument
-    add("--replicates", type=options.count, default=30, metavar="N", help="runs of each (30)")
     add(
-        "--out", metavar="FOLDER", help="for replicates, tables and figures (by default, a new one)"
+        "--replicates",
+        type=options.count,
+        default=30,
+        metavar="N",
+        help="runs of each operator (30)",
+    )
+    add(
+        "--out",
+        metavar="FOLDER",
+        help="the folder for replicates, tables and figures (by default, a new one)",
     )
     add("--resume", action="store_true", help="make only the runs that --out lacks")
     add("--no-plot", action="store_true", help="do not draw the figures")
@@ -38,7 +46,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--repeats",
         type=options.count,
         metavar="N",
-        help="judge by N more evaluations of each elite",
+        help="judge each run by N more evaluations of each elite",
     )
     options.add_output(parser)
     options.add_failures(parser)
@@ -90,7 +98,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _operator(text: str) -> Any:
-    """`iso,sigma=0.05`, or `Iso(sigma=0.05)` as the tables print it."""
+    """Parse an operator written as `iso,sigma=0.05`, or as tables print it, `Iso(sigma=0.05)`."""
     if ":" in text:
         return options.operator_from(text, {})
     name, *settings = (part.strip() for part in re.split(r"[(,]", text.strip().removesuffix(")")))

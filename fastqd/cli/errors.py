@@ -13,7 +13,7 @@ _NOT_THE_USERS = (
 
 
 def explain(error: BaseException) -> str:
-    """The message and its notes, and the line of the user's own code if it was raised there."""
+    """Return an error's message and notes, with the line of the user's code that raised it."""
     own = [frame for frame in frames_of(error) if not frame.filename.startswith(_NOT_THE_USERS)]
     message = str(error)
     if isinstance(error, OSError) and error.filename and error.strerror:

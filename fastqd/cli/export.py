@@ -119,7 +119,7 @@ def _centroid_columns(archive: Archive, niches: np.ndarray) -> export.Columns:
 
 
 def _with_arrays(columns: export.Columns, info: export.Columns) -> export.Columns:
-    """An array's columns are key_0 and so on, or key[0] where other columns have such names."""
+    """Add info arrays as columns key_0, key_1, ..., or key[0], ... if such names are taken."""
     numbered = (re.fullmatch(r"(.*)_\d+", name, re.DOTALL) for name in [*columns, *info])
     stems = {"centroid", *(match[1] for match in numbered if match)}
     for key, values in info.items():

@@ -1,6 +1,6 @@
-"""Join saved runs of one task into one that has the best of their elites.
+"""Join saved runs of one task into a new run that has the best of their elites.
 
-It needs no function, and the order of the runs plays no part.
+Nothing is evaluated, and the order of the runs does not matter.
 
 examples:
   fastqd merge monday.npz tuesday.npz --out week.npz

@@ -55,7 +55,7 @@ _PARSING: dict[type, dict[str, Any]] = {
 
 
 def _flags(owners: dict[str, dict[str, Option]]) -> dict[str, dict[str, Any]]:
-    """Arguments of `add_argument`. Owners that share an option's name share its flag."""
+    """Return `add_argument` keywords by option. Owners that share an option's name share a flag."""
     flags = {}
     for name in dict.fromkeys(name for options in owners.values() for name in options):
         meanings: dict[str, list[str]] = {}
@@ -140,8 +140,13 @@ def add_niches(group: Any) -> None:
 
 def add_failures(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("what counts as a failed evaluation").add_argument
-    add("--timeout", type=float, metavar="SECONDS", help="one that takes longer; it is ended")
-    text = "one that raises any of these, such as ValueError or module:Error (alone: Exception)"
+    add(
+        "--timeout",
+        type=float,
+        metavar="SECONDS",
+        help="an evaluation that takes longer, which is then ended",
+    )
+    text = "an evaluation that raises one of these, such as ValueError or module:Error (Exception)"
     add("--catch", nargs="*", metavar="EXCEPTION", help=text)
 
 
@@ -165,7 +170,12 @@ def _exception(name: str) -> Any:
 def add_search(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the search")
     add = group.add_argument
-    add("--evaluations", type=count, metavar="N", help="such as 50000, 1e6 or 100k (100k)")
+    add(
+        "--evaluations",
+        type=count,
+        metavar="N",
+        help="how many to make, such as 50000 or 1e6 (100k)",
+    )
     add_niches(group)
     add("--batch-size", type=count, metavar="N", help="offspring per batch (100)")
     add(
@@ -174,12 +184,17 @@ def add_search(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="random solutions to start from (100), a file of solutions or a run, or 'zero'",
     )
-    add("--seed", type=count, metavar="N", help="by default one is drawn, and recorded")
+    add(
+        "--seed",
+        type=count,
+        metavar="N",
+        help="the random seed (by default one is drawn, and recorded)",
+    )
     add(
         "--resample",
         type=float,
         metavar="SHARE",
-        help="of a noisy task's evaluations, for solutions that were evaluated before",
+        help="the share of a noisy task's evaluations that go to solutions evaluated before",
     )
     add(
         "--metrics-at",
@@ -199,7 +214,7 @@ def search_from(arguments: argparse.Namespace) -> dict[str, Any]:
 def add_limits(parser: argparse.ArgumentParser) -> None:
     title = "limits (with either, --evaluations has no default)"
     add = parser.add_argument_group(title).add_argument
-    text = "of wall clock, after which nothing more is started"
+    text = "seconds of wall clock, after which no evaluation starts"
     add("--time-limit", type=float, metavar="SECONDS", help=text)
     text = "a limit on the sum of what evaluations report, such as dollars=20; may be repeated"
     add("--budget", type=_amount, action="append", metavar="NAME=AMOUNT", help=text)

@@ -12,7 +12,7 @@ from ..storage.atomic import exclusive
 
 
 def free_name(text: str, *endings: str) -> Path:
-    """A name made from `text`, with the first ending, that is not taken with any of the endings."""
+    """Return a file name from `text` and the first ending, that is free with all the endings."""
     stem = re.sub(r"[^\w]+", "-", text).strip("-_")[:60] or "run"
     names = (stem if number == 1 else f"{stem}-{number}" for number in itertools.count(1))
     # A run that has not saved yet shows only by its lock.

@@ -1,6 +1,6 @@
 """Evaluate a saved run's elites again, on any task, and show how they moved.
 
-The results are saved as a new run on the same niches, or with --niches on others, over the
+The results are saved as a new run on the same niches. With --niches, it gets other niches, over the
 task's descriptor bounds.
 
 examples:
@@ -39,9 +39,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=options.count,
         default=1,
         metavar="N",
-        help="evaluations of each elite, whose means count (1)",
+        help="how often to evaluate each elite; its new result is the mean (1)",
     )
-    parser.add_argument("--seed", type=options.count, metavar="N", help="for a noisy task (drawn)")
+    parser.add_argument(
+        "--seed",
+        type=options.count,
+        metavar="N",
+        help="the random seed for a noisy task (by default, one is drawn)",
+    )
     options.add_niches(parser)
     options.add_failures(parser)
     options.add_output(parser)
@@ -55,7 +60,7 @@ def execute(arguments: argparse.Namespace) -> None:
 
 
 def _reevaluate(arguments: argparse.Namespace) -> tuple[dict[str, Any], str]:
-    """Also what the fitness is called."""
+    """Run the re-evaluation, and return its summary and the name of the fitness."""
     earlier, task = load(arguments.run), options.task_from(arguments)
     problem = problem_of(task, **options.failures_from(arguments))
     again = Reevaluation(earlier, problem, arguments.repeats, arguments.seed, arguments.niches)
@@ -74,7 +79,7 @@ def _reevaluate(arguments: argparse.Namespace) -> tuple[dict[str, Any], str]:
         if table:
             with replacing(table) as file:
                 export.write_csv(file, changes.columns(again))
-    report(of_search(again.search), said={"nan"})  # the figures count those
+    report(of_search(again.search), said={"nan"})  # the figures already count the failures
     figures = changes.figures(again) | {"minimize": problem.minimize}
     summary = {"task": task.name, **figures, "out": str(out), "csv": arguments.csv}
     return summary, fitness_name(again.settings)

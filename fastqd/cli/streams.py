@@ -8,7 +8,7 @@ from typing import Any
 
 
 def mend() -> None:
-    """A closed stream's number would go to the next file opened, and prints would land in that."""
+    """Reopen closed streams, or the next file opened would take their number and get the prints."""
     for number, name in enumerate(("stdin", "stdout", "stderr")):
         try:
             os.fstat(number)
@@ -22,7 +22,7 @@ def mend() -> None:
 
 @contextlib.contextmanager
 def prints_aside(wanted: bool) -> Iterator[None]:
-    """Whatever the user's code or its programs print meanwhile goes to standard error."""
+    """If `wanted`, send what the user's code or its programs print to standard error."""
     if not wanted:
         yield
         return
@@ -47,7 +47,7 @@ def _flush_c_streams() -> None:
 
 
 def say(text: str, stream: Any = None) -> None:
-    """For a report of work that is saved: a stream that takes nothing must not fail it."""
+    """Print a report of saved work. A closed or full stream must not make the command fail."""
     stream = stream or sys.stdout
     try:
         print(text, file=stream, flush=True)
@@ -56,7 +56,7 @@ def say(text: str, stream: Any = None) -> None:
 
 
 def aligned(lines: dict[str, Any]) -> str:
-    """Labels and values in two columns. A name from someone's file must not steer the terminal."""
+    """Return labels and values in two columns, with a file's control characters escaped."""
     shown = (
         f"{label:<13} {value}"
         for label, values in lines.items()

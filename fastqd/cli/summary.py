@@ -12,7 +12,7 @@ from ..problem.problem import fitness_name
 from ..runs.result import Result
 from .streams import aligned
 
-_SHOWN = 8  # values of a descriptor, a solution or its info
+_SHOWN = 8  # the most values shown of a descriptor, a solution or its info
 _TEXT = reprlib.Repr()
 _TEXT.maxstring = 200
 
@@ -106,7 +106,7 @@ def _of_the_operator(result: Result) -> dict[str, Any]:
 
 
 def json_values(value: Any) -> Any:
-    """JSON has no NaN."""
+    """Return a number or an array as JSON values, with None for NaN and infinity."""
     array = np.asarray(value)
     return (np.ma.masked_invalid(array) if array.dtype.kind == "f" else array).tolist()
 

@@ -46,7 +46,7 @@ def blocking(function: Any, timeout: float | None) -> Any:
 
 @functools.cache
 def _loop_of(process: int) -> Any:
-    """A forked process has the loop of its parent, but not that loop's thread."""
+    """Start an event loop for each process, as a fork inherits the loop but not its thread."""
     import asyncio
 
     loop = asyncio.new_event_loop()

@@ -39,10 +39,10 @@ def came_from_function(error: BaseException) -> bool:
 def pieces(
     problem: Problem, rows: Rows, cursor: Any = None, pauses: bool = True
 ) -> Iterator[Results]:
-    """The results of consecutive runs of `rows`: solutions, and then a seed if it takes one.
+    """Evaluate `rows`, and yield the results in pieces. A row ends in a seed if the task takes one.
 
-    `rows` may also be `Orders` for solutions. Before it raises, it yields what it has for the rows
-    ahead of the cause. `cursor[0]` is kept at the row under way, for others to watch. Without
+    `rows` may also be `Orders` for solutions. Before an error is raised, the results of the earlier
+    rows are yielded. `cursor[0]` is kept at the row under way, for others to watch. Without
     `pauses`, rows of genes are not timed, and so a piece ends only with a failure or the last row.
     """
     if problem.kernel and cursor is None:
@@ -95,7 +95,7 @@ def _unmade(
         failure = _caught(problem, error, maker.orders[row : row + 1])
     except BaseException:
         if "info" in maker.notes.get(row, ()):
-            cursor[0] = row + 1  # or a chunk might end here, before the error is raised
+            cursor[0] = row + 1  # otherwise a chunk might end before the error is raised
             yield costs
         raise
     seconds = np.array([maker.notes.get(row, {}).pop("seconds", np.nan)])
@@ -136,7 +136,7 @@ def _of_objects(problem: Problem, function: Any, orders: Orders, cursor: Any) ->
 def _all_at_once(
     problem: Problem, function: Any, rows: Rows, given_as: Any, solutions: Any, seeds: Ints | None
 ) -> Iterator[Results]:
-    """One call, with the argument `given_as(solutions)`. The rows share its time."""
+    """Evaluate all rows in one call on `given_as(solutions)`. The rows share the call's time."""
     argument, count = given_as(solutions), len(rows)
     started = time.perf_counter() if problem.timed else 0.0
     call = function
@@ -148,7 +148,7 @@ def _all_at_once(
         results = _caught(problem, error, rows)
     else:
         results = read_many(returned, count, problem)
-    if len(results.fitness) < count:  # only those that raise by themselves have failed
+    if len(results.fitness) < count:  # try each row alone, to see which ones raise
         for one in (slice(i, i + 1) for i in range(count)):
             alone = rows[one], given_as, solutions[one], None if seeds is None else seeds[one]
             yield from map(Results.copy, _all_at_once(problem, function, *alone))
@@ -168,7 +168,7 @@ def _one_by_one(
     cursor: Any,
     pauses: bool = True,
 ) -> Iterator[Results]:
-    """Seeds and timing are put around the function, so that a run without them pays nothing."""
+    """Evaluate row by row. Seeds and timing wrap the function, so other runs pay nothing."""
     call = function if seeds is None else _seeded(function, iter(seeds.tolist()))
     if problem.is_costly:
         return _each_read_alone(problem, call, rows, arguments, cursor)
@@ -197,7 +197,7 @@ def _seeded(function: Any, seeds: Iterator[int]) -> Callable[[Any], Any]:
 def _each_read_alone(
     problem: Problem, call: Callable[[Any], Any], rows: Rows, arguments: Any, cursor: Any
 ) -> Iterator[Results]:
-    """For costly calls. The quick loop would drop what a failed one says of itself."""
+    """Evaluate costly rows one at a time. The quick loop would drop a failed call's info."""
     for row, argument in enumerate(arguments):
         cursor[0], started = row, time.perf_counter()
         try:
@@ -245,7 +245,7 @@ def _row_loop(
 
 
 def _caught(problem: Problem, error: BaseException, rows: Rows) -> Results:
-    """The failure that an exception stands for. One that `catch` does not name is raised."""
+    """Return the failure that an exception stands for, or raise it if `catch` does not name it."""
     if came_from_signal(error) or isinstance(error, Refused):
         error.add_note(_note(problem, rows))
         raise error
@@ -273,7 +273,7 @@ def _note(problem: Problem, rows: Rows) -> str:
 
 
 def named(problem: Problem, rows: Rows) -> str:
-    """Such as "'beam' on the solution [0.5, 2.0]"."""
+    """Return a phrase for messages, such as "'beam' on the solution [0.5, 2.0]"."""
     width, shown = len(problem.genes), []
     for i in range(min(len(rows), _LISTED)):
         if isinstance(rows, Orders):

@@ -23,7 +23,7 @@ from .returns import REALS, apart, category_index, values_of, with_info
 
 PLAIN = REALS | {int}
 SKIPPED = float("nan")  # what stands in for the return of a solution that is not evaluated
-_MOST_HELD = 10_000  # numbers in a value of the info, if its row is to wait for others
+_MOST_HELD = 10_000  # a row whose info has a larger array than this does not wait for others
 
 
 # All that fastqd adds to each call. A row is the fitness and the descriptor as bytes, and any info.
@@ -59,7 +59,7 @@ def _refuse(value: Any) -> Any:
 
 @functools.lru_cache(maxsize=16)
 def _latest(space: Space) -> list[Form]:
-    """Holds the form of the last return, for the next batch."""
+    """Return a one-item list that keeps the form of the last return for the next batch."""
     return [_NO_FORM]
 
 
@@ -67,8 +67,8 @@ class Collector:
     """Holds the returns of consecutive rows, as long as their info has the same keys.
 
     Attributes:
-        rows: Their info is not checked yet.
-        form: Its `loop` adds to `rows`. A return of another form is for `add`.
+        rows: The collected returns, whose info is not checked yet.
+        form: The current form, whose `loop` adds to `rows`. Other forms go through `add`.
         taken: The number of rows that have been handed on.
     """
 
@@ -98,7 +98,7 @@ class Collector:
             yield from self.take()  # so that the search can refuse it before memory runs out
 
     def take(self) -> Iterable[Results]:
-        """The results of the rows that it holds, up to the first whose info is wrong."""
+        """Hand on the results of the collected rows, up to the first whose info is wrong."""
         rows, self.rows[:] = self.rows.copy(), ()
         try:
             return [self._results(rows)] if rows else []
@@ -183,7 +183,7 @@ def _unpacking(part: str, kind: type, variables: list[str], names: tuple[str, ..
 
 
 def _copied(value: Any) -> np.ndarray:
-    """A function may write to an array or a list after it has returned it."""
+    """Copy an array or a list, since a function may write to it after returning it."""
     size = value.size if type(value) is np.ndarray else size_of(value)
     is_small = size <= _MOST_HELD and type(value) in (np.ndarray, list, tuple)
     return np.array(value) if is_small else _refuse(value)

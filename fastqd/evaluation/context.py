@@ -29,7 +29,7 @@ class Attempt(NamedTuple):
     solution: Any  # None if `mutate` itself failed
     fitness: Any
     info: dict[str, Any]
-    status: str  # as in the trials; "ok" for one that lost to an elite
+    status: str  # as in `Result.trials`; "ok" for a child that lost to an elite
     error: str | None
 
 

@@ -72,10 +72,10 @@ class Parent:
 
 
 class _Generator(np.random.Generator):
-    """One serves child after child, since a new one takes longer than most mutations."""
+    """A generator that is reused for each child, as a new one takes longer than most mutations."""
 
     def spawn(self, n_children: int) -> list[np.random.Generator]:
-        """NumPy's would go by a seed that is not this child's."""
+        """Spawn from this child's state. NumPy's own method would use another seed."""
         seeds = self.integers(2**63, size=(n_children, 2))
         return list(map(np.random.default_rng, seeds))
 
@@ -95,7 +95,7 @@ class _StateSetter:
 
 
 def _new_generator() -> tuple[_Generator, Any]:
-    """Also the memory of its state, to write to."""
+    """Return a new generator, and the writable memory of its state."""
     bits = np.random.SFC64(0)
     memory = (ctypes.c_char * _STATE).from_address(bits.ctypes.state_address)
     (generator := _Generator(bits)).integers(2, dtype=np.uint32)

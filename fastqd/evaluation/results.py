@@ -12,7 +12,7 @@ from ..compiled.arrays import Floats, Ints
 from ..problem.info import Columns
 from ..problem.space import Space
 
-# Why an evaluation fails, with what it then has done.
+# The causes of a failed evaluation, each with its wording for messages.
 CAUSES = {
     "nan": "failed with a NaN or infinite result",
     "exception": "raised an exception",
@@ -41,14 +41,14 @@ class Trials(NamedTuple):
 
 
 class Results(NamedTuple):
-    """Of m evaluations, as the function gave them."""
+    """The results of m evaluations, as the function gave them."""
 
     fitness: Floats  # (m,); with k objectives (m, k), unless all failed
     descriptors: Floats
     info: Columns | None = None
     cause: str | None = None  # why all of them failed, if not by returning NaN
     detail: str = ""
-    seconds: Floats | None = None  # that each took, if that was asked for
+    seconds: Floats | None = None  # the time that each took, if that was asked for
     solutions: np.ndarray | None = None  # of `Objects`, as bytes; None where none was made
     repeats: np.ndarray | None = None  # for each row that is a mean its `Repeats`, or else None
     notes: np.ndarray | None = None  # for each row its `Note`, or else None
@@ -66,7 +66,7 @@ class Results(NamedTuple):
         return self.fitness
 
     def copy(self) -> "Results":
-        """For keeping while the function is called again, as it may reuse its arrays."""
+        """Return a copy to keep, since the function may reuse its arrays in the next call."""
         return self.rows(np.arange(len(self.fitness)))
 
     def rows(self, rows: Any) -> "Results":
@@ -121,7 +121,7 @@ def repeats_in(results: Results) -> list[bool]:
 
 
 def error_of(results: Results) -> str | None:
-    """Return why they failed, if not by NaN: an exception's type and message, without its trace."""
+    """Return why results failed, unless by NaN. An exception is given without its traceback."""
     if results.cause != "exception":
         return CAUSES.get(results.cause or "")
     last = results.detail.rpartition("Traceback (most recent call last):\n")[2]

@@ -68,7 +68,7 @@ def apart(numbers: Floats, problem: Problem) -> tuple[Floats, Floats]:
 
 
 def values_of(returned: Any, problem: Problem) -> tuple[list[float], dict[str, Any]]:
-    """The fitness and then the descriptor of one solution, and a checked copy of its info."""
+    """Return one solution's fitness and descriptor as one list, and a checked copy of its info."""
     if _is_failure(returned):
         return [math.nan] * ((len(problem.objectives or ()) or 1) + len(problem.descriptors)), {}
     numbers = _as_they_are(returned, problem)
@@ -81,7 +81,7 @@ def values_of(returned: Any, problem: Problem) -> tuple[list[float], dict[str, A
 
 
 def _as_they_are(returned: Any, problem: Problem) -> list[float] | None:
-    """A number and a plain sequence of numbers, which need no arrays; None for anything else."""
+    """Return the numbers of a return that is a number and a plain sequence, or else None."""
     if (
         type(returned) is not tuple
         or len(returned) not in (2, 3)
@@ -123,7 +123,7 @@ def read_many(returned: Any, rows: int, problem: Problem) -> Results:
 
 
 def _is_failure(returned: Any) -> bool:
-    """NaN alone, or in place of the fitness or of the whole descriptor, whatever the rest is."""
+    """Whether a return is NaN alone, or has NaN in place of the fitness or the whole descriptor."""
     for value in returned[:2] if isinstance(returned, _SEQUENCES) else [returned]:
         if value is np.ma.masked or (isinstance(value, _FLOATS) and not math.isfinite(value)):
             return True
@@ -131,7 +131,7 @@ def _is_failure(returned: Any) -> bool:
 
 
 def _arrays(returned: Any, rows: int | None, problem: Problem) -> tuple[Floats, Floats]:
-    """The fitness and the descriptors of so many rows, or with None of one solution."""
+    """Return the fitness and descriptors of `rows` rows, or of one solution if `rows` is None."""
 
     def fits(array: Floats, width: int) -> bool:
         if rows is None:
@@ -205,7 +205,7 @@ def _descriptor(given: Any, space: Space) -> Floats:
 
 
 def _batch(given: Any, fitness: Floats | None, space: Space) -> Floats:
-    """The descriptors of a batch, or with no `fitness` its objectives. A failed row has any."""
+    """Read a batch's descriptors, or with no `fitness` its objectives. Failed rows may be junk."""
     by_row = type(given) in (list, tuple) and len(given) > 0
     columns = _by_name((by_row and _columns(given)) or given, space)
     if is_marked(given) or not (space.choices or (by_row and hasattr(given[0], "_fields"))):
@@ -249,14 +249,14 @@ def category_index(value: Any, j: int, space: Space) -> float:
 
 
 def with_info(results: Results, info: Any) -> Results:
-    """`info` is a mapping of columns, or a list of mappings. A failed row's info is ignored."""
+    """Add `info`, a mapping of columns or a list of mappings, ignoring that of failed rows."""
     valid = results.valid()
     rows, good = len(valid), np.count_nonzero(valid)
     if not good:
         return results
 
     def of_valid_rows(name: str, values: Any) -> Any:
-        """A row that did not fail stands in for each one that did."""
+        """Return the values with those of a valid row in place of each failed row's."""
         is_array = isinstance(values, np.ndarray)
         if (shape := values.shape if is_array else (len(values),))[:1] != (rows,):
             raise BadReturn(f"{name} must have {rows} rows, got the shape {shape}")
@@ -288,7 +288,7 @@ def _transposed(infos: Sequence[Any]) -> dict[str, list[Any]]:
 
 
 def _columns(rows: Sequence[Any]) -> dict[str, list[Any]] | None:
-    """None unless all rows are dicts with the same keys."""
+    """Return rows as columns, or None unless all rows are dicts with the same keys."""
     if type(rows[0]) is dict and set(map(type, rows)) == {dict} and len(set(map(len, rows))) == 1:
         with contextlib.suppress(KeyError):
             return {key: list(map(itemgetter(key), rows)) for key in rows[0]}

@@ -28,20 +28,21 @@ class Task:
             info)` with a mapping of whatever else should be kept. Plain Python or `@njit`. A
             fitness or descriptor that is NaN or infinite marks a failed evaluation.
         bounds: For each gene a (low, high) pair, a `Real`, an `Integer` or a `Choice`, and for an
-            array of genes a `Permutation`, a `Normal`, or one of those with a `shape`. With a list
-            the function takes an array (n,), and with a mapping a dict, or under `@njit` a record
-            that is read in the same way. One array may also be the whole of `bounds`, and so may
-            `Objects`, for solutions that are no numbers.
-        descriptor_bounds: A list or a mapping of the same, without arrays. None has a range
-            learned, and a `Choice` is a category. Or an `Embedding`, for one vector with no bounds.
-        vectorized: `function` takes solutions (m, n) or a dict of arrays, and returns fitness
-            (m,) and descriptors (m, d).
+            array of genes a `Permutation`, a `Normal`, or one of the first three with a `shape`.
+            With a list the function takes an array (n,), and with a mapping a dict, or under
+            `@njit` a record that is read in the same way. One array may also be the whole of
+            `bounds`, and so may `Objects`, for solutions that are not numbers.
+        descriptor_bounds: A list or a mapping with a (low, high) pair, a `Real`, an `Integer` or a
+            `Choice` for each descriptor. A `Choice` is a category, and None lets the run learn the
+            range. An `Embedding` in place of the whole list is one vector with no bounds.
+        vectorized: If True, `function` takes solutions (m, n) or a dict of arrays, and returns
+            fitness (m,) and descriptors (m, d).
         name: Shown in summaries and plots. By default, the function's name.
-        minimize: A lower fitness is better.
-        constraints: Keys of the info, each with the (low, high) that a feasible solution keeps.
-            Either end may be None.
-        noisy: The function is called as `function(solution, seed)`, and elites are judged by
-            their means.
+        minimize: If True, a lower fitness is better.
+        constraints: Limits (low, high) that a feasible solution stays within, by key of the info or
+            by a descriptor's name. Either end may be None.
+        noisy: If True, the function is called as `function(solution, seed)`, and elites are judged
+            by the mean of their evaluations.
         fitness_label: What pictures and summaries call the fitness.
         objectives: Two to five names, each with "max" or "min". The fitness is then a mapping or a
             sequence in that order, and a niche holds a Pareto front. `constraints` may name them.
@@ -90,9 +91,9 @@ class Task:
         return f"<Task {self.name!r}: {kind}, {descriptors} descriptors>"
 
     def evaluate(self, solutions: Any, seeds: ArrayLike | None = None) -> tuple[Floats, Floats]:
-        """Fitness (m,) and descriptors (m, d) of solutions (m, n), or of a list of dicts.
+        """Return fitness (m,) and descriptors (m, d) of solutions (m, n) or a list of dicts.
 
-        A noisy task takes `seeds` (m,), and draws fresh ones without.
+        A noisy task takes `seeds` (m,), and draws fresh ones if none are given.
         """
         problem = describe(self).with_store(Store())
         rows = matrix(solutions, problem.genes, "solutions")
@@ -106,7 +107,7 @@ class Task:
             ]
             if len(seeds) != len(rows):
                 raise ValueError(
-                    f"seeds must be {len(rows)}, one for each solution; got {len(seeds)}"
+                    f"seeds must hold {len(rows)} seeds, one per solution; got {len(seeds)}"
                 )
             rows = np.column_stack([rows, seeds])
         return _evaluate(problem, problem.genes.to_evaluate(rows))
@@ -133,7 +134,7 @@ def built_in_task(
     function: Callable[..., Any] | None = None,
     **details: Any,
 ) -> Task:
-    """Give a `function` as for `Task`, or a `kernel` among the other fields of `Problem`."""
+    """Return a built-in task from a `function`, or from a `kernel` and other `Problem` fields."""
     problem = dataclasses.replace(stated(bounds, descriptor_bounds), **details)
     task = Task(function or functools.partial(_one, problem), bounds, descriptor_bounds, name=name)
     task._problem = problem

@@ -26,7 +26,7 @@ class Conditions(Struct):
     """A gene is active if it passes all its tests. Each looks up the value of one choice."""
 
     inherits: int
-    genes: Ints = array("conditional genes", 3, dtype=np.int64)  # each, and where its tests lie
+    genes: Ints = array("conditional genes", 3, dtype=np.int64)  # a gene, and its range of tests
     tests: Ints = array("tests", 2, dtype=np.int64)  # a choice, and where its values start
     allowed: Ints = array("values", dtype=np.int64)
     order: Ints = array("all genes", dtype=np.int64)  # each after the choices that it depends on
@@ -100,7 +100,7 @@ def _drawn(own: Conditions, j: int, stream: int) -> float:
 
 @kernel
 def blank(own: Conditions, genotype: Floats, stream: int) -> None:
-    """Give the inactive genes their placeholders. It takes `stream` only as the next two do."""
+    """Give the inactive genes their placeholders. `stream` is unused, but steps must take it."""
     for g in range(len(own.genes)):
         if not _is_active(own, g, genotype):
             genotype[own.genes[g, 0]] = own.placeholders[own.genes[g, 0]]
@@ -108,7 +108,7 @@ def blank(own: Conditions, genotype: Floats, stream: int) -> None:
 
 @kernel
 def draw_inactive(own: Conditions, genotype: Floats, stream: int) -> None:
-    """Ahead of a change that may make them active."""
+    """Draw the inactive genes at random, ahead of a change that may make them active."""
     for g in range(len(own.genes)):
         if not _is_active(own, g, genotype):
             genotype[own.genes[g, 0]] = _drawn(own, own.genes[g, 0], stream)

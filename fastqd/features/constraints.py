@@ -61,7 +61,7 @@ class Constraints(Feature):
         made, broken = int(arrays["counters_evaluations"]), arrays["constraints_broken"]
         infeasible = int(arrays["history_counts"][0])
         if self._problem.resample == 0 and arrays["counters_elites"] > arrays["parents_only"]:
-            return on_single_evaluations("resample is 0", "Leave it out to test them.")
+            return on_single_evaluations("resample is 0", "Omit resample to test them.")
         if arrays["counters_elites"] > arrays["parents_only"] or not infeasible:
             return {}
         text = f"the archive is empty: none of {made:,} evaluations was feasible"

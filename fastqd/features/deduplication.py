@@ -1,8 +1,8 @@
 """Never paying twice: a solution that was handed out before is mutated until it is new.
 
-A space of up to 2**26 solutions has one bit for each, which is exact. A larger one has a table of
-fingerprints, which forgets the oldest as it fills, and so has one with conditional genes. Either
-takes 8 MB at most.
+A space of up to 2**26 solutions has one bit for each, which is exact. A larger space, or one with
+conditional genes, has a table of fingerprints, which forgets the oldest as it fills. Either takes 8
+MB at most.
 """
 
 import math
@@ -27,19 +27,19 @@ from . import conditions
 from .discrete import LOWER, SPAN, START, UPPER, WHOLE, gene_for, mutated, rounded, scale_table
 from .permutations import moves
 
-WORDS = 2**20  # of a table. With fingerprints, each holds the last four that fell into it.
+WORDS = 2**20  # the most words in a table; with fingerprints, a word holds its last four
 _ATTEMPTS = 64  # mutations, each on top of the last
-_DISCRETE_FIRST = 6  # of those, so many go to discrete genes, as a real one may be at its best
+_DISCRETE_FIRST = 6  # the first mutations go to discrete genes, as a real one may be at its best
 _REAL_STEP = 0.01  # in the unit cube, at first
 
 
 class Seen(Struct):
-    size: int  # of a space that has one bit for each solution; else 0
+    size: int  # the number of solutions, if each has a bit; else 0
     possible: int  # solutions, if they are few enough to be used up; else 0
     words: int  # a power of two
     discrete: int  # the number of discrete genes, which come first in `genes`
     mutates: int  # 0 for a user's operator, which is asked again instead
-    count: int = saved_number()  # of different solutions
+    count: int = saved_number()  # the different solutions seen so far
     genes: Ints = array("genes that count", dtype=np.int64)
     scales: Floats = array("genes that count", 7)
     permutations: Ints = array("permutations", 2, dtype=np.int64)  # where each starts and stops
@@ -131,7 +131,7 @@ def remember(
 
 @kernel
 def _walk_away(own: Seen, genotype: Floats, stream: int) -> int:
-    """In steps that grow. If that finds nothing new, the solutions are tried in their order."""
+    """Mutate a genotype in growing steps until it is new, or else try the solutions in order."""
     key = 0
     blocks = len(own.permutations)
     for attempt in range(_ATTEMPTS if len(own.genes) or blocks else 0):
@@ -183,7 +183,7 @@ def _next_unseen(own: Seen, key: int) -> int:
 
 @inline
 def key_of(own: Seen, genotype: Floats) -> int:
-    """In a small space, a solution's number among all."""
+    """Return a solution's number among all in a small space, or else its hash."""
     if not own.size:
         return hash_of(own, genotype)
     number = 0.0
@@ -210,7 +210,7 @@ def hash_of(own: Seen, genotype: Floats) -> int:
 
 @inline
 def put_solution(own: Seen, number: int, genotype: Floats) -> None:
-    """The one of a small space that has this number."""
+    """Write into `genotype` the solution of a small space that has this number."""
     for g in range(len(own.genes) - 1, -1, -1):
         scale = own.scales[g]
         number, value = divmod(number, int(scale[UPPER] - scale[LOWER]) + 1)

@@ -32,7 +32,7 @@ LOWER, UPPER, START, SPAN, LOG, CHOICE, WHOLE = range(7)
 
 
 def scale_table(genes: Space) -> Floats:
-    """A row for each gene. One with a `step` counts as the whole number of its steps."""
+    """Return a row of scales for each gene. A gene with a `step` counts in whole steps."""
     scales, ends, stepped = scales_of(genes), genes.bounds.copy(), by_steps(genes)
     ends[stepped] = np.outer(genes.counts[stepped] - 1, [0, 1])
     flags = genes.logs, genes.categories > 0, genes.steps > 0
@@ -122,7 +122,7 @@ def _round_offspring(
 
 @inline
 def _value(scale: Floats, gene: float) -> float:
-    """Before rounding."""
+    """Return a gene's value before rounding."""
     value = scale[START] + gene * scale[SPAN]
     value = math.exp(value) if scale[LOG] else value
     return min(max(value, scale[LOWER]), scale[UPPER])
@@ -141,7 +141,7 @@ def gene_for(scale: Floats, value: float) -> float:
 
 @inline
 def mutated(scale: Floats, gene: float, bits: int, reach: int) -> float:
-    """To any other choice, or to a whole number up to `reach` away."""
+    """Return a gene changed to any other choice, or to a whole number up to `reach` away."""
     value = rounded(scale, gene)
     if scale[CHOICE]:
         other = rng.below(bits, int(scale[UPPER]))

@@ -16,7 +16,7 @@ from ..state import streams
 from ..state.records import SAMPLED, Batch, Counters, Elites
 
 _FAR = 100  # sigmas from the mean, where a step is over twenty sigmas
-_LOOKED_AT = 8  # elites
+_LOOKED_AT = 8  # the number of elites that are checked for that
 
 
 class Draws(Struct):

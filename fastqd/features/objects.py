@@ -32,11 +32,11 @@ from .children import Children
 
 
 class Parents(Struct):
-    """The second axis is that of the parent and the mate."""
+    """Copies of each offspring's parents. The arrays' second axis is the parent and the mate."""
 
     sign: int
-    fitness_word: int  # of the info; the score of a parent that is no elite hides its fitness
-    starts: Floats = array("starts", "genes")  # that stand in as parents, if nothing is sampled
+    fitness_word: int  # where the info keeps the fitness, which a non-elite's score hides
+    starts: Floats = array("starts", "genes")  # stand-in parents, if nothing is sampled
     words: Ints = saved("offspring", 4, dtype=np.int64)  # of the child's random generator
     genotypes: Floats = saved("offspring", 2, "genes")
     fitness: Floats = saved("offspring", 2)
@@ -210,7 +210,7 @@ def leave_unmade(
 
 @inline
 def _take_starts_as_parents(own: Parents, i: int) -> None:
-    """Nothing is known of them yet."""
+    """Give row `i` two random starts as parents, with NaN for their unknown results."""
     for k in range(2):
         start = rng.below(rng.word(own.words[i, 0], k), len(own.starts))
         own.genotypes[i, k, 0], own.genotypes[i, k, 1] = own.starts[start, 0], own.starts[start, 1]

@@ -23,11 +23,11 @@ from ..search.extension import Arrays, Notice, Stage, ranges_text
 from ..search.feature import Feature
 from ..state.records import BRED, FAILED, SAMPLED, Batch, Counters, Elites
 
-_SLACK = 0.002  # of its width, by which a range may lag
-_STEPS = 15  # at least so many rounding steps make a range: fewer would waste niches
-_HARD = 3  # times that an extreme must recur
-_RECENT = 128  # evaluations, of which a third must be wild to count
-_RESOLUTION = 2.0**-40  # of its ends' size: values in a narrower range differ only by rounding
+_SLACK = 0.002  # the share of its width by which a range may lag
+_STEPS = 15  # a range spans at least this many rounding steps: fewer would waste niches
+_HARD = 3  # an extreme that recurs this often is a hard limit
+_RECENT = 128  # wild values count once they are a third of this many recent evaluations
+_RESOLUTION = 2.0**-40  # in a range narrower than this share of its ends, values differ by rounding
 _NARROWEST = 1e-200
 
 
@@ -39,7 +39,7 @@ class Ranges(Struct):
     # The centroids in the unit cube, so that stretching them again and again adds no rounding.
     unit: Floats = saved("niches", "descriptors")
     wanted: Floats = saved("descriptors", 2)
-    recurrences: Floats = saved("descriptors", 2)  # of those extremes
+    recurrences: Floats = saved("descriptors", 2)  # how often each extreme has recurred
     recent: Floats = saved(_RECENT, "descriptors", fill=np.nan)
     settled: Floats = saved(1)  # 1 once a whole batch has shown the ranges
 
@@ -65,7 +65,7 @@ class LearnedRanges(Feature):
         return not self.own.settled[0]
 
     def before_adding(self, search: Core, rows: slice) -> None:
-        """Fit the ranges to the batch so far, so that it matters not in what pieces it is told."""
+        """Fit the ranges to the batch so far, so that telling it in pieces changes nothing."""
         batch = search.batch
         descriptors = batch.descriptors[: rows.stop][batch.niches[: rows.stop] != FAILED]
         if len(descriptors):
@@ -173,7 +173,7 @@ def _with_wanted(own: Ranges) -> Floats:
 
 
 def _rounded_outwards(low: float, high: float) -> list[float]:
-    """To multiples of 1, 2 or 5 times a power of ten."""
+    """Round a range outwards to multiples of 1, 2 or 5 times a power of ten."""
     power = math.floor(math.log10((high - low) / _STEPS))
     step = max(
         k * 10.0**power for k in (1, 2, 5) if k == 1 or k * 10.0**power * _STEPS <= high - low

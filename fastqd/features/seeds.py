@@ -22,7 +22,7 @@ class Seeds(Feature):
 
 
 def merged_repeats(problem: Problem, genotypes: Floats, results: Results) -> tuple[Floats, Results]:
-    """Where evaluations differ by their seeds, those of one solution become one row, their mean."""
+    """For a noisy task, merge the results of each solution into one row, their mean."""
     if not problem.takes_seed:
         return genotypes, results
     groups: dict[bytes, list[int]] = {}
@@ -43,7 +43,7 @@ def merged_repeats(problem: Problem, genotypes: Floats, results: Results) -> tup
 
 @kernel
 def seed_of(key: int, number: int) -> int:
-    """A permutation of the numbers below 2**32, so that no two evaluations share a seed."""
+    """Return a trial's seed, by a permutation of 32-bit numbers, so that no two share one."""
     left, right = (number >> 16) & 0xFFFF, number & 0xFFFF
     for turn in range(4):
         left, right = right, left ^ rng.word(key + (number >> 32), ~(4 * right + turn)) & 0xFFFF

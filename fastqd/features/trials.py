@@ -34,13 +34,13 @@ _OF_NOTE = -1  # with a trial's number, the key of its note among the stored val
 
 
 class Lineage(Struct):
-    """An elite's trial is known by one more word at the end of its info: its number plus one."""
+    """The trials' table. An elite's info ends in one more word: its trial's number plus one."""
 
     sign: int
     has_mates: int
     table: Table
     decode: Step = step(MATRIX, MATRIX)
-    parents: Ints = saved("offspring", dtype=np.int64)  # their trials, or -1
+    parents: Ints = saved("offspring", dtype=np.int64)  # the parents' trial numbers, or -1
     mates: Ints = saved("offspring", dtype=np.int64)
     solutions: Floats = array("batch", "genes")
 
@@ -63,7 +63,7 @@ class KeptTrials(Feature):
         )
         # The solutions and the long texts that the rows have keys of, as `Store.packed` gives them.
         self._values = Table().hold(np.empty((0, 1)))
-        self._keys: set[complex] | None = None  # of those, once they are needed
+        self._keys: set[complex] | None = None  # the keys in `_values`, once they are needed
 
     def start(self, search: Core, counts: Ints) -> None:
         self.own.decode = search.state.decode
@@ -74,7 +74,7 @@ class KeptTrials(Feature):
         return {stage: Step(each, self.own) for stage, each in kernels.items()}
 
     def on_info(self, info_format: InfoFormat) -> None:
-        """The rows so far get the new format, in which they miss whatever they did not have."""
+        """Convert the rows so far to the new format. Values that they did not have are missing."""
         sources, self._info_format = info_format.words_in(self._info_format), info_format
         old = self.own.table.rows
         sources = np.append(
@@ -169,7 +169,7 @@ class KeptTrials(Feature):
         return [row for row in rows if lacks_any(slice(row, row + 1))]
 
     def table(self, arrays: Arrays, find_niches: Callable[[Floats], Ints], store: Store) -> Columns:
-        """Columns of floats are read-only views, so that a large table is not held twice."""
+        """Return the trials' columns. Floats are read-only views, so no table is held twice."""
         problem, rows = self._problem.with_store(store), _read_only(arrays[TABLE])
         descriptors = rows[:, _FIRST_DESCRIPTOR : self._first_gene]
         valid = np.isfinite(rows[:, _FITNESS]) & np.isfinite(descriptors).all(axis=1)
@@ -222,7 +222,7 @@ def _from_notes(numbers: Floats, store: Store, columns: Columns) -> tuple[np.nda
 
 
 def expect(search: Core, count: int) -> None:
-    """Make room for so many trials at once, if that is modest. Unused room takes no memory."""
+    """Make room for `count` trials at once, if that is modest. Unused room takes no memory."""
     table = search.tables[TABLE]
     if (
         table.lacks(count)
@@ -257,7 +257,7 @@ def note_parents(
 def note_entry(
     own: Lineage, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
-    """The batch's rows up to `last` are the last of the table."""
+    """Note which rows entered the archive. The batch's rows up to `last` end the table."""
     table = own.table
     for i in range(max(first, last - table.count), last):
         if batch.numbers[i] != UNNUMBERED:

@@ -24,7 +24,7 @@ TEXT_ROOM = 256  # bytes of UTF-8 that fit in the words of a text
 _LARGEST_WHOLE = 2**53
 _SEQUENCES = list, tuple, range
 _MOST_AXES = 64  # that NumPy allows
-_COPIES = 4  # of a value, at least, on its way into the archive
+_COPIES = 4  # a value is copied at least this often on its way into the archive
 NUMBERS = "bool", "int", "float"  # a key's numbers take the widest kind that it has had
 _KIND_OF = {"b": "bool", "i": "int", "u": "int", "f": "float", "O": "text"}
 _MISSING = "missing"  # the kind of a key that has only ever been None
@@ -50,7 +50,7 @@ def as_mapping(info: Any) -> Mapping[str, Any]:
 
 
 def checked_value(key: str, value: Any) -> Any:
-    """One evaluation's value as None, a text, or a new array of numbers."""
+    """Return one evaluation's value as None, a text, or a new array of numbers."""
     if value is None or value is np.ma.masked:
         return None
     if isinstance(value, str):
@@ -106,7 +106,7 @@ def _checked_numbers(key: str, array: np.ndarray) -> np.ndarray:
 
 
 def column_of(key: str, values: Sequence[Any] | np.ndarray) -> np.ndarray:
-    """From each evaluation's value. The usual types are checked all at once."""
+    """Return a column from each evaluation's value. The usual types are checked all at once."""
     if isinstance(values, np.ndarray):
         if values.ndim > 1:
             check_room(values, f"info[{key!r}]")
@@ -203,7 +203,7 @@ class InfoFormat:
         return cls({key: _form_of(column) for key, column in columns.items()})
 
     def with_keys(self, keys: Sequence[str]) -> "InfoFormat":
-        """This format if it has the keys, or else one in which they have been missing so far."""
+        """Return this format, with any of `keys` that it lacks added as missing so far."""
         new = {key: [_MISSING, []] for key in keys if key not in self.forms}
         return InfoFormat(self.forms | new) if new else self
 
@@ -224,7 +224,7 @@ class InfoFormat:
         return self
 
     def succeeded_by(self, columns: Columns) -> "InfoFormat":
-        """The format of the columns, in which rows of this one keep what fits and miss the rest."""
+        """Return the columns' format. This format's rows keep in it whatever values fit."""
         forms = {}
         for key, column in columns.items():
             form, missing = _form_of(column), [_MISSING, []]
@@ -253,7 +253,7 @@ class InfoFormat:
     def _held(
         self, key: str, form: list[Any], keys: Collection[str]
     ) -> tuple[list[Any], list[int]]:
-        """The form and the words in which this format, perhaps a table's, has one of the `keys`."""
+        """Return the form and the words in which this format, perhaps a table's, holds `key`."""
         size, names = math.prod(form[1]), holders(key, math.prod(form[1]), self.forms, keys)
         words = [word for name in names for word in range(self.width)[self.words[name]]]
         kinds = {self.forms[name][0] for name in names}
@@ -267,7 +267,7 @@ class InfoFormat:
         return np.repeat([kind != "text" for kind, _ in self.forms.values()], sizes).astype(bool)
 
     def pack(self, columns: Columns, out: Floats, store: Store) -> None:
-        """The format must accept the columns."""
+        """Write the columns as words into `out`. The format must accept the columns."""
         for key, column in columns.items():
             if column.ndim == 1 and not column.dtype.hasobject:
                 out[:, self.words[key].start] = column
@@ -279,15 +279,15 @@ class InfoFormat:
             out[:, self.words[key]] = column.reshape(len(out), -1)
 
     def keys_in(self, rows: Floats) -> list[complex]:
-        """Those of the stored texts in rows (..., words)."""
+        """Return the keys of the stored texts in rows (..., words)."""
         keys = []
         for at in self._texts:
             keys += listed(rows[..., at + 1 : at + 3][rows[..., at] == _STORED_WORD])
         return keys
 
     def unpack(self, rows: Floats, store: Store, *, as_floats: bool = False) -> Columns:
-        """With `as_floats`, whole numbers and booleans are left as floats, as they are anyway
-        where one is missing.
+        """Return rows of words as columns. Whole numbers and booleans are left as floats with
+        `as_floats`, or where one is missing.
         """
         columns = {}
         for key, (kind, shape) in self.forms.items():

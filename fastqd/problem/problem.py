@@ -48,7 +48,7 @@ DECLARATION_TYPES: dict[str, Any] = {
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Its values are already checked. With ask and tell it has no function."""
+    """A task's checked description. With ask and tell it has no function."""
 
     genes: Space
     descriptors: Space
@@ -57,7 +57,7 @@ class Problem:
     noisy: bool = False
     resample: float | None = None  # the share of evaluations that are repeats; None: by the need
     objectives: Objectives | None = None  # if there are several
-    front_size: int | None = None  # the most elites in a niche, with those
+    front_size: int | None = None  # the most elites in a niche, with several objectives
     name: str | None = None
     function: Any = None
     vectorized: bool = False
@@ -66,10 +66,10 @@ class Problem:
     deadline: float = math.inf  # by `time.time`; after it, rows that have not begun are given back
     has_budget: bool = False
     timed: bool = False  # whether results say how long each evaluation took
-    labels: dict[str, Any] | None = None  # of "fitness", "descriptors" and a "gene", for axes
+    labels: dict[str, Any] | None = None  # axis labels: "fitness", "descriptors" and "gene"
     store: Store = field(default_factory=Store)  # of one search
     # The rest is for built-in tasks.
-    options: dict[str, Any] | None = None  # with which it can be made again, as JSON values
+    options: dict[str, Any] | None = None  # JSON values from which the task can be made again
     kernel: Any = None  # takes `constants`, and then `records.EVALUATE`
     constants: Struct = field(default_factory=Struct)
     grain: int = 1  # solutions that the kernel evaluates for the price of one
@@ -102,7 +102,7 @@ class Problem:
 
     @property
     def sign(self) -> int:
-        """Times this, a fitness is one that the search maximises."""
+        """The factor, 1 or -1, that turns a fitness into one that the search maximises."""
         return -1 if self.minimize else 1
 
     @functools.cached_property
@@ -112,7 +112,7 @@ class Problem:
 
     @functools.cached_property
     def descriptor_names(self) -> tuple[str, ...]:
-        """As they head the columns of a table."""
+        """The descriptors' names, as they head the columns of a table."""
         numbered = (f"descriptor_{j}" for j in range(len(self.descriptors)))
         return self.descriptors.names or tuple(numbered)
 
@@ -154,7 +154,7 @@ class Problem:
         return replace(self, genes=self.genes.with_store(store), store=store)
 
     def descriptor_columns(self, rows: Floats) -> dict[str, np.ndarray]:
-        """Descriptors (m, d) by name. Those declared as whole numbers are such, if all are.
+        """Return descriptors (m, d) by name. Whole-number descriptors are ints if all are whole.
 
         A category has its values, and None where an evaluation failed.
         """
@@ -176,7 +176,7 @@ class Problem:
         return {key: spaces.get(key, getattr(self, key)) for key in UNDECLARED}
 
     def check_columns(self, info: Iterable[str] = ()) -> None:
-        """Each name must head a column of its own in the table of elites."""
+        """Refuse names that would share a column in the table of elites."""
         spaces = {"descriptor": self.descriptors, "solution": self.genes}
         taken = dict.fromkeys(["niche", "fitness"], "a column that every table has")
         if self.objectives:
@@ -228,7 +228,7 @@ def stated(
     noisy: Any = False,
     objectives: Any = None,
 ) -> Problem:
-    """From a user's arguments."""
+    """Return the problem that a user's arguments state."""
     problem = Problem(
         genes_of(bounds),
         descriptors_of(descriptor_bounds),
@@ -255,7 +255,7 @@ def stated(
 
 
 def recorded(settings: Mapping[str, Any], bounds: Floats, descriptor_bounds: Floats) -> Problem:
-    """From the settings and arrays of a run."""
+    """Return the problem that a run's settings and arrays record."""
     genes = declared(settings["genes"], bounds)
     descriptors = declared(settings["descriptors"], descriptor_bounds)
     given = (settings[key] for key in ("minimize", "constraints", "noisy", "objectives"))

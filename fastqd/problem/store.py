@@ -19,19 +19,19 @@ _SLACK_VALUES, _SLACK_BYTES = 4096, 8_000_000  # that may be added between two s
 
 
 def keys_of(values: Iterable[bytes]) -> Floats:
-    """(m, 2)."""
+    """Return the keys (m, 2) of these values."""
     digests = b"".join([blake2b(value).digest() for value in values])
     words = np.frombuffer(digests, "<u8").reshape(-1, 8)[:, :2]
     return ((words >> 11) + 1) * 2.0**-53
 
 
 def listed(keys: Floats) -> list[complex]:
-    """Keys (..., 2) as Python has them."""
+    """Return keys (..., 2) as a list of complex numbers."""
     return np.ascontiguousarray(keys).view(complex).ravel().tolist()
 
 
 class Store(dict[complex, bytes]):
-    """By their keys."""
+    """Stored values, by their keys."""
 
     _added = _kept = _kept_values = 0  # bytes since the last sweep; bytes and values after it
 
@@ -44,7 +44,7 @@ class Store(dict[complex, bytes]):
         return self._digested[1].copy()
 
     def add(self, values: Sequence[bytes]) -> Floats:
-        """Returns their keys (m, 2)."""
+        """Store these values, and return their keys (m, 2)."""
         keys = self.keys_of(values)
         self.update(zip(listed(keys), values, strict=True))
         self._added += sum(map(len, values))
@@ -54,7 +54,7 @@ class Store(dict[complex, bytes]):
         return list(map(self.get, listed(keys)))
 
     def part(self, keys: Iterable[complex]) -> "Store":
-        """With those of these keys that it has."""
+        """Return a new store with those of `keys` that this one has."""
         return Store({key: self[key] for key in keys if key in self})
 
     @property
@@ -64,13 +64,13 @@ class Store(dict[complex, bytes]):
         return many or self._added > self._kept + _SLACK_BYTES
 
     def sweep(self, keys: Iterable[complex]) -> None:
-        """Forget all but these."""
+        """Forget all values but those of `keys`."""
         for key in self.keys() - keys:
             del self[key]
         self._added, self._kept, self._kept_values = 0, sum(map(len, self.values())), len(self)
 
     def packed(self) -> Floats:
-        """As words (m, 1) for a file. Those of several stores may be joined end to end."""
+        """Return the store as words (m, 1) for a file. Several stores' words may be joined."""
         parts: list[bytes] = []
         for key, value in self.items():
             parts += _RECORD.pack(key.real, key.imag, len(value)), value, bytes(-len(value) % 8)

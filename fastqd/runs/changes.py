@@ -61,7 +61,7 @@ def columns(again: Reevaluation) -> Columns:
 
 
 def figures(again: Reevaluation) -> dict[str, Any]:
-    """Means, medians and the correlation leave out the elites that failed. None: undefined."""
+    """Return the summary's figures, or None where undefined. Averages leave out failed elites."""
     archive, corrected, valid = again.before, again.result().archive, ~np.isnan(again.fitness)
     before, after, sign = archive.fitness[valid], again.fitness[valid], again.problem.sign
     niches, descriptors = _aligned(again)

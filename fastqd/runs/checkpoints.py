@@ -41,7 +41,7 @@ class Checkpoints:
         self._due = 0.0
 
     def save(self) -> bool:
-        """A failure is reported and the run goes on: the disk may have room next time."""
+        """Write a checkpoint. A failure is only reported, as the disk may have room next time."""
         started, saved = time.monotonic(), False
         try:
             self._write_checkpoint()
@@ -53,7 +53,7 @@ class Checkpoints:
         return saved
 
     def save_last(self, *, with_key: bool = False) -> None:
-        """If the target cannot be written, the temporary folder is tried before giving up."""
+        """Write the final file. If that fails, try the temporary folder before raising."""
         try:
             self._write_whole(self.target, with_key)
         except OSError as error:
@@ -77,7 +77,7 @@ class Checkpoints:
         runfile.write(target, result._settings, result._arrays | key)
 
     def _write_checkpoint(self) -> None:
-        """Tables that grow with the run stay beside the file, which takes only their new rows."""
+        """Write the run file. Growing tables lie in files beside it, which get only new rows."""
         result = self._result()
         arrays, receipts = result._arrays | {runfile.LOG_KEY: np.array(self.key, np.int64)}, {}
         for name in (name for name in runfile.GROWING if len(arrays.get(name, ()))):

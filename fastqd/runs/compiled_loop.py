@@ -15,12 +15,12 @@ from ..search.search import Search
 
 _SLICE = 0.05  # seconds
 _THREADED_SLICE = 0.2  # threads wait for each other at the end of one
-_CACHED_GENES = 1600  # so many stay in the fastest cache between stages
-_GROWTH = 64  # of a slice over the last, at most
+_CACHED_GENES = 1600  # this many genes stay in the fastest cache between stages
+_GROWTH = 64  # a slice is at most this many times as long as the last
 
 
 class CompiledLoop:
-    """`pool` lends all threads but the caller's.
+    """The driver of the compiled loop. `pool` lends all threads but the caller's.
 
     Attributes:
         seconds_each: What an evaluation took in the last slice.
@@ -46,7 +46,7 @@ class CompiledLoop:
         self._info_format: object = None
 
     def is_ready(self) -> bool:
-        """False while the next results must show what the loop has to know, such as the info."""
+        """Whether the loop can run. It cannot until results have shown, say, the info's format."""
         search = self._search
         if self._info_format is not search.info_format:
             self._info_format = search.info_format
@@ -54,7 +54,7 @@ class CompiledLoop:
         return search.state.evaluate is not None and not search.needs_python
 
     def run(self, until: int, in_python: Callable[[int], Iterator[None]]) -> Iterator[None]:
-        """Take one slice towards so many evaluations. A batch that raises goes to `in_python`."""
+        """Run one slice towards `until` evaluations. A batch that raises goes to `in_python`."""
         search = self._search
         if search.problem.timed:
             trials.expect(search, until - search.evaluations)

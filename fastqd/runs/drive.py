@@ -19,7 +19,7 @@ from .python_loop import PythonLoop
 from .safekeeping import Safekeeping
 
 _WORTH_LOGGING = 0.02  # seconds of a compiled evaluation; quicker ones wait for a checkpoint
-_WORTH_TIMING = 1e-4  # the same; quicker trials share the time of a slice
+_WORTH_TIMING = 1e-4  # seconds too; quicker trials share the time of a slice
 
 
 class Driver(contextlib.ExitStack):

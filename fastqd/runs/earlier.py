@@ -1,6 +1,6 @@
 """What a new run takes from earlier work: results, starting solutions and niches.
 
-A run goes into another by what the two tasks declare. Only other sources are read as tables.
+An earlier run is converted by what the two tasks declare. Only other sources are read as tables.
 """
 
 import dataclasses
@@ -53,7 +53,7 @@ def _archive_of(run: Result | Archive) -> Archive:
 
 
 def starts_of(initial: Any, genes: Space) -> int | Floats:
-    """From whatever `initial=` was given to a count or to genotypes."""
+    """Turn whatever `initial=` was given into a count or into genotypes."""
     place = element_of("initial", genes)
     if isinstance(initial, str) and (called := genes.start_called(initial)) is not None:
         rows = called
@@ -89,7 +89,7 @@ def read_centroids(path: str | os.PathLike[str], descriptors: Space) -> Floats:
 def on_the_niches_of(archive: Archive, problem: Problem, niches: Any) -> tuple[Problem, Any]:
     """The problem and the niches with which the archive's elites are evaluated again.
 
-    Unless `niches` are given, they are the archive's, with the bounds that its run ended with.
+    Unless `niches` is given, the niches are the archive's, with the bounds that its run ended with.
     """
     then, new = archive._problem, problem.descriptors
     if then.genes.holds == problem.genes.holds and len(then.genes) != len(problem.genes):
@@ -140,7 +140,7 @@ def _known_in(source: Any, problem: Problem) -> Known:
 
 
 def _may_be_info(key: str, problem: Problem) -> bool:
-    """False if the task has another use for this name."""
+    """Whether a name is free for info, as the task has no other use for it."""
     try:
         problem.check_columns([key])
     except ValueError:

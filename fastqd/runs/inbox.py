@@ -56,7 +56,7 @@ class Inbox(dict[int, Held]):
             return  # the function may have been mended since, so the trial is evaluated again
 
     def release_out_of_turn(self) -> None:
-        """For the end of a run, when the trials ahead of these will get no results."""
+        """Accept the held results at the end of a run, when earlier trials will get none."""
         for key in sorted(self):
             if key in self._search.waiting_numbers():
                 self._search.bring_forward(self[key].numbers)

@@ -20,7 +20,7 @@ def digest(known: Known) -> str:
 
 
 def teach(search: Search, known: Known, repeats: np.ndarray | None = None) -> None:
-    """Into a search that has not begun. With `Results.repeats`, each row is a mean already."""
+    """Add known results to a search that has not begun. With `repeats`, each row is a mean."""
     genes, fitting = search.problem.genes, len(known.fitness)
     if left_out := sum(known.left_out.values()):
         reasons = "; ".join(f"{count:,}: {reason}" for reason, count in known.left_out.items())

@@ -24,7 +24,7 @@ _SILENT_AT_MOST = 500  # the same, of trials after the starts, even if all of th
 
 
 class Limits(Gate):
-    """The clock starts when this is made.
+    """A run's limits on time and spending. The clock starts when this object is made.
 
     Attributes:
         settings: The limits that were given, as a run's settings hold them.
@@ -51,8 +51,8 @@ class Limits(Gate):
         self._hopeless_from = max(search.evaluations, search.counters.initial) + _SILENT_AT_MOST
         if self.budget and search.ledger.has_gaps:
             advise(
-                "the budget lacks some of what this run spent earlier, which was in the compiled "
-                "loop or with an earlier fastqd, where nothing is added up."
+                "the budget does not count all that this run spent earlier, since neither the "
+                "compiled loop nor an earlier fastqd adds up costs."
             )
 
     def spent(self) -> dict[str, float]:
@@ -104,7 +104,7 @@ class Limits(Gate):
             chances, needed = search.successes - self._successes_before, 1
             if search.maker and search.problem.genes.objects.takes_context:  # type: ignore[attr-defined]
                 chances, needed = search.maker.children.with_context, patience
-            elif name in search.info_format.forms:  # it has only been None so far
+            elif name in search.info_format.forms:  # its value has only been None so far
                 needed = patience
             if chances >= needed or search.evaluations >= self._hopeless_from:
                 self.shut(

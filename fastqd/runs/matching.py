@@ -20,7 +20,7 @@ def tell_by_value(search: Search, solutions: Floats, genotypes: Floats, results:
         matches[matches == _UNMATCHED] = np.delete(np.arange(len(waiting)), matches[matches >= 0])
     order = np.argsort(matches, kind="stable")
     others, asked = np.split(order, [np.count_nonzero(matches == _UNMATCHED)])
-    info_storage.make_room(search, results, genotypes=genotypes)  # an error must add none
+    info_storage.make_room(search, results, genotypes=genotypes)  # so an error adds nothing
     if len(asked):
         numbers = search.waiting_numbers()[matches[asked]]
         evaluated = as_evaluated(search, numbers, solutions[asked], genotypes[asked])
@@ -37,7 +37,7 @@ def as_evaluated(search: Search, numbers: Ints, solutions: Floats, genotypes: Fl
 
 
 def _matches(told: Floats, waiting: Floats) -> Ints:
-    """For each told row, a waiting one of its own that is equal, if only in single precision."""
+    """Return a distinct equal waiting row for each told row, or -1. Equal in float32 counts."""
     matches = np.full(len(told), _UNMATCHED)
     if told.shape == waiting.shape:
         in_place = (told == waiting).all(axis=1)

@@ -1,4 +1,4 @@
-"""`merge()`: one run from several. It is a new search that knows their elites and does no more."""
+"""`merge()`: one run from several, as a new search with their elites as known results."""
 
 import dataclasses
 import hashlib
@@ -30,13 +30,13 @@ _OF_THE_TASK = "genes", "descriptors", "minimize", "constraints", "noisy", "obje
 def merge(
     runs: Iterable[Result | str | os.PathLike[str]], *, niches: NichesLike | None = None
 ) -> Result:
-    """Join runs of one task into one that has the best of their elites. Their order plays no part.
+    """Join runs of one task into a new run with the best of their elites, in whatever order.
 
     The elites count as known results, so the new run has no evaluations and no trials of its own.
 
     Args:
         runs: Results, or the files of saved runs.
-        niches: Moves the elites to these niches. It is needed if the runs' own differ.
+        niches: The niches of the new run. They must be given if the runs have different niches.
     """
     named = _loaded(runs)
     _check_tasks(named)
@@ -84,7 +84,7 @@ def _loaded(runs: Any) -> list[tuple[str, Result]]:
 
 
 def _order(run: Result) -> tuple[Any, ...]:
-    """By content, so that ties end alike in any order. A run that knows its task's name leads."""
+    """Return a sort key by content, so that ties end alike. A run that names its task leads."""
     archive = run.archive
     arrays = archive._genotypes, archive.fitness, archive.descriptors, archive.evaluations
     digest = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
@@ -117,7 +117,7 @@ def _check_tasks(named: list[tuple[str, Result]]) -> None:
 
 
 def _shared_niches(named: list[tuple[str, Result]]) -> Any:
-    """Niches that move, with a learned range or with the elites, need only agree in number."""
+    """Return the niches that all runs share. Niches that move need only agree in number."""
 
     def of(run: Result) -> Any:
         moves = run._problem.descriptors.learned.any() or not run.archive._niches.are_fixed
@@ -135,7 +135,7 @@ def _shared_niches(named: list[tuple[str, Result]]) -> Any:
 
 
 def _settle_as(search: Search, runs: list[Result]) -> None:
-    """What a run learns from its first results must here cover all that the runs have learned."""
+    """Set the search's learned ranges and reference point to cover those of all the runs."""
     for extension in search.extensions:
         if isinstance(extension, LearnedRanges):
             if ends := [run.archive.descriptor_bounds for run in runs if len(run.archive)]:
@@ -146,7 +146,7 @@ def _settle_as(search: Search, runs: list[Result]) -> None:
 
 
 def _evidence(archives: list[Archive]) -> np.ndarray:
-    """For each elite, as many evaluations as lay behind it, with its mean and standard error."""
+    """Return stand-in evaluations for each elite, with its count, mean and standard error."""
     found = []
     for archive in archives:
         for row, count in enumerate(archive.evaluations.tolist()):

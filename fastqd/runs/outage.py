@@ -8,14 +8,14 @@ from ..search.search import Search
 CAUSES = "exception", "timeout"
 _FEWEST = 30  # failures in a row
 _WINDOW = 200  # trials before a streak that show the usual rate
-_STARTS_COUNT = 3  # as so many trials at most, since offspring may fail far more often
+_STARTS_COUNT = 3  # starts count as at most this many trials, as offspring may fail more often
 _CHANCE = 1e-9
-_LONGER = 3  # times any earlier streak
+_LONGER = 3  # an outage is at least this many times as long as any earlier streak
 _REMEMBERED = 10_000  # trials
 
 
 class Outages:
-    """A streak is of trials with consecutive numbers, and repeats do not break it.
+    """Finds streaks of failures by consecutive trial numbers. Repeats do not break a streak.
 
     The order of arrival would mislead, since failures tend to come back sooner than results.
     """
@@ -23,7 +23,7 @@ class Outages:
     def __init__(self, search: Search) -> None:
         self._search, self._first = search, search.evaluations  # the first trial that it knows of
         self._failed, self._skipped = set[int](), set[int]()
-        self._streaks: dict[int, int] = {}  # the length of each long one, by its start
+        self._streaks: dict[int, int] = {}  # each long streak's length, by its start
         earlier = sum(search.causes.get(cause, {}).get("count", 0) for cause in CAUSES)
         self._count = earlier - search.ledger.excused
         # An operator that learns may send whole batches to where the function fails.
@@ -78,6 +78,6 @@ class Outages:
 
 
 def _chance_of(streak: int, failures: float, trials: float) -> float:
-    """Laplace's rule of succession, once for each failure in the streak."""
+    """Return the chance of a streak, by Laplace's rule of succession for each failure in it."""
     ways = math.lgamma(failures + 1 + streak) - math.lgamma(failures + 1)
     return math.exp(ways - math.lgamma(trials + 2 + streak) + math.lgamma(trials + 2))

@@ -26,7 +26,7 @@ _ROUNDS = (0, 1, np.inf), (0, 2, 60), (10, 0, 0.02), (100, 0, 2e-4)
 
 class Pilot(NamedTuple):
     outlook: Outlook
-    results: list[Held]  # for the run itself, whose first trials they are
+    results: list[Held]  # these become the run's first trials
 
 
 def fly(

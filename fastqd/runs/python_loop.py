@@ -21,7 +21,7 @@ _WORTH_LOGGING = 0.001  # seconds since a batch was handed out; less is cheaper 
 
 
 class PythonLoop:
-    """`log` sees results as they arrive, which may be before the search can accept them."""
+    """The loop in Python. `log` sees results on arrival, perhaps before the search accepts them."""
 
     def __init__(
         self,
@@ -35,7 +35,7 @@ class PythonLoop:
         self._gate, self._worth_logging_from = gate, 0.0
 
     def run(self, evaluate: Evaluate, until: int, *, singly: bool = False) -> Iterator[None]:
-        """Move the search to so many evaluations, and yield whenever it could be saved.
+        """Move the search to `until` evaluations, and yield whenever it could be saved.
 
         In batches, the next trials are bred once all before them have their results. With
         `singly`, a worker that is free gets a trial at once, and the pending ones go first.

@@ -13,7 +13,7 @@ from ..state.records import Sizes
 
 
 class Default(int):
-    """A number that the user has not given. To all but the rule, it is the number itself."""
+    """A number that the user has not given. Only `picks` tells it from a plain int."""
 
 
 NICHES, BATCH_SIZE, INITIAL = Default(10_000), Default(100), Default(100)
@@ -22,8 +22,8 @@ UNKNOWN_BUDGET = 1000  # evaluations: a loop of the user's own mostly has a cost
 _SMALL_BUDGET, _FEW_GENES = 2000, 25  # up to which the surrogate is worth its own time
 
 
-# Under a time limit an operator's own time counts. Each is worth it from so many seconds for an
-# evaluation, and takes about as long itself.
+# Under a time limit an operator's own time counts. Each is worth using once an evaluation takes
+# this many seconds, and takes about as long itself.
 _WORTH_IT = {"surrogate": 3e-3, "neural": 1e-5, "auto": 0.0}
 _FEWEST_IN_TIME = 100  # evaluations: a run that compiling left no time for is likely to be resumed
 

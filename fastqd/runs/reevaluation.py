@@ -52,8 +52,9 @@ def reevaluate(
     """Evaluate a run's elites again, and make a new archive of the results.
 
     Args:
-        repeats: Evaluations of each elite, whose means count. A noisy task gets fresh seeds.
-        seed: From which those seeds are made. If None, one is drawn.
+        repeats: How often to evaluate each elite. Its new result is the mean. A noisy task gets
+            fresh seeds.
+        seed: The seed from which a noisy task's seeds are made. If None, one is drawn.
         niches: Moves the elites to these niches, over the task's `descriptor_bounds`. By default
             the new run keeps the niches and the descriptor bounds of the old.
         timeout, catch, out, resume, progress: As for `evolve`.
@@ -73,7 +74,7 @@ def check_repeats(repeats: Any) -> int:
 
 
 class Reevaluation:
-    """A new run whose initial solutions are the elites of `earlier`. It may have been `begun`.
+    """A new run whose initial solutions are the elites of `earlier`. It resumes `begun`, if any.
 
     Attributes:
         fitness, descriptors: The new means of each old elite, NaN where it failed more than half.
@@ -117,7 +118,7 @@ class Reevaluation:
     def run(
         self, workers: int, executor: Executor | None, target: Path | None, progress: bool | None
     ) -> None:
-        """`target` is saved to as it goes. The caller holds it with `atomic.exclusive`."""
+        """Evaluate the elites, saving to `target`, held with `atomic.exclusive`."""
         safe = target and Safekeeping(self.search, Checkpoints(target, self.result))
         with (
             Interrupts() as interrupts,
@@ -143,7 +144,7 @@ class Reevaluation:
                 yield
 
     def _arrivals(self, evaluate: Evaluate) -> Iterator[Arrival]:
-        """Elite k is the search's trial k. Starts are independent, so none awaits its batch."""
+        """Yield elite k's results as trial k. Starts are independent, so none awaits its batch."""
         step = max(_ROWS_AT_ONCE // self.repeats, 1)
         for first in range(self.search.evaluations // self.repeats, len(self.before), step):
             arrivals = evaluate(self._evaluations_of(first, min(first + step, len(self.before))))

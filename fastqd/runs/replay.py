@@ -60,7 +60,7 @@ def add_without_breeding(search: Search, entries: list[Entry]) -> None:
 
 
 def _take_children(search: Search, children: Any, entries: list[Entry]) -> None:
-    """Those that have neither a result nor a trial in the checkpoint become spare."""
+    """Take in logged children. One with no result and no trial in the checkpoint becomes spare."""
     first_unknown, known = search.counters.trials, [*search.pending, *search.waiting_numbers()]
     for numbers, _, results, _ in entries:
         rows = np.flatnonzero((numbers >= first_unknown) | np.isin(numbers, known))

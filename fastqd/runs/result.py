@@ -50,20 +50,20 @@ class Result:
         archive: The elites.
         history: Equally long arrays with one entry per batch: `evaluations`, `archive_size`,
             `mean_fitness`, `max_fitness`, `failures` and `seconds`. With `metrics_at`, also
-            `spread` and `similarity`, which are NaN where they were not measured.
-            With constraints, also `infeasible`. With `minimize`, `max_fitness` is the lowest.
-            With `objectives`, `hypervolume` and `max_hypervolume`, which is that of one niche,
-            take the place of the two of fitness. With an `Embedding` and no fixed niches, also
-            `spacing`, the mean distance from an elite to the nearest fitter one.
+            `spread` and `similarity`, which are NaN where they were not measured. With constraints,
+            also `infeasible`. With `minimize`, `max_fitness` is the lowest fitness. With
+            `objectives`, `hypervolume` and `max_hypervolume`, which is the largest of any one
+            niche, take the place of `mean_fitness` and `max_fitness`. With an `Embedding` and no
+            fixed niches, also `spacing`, the mean distance from an elite to the nearest fitter one.
         failures: By cause ("nan", "exception", "timeout" or "dead_worker"): a `count`, and one
             example's `solution` and `detail`.
         trials: With `keep_trials`, every evaluation in the order of their results, as columns like
-            those of `Archive.table()`. `number` is the order in which they were handed out,
-            `parent` and `mate` are numbers or -1, `status` is "ok", "infeasible", "repeat", a cause
-            of failure, or "lost" if the solution was in a damaged file, `entered` says whether it
-            entered the archive, `error` why it failed, `mutation` which named one made it, and
-            `seconds` is the time that it took.
-        spent: The sum so far for each name in the run's budget, and each that was recorded.
+            those of `Archive.table()`. `number` is the order in which the trials were handed out,
+            `parent` and `mate` are such numbers or -1, `status` is "ok", "infeasible", "repeat", a
+            cause of failure, or "lost" if the solution was in a damaged file, `entered` says
+            whether the solution entered the archive, `error` why it failed, `mutation` which named
+            mutation made it, and `seconds` how long the evaluation took.
+        spent: The sum so far for each name in the run's budget or given to `context.record`.
         settings: What the run was made with, including the seed that was used.
     """
 
@@ -77,9 +77,9 @@ class Result:
         self._settings, self._source = settings, source
         self._read_from: dict[Path, int] = {}  # its file, and that file's `runfile.identity`
         self._search_files: dict[Path, int] | None = (
-            None  # the same, of the `MapElites` that made it
+            None  # the same for the `MapElites` that made the result
         )
-        self._genes = genes and genes.decoding_as(genes)  # which holds on to no search
+        self._genes = genes and genes.decoding_as(genes)  # a copy that refers to no search
 
     def __repr__(self) -> str:
         made, failed = (int(self._arrays[f"counters_{n}"]) for n in ("evaluations", "failures"))
@@ -92,7 +92,7 @@ class Result:
 
     @property
     def _arrays(self) -> Arrays:
-        """A callback's result is copied from the search only if someone looks at it."""
+        """The run's arrays. For a callback they are copied from the search only when read."""
         if callable(self._source):
             self._source = self._source()
         return self._source
@@ -131,7 +131,7 @@ class Result:
 
     @functools.cached_property
     def _trials(self) -> dict[str, np.ndarray]:
-        """With the info that is arrays too."""
+        """The trials' columns, including the info that holds arrays."""
         if not (kept := self._feature(KeptTrials)):
             raise AttributeError("only a run with keep_trials=True (--keep-trials) has trials")
         store = stored.store_in(self._arrays, (stored.OF_TRIALS, stored.OWN))
@@ -156,12 +156,12 @@ class Result:
 
     @functools.cached_property
     def _ledger(self) -> Ledger:
-        """Reading it also brings the blueprint's features up to date."""
+        """The run's ledger. Reading it also brings the blueprint's features up to date."""
         return snapshot.recall(Ledger(), self._blueprint.extensions, self._arrays)
 
     @property
     def _mutations(self) -> dict[str, dict[str, Any]]:
-        """For each named one its calls, gains, repeats and failures, and its costs."""
+        """The calls, gains, repeats, failures and costs of each named mutation."""
         spent, maker = self.spent, self._feature(ObjectSolutions)
         return {
             name: report | {"costs": {key: report["costs"].get(key, 0.0) for key in spent}}
@@ -218,7 +218,7 @@ class Result:
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run to one `.npz` file. An existing file is replaced, whole or not at all.
 
-        A `MapElites` does not save over its own file once another program has changed that.
+        A `MapElites` does not save over its own file once another program has changed the file.
         """
         with atomic.exclusive(path) as target:
             left_as = (self._search_files or {}).get(target)
@@ -239,7 +239,7 @@ class Result:
 def load(path: str | os.PathLike[str]) -> Result:
     """Read a run that `evolve(out=...)` or `Result.save` wrote. No code in the file can run.
 
-    The results in the log beside an unfinished run are a part of it.
+    An unfinished run also includes the results in the log beside its file.
     """
     target = Path(os.path.realpath(os.path.expanduser(path)))
     identity, run = runfile.identity(target), Result(*runfile.read(path))

@@ -37,7 +37,7 @@ def claimed(out: Any, resume: bool) -> Iterator[tuple[Path | None, Result | None
 
 
 def shaping_arrays(search: Search) -> dict[str, np.ndarray]:
-    """By the names that a refusal gives them. Saved studies hold these names too."""
+    """Return the arrays that must not change, by their names in refusals and saved studies."""
     return {
         "bounds": search.problem.bounds,
         "descriptor_bounds": search.niches.bounds,
@@ -59,7 +59,7 @@ def changed_arrays(search: Search, saved: dict[str, np.ndarray]) -> list[str]:
 
 
 def changed_bounds(name: str, now: np.ndarray, then: np.ndarray) -> list[str]:
-    """NaN stands for a range that is learned."""
+    """Describe the first change of bounds. NaN, a range that is learned, matches anything."""
     if now.shape != then.shape:
         return [f"{name} changed: there were {len(then):,}, and are now {len(now):,}"]
     return [
@@ -70,7 +70,7 @@ def changed_bounds(name: str, now: np.ndarray, then: np.ndarray) -> list[str]:
 
 
 def differences(now: dict[str, Any], then: dict[str, Any], keys: Iterable[str]) -> list[str]:
-    """Of these settings, and of the options that go with them."""
+    """Describe the changes in the settings `keys`, and in the options that go with them."""
     found = []
     for key in keys:
         options = f"{key}_options"
@@ -84,7 +84,7 @@ def differences(now: dict[str, Any], then: dict[str, Any], keys: Iterable[str]) 
                 f"the {key}'s {name} was {old.get(name)!r}, and is now {new.get(name)!r}"
                 for name in old | new
                 if old.get(name) != new.get(name)
-            ] or [f"the {key} is built in on one side only"]
+            ] or [f"the {key} is built in for only one of the two runs"]
     return found
 
 
@@ -102,7 +102,7 @@ def _first_difference(key: str, now: list[Any] | None, then: list[Any] | None) -
 
 
 def _declared(entry: list[Any]) -> str:
-    """Much as the user wrote it."""
+    """Return a saved declaration much as the user wrote it."""
     _, kind, *arguments = entry
     keywords = arguments.pop() if arguments and isinstance(arguments[-1], dict) else {}
     shown = [
@@ -114,7 +114,7 @@ def _declared(entry: list[Any]) -> str:
 
 
 def source_digest(function: Any) -> str | None:
-    """By which an edit is noticed. None if the source cannot be found."""
+    """Return a digest of a function's source, to notice edits, or None if there is no source."""
     while isinstance(function, functools.partial):
         function = function.func
     function = getattr(function, "py_func", function)

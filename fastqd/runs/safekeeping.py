@@ -19,7 +19,7 @@ _SYNC = 1.0  # seconds between two syncs of the log, at least
 
 
 class Safekeeping:
-    """Its methods must not be cut short by a signal.
+    """Keeps a run's checkpoints and log. Its methods must not be cut short by a signal.
 
     Attributes:
         inbox: Results that no checkpoint can hold yet. The log keeps them across checkpoints.
@@ -42,7 +42,7 @@ class Safekeeping:
 
     @contextlib.contextmanager
     def saving_at_the_end(self, interrupts: Interrupts, name: object) -> Iterator[None]:
-        """However the block ends. An error gains a note of what is saved in the file `name`."""
+        """Save however the block ends. An error gains a note of what the file `name` holds."""
         try:
             yield
         except BaseException as error:
@@ -70,7 +70,7 @@ class Safekeeping:
         self._saved_at = None
         is_in_turn = results.cause != MADE and numbers[0] in self._search.waiting_numbers()[:1]
         if is_in_turn and not self.checkpoints.has_key:
-            self.checkpoints.hurry()  # a log needs a checkpoint anyway, and that can hold these
+            self.checkpoints.hurry()  # a log needs a checkpoint anyway, which can hold them
             return
         if self._failed:
             return
@@ -107,7 +107,7 @@ class Safekeeping:
         return self._saved_at != self._search.evaluations and self.checkpoints.due()
 
     def save(self) -> bool:
-        """A checkpoint. The log then holds only what that lacks."""
+        """Write a checkpoint, and restart the log with only what the checkpoint lacks."""
         saved = self.checkpoints.save()
         if saved:
             self._saved_at = self._search.evaluations
@@ -151,7 +151,7 @@ class Safekeeping:
         self._writer = None
 
     def _give_up(self, error: OSError) -> None:
-        """Until the next checkpoint: nothing can follow an entry that is cut short."""
+        """Stop logging until the next checkpoint: nothing can follow a broken entry."""
         self._failed = True
         if not self._said_failure:
             self._said_failure = True

@@ -59,7 +59,7 @@ def start(
     evaluations: int | recommended.Outlook = recommended.UNKNOWN_BUDGET,
     workers: int = 1,
 ) -> tuple[Search, dict[str, Any]]:
-    """With `earlier`, the search continues that run, which must have the same settings.
+    """Return a search and its settings. It continues `earlier`, whose settings must be the same.
 
     `evaluations` and `workers` only guide what "recommended" picks.
     """
@@ -74,7 +74,7 @@ def start(
     operator, bounds = _suited(operator, problem, earlier), problem.bounds
     space, keep_trials = problem.descriptors, checks.switch(keep_trials, "keep_trials")
     problem = dataclasses.replace(problem, timed=keep_trials)
-    if earlier:  # which holds all that it took from files, so those may be gone
+    if earlier:  # that run holds all that it took from files, so the files may be gone
         saved, has_centroids = (
             earlier._arrays,
             not (earlier.settings["cvt"] or earlier.archive.grid),
@@ -189,7 +189,7 @@ def _without_starts(has_parents: bool) -> int:
 
 
 def _suited(operator: Any, problem: Problem, earlier: Result | None) -> Any:
-    """None for `Objects`, which bring their own.
+    """Return the operator adjusted to the task, or None for `Objects`, which bring their own.
 
     Where all genes are `Normal`, an isotropic step that was left at its default is one sigma.
     On fronts, thresholds that lag would reward a niche's hypervolume, and not an offspring's gain.
@@ -218,14 +218,15 @@ def _suited(operator: Any, problem: Problem, earlier: Result | None) -> Any:
 def spells_out_sigma(operator: Any, genes: Space) -> bool:
     """Whether sigma was given as the default's number, where leaving it out means another step.
 
-    Earlier releases took it as left out, and what they began must go on that way.
+    Earlier releases took such a sigma as left out, and the runs that they began must go on that
+    way.
     """
     is_given = isinstance(operator, Iso | IsoSA | CMAMAE) and not isinstance(operator.sigma, Unset)
     return is_given and operator.sigma == type(operator).sigma and bool(genes.normal.all())
 
 
 def _as_meant(niches: Any, space: Space) -> Any:
-    """A grid may be written (5, 5) or "5x5", and centroids may be in a file or a table."""
+    """Read `niches`: a grid may be (5, 5) or "5x5", and centroids may be in a file or a table."""
     niches = inputs.centroids_of(niches, space)
     if (
         isinstance(niches, str)

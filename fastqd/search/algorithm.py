@@ -47,7 +47,7 @@ class State(Struct):
     select: Step = step(*STAGE)
     vary: Step | None = step(*STAGE)
     amend: Step | None = step(*STAGE)
-    adopt: Step | None = step(*STAGE)  # in place of those five, for solutions from outside
+    adopt: Step | None = step(*STAGE)  # replaces the five above for outside solutions
     decode: Step = step(MATRIX, MATRIX)  # genotypes, solutions
     evaluate: Step | None = step(*EVALUATE)
     score: Step = step(*STAGE)
@@ -55,7 +55,7 @@ class State(Struct):
     screen: Step | None = step(*STAGE)
     count: Step | None = step(*STAGE)
     insert: Step = step(*STAGE)
-    observe: Step | None = step(*STAGE)  # a result that is added by itself, ahead of `learn`
+    observe: Step | None = step(*STAGE)  # sees a single result ahead of `learn`
     learn: Step | None = step(*STAGE)
     record: Step = step(*STAGE)
 

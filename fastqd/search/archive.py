@@ -28,9 +28,10 @@ class _Four(NamedTuple):
 
 
 class Elite(_Four):
-    """`solution` is in the form that the function takes. `info` is not one of the tuple's four.
+    """One elite: the tuple (solution, fitness, descriptor, niche), with an attribute `info`.
 
-    `descriptor` holds a category as its index. `descriptor[name]` gives its value.
+    `solution` is in the form that the function takes. `descriptor` holds a category as its index.
+    `descriptor[name]` gives the category's value.
     """
 
     info: dict[str, Any]
@@ -43,18 +44,20 @@ class Archive:
     `Embedding` and no fixed niches, each elite is the centroid of a niche of its own.
 
     Attributes:
-        solutions: (m, n), in the units of `bounds`, with a choice as its index. If one array is
-            the whole of `bounds`, or `Objects` is, each is as the function takes it. An inactive
-            gene is NaN.
-        genotypes: (m, n), the same in the unit cube, where an inactive gene lies in the middle.
+        solutions: (m, n), in the units of `bounds`, with a choice as its index. If one array is the
+            whole of `bounds`, or `Objects` is, each solution is as the function takes it. An
+            inactive gene is NaN.
+        genotypes: (m, n), the solutions scaled to the unit cube. An inactive gene lies in the
+            middle.
         fitness: (m,), as the function gave it. For a noisy task, a mean. With k objectives, (m, k).
-        descriptors: (m, d), the same, with a category as its index.
+        descriptors: (m, d), as the function gave them, with a category as its index. For a noisy
+            task, means.
         info: By key, an array with a row for each elite.
-        evaluations: (m,), the number behind each mean.
+        evaluations: (m,), the number of evaluations behind each mean.
         standard_error: (m,), of each mean fitness. NaN unless a noisy task was resampled.
-        niches: (m,), each a row of `centroids`.
+        niches: (m,), each elite's niche, as an index into `centroids`.
         centroids: (k, d), of all niches, filled or not.
-        bounds: (n, 2).
+        bounds: (n, 2), the low and the high bound of each gene.
         descriptor_bounds: (d, 2). Those of an `Embedding` are infinite.
         grid: The `Grid`, or None if the niches are the centroids' Voronoi cells.
     """
@@ -145,9 +148,10 @@ class Archive:
         return self._problem.sign * float((self.fitness - checks.number(offset, "offset")).sum())
 
     def best(self, objective: str | None = None) -> Elite:
-        """The fittest elite. For a noisy task, the one whose mean is best once it is doubted.
+        """Return the fittest elite. For a noisy task, standard errors count against a mean.
 
-        With several objectives, name one. Ties go to the elite that is best in the others.
+        With several objectives, name one as `objective`. Ties go to the elite that is best in the
+        others.
         """
         return self._elite(self._best_row(objective))
 
@@ -160,9 +164,9 @@ class Archive:
         return np.lexsort([*-points, -points[first]])[0]
 
     def front(self, descriptor: Any = None) -> "Archive":
-        """The elites of this descriptor's niche, or else those that no elite dominates.
+        """Return the front of the niche at `descriptor`, or by default the undominated elites.
 
-        They are in the order of the first objective, from its best.
+        The elites are ordered by the first objective, best first.
         """
         points, rows = self._points("front"), np.arange(len(self))
         if descriptor is not None:
@@ -221,7 +225,8 @@ class Archive:
 
         Distances are taken with the bounds scaled to the unit cube, or by an `Embedding`'s metric.
         An elite of the same categories is closer than any other, and of equally close ones the best
-        comes first. A mapping may name only some descriptors. A notice says if the answer lies far.
+        comes first. A mapping may name only some descriptors. A notice is logged if even the
+        nearest elite is far away.
         """
         count = 1 if k is None else checks.count(k, "k")
         if k is None:
@@ -232,8 +237,9 @@ class Archive:
     def portfolio(self, k: int) -> "Archive":
         """An `Archive` of `k` good elites that lie far apart, or of all if there are fewer.
 
-        The first is the best, or there is one for each objective. Each further one has the highest
-        product of its rank in fitness and its distance, as in `nearest`, from those before it.
+        The first is the best elite, or with several objectives the best in each. Each further elite
+        has the highest product of its rank in fitness and its distance, as in `nearest`, from the
+        elites before it.
         """
         count, objectives = min(checks.count(k, "k"), len(self)), self._problem.objectives
         firsts = map(self._best_row, objectives.names if objectives else [None]) if count else ()
@@ -246,7 +252,7 @@ class Archive:
         return Places(problem.descriptors, self._niches, self.descriptors, merits)
 
     def _place_in_part(self, descriptor: Any) -> tuple[Floats, np.ndarray]:
-        """Also which descriptors were given. Any value stands in for the others."""
+        """Return a point and a mask of the descriptors given. The others get stand-in values."""
         space, names = self._problem.descriptors, self._problem.descriptor_names
         keys = set(descriptor.keys()) if hasattr(descriptor, "keys") else set(names)
         if space.metric or not set() < keys < set(names):

@@ -24,12 +24,12 @@ _AS_THEY_ARE: tuple[Stage, ...] = "screen", "prepare", "amend", "adopt", "count"
 
 
 class Blueprint:
-    """`parts` are the operator's selection and variation.
+    """The plan of a search. `parts` are the operator's selection and variation.
 
     Attributes:
         extensions: The features and then the container, in the order of their steps.
-        structs: Those that run files keep, by the prefix of their arrays there.
-        steps: By their names in `algorithm.State`, but for `locate` and `evaluate`.
+        structs: The structs that run files keep, by the prefix of their arrays there.
+        steps: The steps by their names in `algorithm.State`, except `locate` and `evaluate`.
     """
 
     def __init__(
@@ -101,7 +101,7 @@ class Blueprint:
         checks.count(niches, "niches", most=checks.MAX_NICHES)
 
     def kernels(self) -> Iterator[Signature]:
-        """Those that the search will most likely need, roughly from the slowest to compile."""
+        """Yield the kernels that the search will likely need, the slowest to compile first."""
         steps = self.steps
         if self.problem.kernel:
             steps = {"evaluate": [Step(self.problem.kernel, self.problem.constants)]} | steps

@@ -11,7 +11,7 @@ _FINEST, _SHARE = 0.001, 0.002  # seconds between two marks, and their share of 
 
 
 class Clock:
-    """Kernels cannot read a clock, so Python leaves marks, and the history is laid between them.
+    """Times that Python marks, since kernels cannot. The history's times are interpolated.
 
     Attributes:
         due: The time, by `time.monotonic`, before which another mark is not worth keeping.
@@ -21,7 +21,7 @@ class Clock:
         self.go_on_from(np.zeros((1, 2)))
 
     def go_on_from(self, marks: Floats) -> None:
-        """The time between a save and the resuming does not count."""
+        """Continue from saved marks. The time between the save and now does not count."""
         self._marks: list[tuple[float, float]] = list(map(tuple, marks.tolist()))
         self._zero, self.due = time.monotonic() - self._marks[-1][1], 0.0
 
@@ -41,7 +41,7 @@ class Clock:
 
 
 def seconds_at(evaluations: Floats, marks: Floats | None) -> Floats:
-    """NaN for the part of a run that was made before runs were timed."""
+    """Return the seconds at these evaluations; NaN for a part made before runs were timed."""
     if marks is None:
         return np.full(len(evaluations), np.nan)
     return np.interp(evaluations, marks[:, 0], marks[:, 1], left=np.nan)

@@ -43,7 +43,7 @@ class Container(Extension, abc.ABC):
 
     @abc.abstractmethod
     def capacity(self, niches: int) -> int:
-        """Return the number of slots that it needs for so many niches."""
+        """Return the number of slots that the container needs for this many niches."""
 
     def start(self, counters: Counters, elites: Elites, batch: Batch) -> None:
         self.counters, self.elites, self.batch = counters, elites, batch
@@ -57,7 +57,7 @@ class Container(Extension, abc.ABC):
         raise NotImplementedError
 
     def _find_niches(self) -> Ints:
-        """Give each filled slot its niche anew, and return those."""
+        """Give each filled slot its niche anew, and return these niches."""
         count = self.counters.elites
         self.elites.niches[:count] = self.niches.find(self.elites.descriptors[:count])
         return self.elites.niches[:count]
@@ -75,7 +75,7 @@ class Container(Extension, abc.ABC):
         return None, None
 
     def figures(self) -> Floats:
-        """Return an array that it keeps up to date, with a number for each of `figure_columns`."""
+        """Return an array that stays up to date, with a number for each of `figure_columns`."""
         return np.empty(0)
 
     def headline(self, sign: int) -> str:
@@ -83,7 +83,7 @@ class Container(Extension, abc.ABC):
         return f"best {sign * self.elites.best:.4g}"
 
     def settings(self, arrays: Arrays) -> dict[str, object]:
-        """Return what it has settled during a run, for `Result.settings`."""
+        """Return what the container has settled during a run, for `Result.settings`."""
         return {}
 
     def expect_mean(self, row: int, each: Results) -> None:
@@ -95,6 +95,6 @@ class Container(Extension, abc.ABC):
 
 
 def best_of_each_niche(niches: Ints, merits: Floats) -> Ints:
-    """Return the slot with the highest merit in each niche. Of equal ones, it is the first."""
+    """Return the slot with the highest merit in each niche. A tie goes to the first."""
     order = np.argsort(-merits, kind="stable")
     return order[np.unique(niches[order], return_index=True)[1]]

@@ -28,7 +28,8 @@ class Core:
     """Allocates the structs of a `Blueprint`, and joins its steps into `state`.
 
     Attributes:
-        causes: Of failures, but for NaN: each one's "count", first "solution" and "detail".
+        causes: For each cause of failure except NaN: a "count", and the first "solution" and
+            "detail".
         pending: The trials that were handed out singly and are still open, by their numbers.
         aside: Waiting offspring that have been taken out of the batch for a time.
         store: The values of any length that the arrays hold keys of.
@@ -100,7 +101,7 @@ class Core:
 
     @property
     def has_only_known(self) -> bool:
-        """Whether all that it holds was given to it, so the function's info is still unseen."""
+        """Whether all results so far were given as known, so the function's info is unseen."""
         return bool(self.counters.known) and not self.successes
 
     @property

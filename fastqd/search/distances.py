@@ -19,7 +19,7 @@ _WORK_PER_CALL = 2**30  # differences between two chances for Ctrl-C
 
 
 def spread_and_similarity(genotypes: Floats) -> tuple[float, float]:
-    """The paper's metrics of (m, n) genotypes. Spread needs two and similarity one, or is NaN."""
+    """Return spread and similarity of (m, n) genotypes: NaN for fewer than two, or than one."""
     genotypes = np.require(genotypes, np.float64, ["C", "A", "W"])
     count, genes = genotypes.shape
     if count < 2:

@@ -23,23 +23,23 @@ Stage = Literal[
     "prepare",  # rows have been opened; a step may fill them itself
     "vary",  # in place of the operator's variation
     "amend",  # the rows have been bred or sampled
-    "adopt",  # their genotypes have come from outside the search
-    "score",  # they have results; a step may change their scores, or mark them FAILED
-    "screen",  # they have niches; a step may read the elites, on any thread
-    "count",  # they are about to be inserted
+    "adopt",  # the rows' genotypes have come from outside the search
+    "score",  # the rows have results; a step may change their scores, or mark them FAILED
+    "screen",  # the rows have niches; a step may read the elites, on any thread
+    "count",  # the rows are about to be inserted
     "insert",  # the container sets each row's outcome and slot
-    "inserted",  # it has done so, for the first time or anew
+    "inserted",  # the rows have been inserted, for the first time or anew
     "settle",  # the batch is whole, and the operator is about to learn from it
     "review",  # the operator has learned
 ]
 
 
 class Notice(NamedTuple):
-    """Something to tell the user. A warning is for what they did not ask for and may not want."""
+    """Something to tell the user. A warning is for an outcome that the user may not want."""
 
     text: str
     is_warning: bool = True
-    waits: bool = False  # for the end of the run, since any run may start that way
+    waits: bool = False  # whether it waits for the end, since any run may start that way
 
 
 class Extension:

@@ -12,7 +12,7 @@ from .offspring import Offspring
 
 
 class Feature(Extension):
-    """A run that does not ask for a feature has no such object, and none of its steps.
+    """A feature's base class. A run that does not ask for it has no such object and no steps.
 
     Attributes:
         history_columns: Counts that it keeps in the array that `start` is given.
@@ -41,7 +41,7 @@ class Feature(Extension):
 
 
 class SolutionMaker(Feature, abc.ABC):
-    """A feature whose solutions are made outside the search, from offspring that order them.
+    """A feature whose solutions are made outside the search, with offspring as the orders.
 
     Attributes:
         failed_children: The children that could not be made, as long as none has been.
@@ -50,7 +50,7 @@ class SolutionMaker(Feature, abc.ABC):
 
     failed_children = 0
     first_error = ""
-    children: Any  # what it remembers of them until they have results
+    children: Any  # what is remembered of children until they have results
 
     @abc.abstractmethod
     def plan(self, search: Core, offspring: Callable[[], Offspring]) -> None:

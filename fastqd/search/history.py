@@ -19,8 +19,8 @@ class History(Struct):
     stride: int = saved_number()  # batches per row
     averages: int  # whether the total of the scores is divided by the elites
     added: int  # columns that features add
-    counts: Ints = saved("added", dtype=np.int64)  # which the features keep up to date
-    figures: Floats = array("figures")  # the same, of the container
+    counts: Ints = saved("added", dtype=np.int64)  # those columns, kept up to date by the features
+    figures: Floats = array("figures")  # the container's columns
     rows: Floats = array("rows", "columns")
 
 

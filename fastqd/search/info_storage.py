@@ -82,7 +82,7 @@ def has_recorded(results: Results) -> bool:
 
 
 def set_format(search: Core, info_format: InfoFormat, *, keep: bool = False) -> None:
-    """With `keep`, the info so far is carried over into it."""
+    """Switch to a new format of the info. With `keep`, the info so far is carried over."""
     search.problem.check_info(info_format.forms)
     width, sources = search.info_format.width, info_format.words_in(search.info_format)
     if not (keep and np.array_equal(sources, np.arange(width))):

@@ -10,11 +10,11 @@ Amounts = collections.defaultdict[str, float]
 
 
 class Ledger:
-    """It is kept without a budget too, since a run may be given one when it is resumed.
+    """A run's totals. They are kept without a budget too, as one may be given on resuming.
 
     Attributes:
-        totals: Of the results that the search has accepted, by name.
-        has_gaps: Whether some results with info have passed it by.
+        totals: The sums over the results that the search has accepted, by name.
+        has_gaps: Whether some results with info were not added up.
         recorded: The keys of the info that came from `context.record`, and that a result may lack.
         repeats: The trials that were not evaluated, as their content had been.
         excused: The failures that were put down to an outage.
@@ -33,7 +33,7 @@ class Ledger:
         return vars(self) | {"totals": dict(self.totals)}
 
     def recall(self, saved: Mapping[str, Any]) -> "Ledger":
-        """A file of an earlier format has none."""
+        """Restore the saved ledger. A file of an earlier format has none, which counts as a gap."""
         saved = saved or self.saved() | {"has_gaps": True}
         self.totals.update({name: float(total) for name, total in saved["totals"].items()})
         self.has_gaps, self.recorded = bool(saved["has_gaps"]), list(map(str, saved["recorded"]))
@@ -42,7 +42,7 @@ class Ledger:
 
 
 def add_results(totals: Amounts, results: Results, all_valid: bool = False) -> None:
-    """Add the numbers in the info. That of a failed row is in its note, if anywhere."""
+    """Add the numbers in the info to `totals`. A failed row's info is in its note, if anywhere."""
     info, notes = results.info or {}, results.notes
     valid = None if all_valid or not info else results.valid()
     for name, column in info.items():

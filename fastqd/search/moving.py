@@ -27,7 +27,7 @@ def move_elites(search: Core, niches: Niches) -> None:
 
 
 def start_again(search: Core, niches: Niches) -> None:
-    """While all elites are rows of the open batch: insert its told rows into other niches."""
+    """Insert the open batch's told rows into other niches. There must be no earlier elites."""
     counters, elites, batch = search.counters, search.elites, search.batch
     search.set_niches(niches)
     _keep_first(search, 0)

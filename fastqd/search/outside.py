@@ -11,8 +11,8 @@ from .search import Search
 def accept_unasked(
     search: Search, genotypes: Floats, results: Results, *, known: bool = False
 ) -> None:
-    """The solutions become trials in batches of their own. Offspring that wait go on waiting."""
-    info_storage.make_room(search, results, genotypes=genotypes)  # an error must add none
+    """Add results of outside solutions, in batches of their own. Waiting offspring still wait."""
+    info_storage.make_room(search, results, genotypes=genotypes)  # so an error adds nothing
     with search.waiting_aside():
         for start in range(0, len(genotypes), search.sizes.batch):
             rows = slice(start, start + search.sizes.batch)

@@ -11,12 +11,12 @@ from ..niches.niches import Niches
 from ..problem.indices import Descriptor
 from ..problem.space import Space
 
-_FAR = 0.15  # of each descriptor's range, beyond which the nearest elite is worth a notice
+_FAR = 0.15  # the nearest elite is worth a notice beyond this share of each range
 _LISTED = 3  # descriptors in that notice
 
 
 class Places:
-    """`merits` has a row for the fitness or for each objective, as it is maximised."""
+    """The elites' places. `merits` has a maximised row for the fitness or for each objective."""
 
     def __init__(self, space: Space, niches: Niches, descriptors: Floats, merits: Floats) -> None:
         self._space, self._niches, self._descriptors = space, niches, np.asarray(descriptors)
@@ -27,7 +27,7 @@ class Places:
         self._qualities = self._ranks.mean(axis=0)
 
     def nearest(self, point: Floats, given: np.ndarray, count: int) -> Ints:
-        """Return rows from the nearest, by the `given` descriptors. Say if even that one is far."""
+        """Return the nearest rows by the `given` descriptors. Say if even the first is far."""
         if not (count := min(count, len(self._unit))):
             return np.arange(0)
         distances, strays = self._distances(self._niches.to_unit(point[None])[0], given)
@@ -56,7 +56,7 @@ class Places:
         return np.array(chosen, np.int64)
 
     def _distances(self, unit: Floats, given: np.ndarray) -> tuple[Floats, Ints]:
-        """From a point to each elite: along the `given` numbers, and in categories that differ."""
+        """Return each elite's distance in the `given` numbers, and how many categories differ."""
         gaps, is_category = self._unit - unit, self._space.categories > 0
         strays = np.count_nonzero(gaps[:, given & is_category], axis=1)
         gaps[:, ~given | is_category] = 0
@@ -64,7 +64,7 @@ class Places:
             return np.sqrt(np.einsum("ij,ij->i", gaps, gaps)), strays
 
     def _far(self, given: np.ndarray) -> float:
-        """A share of the bounds, or for an embedding the usual distance between two elites."""
+        """Return what is far: a share of the bounds, or an embedding's usual distance of elites."""
         if self._space.metric:
             return np.sqrt(2 * self._unit.var(axis=0).sum()) or np.inf
         return _FAR * np.sqrt(given.sum())

@@ -25,7 +25,7 @@ from .offspring import Offspring
 
 
 class Search(Core):
-    """Its arguments are already checked. `initial` is a number of random genotypes, or those.
+    """One search, from checked arguments. `initial` is a count of random starts, or genotypes.
 
     Attributes:
         maker: The feature that makes the solutions, if the operator does not.
@@ -75,7 +75,7 @@ class Search(Core):
             feature.start(self, own)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        """In a copy, views have become arrays of their own."""
+        """Reconnect the features, since in a copy their views have become separate arrays."""
         vars(self).update(state)
         self._start_features()
 
@@ -343,7 +343,7 @@ class Search(Core):
             self.end_pause()
 
     def _put_objectives(self, rows: slice, results: Results) -> Floats:
-        """They travel in the info. Return what stands in for the fitness until they are scored."""
+        """Write the objectives into the info. Return a stand-in fitness until they are scored."""
         objectives, first = results.fitness_for(self.problem.objectives), self.info_format.width
         self.batch.info[rows, first : first + objectives.shape[1]] = objectives
         return np.zeros(len(objectives))
@@ -402,5 +402,5 @@ class Search(Core):
 
 @functools.cache
 def _stride(size: int) -> int:
-    """Near the golden section, and with no factor in common with the size."""
+    """Return a stride near the golden section of `size`, with no factor in common with it."""
     return next(k for k in range(int(0.382 * size) + 1, 2 * size + 2) if math.gcd(k, size) == 1)

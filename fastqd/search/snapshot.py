@@ -12,7 +12,7 @@ from .core import Core
 from .extension import NOTES, Arrays, Extension, notes_in
 from .ledger import Ledger
 
-PENDING = "pending_"  # in front of the name of an array of offspring, for those of open trials
+PENDING = "pending_"  # the prefix of the arrays of open trials' offspring
 
 
 def _views(search: Core) -> Iterator[tuple[str, np.ndarray]]:
@@ -33,7 +33,7 @@ def _numbers(search: Core) -> Arrays:
 
 
 def glance(search: Core) -> Arrays:
-    """What notices are made from. It takes no copy and no pass over the elites."""
+    """Return the arrays that notices are made from, with no copy and no pass over the elites."""
     journal = {"info": search.info_format.forms, "causes": search.causes}
     return {
         **_numbers(search),
@@ -46,7 +46,7 @@ def glance(search: Core) -> Arrays:
 
 
 def capture(search: Core, *, copy: bool) -> Arrays:
-    """Without `copy`, the arrays are views that last only until the search moves on."""
+    """Return a run file's arrays. Without `copy`, they are views that last until the next step."""
     history, sign = search.history.rows[: search.history.length], search.problem.sign
     recorded = history[-1, 0] if len(history) else -search.counters.known
     if search.evaluations > recorded:
@@ -87,7 +87,7 @@ def recall(ledger: Ledger, extensions: Sequence[Extension], arrays: Arrays) -> L
 
 
 def _signed(history: np.ndarray, sign: int) -> np.ndarray:
-    """Between the function's own fitness and the one that the search maximises."""
+    """Convert a history between the function's own fitness and the maximised one."""
     if sign < 0:
         history = history.copy()
         history[:, 2:4] *= sign

@@ -12,7 +12,7 @@ OWN, OF_TRIALS = "stored", "trials_stored"
 
 
 def keys_in_use(search: Core) -> list[complex]:
-    """Those in any array that a run file would keep. Call it only between the search's steps."""
+    """Return the keys in any array that a run file would keep. Call it only between steps."""
     filled = search.sizes.filled(search.counters.elites, search.batch.rows, search.batch.told)
     outside, genes = search.offspring_outside_batch(), search.problem.genes
     readers = {"info": search.info_format.keys_in, "genes": genes.keys_in}
@@ -44,7 +44,7 @@ def store_in(arrays: Arrays, names: tuple[str, ...] = (OWN,)) -> Store:
 
 
 def genotypes_with(search: Core, solutions: np.ndarray | None, genotypes: Floats) -> Floats:
-    """With the keys of those `solutions` that have been made, which go into the store."""
+    """Store the `solutions` that have been made, and return the genotypes with their keys."""
     if solutions is None:
         return genotypes
     made = solutions.tolist()

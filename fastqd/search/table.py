@@ -16,7 +16,7 @@ class Table(Struct):
     room: Floats = array("rows", "columns")
 
     def hold(self, rows: Floats) -> "Table":
-        """Replace the contents. A view cannot be resized under whoever else has these rows."""
+        """Replace the contents by a view of `rows`, so that no resize affects their other users."""
         self.room, self.count = rows[:], len(rows)
         return self
 
@@ -28,7 +28,7 @@ class Table(Struct):
         return self.count + more > len(self.room)
 
     def reserve(self, more: int) -> None:
-        """Make room for so many further rows."""
+        """Make room for `more` further rows."""
         if not self.lacks(more):
             return
         shape = int((self.count + more) * _GROWTH) + 16, self.room.shape[1]

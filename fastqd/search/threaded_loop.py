@@ -28,7 +28,7 @@ class Board(Struct):
     last: int
     chunk: int
     first_ticket: int
-    unbred: int  # whether they have yet to be bred
+    unbred: int  # whether those rows have yet to be bred
     tickets: Ints = array(48, dtype=np.int64)
 
 
@@ -37,7 +37,7 @@ ARGUMENTS = State._numba_type_, Board._numba_type_, MATRIX, types.boolean
 
 @kernel
 def run(state: State, board: Board, room: Floats, leader: bool) -> None:
-    """`room` is this thread's own, for solutions. Its rows are a multiple of the grain."""
+    """Run one thread. `room` is its own, for solutions, and its rows are a multiple of `grain`."""
     tickets = board.tickets
     while not atomics.read(tickets, STOP):
         ticket = atomics.read(tickets, _CLAIMED)

@@ -8,10 +8,10 @@ from ..compiled.structs import Struct, array, saved
 
 
 class Limits(Struct):
-    """A limit holds one number between two ends. A constraint on an array has one for each."""
+    """Limits, each on one number. A constraint on an array has a limit for each element."""
 
     declared: int  # constraints
-    # For each limit: a word of the info or, if it is negative, minus one minus a descriptor.
+    # For each limit, a word of the info, or -1 - j for descriptor j.
     sources: Ints = array("limits", dtype=np.int64)
     ends: Floats = array("limits", 2)
     owners: Ints = array("limits", dtype=np.int64)  # the constraint of each, in rising order
@@ -36,7 +36,7 @@ def value_of(own: Limits, limit: int, info: Floats, descriptor: Floats) -> float
 
 @inline
 def violation_of(value: float, low: float, high: float) -> float:
-    """As a share of the end that it breaks, unless that is 0. It is NaN if the value is."""
+    """Return a violation as a share of the broken end, or as it is if that is 0. NaN stays NaN."""
     if low <= value <= high:
         return 0.0
     end = low if value < low else high

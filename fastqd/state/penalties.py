@@ -1,7 +1,7 @@
 """Telling penalties, such as -1e6 for a design that is not allowed, from fitness that is poor.
 
-Going down from the best, penalties begin at the first fitness that lies over 256 times as far from
-it as the one before, once a quarter of all values have been passed.
+Sort the values by their distance from the best. Penalties begin at the first gap where that
+distance grows over 256-fold, provided that at least a quarter of the values lie before the gap.
 """
 
 import numpy as np
@@ -19,7 +19,11 @@ _WIDE = 4 * LANES  # numbers at once, so that no comparison waits for the one be
 
 @kernel
 def worst_but_penalties(fitness: Floats, best: float) -> float:
-    """Minus infinity is an empty niche. Other ranks count only if no score is a fitness."""
+    """Return the worst value that is no penalty.
+
+    Empty niches (minus infinity) never count. Scores of non-elites count only if no score is a
+    fitness.
+    """
     cutoff = scores.floor_beside(best)
     worst, filled = _lowest_above(fitness, cutoff)
     far = filled - _lowest_above(fitness, best - (best - worst) * 2.0**-_GAP)[1]

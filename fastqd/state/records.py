@@ -17,7 +17,7 @@ SAMPLED, BRED, REPEATED, OUTSIDE = range(4)
 
 
 class Counters(Struct):
-    """Only the search changes them."""
+    """The counts of a search. Only the search changes them."""
 
     seed_key: int = saved_number()
     salt: int  # varies the random numbers of an offspring that is bred by itself; else 0
@@ -29,9 +29,9 @@ class Counters(Struct):
     known: int = saved_number()  # results that the run was given, and did not pay for
     failures: int = saved_number()
     batches: int = saved_number()  # finished
-    taught: int = saved_number()  # whether one has finished with elites, to start the operator
+    taught: int = saved_number()  # whether a batch has ended with elites, to start the operator
     elites: int = saved_number()  # filled slots, also those that hold only a parent
-    niches: int  # that have such a slot
+    niches: int  # niches that have a filled slot
 
 
 class Sizes(NamedTuple):
@@ -49,7 +49,7 @@ class Sizes(NamedTuple):
     choice_values: int = 0  # of all choices together
     has_excess: bool = False  # whether `Batch.excess` is set
     objectives: int = 1
-    regions: int = 1  # of a niche, in which newcomers hardly compete with those of another
+    regions: int = 1  # parts of a niche whose newcomers hardly compete with each other's
 
     def room(self) -> Axes:
         return self.filled(self.slots, self.batch, self.batch)
@@ -107,7 +107,7 @@ class Batch(Struct):
     outcomes: Ints = saved("results", dtype=np.int64)
     slots: Ints = array("batch", dtype=np.int64)  # that a row took, unless it was REJECTED
     info: Floats = saved("results", "info")
-    seconds: Floats = array("batch")  # that each evaluation took, if the problem is `timed`
+    seconds: Floats = array("batch")  # each evaluation's time, if the problem is `timed`
     # Set only where a score may be other than the fitness: that fitness, as it is maximised, and
     # its excess, which is how far it lies beyond its limits, and negative if it has room to spare.
     raw_fitness: Floats = saved("results")

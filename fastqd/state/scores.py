@@ -19,7 +19,7 @@ import numpy as np
 from ..compiled.jit import inline
 from .records import Batch, Elites
 
-LARGEST_FITNESS = 2.0**988  # in size, where a search has such scores
+LARGEST_FITNESS = 2.0**988  # the largest size of a fitness, where a search has such scores
 VACANT = -np.finfo(float).max
 _HIGHEST_INFEASIBLE = -LARGEST_FITNESS
 
@@ -48,7 +48,7 @@ def is_fitness(score: float) -> bool:
 
 @inline
 def floor_beside(best: float) -> float:
-    """Scores above this are of the same sort as the best, so their differences mean something."""
+    """Return the floor above which scores are of the best's sort, and so can be subtracted."""
     return _HIGHEST_INFEASIBLE if is_fitness(best) else -np.inf
 
 
@@ -63,7 +63,7 @@ def of_violation(violation: float) -> float:
 
 @inline
 def in_doubt(margin: float) -> float:
-    """Above all infeasible scores, and rising with a margin of either sign."""
+    """Return a score above all infeasible ones, which rises with a margin of either sign."""
     margin = min(max(margin, -1e9), 1e9)
     return _HIGHEST_INFEASIBLE * (1.5 - margin / (2 + 2 * abs(margin)))
 

@@ -84,7 +84,7 @@ def _scratch_file(folder: Path) -> IO[bytes]:
 
 
 def _when_closed(change: Callable[[], object]) -> None:
-    """Windows refuses to replace or delete a file while a reader or a virus scanner has it open."""
+    """Retry a change of a file, which Windows refuses while a reader or a scanner has it open."""
     deadline = time.monotonic() + _PATIENCE
     while sys.platform == "win32" and time.monotonic() < deadline:
         with contextlib.suppress(PermissionError):
@@ -95,7 +95,7 @@ def _when_closed(change: Callable[[], object]) -> None:
 
 
 def _sync_folder(folder: Path) -> None:
-    """Or a power cut could undo the renaming. Windows and some file systems refuse."""
+    """Sync a folder, so no power cut undoes a renaming. Windows and some file systems refuse."""
     with contextlib.suppress(OSError):
         handle = os.open(folder, os.O_RDONLY)
         try:

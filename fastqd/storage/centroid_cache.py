@@ -24,8 +24,8 @@ _METHOD = 1  # part of the file's name; changes whenever `tessellate` does
 def cvt(k: int, descriptor_bounds: BoundsLike, seed: int = 0) -> Floats:
     """`k` evenly spread centroids (k, d), in descriptor units.
 
-    Categories share them equally, so k is then rounded down. They are cached in the user's cache
-    folder, or in `$FASTQD_CACHE_DIR` if that is set.
+    Categories share the centroids equally, so k is then rounded down. The result is cached in the
+    user's cache folder, or in `$FASTQD_CACHE_DIR` if that is set.
     """
     space = descriptors_of(descriptor_bounds)
     space.need_bounds("cvt()")

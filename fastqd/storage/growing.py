@@ -29,14 +29,14 @@ def path_of(run: Path, name: str, width: int) -> Path:
 
 
 class GrowingFile:
-    """`key` is that of the run's checkpoints."""
+    """The file of one growing table. `key` is the key of the run's checkpoints."""
 
     def __init__(self, run: Path, name: str, key: int) -> None:
         self._run, self._name, self._key = run, name, key
         self._rows = self._width = self._checksum = 0
 
     def extend(self, table: Floats) -> Ints:
-        """Write the rows that it lacks. Returns what `read` needs: their number and checksum."""
+        """Write the rows that the file lacks. Return the row count and checksum, for `read`."""
         rows, checksum = (self._rows, self._checksum) if table.shape[1] == self._width else (0, 0)
         path = path_of(self._run, self._name, table.shape[1])
         new = np.ascontiguousarray(table[rows:])
@@ -70,7 +70,7 @@ def _checks(rows: Floats, first: int, key: int) -> np.ndarray:
 
 
 def read(run: Path, name: str, width: int, receipt: Ints) -> tuple[Floats, bool]:
-    """Return those of the receipt's rows that the file has, and whether they are all, and sound."""
+    """Return the receipt's rows that the file has, and whether they are complete and sound."""
     path, (rows, checksum) = path_of(run, name, width), receipt.tolist()
     if not (path.is_file() and width):
         return np.empty((0, width)), False

@@ -70,7 +70,7 @@ def _decoded(content: bytes, genes: int, descriptors: int, objectives: int) -> E
     numbers, seconds, fitness, places, genotypes, words = (p.reshape(rows, w) for p, w in parts)
     if not ((genotypes >= 0) & (genotypes <= 1)).all() or cause not in (None, MADE, *CAUSES):
         raise ValueError("it holds impossible values")
-    of_rows = [note and added(note) for note in of_rows]  # which only a note survives
+    of_rows = [note and added(note) for note in of_rows]  # `added` raises on anything but a note
     if len(of_rows) not in (0, rows):
         raise ValueError("its notes do not fit its rows")
     info = info_format.columns_packed(words, store) or None
@@ -115,7 +115,7 @@ def read(path: Path, genes: int, descriptors: int, objectives: Sized | None = No
 
 
 class Writer:
-    """Replaces the file, whole or not at all, by one that holds these entries. Then it appends."""
+    """A log's writer. It atomically replaces the file by one with `entries`, and then appends."""
 
     def __init__(self, path: Path, key: int, entries: list[Entry]) -> None:
         with replacing(path) as file:
@@ -123,13 +123,13 @@ class Writer:
         self._file = path.open("ab", buffering=0)
 
     def append(self, entry: Entry) -> None:
-        """Once this returns, the entry outlives the process."""
+        """Append an entry. Once this returns, the entry outlives the process."""
         rest = encoded(entry)
         while rest := rest[self._file.write(rest) :]:
             pass
 
     def sync(self) -> None:
-        """So that it outlives a crash of the machine too."""
+        """Put the log on the disk, so that it outlives a crash of the machine too."""
         sync(self._file.fileno())
 
     def close(self) -> None:

@@ -39,7 +39,7 @@ class BadRunFile(ValueError):
 def write(
     target: Path, settings: dict[str, Any], arrays: Arrays, receipts: Arrays | None = None
 ) -> None:
-    """Needs `atomic.exclusive`. `receipts` are for growing arrays that have been written beside."""
+    """Write a run file, under `atomic.exclusive`. `receipts` stand for arrays written beside it."""
     receipts = receipts or {}
     members: dict[str, Any] = {
         _MARKER: np.int64(FORMAT),
@@ -58,7 +58,7 @@ def write(
 
 
 def read(path: str | os.PathLike[str]) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
-    """The settings and arrays of a run, checked so far that kernels can trust them."""
+    """Return a run's settings and arrays, checked well enough for kernels to trust them."""
     with Path(path).expanduser().open("rb") as file:
         start = file.read(4)
         if not b"PK\x03\x04".startswith(start):
@@ -143,7 +143,7 @@ def _read(bundle: zipfile.ZipFile, path: Any) -> tuple[dict[str, Any], dict[str,
 
 
 def _refuse_strays(names: set[str]) -> None:
-    """An array that the settings do not call for shows that they have been changed."""
+    """Refuse an array that the settings do not call for, which shows that they were changed."""
     for name in sorted(names - {_MARKER, "settings", "journal"}):
         if not name.startswith(_RECEIPT):
             raise ValueError(f"{name!r} does not belong to its settings")
@@ -156,7 +156,10 @@ def _from_beside(bundle: zipfile.ZipFile, path: Any, name: str, arrays: Arrays) 
     if is_whole:
         return rows
     if name == stored.OF_TRIALS:
-        rows, lost = Store.salvaged(rows).packed(), "The trials that it served are marked as lost."
+        rows, lost = (
+            Store.salvaged(rows).packed(),
+            "Trials that need its missing values are marked as lost.",
+        )
     else:
         rows = growing.undamaged(run, name, rows, int(arrays.get(LOG_KEY, 0)))
         lost = f"{receipt[0] - len(rows):,} of {receipt[0]:,} trials are lost."
@@ -171,7 +174,7 @@ def _from_beside(bundle: zipfile.ZipFile, path: Any, name: str, arrays: Arrays) 
 
 
 def _members(bundle: zipfile.ZipFile, forms: schema.Forms, path: Any) -> Arrays:
-    """No memory is taken until all are known to have their forms."""
+    """Read the arrays, taking no memory until all are known to have their forms."""
     for name, (dtype, shape) in forms.items():
         _expect(bundle, name, dtype, shape)
     size = sum(dtype.itemsize * math.prod(shape) for dtype, shape in forms.values())

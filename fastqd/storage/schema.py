@@ -109,7 +109,7 @@ def forms_of(blueprint: Blueprint, journal: Any, counts: Any, claimed: dict[str,
 
 
 def _problem_of(settings: dict[str, Any], genes: int, descriptors: int) -> Problem:
-    """With stand-ins for plain bounds, which are not read yet."""
+    """Return the saved problem, with stand-ins for plain bounds, which are not read yet."""
     checks.memory(200 * genes, "the bounds of so many genes")
     problem = recorded(
         settings, np.tile([0.0, 1.0], (genes, 1)), np.tile([0.0, 1.0], (descriptors, 1))

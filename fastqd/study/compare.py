@@ -58,14 +58,14 @@ def compare(
         operators: A list of whatever `evolve` takes as `operator`, or a mapping from your own
             labels to them. The report tests the first against each of the others. The sizes that
             "recommended" picks apply to every run, so that only the operators differ.
-        replicates: Runs of each operator.
+        replicates: The number of runs of each operator.
         seed: Each run's seed is derived from this one, its operator's label and its number.
-        workers: Runs at a time: on threads if they are compiled, else in processes. By default,
-            one for each core.
+        workers: The number of runs at a time: on threads if they are compiled, else in processes.
+            By default, one for each core.
         executor: Any `concurrent.futures.Executor` or Dask client, to take whole runs instead.
-        out: A folder for each replicate as it ends, and then for the tables as CSV.
+        out: A folder in which to save each replicate as it ends, and then the tables as CSV.
         resume: Make only the runs that `out` lacks. Operators and replicates may be added.
-        repeats: Judge each run by evaluating its elites so many more times, as `reevaluate` does.
+        repeats: Judge each run by evaluating its elites this many more times, as `reevaluate` does.
     """
     problem, contestants = problem_of(task, timeout, catch), labelled(operators)
     problem.need_one_fitness("compare")

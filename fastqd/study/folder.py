@@ -44,7 +44,7 @@ _KINDS: dict[str, Any] = {
     **DECLARATION_TYPES,
     "repeats": int | None,
 }
-_MAY_CHANGE = "replicates", "operators", "digests", "task_options"  # the last goes with its task
+_MAY_CHANGE = "replicates", "operators", "digests", "task_options"  # options go with their task
 
 
 @contextlib.contextmanager
@@ -79,7 +79,7 @@ def operators_of(settings: Any) -> dict[str, Any]:
 
 
 def refuse_changes(now: dict[str, Any], then: dict[str, Any]) -> None:
-    """A study may gain or lose operators and replicates. All else would mix unlike runs."""
+    """Refuse any change but of operators and replicates, since it would mix unlike runs."""
     changes = resuming.differences(now, then, [k for k in _KINDS if k not in _MAY_CHANGE]) or [
         f"{key} changed" for key, new in now["digests"].items() if new != then["digests"].get(key)
     ]
@@ -93,7 +93,7 @@ def refuse_changes(now: dict[str, Any], then: dict[str, Any]) -> None:
 
 
 def write_settings(folder: Path, settings: dict[str, Any], earlier: dict[str, Any] | None) -> None:
-    """Operators that are left out this time stay on record, since their replicates stay."""
+    """Write `study.json`. Operators left out this time stay on record, as their replicates do."""
     known = operators_of(earlier) if earlier else {}
     left_out = {label: each for label, each in known.items() if label not in settings["operators"]}
     content = {"format": FORMAT, **settings, "earlier_operators": left_out}

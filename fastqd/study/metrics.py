@@ -11,7 +11,7 @@ _ROUNDING = 1e-6
 
 
 def spread(genotypes: ArrayLike) -> float:
-    """The mean distance from a genotype to its nearest neighbour, over the unit cube's diagonal.
+    """Return the mean distance to the nearest other genotype, over the unit cube's diagonal.
 
     `genotypes` is (m, n), in the unit cube, as `Archive.genotypes`. NaN for fewer than two.
     """

@@ -87,7 +87,7 @@ def _record(operator: Any, problem: Problem) -> list[Any]:
 
 
 def as_begun(operator: Any, record: list[Any] | None, problem: Problem) -> Any:
-    """Return the operator with its sigma left out, if the study that is resumed took it so."""
+    """Return the operator with its sigma left out, if the resumed study began without one."""
     if spells_out_sigma(operator, problem.genes) and record == [*names.describe(operator)]:
         on_other_sigma(operator.sigma)
         return dataclasses.replace(operator, sigma=type(operator).sigma)
@@ -124,7 +124,7 @@ def _resolved(operator: Any) -> Any:
 
 
 def seed_for(study_seed: int, label: str, replicate: int) -> int:
-    """Independent of every other replicate's, and of which others the study has."""
+    """Return a replicate's seed, which does not depend on which other replicates there are."""
     text = f"{study_seed} {replicate} {label}".encode(errors="backslashreplace")
     return int.from_bytes(hashlib.sha256(text).digest()[:6])
 

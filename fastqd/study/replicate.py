@@ -43,7 +43,7 @@ class Runner:
     plan: Plan
     operators: dict[str, Any]
     modules: ModuleState = field(default_factory=ModuleState)
-    abandoned: bool = False  # tells those on threads that the study has ended
+    abandoned: bool = False  # tells runs on threads that the study has ended
 
     def __call__(self, replicate: Replicate, _: Any = None) -> list[Outcome | None]:
         try:

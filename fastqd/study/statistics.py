@@ -15,7 +15,7 @@ Table = dict[str, np.ndarray]
 
 
 def quartiles(samples: Floats) -> Floats:
-    """(3, t) from (replicates, t), over the replicates that have a value."""
+    """Return quartiles (3, t) of samples (replicates, t), over the replicates with a value."""
     ordered = np.sort(samples, axis=0)  # NaN goes last; `nanquantile` would loop in Python
     last = np.maximum((~np.isnan(samples)).sum(axis=0) - 1, 0)
     places = np.multiply.outer([0.25, 0.5, 0.75], last)

@@ -59,7 +59,7 @@ def write_csv(file: BinaryIO, columns: Columns, *, for_excel: bool = True) -> No
 
 
 def write_pymap_elites(file: BinaryIO, columns: Columns) -> None:
-    """No header, no niche numbers, and blanks between the values."""
+    """Write the format of pymap_elites: no header, no niche numbers, and blanks between values."""
     _write_rows(file, {name: values for name, values in columns.items() if name != "niche"}, " ")
 
 

@@ -15,7 +15,7 @@ from .jobs import Job
 
 
 class PartlyAwaited(GuardedEvaluation):
-    """Awaited calls stay in this process, and are not sent, as their clients may not pickle."""
+    """Awaited calls stay in this process, as their clients may not pickle. Others go to workers."""
 
     def __init__(self, job_for: Callable[[Problem], Job], here: Job, problem: Problem) -> None:
         super().__init__(job_for(_without_async(problem)), problem)
@@ -47,5 +47,5 @@ def _without_async(problem: Problem) -> Problem:
 
 
 def _stays_behind(*_: Any, context: Any = None) -> None:
-    """It takes a context, so that a worker still notes the info of failures for one."""
+    """Stand in for an async function. `context` makes a worker still note the info of failures."""
     raise RuntimeError("an async function is never called in a worker process")

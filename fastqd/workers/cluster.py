@@ -13,7 +13,7 @@ _PATIENCE = 10  # seconds for a scheduler to answer
 
 @contextlib.contextmanager
 def dask_executor(address: str) -> Iterator[Executor]:
-    """An executor on the cluster at `address`, or in that scheduler file. It stays up."""
+    """Yield an executor on the cluster at an address or scheduler file. The cluster stays up."""
     try:
         import distributed
     except ImportError:
@@ -36,7 +36,7 @@ def dask_executor(address: str) -> Iterator[Executor]:
 
 
 def _address_in(path: Path) -> str:
-    """The scheduler may be starting, and a shared folder may be slow to show its file."""
+    """Wait for a scheduler's address, as it may be starting or the shared folder slow."""
     deadline = time.monotonic() + 6 * _PATIENCE
     while time.monotonic() < deadline:
         with contextlib.suppress(OSError, ValueError, KeyError, TypeError):

@@ -31,12 +31,12 @@ _TELLING, _COSTLY = 2.0, 0.005  # seconds of a run, and of an evaluation, for id
 
 
 class Stream(NamedTuple):
-    """So many trials, which are made only when a worker is free."""
+    """`length` trials, each of which is made only when a worker is free."""
 
     length: int
-    take: Callable[[int], Trials]  # gives the next ones, up to so many
-    most: int  # that may be made for all workers at once
-    must_wait: Callable[[], bool]  # for results, before more can be made
+    take: Callable[[int], Trials]  # gives up to this many of the next trials
+    most: int  # the most trials to make for all workers at once
+    must_wait: Callable[[], bool]  # whether results must come before more can be made
 
 
 Work = Trials | Stream
@@ -154,7 +154,7 @@ class Dispatcher:
             raise work.error
 
     def _awaits_paid_calls(self, work: _Progress) -> bool:
-        """After an error, what others have been paid for still comes in."""
+        """Whether paid calls are still running. Their results are awaited even after an error."""
         return bool(work.running) and self._problem.is_costly
 
     def under_way(self) -> list[Rows]:
@@ -207,11 +207,11 @@ class Dispatcher:
                 future.add_done_callback(work.finished.put)
 
     def _is_taken(self, work: _Progress) -> bool:
-        """Under a limit, a child that waits for its turn keeps its place among those running."""
+        """Whether all places are taken. Under a limit, a child awaiting its turn keeps one."""
         return self._gate.holds_back and len(work.running) + len(work.made) >= self._pool.width
 
     def _admit(self, work: _Progress) -> None:
-        """A batch's children go in their order, so that timing cannot decide which repeats."""
+        """Admit a batch's children in order, so that timing cannot decide which repeats."""
         if not work.made:
             return
         others = () if work.most else (*work.running.values(), *work.again)
@@ -309,7 +309,7 @@ class Dispatcher:
             logging.getLogger("fastqd").warning("%s", notice)
 
     def _retry(self, work: _Progress, chunk: _Chunk, deaths: int) -> list[Arrival]:
-        """A death counts against a solution only once it has been tried by itself."""
+        """Retry a lost chunk in parts. A death counts against a solution only when it ran alone."""
         if len(chunk.rows) > 1 or not chunk.suspect:
             parts = chunk.parts(math.ceil(len(chunk.rows) / _MOST_PARTS))
             work.again += [part._replace(suspect=True) for part in parts]

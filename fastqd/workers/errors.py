@@ -19,7 +19,7 @@ class WorkerTraceback(Exception):
 
 
 def frames_of(error: BaseException) -> list[traceback.FrameSummary]:
-    """Where it was raised, also if that was in a worker."""
+    """Return the frames in which an error was raised, even if that was in a worker."""
     if isinstance(error.__cause__, WorkerTraceback):
         return [traceback.FrameSummary(*place, "") for place in error.__cause__.places]
     return traceback.extract_tb(error.__traceback__)

@@ -37,17 +37,17 @@ class Evaluate(Protocol):
         """
 
     def busy_share(self) -> float | None:
-        """Of the workers' time, if there are several and that is worth knowing."""
+        """Return the share of their time that several workers are busy, or None if unknown."""
 
     def under_way(self) -> list[Rows]:
         """For each evaluation that is running now, its row, or some rows of which it is one."""
 
 
 class InThisThread:
-    """Reading the clock after each call is a tenth of a quick function's time.
+    """Evaluation in the calling thread, where reading the clock is a tenth of a quick call.
 
-    So after a quick batch it is left out for the next, unless slow calls must be `logged` at once,
-    or may pass a limit.
+    So after a quick batch the next does not read the clock, unless slow calls must be `logged` at
+    once, or may pass a limit.
     """
 
     def __init__(self, problem: Problem, logged: bool, gate: Gate) -> None:
@@ -79,7 +79,7 @@ class InThisThread:
         self._pauses = self._always_pauses or self._ended - before > _QUICK_BATCH
 
     def _made_first(self, nursery: Nursery, trials: Trials) -> Iterator[Arrival]:
-        """A vectorised function gets all the children at once."""
+        """Make the children, and evaluate them. A vectorised function gets them all at once."""
         done, made = 0, list[int]()
         for numbers, piece in self._arrivals(trials):
             start, done = done, done + len(numbers)
@@ -118,7 +118,7 @@ def evaluator(
     logged: bool = True,
     gate: Gate = OPEN,
 ) -> Iterator[Evaluate]:
-    """On `executor` if there is one, else on `workers` threads or processes.
+    """Yield an evaluator on `executor` if there is one, else on `workers` threads or processes.
 
     Threads are for compiled tasks, and for waiting on `async def`, which a timeout can cancel.
     """
@@ -145,14 +145,14 @@ def evaluator(
 
 
 def suits_threads(problem: Problem) -> bool:
-    """Numba's own threads may abort the process if two of ours enter them at once."""
+    """Whether our threads may call the task. Numba's own may abort if two of ours enter at once."""
     return jitted.compiles(problem) and not jitted.is_parallel(problem)
 
 
 def _chunk(
     problem: Problem, modules: ModuleState | None, rows: Any, cursor: Any
 ) -> Iterator[Results | str]:
-    """The results of the first rows: of all, unless they take long. A text is a notice."""
+    """Yield the results of all rows, or of the first if they take long. A text is a notice."""
     if modules and (notice := modules.notice()):
         yield notice
     started, end = time.monotonic(), chunk_end(problem.deadline)
@@ -174,7 +174,7 @@ def _chunk(
 
 
 def width_of(executor: Executor) -> int:
-    """Return its number of workers. A cluster's may change, so it counts as the default batch."""
+    """Return an executor's number of workers. A cluster's may change, so it counts as 100."""
     return getattr(executor, "_max_workers", None) or 100
 
 

@@ -29,7 +29,7 @@ class Death(NamedTuple):
 
 
 class WorkerPool:
-    """Any executor.
+    """The workers of any executor, to which chunks of one job are submitted.
 
     Attributes:
         width: The number of chunks that can run at once.
@@ -77,7 +77,7 @@ class WorkerPool:
         return future
 
     def outcome(self, future: Future) -> Reply | Death | None:
-        """None if the worker does not have the job."""
+        """Return a chunk's reply or its workers' death, or None if the worker lacks the job."""
         del self.busy[future]
         if future.cancelled():
             raise _unusable("its work was cancelled, as when it shuts down or loses its scheduler")
@@ -96,10 +96,10 @@ class WorkerPool:
         raise _unusable(error) from error
 
     def look_around(self) -> None:
-        """Called often, also while nothing comes back."""
+        """Check on the workers. This is called often, also while nothing comes back."""
 
     def expect(self, trials: int) -> None:
-        """So many trials are still to come, but each is made only when a worker is free."""
+        """Note that `trials` more will come, each made only when a worker is free."""
 
     def abandon(self) -> None:
         """Give up the chunks under way."""
@@ -112,7 +112,7 @@ class WorkerPool:
 
 
 class DaskPool(WorkerPool):
-    """Dask retries a lost chunk itself. When it gives up, it may blame a bystander."""
+    """A Dask cluster. Dask retries a lost chunk itself, and may blame a bystander in the end."""
 
     shortest = 0.05
     handling = 0.003
@@ -127,14 +127,14 @@ class DaskPool(WorkerPool):
         return super().has_room() or len(self.busy) < self._queued
 
     def has_free_worker(self) -> bool:
-        """A few more make up for the time on the way."""
+        """Whether to send a chunk. A few more than there are workers cover the travel time."""
         return len(self.busy) < self.width + max(self.width // 10, 1)
 
     def expect(self, trials: int) -> None:
-        """A cluster that adapts is sized by the work that waits, so tasks stand in for the trials.
+        """Submit stand-in tasks for coming trials, as an adaptive cluster is sized by waiting work.
 
-        They need a resource that no worker has, and so never run. Dask takes their length from
-        the chunks, whose function they share.
+        The stand-ins need a resource that no worker has, and so never run. Dask takes their length
+        from the chunks, whose function they share.
         """
         wanted = max(min(trials, _QUEUED - self.width), 0)
         del self._stand_ins[wanted:]  # Dask forgets a task along with its future
@@ -184,7 +184,7 @@ class ProcessPool(WorkerPool):
 
 @contextlib.contextmanager
 def worker_pool(job: Job, workers: int, executor: Any) -> Iterator[WorkerPool]:
-    """On `executor` if there is one, else on `workers` threads, or processes for a guarded job."""
+    """Yield a pool on `executor`, else on `workers` threads, or processes for a guarded job."""
     with contextlib.ExitStack() as stack:
         kind = WorkerPool
         if executor is None:

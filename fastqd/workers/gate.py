@@ -7,7 +7,7 @@ from ..evaluation.results import Results, Trials
 
 
 class Gate:
-    """This one never shuts. A run's limits are a gate that does.
+    """A gate that never shuts. A run's limits are a gate that does.
 
     Attributes:
         holds_back: Whether work must not queue for workers, where it would start unasked.
@@ -17,7 +17,7 @@ class Gate:
     holds_back = counts_each = False
 
     def is_shut(self) -> bool:
-        """Once it is, what is running finishes, and nothing else starts."""
+        """Whether no more work may start. What is running still finishes."""
         return False
 
     def on_failure(self, numbers: Ints, results: Results) -> None:
@@ -37,4 +37,4 @@ class Nursery(Protocol):
         """Keep children that have just been made, whatever happens next."""
 
     def admit(self, made: Trials) -> Trials:
-        """Return the orders to evaluate them, in which the repeats are skipped."""
+        """Return the orders to evaluate these children, in which the repeats are skipped."""

@@ -24,7 +24,7 @@ _resting: list[threading.Timer] = []
 
 
 class Guarded:
-    """A copy in another process, such as a worker of Dask, uses that process's own workers."""
+    """A job that runs in worker processes. A copy, as on Dask, uses its own process's workers."""
 
     def __init__(self, job: jobs.Job, own_folders: bool = False) -> None:
         self._token, self._packed = uuid.uuid4().hex, jobs.pack(job)
@@ -50,7 +50,7 @@ class Guarded:
 
 
 class GuardedEvaluation(Guarded):
-    """A solution fails if it runs out of time, or if it kills a worker and then a new one."""
+    """A guarded job in which a solution fails if it runs out of time, or kills two workers."""
 
     def __init__(self, job: jobs.Job, problem: Problem) -> None:
         super().__init__(job, own_folders=problem.timeout is not None)

@@ -70,7 +70,7 @@ def _is_of_script(obj: Any) -> bool:
 
 
 def _script_of(packer: _Packer) -> tuple[str, dict[str, Any], list[bytes]]:
-    """What `pickle`, as a user's `encode` and `decode`, may look for in the script by name."""
+    """Return what a user's `encode` and `decode` may look up in the script, as `pickle` does."""
     others = []
     for obj in list(vars(sys.modules["__main__"]).values()):
         if isinstance(obj, type) and _is_of_script(obj) and obj.__name__ not in packer.of_script:
@@ -133,7 +133,7 @@ def run(job: Job, argument: Any) -> Reply:
 
 
 def run_packed(token: str, packed: bytes | None, argument: Any) -> Reply | None:
-    """In another process. None asks for the argument again, this time with the packed job."""
+    """Run a job in another process. Return None to ask for the call again, with the packed job."""
     try:
         job = job_for(token, packed)
     except Exception as error:

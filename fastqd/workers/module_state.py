@@ -36,7 +36,7 @@ class ModuleState:
         vars(self).update(state, _is_unchecked_copy=True)
 
     def notice(self) -> str | None:
-        """In a worker, once, before its first evaluation: what is different there."""
+        """Return, once in each worker, a notice of the values that differ there, or None."""
         if not self._is_unchecked_copy:
             return None
         self._is_unchecked_copy, different = False, []
@@ -85,7 +85,7 @@ def _data_of(module: str) -> Iterator[tuple[str, bytes]]:
 
 
 def _text_of(value: Any, room: list[int]) -> str:
-    """Raises ValueError if it is no plain data, or takes more than the `room[0]` bytes left."""
+    """Return a value as text. Raise ValueError if it is no plain data or over `room[0]` bytes."""
     size = len(value) if isinstance(value, str | bytes) else 0
     room[0] -= max(value.nbytes if type(value) is np.ndarray else size, _ITEM_BYTES)
     if room[0] < 0:

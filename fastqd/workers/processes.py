@@ -50,7 +50,7 @@ class Worker:
     def stream(
         self, token: str, packed: bytes, argument: Any, limit: float | None
     ) -> Iterator[Any]:
-        """The job's items. It may spend `limit` seconds with its cursor in one place."""
+        """Yield the job's items. The job may spend `limit` seconds with its cursor in one place."""
         for _ in range(_FALSE_STARTS):
             self.words[CURSOR], self.words[PHASE], self.argument = 0, WAITING, argument
             overran, self._spent = False, 0.0
@@ -88,7 +88,7 @@ class Worker:
         self._token = token
 
     def _overruns(self, limit: float | None) -> bool:
-        """Wait for a message. Time spent starting or compiling does not count."""
+        """Wait for a message, and return whether time ran out, not counting start or compiling."""
         then, before = time.monotonic(), (self.words[CURSOR], self.words[PHASE])
         while limit is not None:
             has_come = self._connection.poll(min(limit / 20, _LONGEST_LOOK))
@@ -111,7 +111,7 @@ class Worker:
         self._connection = self._token = self.argument = None
 
     def dismiss(self, gently: bool) -> None:
-        """A thread that is waiting for it then finds it lost."""
+        """End the worker. A thread that is waiting for it then finds it lost."""
         if gently and self._connection:
             self._connection.close()
         self.starter.dismiss(gently)
@@ -155,7 +155,7 @@ class Processes:
         return sum(worker.words[PHASE] == WAITING for worker in self.busy)
 
     def rest(self) -> None:
-        """End the idle ones. They get a moment to exit by themselves, and flush their files."""
+        """End the idle workers, with a moment to exit by themselves and flush their files."""
         with self._lock:
             idle, self._idle = self._idle, []
         for worker in idle:
@@ -174,7 +174,7 @@ class Processes:
 
 
 def _allow_open_files(extra: int) -> None:
-    """The usual soft limit of 1,024 is too low for a machine with hundreds of cores."""
+    """Raise the limit on open files: the usual 1,024 is too low for hundreds of cores."""
     with contextlib.suppress(ImportError, OSError, ValueError):
         import resource
 

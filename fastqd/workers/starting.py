@@ -80,7 +80,7 @@ class Spawning:
         self._file.close()
 
     def _order(self, order: bytes) -> None:
-        """The watcher may have ended with its worker, or have its one order already."""
+        """Send the watcher its one order, unless it has ended or has had an order already."""
         with self._lock, contextlib.suppress(OSError, ValueError):
             if self._watcher:
                 with self._watcher.stdin as orders:
@@ -96,7 +96,7 @@ def _handle_of(file: IO[bytes]) -> int:
 
 
 def _command(function: Callable[..., None], *arguments: Any) -> list[str]:
-    """Calls it in a new Python that finds the same modules, and does not run the user's script."""
+    """Return a command that calls `function` in a new Python, with our modules but no script."""
     # Searching the imported modules for garbage would take a third of a short life.
     code = (
         "import gc, json, sys; sys.path[:], sys.argv[:], given = json.loads(sys.argv[1]); "
@@ -107,7 +107,7 @@ def _command(function: Callable[..., None], *arguments: Any) -> list[str]:
 
 
 def _start(command: list[str], handles: list[int], stdin: int) -> subprocess.Popen:
-    """Out of the terminal's reach, so that the search decides what Ctrl-C means."""
+    """Start a process out of the terminal's reach, so that the search decides what Ctrl-C means."""
     options = watcher.handing_down(handles)
     if sys.platform == "win32":
         options["creationflags"] = subprocess.CREATE_NEW_PROCESS_GROUP

@@ -2,7 +2,7 @@
 
 A supervisor is started once, and forks a worker whenever it is asked to: replacing one takes
 milliseconds. It runs none of the user's code, so it can always end the worker and every program
-that this started. It does so when asked, when the worker dies, and when the search does.
+that the worker started. It does so when asked, when the worker dies, and when the search does.
 """
 
 import contextlib

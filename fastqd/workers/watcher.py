@@ -1,6 +1,6 @@
 """The parent of a worker where forking is impossible or unsafe: on Windows and macOS.
 
-A watcher starts one worker as a new Python. It ends that worker and every program that this
+A watcher starts one worker as a new Python. It ends that worker and every program that the worker
 started when it is asked to, when the worker dies, and when the search does. It is run as a script
 and imports nothing of fastqd, so that it is small and starts at once.
 """
@@ -27,7 +27,7 @@ _PR_SET_CHILD_SUBREAPER = 36
 
 
 def watch() -> None:
-    """Standard input brings what to start, and later one order. It closes if the search dies."""
+    """Run the watcher. Its input brings a command and one order, and closes if the search dies."""
     signal.signal(signal.SIGTERM, lambda *_: None)  # a job's end signals all; the search decides
     try:
         sys.path[:], command, handles, own_folder = pickle.load(sys.stdin.buffer)
@@ -73,7 +73,7 @@ if sys.platform == "win32":
 
     @contextlib.contextmanager
     def _running(command: list[str], handles: list[int]) -> Iterator[subprocess.Popen]:
-        """In a job object, which its programs cannot leave, and which ends with this process."""
+        """Run a worker in a job object, which its programs cannot leave and which ends with us."""
         import psutil
 
         job = ctypes.c_void_p(_checked(_kernel.CreateJobObjectW(None, None)))
@@ -134,12 +134,12 @@ def prctl(option: int, value: int) -> None:
 
 
 def adopt_orphans() -> None:
-    """On Linux they then stay this process's descendants, where they can be found."""
+    """On Linux, keep orphans as this process's descendants, so that they can be found."""
     prctl(_PR_SET_CHILD_SUBREAPER, 1)
 
 
 def runs(worker: int) -> bool:
-    """Also reaps the orphans that have ended."""
+    """Return whether the worker still runs, and reap the orphans that have ended."""
     try:
         while ended := os.waitpid(-1, os.WNOHANG)[0]:
             if ended == worker:

@@ -25,7 +25,7 @@ def send(item: Any) -> None:
 
 
 def serve(pipe: int, shared_file: int) -> None:
-    """Answers each argument with a list of one for each item, and then None or an error."""
+    """Run jobs. Each item goes back in a list of one, followed at the end by None or an error."""
     global _connection
     if sys.platform == "win32":
         import msvcrt

@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-_FASTMATH = re.compile(r" (fast|reassoc|contract|arcp|afn) ")  # LLVM's leave to round otherwise
+_FASTMATH = re.compile(r" (fast|reassoc|contract|arcp|afn) ")  # LLVM's flags that change rounding
 
 
 def llvm_of(code: Any) -> str:
@@ -20,7 +20,7 @@ def is_fastmath(code: Any) -> bool:
 
 
 def caller_of(code: Any) -> Any:
-    """For compiled code: calls `code`, and gives a result of the type `result_type(code)`."""
+    """Return an intrinsic that calls `code`, and gives a result of `result_type(code)`."""
 
     def typed(_: Any, *given: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -60,7 +60,7 @@ def _call(context: Any, builder: Any, code: Any, values: list[Any], kinds: Any) 
 
 
 def result_type(code: Any) -> Any:
-    """That of `code`, but for two things that Numba cannot hand to Python.
+    """Return the result type of `code`, changed where Numba cannot hand a value to Python.
 
     A dict of mixed values, which it refuses, becomes a tuple. A text from an array or a record,
     which loses a last character such as U+4E00, becomes a `str`.

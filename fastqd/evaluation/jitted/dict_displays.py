@@ -21,7 +21,7 @@ _LARGEST_COPIED = 10**6  # bytes of a global array; Numba reads a larger one whe
 
 
 def without_dicts(function: Any) -> tuple[Any, Keys]:
-    """A copy of an `@njit` function that returns tuples for dicts, or itself if there are none."""
+    """Return a copy of an `@njit` function with tuples for its returned dicts, and their keys."""
     has_signatures = not function._can_compile
     if has_signatures or function._compiler.pipeline_class is not Compiler:
         return function, {}
@@ -33,7 +33,7 @@ def without_dicts(function: Any) -> tuple[Any, Keys]:
 
 
 def constants_of(function: Any) -> list[Any]:
-    """What Numba would build into an `@njit` function now. While that is equal, old code holds."""
+    """Return what Numba would now build into a function. If that is equal, old code is valid."""
     found: dict[tuple[int, int], Any] = {}
     waiting: list[tuple[Any, Any]] = [(function, ())]  # each with the names that its reader uses
     for value, names in waiting:
@@ -83,10 +83,11 @@ class _Flow:
     def sources(self, variables: list[Any], operation: str) -> list[Any]:
         """The assignments that make the values of variables, each of which is read once.
 
-        There are none unless all are None or this operation, and nothing else reads their values.
+        The list is empty unless every value is None or comes from `operation`, and nothing else
+        reads it.
         """
         found, reads = [], [variable.name for variable in variables]
-        for at, name in enumerate(reads):  # which grow on the way
+        for at, name in enumerate(reads):  # `reads` grows on the way
             for line in self._assigned[name] if reads.index(name) == at else ():
                 value = line.value.value if getattr(line.value, "op", "") == "cast" else line.value
                 if isinstance(value, ir.Var):
@@ -105,7 +106,7 @@ class _Flow:
 
 
 def _replace_dicts(code: Any) -> Keys:
-    """Replace the dicts that end up in one position, if all have the same keys, and give those."""
+    """Replace returned dicts by tuples where all have the same keys, and return those keys."""
     flow, found = _Flow(code), {}
     returned = [line.value for line in flow.lines if isinstance(line, ir.Return)]
     tuples = [line.value.items for line in flow.sources(returned, "build_tuple")]

@@ -66,7 +66,7 @@ class Function:
         returned = self._from_python(solution, *seed)
         if not isinstance(returned, tuple):
             return returned
-        parts = list(map(_plain, returned))  # while the record, which no view keeps alive, exists
+        parts = list(map(_plain, returned))  # copy now: a view does not keep the record alive
         for at, keys in self.keys.items():
             parts[at] = None if parts[at] is None else dict(zip(keys, parts[at], strict=True))
         return tuple(parts)
@@ -107,7 +107,7 @@ _of_problem: weakref.WeakKeyDictionary[Problem, Function] = weakref.WeakKeyDicti
 
 
 def function_of(problem: Problem) -> Function | None:
-    """None unless it is a user's `@njit` function of numbers. Python asks for every batch."""
+    """Return the compiled form of a user's `@njit` function of numbers, cached, or else None."""
     if not _is_compiled(problem):
         return None
     if problem not in _of_problem:
@@ -158,7 +158,7 @@ def _compile(function: Any, arguments: tuple[Any, ...]) -> tuple[Any, Keys]:
         return _code_for(function, arguments), {}
     except CANNOT_COMPILE:
         with contextlib.suppress(*CANNOT_COMPILE):
-            if keys:  # it cannot be called by hand, as its dicts differ in their types
+            if keys:  # only the copy compiles, as the dicts differ in their types
                 return compiled(copy, arguments), keys
         raise
 
@@ -174,7 +174,7 @@ def _code_for(function: Any, arguments: tuple[Any, ...]) -> Any:
 
 
 def _plain(value: Any) -> Any:
-    """With Python's containers for Numba's, and a copy of each array that has no owner."""
+    """Return a value with Python's containers for Numba's, and copies of arrays without owners."""
     if type(value) in UNCHANGEABLE:
         return value
     if isinstance(value, dict | typed.Dict):

@@ -15,7 +15,7 @@ from ...problem.variables import Choice, Integer, Permutation
 
 
 class RecordType(NamedTuple):
-    """Equal types can share compiled code."""
+    """The type in which a function takes its genes. Equal types can share compiled code."""
 
     dtype: np.dtype
     choices: tuple[bytes | None, ...]  # for each field that is a choice, the array of its values
@@ -28,7 +28,7 @@ class RecordType(NamedTuple):
         return form.base, form.shape
 
     def as_in(self, signatures: list[Any]) -> "RecordType":
-        """With the layout of a record of the same fields, if the function has been given one."""
+        """Return this type in the layout of a matching record in `signatures`, if any."""
         packed = repack_fields(self.dtype)
         for given in (signature[0] for signature in signatures):
             record = given.dtype if isinstance(given, types.Array) else given
@@ -38,7 +38,7 @@ class RecordType(NamedTuple):
 
 
 def record_type_of(genes: Space, vectorized: bool) -> RecordType | None:
-    """None if the function takes the solution as it is, an array of floats (n,)."""
+    """Return the genes' record type, or None if the function takes an array of floats (n,)."""
     if not (genes.names or genes.is_whole):
         return None
     members, choices = [], []

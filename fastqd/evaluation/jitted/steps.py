@@ -36,7 +36,7 @@ class Targets(Struct):
 
 
 def step_of(problem: Problem, info_format: InfoFormat | None = None) -> Step | None:
-    """None if only Python can call the function, or put its info into `info_format`."""
+    """Return the task's step, or None if only Python can call the function or store its info."""
     if problem.kernel:
         return Step(problem.kernel, problem.constants)
     if not (function := function_of(problem)) or not compiles(problem):
@@ -55,7 +55,7 @@ def compiles(problem: Problem) -> bool:
 
 
 def evaluate_compiled(problem: Problem, rows: Floats) -> Results:
-    """For a task that has a step and no info. `rows` are as for `calling.pieces`."""
+    """Evaluate a task that has a step and no info. `rows` are as for `calling.pieces`."""
     step: Any = step_of(problem)
     results = Results(np.empty(len(rows)), np.empty((len(rows), len(problem.descriptors))))
     batch = Batch(fitness=results.fitness, descriptors=results.descriptors)
@@ -81,7 +81,7 @@ def _values(function: Function, position: int, expected: Any) -> dict[str, Any] 
 
 @functools.lru_cache(maxsize=16)
 def _descriptor_places(function: Function, space: Space) -> Places | None:
-    """None if only Python can read the descriptor, as it does categories, or say what is wrong."""
+    """Return where the descriptor goes, or None if Python must read it: categories, wrong forms."""
     part, names, width = function.parts[DESCRIPTOR], space.names or (), len(space)
     if (values := _values(function, DESCRIPTOR, names)) is not None:
         if not names or set(values) != set(names):
@@ -117,7 +117,7 @@ def _holds(function: Function, value: Any, kept: str, shape: Any) -> bool:
 
 
 def _writer(function: Function, position: int) -> Any:
-    """The function of `writing` for one part of the return. None if there is none."""
+    """Return the function from `writing` that writes one part of the return, or None."""
     if isinstance(part := function.parts[position], types.DictType):
         return write_dict if part.key_type == types.unicode_type else None
     if position == INFO and _values(function, INFO, ()) is None:
@@ -127,7 +127,7 @@ def _writer(function: Function, position: int) -> Any:
 
 @functools.lru_cache(maxsize=16)
 def _kernel(function: Function) -> Any:
-    """None if the function returns what only Python can sort out."""
+    """Compile the loop around a function, or return None if only Python can read its returns."""
     if any(isinstance(part, types.DictType) for part in function.parts):
         logging.getLogger("fastqd").warning(_SLOW_DICT, function.name)
     signature = Targets._numba_type_, *(getattr(kind, "_numba_type_", kind) for kind in EVALUATE)
@@ -146,7 +146,7 @@ def _loop(function: Function) -> Any:
 
     @register_jitable(**INLINED)
     def write(own: Targets, fitness: Any, returned: Any, part: Any, batch: Batch, row: int) -> None:
-        """As in Python, the rest of what a failed evaluation returns may have any form."""
+        """Write one result. As in Python, the rest of a failed evaluation may have any form."""
         batch.fitness[row], descriptor = fitness, batch.descriptors[row]
         if math.isfinite(batch.fitness[row]):
             write_descriptor(returned[DESCRIPTOR], own.descriptors, descriptor, part)

@@ -34,12 +34,12 @@ class LongText(ValueError):
 class Places(Struct):
     """Where the values of a descriptor or an info go, with a row for each."""
 
-    keys: Ints = array("keys", "any", dtype=np.int64)  # its length, and then its code points
-    forms: Ints = array("keys", "any", dtype=np.int64)  # its first word, and then its shape
+    keys: Ints = array("keys", "any", dtype=np.int64)  # a key's length, then its code points
+    forms: Ints = array("keys", "any", dtype=np.int64)  # a value's first word, then its shape
 
 
 def places_of(entries: Sequence[tuple[str, int, Sequence[int]]]) -> Places:
-    """From each value's key, first word and shape."""
+    """Return the `Places` of values from each one's key, first word and shape."""
     return Places(
         keys=_padded([[len(key), *map(ord, key)] for key, _, _ in entries]),
         forms=_padded([[word, *shape] for _, word, shape in entries]),
@@ -75,7 +75,7 @@ def write_dict(values: Any, places: Places, words: Floats, part: Any) -> None:
 
 @register_jitable(**INLINED)
 def write_tuple(values: Any, places: Places, words: Floats, part: Any) -> None:
-    """`values` are in the order of `places`."""
+    """Write `values`, which are in the order of `places`."""
     _write_each(values, places.forms, 0, words, part)
 
 
@@ -118,12 +118,12 @@ def _write_each(typing: Any, values: Any, forms: Any, first: Any, words: Any, pa
 
 
 def present(kind: Any) -> Any:
-    """The type of a value that may be None, when it is not. Numba's cast raises when it is."""
+    """Return an optional type without its None. Numba's cast to that type raises on None."""
     return kind.type if isinstance(kind, types.Optional) else kind
 
 
 def _plain(typing: Any, kind: Any) -> Any:
-    """The type without constants, and for a tuple of mixed numbers that of one they all fit."""
+    """Return a type without constants. A tuple of mixed numbers gets one type that fits all."""
     if isinstance(kind := present(kind), types.BaseTuple):
         return types.UniTuple(typing.unify_types(*map(types.unliteral, kind)), len(kind))
     return types.unliteral(kind)

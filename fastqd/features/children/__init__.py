@@ -32,7 +32,7 @@ class Children:
         made: The children that exist, as they are stored.
         notes: What goes into the notes of their results, such as their costs so far.
         spare: Children with their notes whose trials are gone. The next trials take them.
-        with_context: How many have been made, since this search began, by a call with a context.
+        with_context: How many children a call with a context has made since this search began.
     """
 
     def __init__(self, problem: Problem) -> None:
@@ -87,7 +87,7 @@ class Children:
                 self.notes[number] = added(self.notes.get(number), note)
 
     def take_logged(self, numbers: Ints, results: Results) -> None:
-        """An entry of the log has all that was noted of its trials until then."""
+        """Take in an entry of the log, which has all that was noted of its trials until then."""
         for number in numbers.tolist():
             self.notes.pop(number, None)
         children = np.full(len(numbers), None) if results.solutions is None else results.solutions
@@ -103,7 +103,7 @@ class Children:
         """Return which of these children are repeats. The others will be evaluated."""
         listed = numbers.tolist()
         marks = self.repeats.marks_of(children.tolist())
-        if self._objects.key:  # which a reader of the log does not have
+        if self._objects.key:  # a reader of the log has no `key` function
             for number, mark in zip(listed, marks, strict=True):
                 self.notes[number] = self.notes.get(number, {}) | {"key": mark}
         skipped = self.repeats.claim(listed, marks)
@@ -133,7 +133,7 @@ class Children:
             self._failed[numbers[0]] = results.solutions[0], marks[0]
             if len(self._failed) > _MOST_FAILED:
                 self._failed.popitem(last=False)
-        if results.cause and results.notes is not None:  # so all their info was recorded
+        if results.cause and results.notes is not None:  # all their info is from `context.record`
             names = [name for note in results.notes for name in (note or {}).get("info", ())]
             search.ledger.recorded = list(dict.fromkeys(search.ledger.recorded + names))
         if results.notes is not None and (self.needs_plans or self._objects.is_as_saved):
@@ -177,7 +177,7 @@ class Children:
         return [*self.notes.values(), *(note for _, note in self.spare)]
 
     def saved(self, search: Core) -> dict[str, Any]:
-        """A single trial's plan is made anew after resuming, as timing shaped it anyway."""
+        """Return the state to save. Single trials' plans depend on timing, and are made anew."""
         plans = {n: tuple(plan) for n, plan in self._plans.items() if n not in search.pending}
         return {
             "made": self.made,

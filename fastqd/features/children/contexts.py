@@ -44,7 +44,7 @@ def examples_for(search: Core, parent: float, place: Floats, rng: np.random.Gene
 
 
 def _far_from(search: Core, place: Floats, descriptors: Floats) -> list[int]:
-    """Each is the farthest from the place and from those before it. Categories have no order."""
+    """Pick descriptors in turn, each the farthest from `place` and from the earlier picks."""
     points = search.niches.to_unit(np.vstack([descriptors, place]))
     categories = list(search.problem.descriptors.choices)
     found, nearest = [len(descriptors)], np.full(len(points), np.inf)

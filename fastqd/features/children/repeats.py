@@ -1,4 +1,4 @@
-"""Never evaluating a content twice. Each one that was evaluated leaves a mark of eight bytes."""
+"""Never evaluating the same solution twice. Each evaluated one leaves a mark of eight bytes."""
 
 from collections.abc import Collection
 from typing import Any
@@ -16,14 +16,14 @@ _FEWEST, _TIMES = 200, 10  # repeats in a row that show that nothing new is left
 
 
 class Repeats:
-    """A mark is the first half of a key as the store makes it: 53 bits of a digest."""
+    """The marks of evaluated solutions. A mark is half a store's key: 53 bits of a digest."""
 
     def __init__(self, problem: Problem) -> None:
         assert isinstance(problem.genes, ObjectSpace)
         self._genes, self._key = problem.genes, problem.genes.objects.key
         self._catch, self._is_noisy = problem.catch, problem.noisy
         self._sorted, self._loose = np.empty(0), set[float]()
-        self._claims: dict[float, int] = {}  # of the open trials, with their numbers
+        self._claims: dict[float, int] = {}  # the open trials' marks, with their numbers
         self.streak = self._longest = 0
 
     def marks_of(self, children: list[bytes]) -> list[float]:
@@ -41,7 +41,7 @@ class Repeats:
             raise ValueError(f"key must return a text, a number or the like: {error}") from None
 
     def claim(self, numbers: list[int], marks: list[float]) -> np.ndarray:
-        """Return which trials have a mark that was evaluated, or that another open one has."""
+        """Claim marks, and return which were already evaluated or claimed by another open trial."""
         if self._is_noisy:
             return np.zeros(len(numbers), bool)
         loose, first, known = self._loose, self._claims.setdefault, self._in_sorted(marks)

@@ -22,8 +22,8 @@ from ...state.records import BRED, REJECTED, Batch, Counters, Elites
 from . import moves
 from .moves import MOVES
 
-_MEMORY = 0.9998  # of a count, after each offspring
-_EVEN_SHARE = 0.15  # of the offspring go to all moves alike, so that none is forgotten
+_MEMORY = 0.9998  # the factor on a count after each offspring
+_EVEN_SHARE = 0.15  # this share of offspring goes to all moves alike, so that none is forgotten
 _NO_MOVE = -1
 _TRIED, _ENTERED = range(2)
 
@@ -61,7 +61,7 @@ class Permutations(Feature):
 def leave(
     own: Struct, counters: Counters, elites: Elites, batch: Batch, first: int, last: int
 ) -> None:
-    """In place of an operator all of whose work `arrange` would replace."""
+    """Do nothing, in place of an operator whose whole work `arrange` would replace."""
 
 
 @kernel
@@ -97,7 +97,7 @@ def _sum_chances(counts: Floats, limits: Floats) -> None:
 
 @inline
 def _move(own: Orders, elites: Elites, batch: Batch, i: int, limits: Floats, stream: int) -> int:
-    """At most one permutation moves. Other genes also get offspring of their own, with none."""
+    """Make one move in one permutation, or none so that other genes vary alone. Return the move."""
     parent, mate = elites.genotypes[batch.parents[i]], elites.genotypes[batch.mates[i]]
     chosen, chance = rng.below(stream, len(own.blocks) + own.has_others), rng.uniform(stream, 0)
     move = 0

@@ -1,4 +1,4 @@
-"""Moves that keep a permutation one. In a genotype, item k of n is the gene (k + 0.5) / n."""
+"""Moves that keep a permutation valid. In a genotype, item k of n is the gene (k + 0.5) / n."""
 
 import numpy as np
 
@@ -27,7 +27,7 @@ def blocks_of(genes: Space) -> Ints:
 
 @kernel
 def apply(move: int, order: Floats, mate: Floats, bits: int) -> None:
-    """One that would change nothing, as the mate agrees, is made blindly instead."""
+    """Apply a move to `order`. If the mate already agrees, the move is made blindly instead."""
     n = len(order)
     if n < 2:
         return
@@ -63,7 +63,7 @@ def _reverse(order: Floats, first: int, last: int) -> None:
 
 @inline
 def _rotate(order: Floats, first: int, last: int, count: int) -> None:
-    """The first `count` items of this stretch go to its end."""
+    """Move the first `count` items of the stretch from `first` to `last` to its end."""
     _reverse(order, first, first + count - 1)
     _reverse(order, first + count, last)
     _reverse(order, first, last)
@@ -102,7 +102,7 @@ def _join_as_mate(order: Floats, mate: Floats, a: int, b: int) -> None:
 
 @inline
 def shuffle(order: Floats, stream: int) -> None:
-    """Fisher and Yates."""
+    """Fill `order` with a random permutation, by the Fisher-Yates shuffle."""
     for k in range(len(order)):
         other = rng.below(rng.word(stream, k), k + 1)
         order[k] = order[other]
@@ -111,7 +111,7 @@ def shuffle(order: Floats, stream: int) -> None:
 
 @inline
 def hash_of(order: Floats) -> int:
-    """A sum with a term for each item and its place, so that the terms need not wait in turn."""
+    """Hash an order as a sum of independent terms, one for each item and its place."""
     total = np.uint64(0)
     for k in range(len(order)):
         term = np.float64(order[k]).view(np.uint64) + np.uint64(k)

@@ -1,1 +1,1 @@
-"""Solutions that are no numbers. A search holds each as a key into its `Store`."""
+"""Solutions that are not numbers. A search holds each as a key into its `Store`."""

@@ -1,4 +1,4 @@
-"""What a user says of solutions that are no numbers."""
+"""How a user declares solutions that are not numbers."""
 
 import functools
 import inspect
@@ -13,7 +13,7 @@ from ... import checks
 
 @dataclass(frozen=True)
 class Objects:
-    """Solutions of any kind, such as texts, programs or molecules. It is the whole of `bounds`.
+    """Solutions of any kind, such as texts, programs or molecules. Pass it as `bounds`.
 
     Texts, bytes, NumPy arrays and whatever JSON holds are stored as they are. Anything else needs
     `encode` and `decode`.
@@ -21,14 +21,16 @@ class Objects:
     Args:
         mutate: `mutate(parent, mate, rng)` returns a new solution. It is given copies of two
             elites, each with `solution`, `fitness`, `descriptor` and `info`, and a NumPy generator.
-            It runs on the workers, so `timeout` and `catch` apply to it, and may be `async def`.
-            A fourth parameter named `context` gets `examples`, `attempts` and `record(**values)`.
-            Of several mutations, given by name in a mapping, the search learns which pay.
-        sample: `sample(rng)` returns a solution to start from. Without it, `initial` lists them.
-        encode: From a solution to something that can be stored.
-        decode: From that back to the solution.
-        key: `key(solution)` is equal for solutions that need only one evaluation between them.
-            By default it is their content. A noisy task evaluates them all.
+            It runs on the workers, so `timeout` and `catch` apply to it, and may be `async def`. A
+            fourth parameter named `context` gets `examples`, `attempts` and `record(**values)`.
+            Given several mutations, by name in a mapping, the search learns which ones succeed.
+        sample: `sample(rng)` returns a solution to start from. Without it, give the first solutions
+            as `initial`.
+        encode: `encode(solution)` returns something that can be stored.
+        decode: `decode(stored)` turns what `encode` returned back into the solution.
+        key: `key(solution)` returns a value by which repeats are recognised: of solutions with
+            equal keys, only one is evaluated. By default the key is the solution's content. A noisy
+            task evaluates repeats too.
     """
 
     mutate: Callable[..., Any] | Mapping[str, Callable[..., Any]]
@@ -55,7 +57,7 @@ class Objects:
 
     @functools.cached_property
     def mutations(self) -> dict[Any, Callable[..., Any]]:
-        """By name. A single one has the name None."""
+        """The mutations by name. A single mutation has the name None."""
         return dict(self.mutate) if isinstance(self.mutate, Mapping) else {None: self.mutate}
 
     @functools.cached_property
@@ -80,7 +82,7 @@ def is_async(function: Any) -> bool:
 
 
 def _takes_context(mutate: Callable[..., Any]) -> bool:
-    """A parameter of that name that already has a value of the user's is left alone."""
+    """Whether `mutate` has a parameter `context` to which the user has not given a value."""
     try:
         parameter = inspect.signature(mutate).parameters.get("context")
     except (TypeError, ValueError):

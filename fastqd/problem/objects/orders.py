@@ -14,7 +14,7 @@ from .stored_forms import from_bytes
 
 
 class Recipes(NamedTuple):
-    """For each of m children. The second axis is that of the parent and the mate."""
+    """What m children are made from. The second axis is the parent and the mate."""
 
     words: Ints  # (m, 4), the state of its random generator
     solutions: np.ndarray  # (m, 2), as bytes; None for one that is sampled
@@ -24,7 +24,7 @@ class Recipes(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """For a child of a named mutation, or of one that takes a context."""
+    """How to make a child of a named mutation, or of a mutation that takes a context."""
 
     mutation: str | None
     examples: list[Any]
@@ -32,7 +32,7 @@ class Plan(NamedTuple):
 
 
 class Orders:
-    """It stands in for rows of solutions, and is counted and cut as they are.
+    """Work for a worker, which is counted and sliced like the rows of solutions it replaces.
 
     Orders with `recipes` are for making the solutions, and the others for evaluating them.
 
@@ -41,7 +41,7 @@ class Orders:
         texts: The long texts of the parents' info.
         plans: (m,), if the mutations need them.
         skipped: (m,), which solutions are repeats, and so are not to be evaluated.
-        on_record: Is given the row and the values of each `context.record`, at once.
+        on_record: Called at once with the row and the values of each `context.record`.
     """
 
     on_record: Callable[[tuple[int, dict[str, Any]]], None] | None = None
@@ -83,12 +83,12 @@ class Orders:
         return objects.sample if is_sampled else objects.mutations[self.mutation_of(row)]
 
     def tobytes(self) -> bytes:
-        """What tells these from other orders, as an array's bytes do."""
+        """Return bytes that tell these orders from others, as an array's bytes do."""
         own = self.recipes.words if self.recipes else np.array(list(map(hash, self.solutions)))
         return own.tobytes() + (b"" if self.seeds is None else self.seeds.tobytes())
 
     def named(self, row: int) -> str:
-        """For a message."""
+        """Return the words for one order in a message."""
         seed = "" if self.seeds is None else f" with seed {self.seeds[row]}"
         if self.solutions[row] is not None:
             return checks.short(from_bytes(self.solutions[row])) + seed

@@ -30,7 +30,7 @@ _HOW_TO_STORE = (
 
 @dataclass(frozen=True, eq=False)
 class ObjectSpace(Space):
-    """Lists of solutions hold them as the function takes them, and tables hold them encoded."""
+    """Solutions that are objects. Lists hold them as the function takes them; tables, encoded."""
 
     objects: Objects = AS_SAVED
     store: Store = field(default_factory=Store)
@@ -49,12 +49,12 @@ class ObjectSpace(Space):
         return space_of(dataclasses.replace(AS_SAVED, encode=given.encode, decode=given.decode))
 
     def as_earlier(self, rows: Floats, earlier: Floats, other: "ObjectSpace") -> Floats:
-        """`encode` may give one solution other bytes in each process, as it does a set of texts."""
+        """Compare decoded solutions, as `encode` may give other bytes in each process."""
         if self.objects.encode and len(rows) == len(earlier):
             then = self.adopted(earlier, other)
             with contextlib.suppress(Exception):
                 versions = zip(*map(self.arguments, (rows, then, then)), strict=True)
-                if all(new == old or old != copy for new, old, copy in versions):  # or it lacks ==
+                if all(new == old or old != copy for new, old, copy in versions):  # or they lack ==
                     return then
         return rows
 
@@ -76,14 +76,14 @@ class ObjectSpace(Space):
             )
 
     def keys_of(self, stored: Sequence[bytes | None]) -> Floats:
-        """Store these solutions, and give their keys (m, 2). That of a missing one is NaN."""
+        """Store these solutions, and return their keys (m, 2). A missing solution's key is NaN."""
         keys = np.full((len(stored), 2), np.nan)
         rows = {row: each for row, each in enumerate(stored) if each is not None}
         keys[list(rows)] = self.store.add(list(rows.values()))
         return keys
 
     def stored(self, solution: Any, name: str) -> bytes:
-        """`name` says where it came from."""
+        """Return a solution as bytes. `name` says where it came from, for an error."""
         if self.objects.encode and solution is not None:
             solution, name = self.objects.encode(solution), f"what encode made of {name}"
         try:
@@ -109,12 +109,12 @@ class ObjectSpace(Space):
         return [COLUMN]
 
     def columns(self, rows: Floats, stem: str = "", *, copy: bool = True) -> dict[str, np.ndarray]:
-        """None stands for a child that was never made."""
+        """Return the solutions as one column, with None for a child that was never made."""
         found = (None if each is None else from_bytes(each) for each in self.store.found(rows))
         return {COLUMN: np.fromiter(found, object, len(rows))}
 
     def spelled(self, rows: Floats, headings: Sequence[str]) -> dict[str, np.ndarray]:
-        """A text stands as it is, if it would read back the same. All else is written as JSON."""
+        """Return cells for a file: a text as it is if it reads back the same, and else JSON."""
         cells = self.columns(rows)[COLUMN]
         forms = np.array(
             [s if s is None else _TEXT if _is_plain(s) else _JSON for s in cells], object
@@ -143,7 +143,7 @@ class ObjectSpace(Space):
         return self.store.found(rows)
 
     def is_changed(self, arguments: Any, copy: Any) -> bool:
-        if self.objects.encode:  # which need not undo `decode` to the byte
+        if self.objects.encode:  # `encode` need not undo `decode` to the byte
             return False
         try:
             return list(map(to_bytes, arguments)) != copy

@@ -50,7 +50,7 @@ def _check_size(size: int) -> None:
 
 
 def _least_size(value: Any, known: dict[int, int]) -> int:
-    """Bytes, found with no copy. `known` has those of the containers so far, which may recur."""
+    """Return a lower bound on a value's bytes. `known` caches containers, which may recur."""
     if type(value) not in (list, tuple, dict):
         if isinstance(value, np.ndarray | int):
             return value.nbytes if isinstance(value, np.ndarray) else value.bit_length() // 4
@@ -73,7 +73,7 @@ def _native(value: Any) -> Any:
 
 
 def from_bytes(stored: bytes) -> Any:
-    """A new copy."""
+    """Return a new copy of the solution that `to_bytes` stored."""
     if stored < _BYTES:
         return stored.decode("utf-8", "surrogatepass")
     if stored.startswith(_BYTES):
@@ -89,7 +89,7 @@ def from_bytes(stored: bytes) -> Any:
 
 
 def to_json(value: Any, *, only_ascii: bool = False, readable: bool = True) -> str:
-    """If `readable`, with arrays of numbers written out for people. It loses nothing either way."""
+    """Return a solution as lossless JSON. If `readable`, arrays of numbers are written out."""
     return _dumped(value, readable, only_ascii)
 
 

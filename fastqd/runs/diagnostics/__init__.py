@@ -8,12 +8,12 @@ from ...search.extension import Notice
 
 
 def advise(message: str) -> None:
-    """Not as a warning: it changes nothing, and some programs make warnings into errors."""
+    """Log advice. It is no Python warning, since some programs turn warnings into errors."""
     logging.getLogger("fastqd").warning("%s", message)
 
 
 def report(notices: Mapping[str, Notice], said: set[str] | None = None) -> None:
-    """In the name of the caller's caller. Kinds in `said` are left out, and the rest join it."""
+    """Give notices as from the caller's caller. Skip the kinds in `said`, and add the others."""
     said = set() if said is None else said
     for kind, notice in notices.items():
         if kind in said:

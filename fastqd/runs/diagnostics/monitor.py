@@ -14,7 +14,7 @@ from . import advise, report
 from .results import of_search
 
 _LOOK = 1.0  # seconds between looks. A shorter run just reports at its end.
-_SLOWER = 10  # times the longest evaluation so far, or times one look, makes one suspect
+_SLOWER = 10  # an evaluation is suspect at this many times the longest so far, or one look
 _IDLE = 0.5  # the share of their time below which workers are mostly idle
 _HOPELESS = 200  # evaluations that must all fail for a run to be given up
 
@@ -65,7 +65,7 @@ class Monitor:
         return found
 
     def check(self, total: int) -> None:
-        """Call it between evaluations."""
+        """Give any notices that are due, or end a hopeless run. Call this between evaluations."""
         self.give_up_if_hopeless(total)
         if time.monotonic() > self._due:
             self._due = time.monotonic() + _LOOK
@@ -82,7 +82,7 @@ class Monitor:
         return sum(self._search.causes.get(c, {}).get("count", 0) for c in ("exception", "timeout"))
 
     def give_up_if_hopeless(self, total: int) -> None:
-        """What failed before a resume may have been mended since."""
+        """Raise if all evaluations fail. Those before a resume may be mended, so do not count."""
         search, (evaluations, not_by_nan) = self._search, self._before
         if (maker := search.maker) and maker.failed_children >= _HOPELESS:
             why = maker.first_error.rstrip() or "Each ran out of time, or killed its worker."

@@ -21,7 +21,7 @@ _ASKED_FOR = "exception", "timeout"  # by `catch` and `timeout`, and so no cause
 
 
 def failures(problem: Problem, arrays: Arrays) -> dict[str, dict[str, Any]]:
-    """By cause: a "count", and one example's "solution" and "detail"."""
+    """Return the failures by cause: a "count", and one example's "solution" and "detail"."""
     found = json.loads(str(arrays["journal"]))["causes"]
     if nans := int(arrays["counters_failures"]) - sum(each["count"] for each in found.values()):
         example, shown = arrays["last_failure"], None
@@ -39,7 +39,7 @@ def of_search(search: Search) -> dict[str, Notice]:
 
 
 def notices(problem: Problem, extensions: Sequence[Extension], arrays: Arrays) -> dict[str, Notice]:
-    """By their kind. `arrays` may be just a `snapshot.glance`."""
+    """Return a run's notices by their kind. `arrays` may be just a `snapshot.glance`."""
     made, found = int(arrays["counters_evaluations"]), {}
     for cause, failure in failures(problem, arrays).items():
         if cause != "nan" or problem.options is None:  # a hexapod that falls is no concern
@@ -73,7 +73,7 @@ def notices(problem: Problem, extensions: Sequence[Extension], arrays: Arrays) -
 
 
 def _out_of_reach_text(arrays: Arrays, problem: Problem) -> str | None:
-    """If many descriptors leave most niches empty, and the archive has all but stopped growing."""
+    """Return a notice if many descriptors leave most niches empty and the archive barely grows."""
     history, made, space = arrays["history"], arrays["counters_evaluations"], problem.descriptors
     is_users = problem.options is None and not space.metric
     if (
@@ -98,7 +98,7 @@ def _out_of_reach_text(arrays: Arrays, problem: Problem) -> str | None:
 
 
 def _stall_text(arrays: Arrays, genes: Space) -> str | None:
-    """If nothing has entered a nearly empty archive for most of the run."""
+    """Return a notice if nothing has entered a nearly empty archive for most of the run."""
     history, made = arrays["history"], int(arrays["counters_evaluations"])
     if made < _FEWEST_TO_STALL or len(history) < _FEWEST_BATCHES:
         return None

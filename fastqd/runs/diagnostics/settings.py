@@ -15,7 +15,7 @@ def on_settings(blueprint: Blueprint) -> None:
     if (low == high).all():
         advise(
             "every gene is fixed, as its two bounds are equal. bounds takes a (low, high) pair "
-            "for each gene; for lows and highs apart, pass zip(lows, highs)."
+            "for each gene; for separate lows and highs, pass zip(lows, highs)."
         )
     if message := getattr(blueprint.operator, "_advice", lambda _: None)(blueprint.sizes):
         advise(message)
@@ -50,8 +50,8 @@ def on_resuming(
 
 def on_other_sigma(sigma: float) -> None:
     advise(
-        f"sigma={sigma} is not used, as what is resumed was begun with the default step for Normal "
-        "genes, and goes on with that. To use it, save under another name."
+        f"sigma={sigma} is not used: the saved work began with the default step for Normal genes, "
+        "and keeps that step. To use this sigma, save under another name."
     )
 
 
@@ -63,7 +63,7 @@ def on_other_known() -> None:
 
 
 def on_workers(workers: int, executor: Executor | None, asynchronous: bool) -> None:
-    """`workers` is what `check_workers` chose for a user who did not say."""
+    """Advise on the `workers` that `check_workers` chose for a user who gave none."""
     if not workers:
         advise(
             f"fastqd cannot tell how many evaluations a {type(executor).__name__} runs at once, "

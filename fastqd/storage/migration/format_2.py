@@ -52,7 +52,7 @@ _DERIVED = (
     ),
     *("batch_raw_fitness", "batch_excess", "variation_emitters", "variation_ages"),
 )
-# Arrays that it lacked, and what they hold in a new run.
+# Arrays that format 2 lacked, and what they hold in a new run.
 _ADDED = {
     "counters_known": 0,
     "batch_gathers": 0,
@@ -72,7 +72,7 @@ _ADDED = {
 
 
 def _added(forms: Forms) -> dict[str, float]:
-    """It had no open trials either."""
+    """Return the fill of each array that format 2 lacked, including those of open trials."""
     return {n: _ADDED.get(n, 0) for n in forms if n in _ADDED or n.startswith(PENDING)}
 
 
@@ -106,7 +106,7 @@ def converted(old: Arrays, tally: np.ndarray, forms: Forms, blueprint: Blueprint
     new["history_counts"] = np.full(forms["history_counts"][1], tally["infeasible"])
     new["batch_numbers"], new["batch_origins"] = before + np.arange(rows), np.full(rows, origin)
     new["batch_raw_fitness"], new["batch_excess"] = old["batch_judged"].T.copy()
-    # It did not renumber the parents of an open batch when a learned range moved their slots.
+    # Format 2 did not renumber the parents of an open batch when a learned range moved their slots.
     new["batch_parents"][new["batch_parents"] >= tally["elites"]] = NO_PARENT
     if "variation_emitters" in forms:
         emitters = _emitters(old, rows)
@@ -118,7 +118,7 @@ def converted(old: Arrays, tally: np.ndarray, forms: Forms, blueprint: Blueprint
 
 
 def _fingerprint_words(blueprint: Blueprint) -> int:
-    """It avoided repeats only where no real gene could vary."""
+    """Return the size of format 2's table of repeats, which is 0 if any real gene could vary."""
     genes = blueprint.problem.genes
     if "novelty_" not in blueprint.structs or np.diff(genes.bounds[~genes.discrete]).any():
         return 0
@@ -126,7 +126,7 @@ def _fingerprint_words(blueprint: Blueprint) -> int:
 
 
 def _seen(fingerprints: Ints, blueprint: Blueprint) -> Arrays:
-    """A small space now has a bit for each solution. A large one has the same table as then."""
+    """Convert the table of repeats: a small space gets a bit per solution, a large one keeps it."""
     seen = blueprint.structs["novelty_"]
     if not seen.size:
         return {"novelty_table": fingerprints}
@@ -145,7 +145,7 @@ def _recall(seen: deduplication.Seen, fingerprints: Ints, genotype: Floats) -> N
 
 
 def _emitters(old: Arrays, rows: int) -> np.ndarray:
-    """That made each row of the open batch, or -1. Each had a block of rows."""
+    """Return the emitter of each row of the open batch, or -1. Each emitter had a block of rows."""
     count = len(old["variation_generations"])
     if "variation_kinds" not in old:
         return np.searchsorted(np.arange(1, count + 1) * rows // count, np.arange(rows), "right")

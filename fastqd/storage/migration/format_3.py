@@ -9,7 +9,7 @@ LACKED = "trials_mates", "pending_trials_mates"
 
 
 def converted(arrays: Arrays) -> Arrays:
-    """Of the trials that entered, only those that are still elites can be told."""
+    """Add the missing columns. Only trials that are still elites are known to have entered."""
     if (table := arrays.get(trials.TABLE)) is None or table.shape[1] < trials.MATE:
         return arrays
     elites = arrays["info"][~np.isnan(arrays["fitness"]), -1] - 1
