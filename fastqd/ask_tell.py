@@ -132,7 +132,7 @@ class MapElites:
     def _begin(self, problem: Problem, **arguments: Any) -> None:
         self._search, self._settings = start(problem, **arguments)
         self._lock, self._said = _Lock(), set[str]()
-        self._files: dict[Path, int] = {}  # files read or saved, as it left them
+        self._files: dict[Path, int] = {}  # each file read or saved, with its identity then
         self._asked: Floats | None = None  # the solutions that `ask` last gave
         self._handed: Any = None  # those solutions as the user got them, and a copy
         self._passed_over = False  # whether a `tell` has left some asked solutions waiting
@@ -240,7 +240,8 @@ class MapElites:
                 with Interrupts() as interrupts:
                     interrupts.whole(search.accept, numbers, results)
             self._passed_over = False
-            if time.monotonic() > search.clock.due:  # the call would show in a quick batch
+            # Tested here, as a call would slow a quick batch.
+            if time.monotonic() > search.clock.due:
                 search.clock.mark(search.evaluations)
 
     def _tell_these(self, solutions: Floats, results: Results) -> None:
@@ -343,7 +344,7 @@ class MapElites:
             search.clock.mark(search.evaluations)
 
     def _compare_with_own(self, trial: Any, number: int) -> None:
-        [own] = self._trials(self._search.open_trials([number]))  # this also makes a loaded one
+        [own] = self._trials(self._search.open_trials([number]))  # makes a loaded trial's solution
         genes = self._search.problem.genes
         if isinstance(trial, Trial) and not _is_same(genes, trial.solution, own.solution):
             raise ValueError(

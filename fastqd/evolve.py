@@ -192,7 +192,7 @@ evolve.evolve = evolve  # type: ignore[attr-defined]
 
 
 def _asks_to_stop(callback: Callable[[Result], Any], search: Search, settings: Any) -> bool:
-    """Call the callback. Copying the archive is slow, so it waits until it is read or kept."""
+    """Call the callback. The archive is slow to copy, so is copied only if read or kept."""
     so_far = Result(settings, lambda: snapshot.capture(search, copy=True), search.problem.genes)
     reference = weakref.ref(so_far)
     if stop := bool(returned := callback(so_far)):

@@ -146,7 +146,7 @@ def add_failures(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="an evaluation that takes longer, which is then ended",
     )
-    text = "an evaluation that raises one of these, such as ValueError or module:Error (Exception)"
+    text = "an evaluation that raises one of these, like ValueError or mod:Error (alone: Exception)"
     add("--catch", nargs="*", metavar="EXCEPTION", help=text)
 
 

@@ -57,7 +57,7 @@ def _loop_of(process: int) -> Any:
 
 
 def _wait(function: Any, timeout: float | None, /, *arguments: Any, **named: Any) -> Any:
-    import asyncio  # here, or it would slow the start of every run and worker
+    import asyncio  # imported here, or it would slow the start of every run and worker
 
     async def call() -> tuple[Any, BaseException | None]:
         """Errors are returned, since a `SystemExit` would end the loop."""

@@ -38,7 +38,7 @@ class Store(dict[complex, bytes]):
     _digested: tuple[Sequence[bytes], Floats] = (), np.empty((0, 2))
 
     def keys_of(self, values: Sequence[bytes]) -> Floats:
-        """Children are looked up as repeats and then added, so the last answer is kept."""
+        """Return the keys of values. The last answer is cached, as children are digested twice."""
         if values != self._digested[0]:
             self._digested = list(values), keys_of(values)
         return self._digested[1].copy()

@@ -20,7 +20,7 @@ from .inbox import Inbox
 
 _ROUNDING = 1 - 1e-12  # a hundred calls of 0.05 must reach 5
 _SILENT = 20  # successes without a name in the budget, after which none is expected to have it
-_SILENT_AT_MOST = 500  # the same, of trials after the starts, even if all of them fail
+_SILENT_AT_MOST = 500  # or this many trials after the starts, even if all of them fail
 
 
 class Limits(Gate):

@@ -19,8 +19,9 @@ from .limits import Limits
 from .recommended import UNKNOWN_BUDGET, Outlook
 from .start import start
 
-# Each round goes up to so many starts, or so many for each worker, if the last round's evaluations
-# took less than these seconds. The first may have spent its time on compiling or setting up.
+# A round is (starts, starts per worker, seconds). It goes up to the larger count, if the last
+# round's evaluations took less than those seconds. The first round may have spent its time on
+# compiling or setting up.
 _ROUNDS = (0, 1, np.inf), (0, 2, 60), (10, 0, 0.02), (100, 0, 2e-4)
 
 

@@ -103,7 +103,7 @@ class Safekeeping:
         self._writer = log.Writer(self._path, self.checkpoints.key, entries)
 
     def is_due(self) -> bool:
-        """While nothing arrives no file is touched, so their age is that of the latest news."""
+        """Whether to save. Without new results no file is touched, so its age dates the news."""
         return self._saved_at != self._search.evaluations and self.checkpoints.due()
 
     def save(self) -> bool:

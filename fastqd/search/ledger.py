@@ -47,7 +47,7 @@ def add_results(totals: Amounts, results: Results, all_valid: bool = False) -> N
     valid = None if all_valid or not info else results.valid()
     for name, column in info.items():
         if column.ndim == 1 and not column.dtype.hasobject:
-            values = (column if valid is None else column[valid]).tolist()  # NumPy warns of inf
+            values = (column if valid is None else column[valid]).tolist()  # as NumPy warns of inf
             total = sum(values)
             totals[name] += total if total == total else sum(x for x in values if x == x)
     if notes is not None and not all_valid:

@@ -123,7 +123,7 @@ class Processes:
     With `own_folders`, each has a temporary folder of its own, which goes when it does.
 
     Attributes:
-        most_starting: While so many workers start, threads wait for one to become idle.
+        most_starting: While this many workers are starting, threads wait for an idle one.
     """
 
     def __init__(self, own_folders: bool = False) -> None:

@@ -26,7 +26,7 @@ _PR_SET_PDEATHSIG = 1
 
 
 def supervise(control_file: int, shared_file: int, own_folders: bool) -> None:
-    """Exits when the search has gone. It returns only in a worker, when that is dismissed."""
+    """Supervise workers, and exit when the search has gone. Only a dismissed worker returns."""
     control, worker, folder = socket.socket(fileno=control_file), 0, None
     control.set_inheritable(False)
     adopt_orphans()

@@ -29,7 +29,7 @@ class Function:
     arguments: The Numba types of the solution and, if it takes one, the seed.
     call: For compiled code, with those arguments.
     parts: The types of the fitness, the descriptor and the info that `call` gives.
-    keys: Of the descriptor and the info, where `call` gives the values of a dict as a tuple.
+    keys: The descriptor's and info's keys, where `call` gives the values of a dict as a tuple.
     constants: What `constants_of` gave when the function was compiled.
     """
 

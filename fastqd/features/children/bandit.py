@@ -21,7 +21,7 @@ _COUNTS = "calls", "gains", "repeats", "failures"
 
 
 class Bandit:
-    """It learns from every result that names its mutation.
+    """The choice among named mutations, learned from every result that names its mutation.
 
     Attributes:
         report: For each mutation its `_COUNTS` over the whole run, and the sums of its "costs".

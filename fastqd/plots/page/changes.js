@@ -1,6 +1,6 @@
 // What changed between two texts.
 
-const MOST_PAIRS = 4e6; // of pieces that are compared; beyond this, all between the first and the last change is one
+const MOST_PAIRS = 4e6; // pairs of pieces to compare; beyond this, the first change to the last count as one
 const CONTEXT = 2; // unchanged lines that are shown beside a change
 
 // Runs of pieces, each either { same } or { removed, added }, by their longest common subsequence.

@@ -1,6 +1,6 @@
 // The map, and the front beside it.
 
-const MOST_MARKERS = 2500; // in view; beyond this, the map is an image
+const MOST_MARKERS = 2500; // with more elites in view, the map is an image
 const MOST_CELLS = 300; // along a side of that image
 
 // An axis of the map. Places along it are in Plotly's terms, which are logarithms on a log scale.
@@ -44,7 +44,7 @@ function inView(rows, scales = mapScales()) {
   return scales.reduce((left, scale) => (scale.seen === scale.whole ? left : left.filter((row) => within(scale, row))), rows);
 }
 
-// The selected elites that the map shows, from the best down. One stands for a whole front.
+// The selected elites that the map shows, from the best down. One elite stands for a whole front.
 function mapped() {
   if (!run.objectives.length) return selected;
   const { values, minimize } = inMenu("colour").role === "objective" ? inMenu("colour") : run.fitness;

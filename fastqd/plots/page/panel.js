@@ -1,6 +1,6 @@
 // The panel, which shows one elite: the chosen one, or else the one last pointed at, or else the best.
 
-const MOST_STEPS = 300; // of a line of descent
+const MOST_STEPS = 300; // the most ancestors shown in a line of descent
 const LEFT_OUT = -2; // in place of a parent that the page has no room for
 
 let chosen = null; // { run, row }. That is an earlier state of the run if the elite has left since.
@@ -19,7 +19,7 @@ function pointAt(row) {
   if (!chosen) drawPanel();
 }
 
-// With no row, it releases the chosen elite.
+// Chooses the elite in a row, or with no row releases the chosen elite.
 function choose(row) {
   chosen = row === undefined ? null : { run, row };
   view.chosen = run.keys[row] ?? null;
@@ -67,7 +67,7 @@ function drawNote(elite) {
   refill(byId("elite-note"), note, () => (!note ? [] : heir() >= 0 ? [text, button()] : [text]));
 }
 
-// From the elite back to its start. A step has a text of what is known of that trial, and perhaps its solution.
+// The steps from an elite back to its start, each with a text about its trial, and perhaps its solution.
 function stepsOf({ run: { descent, objectives, fitness, shownGenes }, row }) {
   const steps = [];
   let at = descent?.ofElites[row];
@@ -106,7 +106,7 @@ function asJson({ run: { columns }, row }) {
   return `{\n${columns.map((column) => `  ${JSON.stringify(column.name)}: ${valueOf(column)}`).join(",\n")}\n}`;
 }
 
-// A notebook's frame may use only the older of the two ways, so that comes first.
+// Copies to the clipboard. The older of the two ways comes first, as a notebook's frame may allow only that.
 async function copy(text) {
   document.oncopy = ({ clipboardData }) => {
     clipboardData.setData("text/plain", text);

@@ -32,7 +32,7 @@ function drawHeadings() {
   }
 }
 
-// A line stays where it is and gets new texts, so that it keeps the focus.
+// Makes a table line. A line stays in place and gets new texts, so that it keeps the focus.
 function newLine() {
   const button = element("button", { onfocus: () => pointAt(line.row) });
   const line = element("tr", {}, element("td", {}, button), ...run.columns.slice(1).map(() => element("td", {})));

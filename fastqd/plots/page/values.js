@@ -3,7 +3,7 @@
 // the hypervolume of its niche.
 
 const LONG_TEXT = 50; // letters, beyond which a text gets lines of its own
-const MOST_LEVELS = 30; // that are listed, on a colour bar or in a filter
+const MOST_LEVELS = 30; // the most values that a colour bar or a filter lists
 
 let run = null;
 let selected = []; // the rows that pass the filters
