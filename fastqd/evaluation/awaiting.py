@@ -61,6 +61,8 @@ def _wait(function: Any, timeout: float | None, /, *arguments: Any, **named: Any
 
     async def call() -> tuple[Any, BaseException | None]:
         """Errors are returned, since a `SystemExit` would end the loop."""
+        if calls.is_closed:  # a thread whose call was cancelled goes on to the next in its queue
+            return None, concurrent.futures.CancelledError()
         limit = asyncio.timeout(timeout)
         outcome: tuple[Any, BaseException | None]
         try:
