@@ -108,13 +108,11 @@ class _Kernel(CPUDispatcher):
         if config.DISABLE_JIT:
             raise RuntimeError(
                 "fastqd cannot run with NUMBA_DISABLE_JIT set, as its kernels exist only as "
-                "machine "
-                "code. To debug your own @njit function, give the Task its .py_func."
+                "machine code. To debug your own @njit function, give the Task its .py_func."
             )
         if not self.awaits_compiling(arguments) and self._cache.path(arguments):
             return super().compile(arguments)
-        place = self.py_func.__module__.removeprefix("fastqd.")
-        notice = threading.Timer(_UNNOTICED, announce, [f"the kernels of {place}"])
+        notice = threading.Timer(_UNNOTICED, announce, ["some of its kernels"])
         notice.start()
         try:
             with global_compiler_lock, self._cache.claim(arguments), collector_paused():
