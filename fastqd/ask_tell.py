@@ -276,7 +276,7 @@ class MapElites:
             anew = self._asked is not None
             trials = interrupts.whole(lambda: search.hand_out(1, singly=True, bred_anew=anew))
         number = int(trials.numbers[0])
-        started, genes = time.monotonic(), search.problem.genes
+        started, genes = time.perf_counter(), search.problem.genes
         try:
             [trial] = self._trials(trials)
         except BaseException:  # from a user's `mutate`
@@ -329,7 +329,7 @@ class MapElites:
                 raise ValueError(f"trial {number} is not open: it {state}")
             started, copy = self._suggested.get(number, (np.nan, None))
             results = read_one(
-                (fitness, descriptor, info), search.problem, time.monotonic() - started
+                (fitness, descriptor, info), search.problem, time.perf_counter() - started
             )
             numbers, genotype = np.array([number]), None
             if solution is not None:

@@ -36,6 +36,8 @@ def fetch_the_sentence_model():
 def test_examples_run(page, folder):
     if page.name == "tutorial-texts.md":
         fetch_the_sentence_model()
+    if page.name == "hexapod.md":
+        pytest.importorskip("dartpy")
     if page.name == "gradients.md" and not importlib.util.find_spec("jax"):
         pytest.skip("its example needs JAX, which is no dependency of fastqd")
     script = []

@@ -65,7 +65,8 @@ def pieces(
 
 def _making(problem: Problem, orders: Orders, cursor: Any) -> Iterator[Results]:
     """Yield children as `MADE`, after each `PAUSE` or each costly one, and failures among them."""
-    start, due, clock = 0, _next_pause(problem), time.monotonic
+    # Durations need `perf_counter`: on Windows, `monotonic` may tick only every 16 ms.
+    start, due, clock = 0, _next_pause(problem), time.perf_counter
     with Maker(problem, orders) as maker:
         make, timed, before, last = maker.make, problem.timed, clock(), len(orders) - 1
         for row in range(last + 1):
@@ -74,13 +75,13 @@ def _making(problem: Problem, orders: Orders, cursor: Any) -> Iterator[Results]:
                 make(row)
             except BaseException as raised:
                 error = raised
-            now = clock()
             if timed:
+                now = clock()
                 maker.notes.setdefault(row, {})["seconds"], before = now - before, now
             if error is not None:
                 yield from [maker.made(start, row)] if row > start else ()
                 yield from _unmade(problem, error, maker, row, cursor)
-            elif now > due or problem.is_costly or row == last:
+            elif time.monotonic() > due or problem.is_costly or row == last:
                 yield maker.made(start, row + 1)
             else:
                 continue

@@ -155,14 +155,14 @@ def _chunk(
     """Yield the results of all rows, or of the first if they take long. A text is a notice."""
     if modules and (notice := modules.notice()):
         yield notice
-    started, end = time.monotonic(), chunk_end(problem.deadline)
+    started, end = time.perf_counter(), chunk_end(problem.deadline)
     if cursor is None and jitted.step_of(problem):
         try:
             results = jitted.evaluate_compiled(problem, rows)
         except Exception:
             pass  # the evaluation in Python names the cause
         else:
-            seconds = np.full(len(rows), (time.monotonic() - started) / len(rows))
+            seconds = np.full(len(rows), (time.perf_counter() - started) / len(rows))
             yield results._replace(seconds=seconds)
             return
     cursor, done = [0] if cursor is None else cursor, 0

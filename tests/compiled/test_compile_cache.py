@@ -120,6 +120,7 @@ def test_a_helper_counts_as_working_when_its_launcher_only_waits():
         assert precompile._processor_time([launcher]) >= 0.5
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="no variable moves Windows' cache folder")
 def test_no_folder_can_be_written(kernels, folder):
     (folder / "__pycache__").touch()  # a file in a folder's place stops even root
     nowhere = str(folder / "__pycache__" / "home")
