@@ -85,14 +85,19 @@ def test_large_runs(task, niches, evaluations, benchmark, report):
 )
 def test_checkpoints(task, niches, evaluations, tmp_path, benchmark, report, monkeypatch):
     """Writing is timed inside the run: two runs differ by more than it costs."""
-    spent, write = [], Checkpoints._write
+    spent = []
 
-    def timed_write(self, target):
-        started = time.perf_counter()
-        write(self, target)
-        spent.append(time.perf_counter() - started)
+    def timed(write):
+        def timed_write(*arguments, **options):
+            started = time.perf_counter()
+            saved = write(*arguments, **options)
+            spent.append(time.perf_counter() - started)
+            return saved
 
-    monkeypatch.setattr(Checkpoints, "_write", timed_write)
+        return timed_write
+
+    for name in "save", "save_last":
+        monkeypatch.setattr(Checkpoints, name, timed(getattr(Checkpoints, name)))
     fastqd.evolve(task, niches=niches, evaluations=1_000)
     options = {"niches": niches, "evaluations": evaluations, "out": tmp_path / "run.npz"}
     started = time.perf_counter()
