@@ -33,6 +33,7 @@ class PythonLoop:
     ) -> None:
         self._search, self._inbox, self._whole, self._log = search, inbox, interrupts.whole, log
         self._gate, self._worth_logging_from = gate, 0.0
+        self.awaits_pending = False
 
     def run(self, evaluate: Evaluate, until: int, *, singly: bool = False) -> Iterator[None]:
         """Move the search to `until` evaluations, and yield whenever it could be saved.
@@ -111,6 +112,7 @@ class PythonLoop:
 
         def must_wait() -> bool:
             """A search that cannot sample has nothing to hand out until a start has succeeded."""
-            return bool(search.pending) and not unsent and not search.can_breed
+            is_running = bool(search.pending) and not unsent
+            return is_running and (self.awaits_pending or not search.can_breed)
 
         return Stream(length, take, search.sizes.batch, must_wait)

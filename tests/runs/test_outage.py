@@ -1,6 +1,7 @@
 """A streak of exceptions ends a run only if the run's earlier failures cannot explain it."""
 
 import itertools
+import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -74,3 +75,41 @@ def test_a_task_that_fails_often_goes_on(of_starts, of_offspring, folder):
     with ThreadPoolExecutor(100) as threads:
         run = evolve(small_task(function), **options, executor=threads, catch=ValueError, out="r")
     assert run.history["evaluations"][-1] == 1200
+
+
+@pytest.mark.parametrize("succeeds", [True, False])
+@pytest.mark.parametrize("failing", ["evaluations", "mutations"])
+def test_quick_failures_do_not_end_or_use_up_a_run_while_a_slow_call_runs(failing, succeeds):
+    calls, overtaken, is_back = itertools.count(), threading.Event(), threading.Event()
+
+    def service():
+        if (number := next(calls)) == 200:
+            overtaken.set()
+        if number == 0:
+            assert overtaken.wait(60)
+            time.sleep(0.3)
+            if succeeds:
+                is_back.set()
+        if not is_back.is_set():
+            raise ConnectionError
+
+    def function(x):
+        service()
+        return bowl(x)
+
+    def mutate(parent, mate, rng):
+        service()
+        return rng.uniform(-1, 1, 2).tolist()
+
+    options = SMALL | {"evaluations": 600, "asynchronous": True, "catch": ConnectionError}
+    task = small_task(function)
+    if failing == "mutations":
+        task = Task(lambda x: bowl(np.array(x)), Objects(mutate), [(-1, 1)] * 2)
+        options["initial"] = [[0, 0]]
+    with ThreadPoolExecutor(4) as threads:
+        if succeeds:
+            run = evolve(task, **options, executor=threads)
+            assert run.history["evaluations"][-1] == 600 and run.history["failures"][-1] < 300
+        else:
+            with pytest.raises(RuntimeError, match=rf"all 2\d\d {failing} failed"):
+                evolve(task, **options, executor=threads)

@@ -24,6 +24,8 @@ class Driving(Protocol):
 
     def busy_share(self) -> float | None: ...
 
+    def await_pending(self, wanted: bool) -> None: ...
+
 
 class Monitor:
     """While open, a thread names any evaluation that takes far longer than the others.
@@ -82,13 +84,21 @@ class Monitor:
         return sum(self._search.causes.get(c, {}).get("count", 0) for c in ("exception", "timeout"))
 
     def give_up_if_hopeless(self, total: int) -> None:
-        """Raise if all evaluations fail. Those before a resume may be mended, so do not count."""
+        """Raise if all evaluations fail, once none is running that might still succeed."""
+        why = self._why_hopeless(total)
+        # Failures tend to come back sooner than results. New trials would only use up the run.
+        self._driver.await_pending(bool(why))
+        if why and not (self._search.pending and self._search.evaluations < total):
+            raise RuntimeError(why)
+
+    def _why_hopeless(self, total: int) -> str | None:
+        """Failures before a resume do not count, since the function may have been mended."""
         search, (evaluations, not_by_nan) = self._search, self._before
         if (maker := search.maker) and maker.failed_children >= _HOPELESS:
             why = maker.first_error.rstrip() or "Each ran out of time, or killed its worker."
-            raise RuntimeError(f"all {maker.failed_children:,} mutations failed:\n{why}")
+            return f"all {maker.failed_children:,} mutations failed:\n{why}"
         if not search.causes or (search.counters.elites and not search.has_only_known):
-            return
+            return None
         made = search.evaluations - evaluations
         if self._not_by_nan() > not_by_nan and (made >= _HOPELESS or search.evaluations == total):
             first = search.causes.get("exception") or search.causes["timeout"]
@@ -99,7 +109,8 @@ class Monitor:
                 "timeout above that time, or do the set-up when the function's module is imported."
             )
             shown = checks.brief(first["solution"])
-            raise RuntimeError(f"all {made:,} evaluations failed. The first was of {shown}:\n{why}")
+            return f"all {made:,} evaluations failed. The first was of {shown}:\n{why}"
+        return None
 
     def _under_way(self) -> dict[bytes, tuple[float, Any]]:
         now, running = time.monotonic(), self._driver.under_way()
