@@ -72,16 +72,19 @@ class Limits(Gate):
         return time.time() >= self.deadline or any(is_spent)
 
     def is_shut(self) -> bool:
+        search, error = self._search, None
         if self.settings and not self._is_shut:
             spent = self.spent() if self.budget else {}
-            self._is_shut = self.is_used_up(spent)
-            self._look_for_names(spent, _SILENT)
-        if (maker := self._search.maker) and not self._is_shut:
-            repeats = maker.children.repeats
-            if repeats.have_taken_over(self._search.counters.elites):
-                self.shut()
+            self._is_shut, error = self.is_used_up(spent), self._unreported_name(spent, _SILENT)
+        repeats = search.maker.children.repeats if search.maker else None
+        is_stale = repeats is not None and repeats.have_taken_over(search.counters.elites)
+        # Free calls and repeats overtake the slow calls that would clear the doubt.
+        self.is_in_doubt = is_stale or error is not None
+        if self.is_in_doubt and not (self._is_shut or search.pending):
+            self.shut(error)
+            if repeats and is_stale:
                 advise(
-                    f"the run stops after {self._search.evaluations:,} trials, as it finds nothing "
+                    f"the run stops after {search.evaluations:,} trials, as it finds nothing "
                     f"new: the last {repeats.streak:,} children had all been evaluated before. Try "
                     "a mutate that changes more."
                 )
@@ -98,7 +101,7 @@ class Limits(Gate):
                 if streak := self._outages.after_failure(number):
                     self._outage, self._is_shut = streak, True
 
-    def _look_for_names(self, spent: Mapping[str, float], patience: int) -> None:
+    def _unreported_name(self, spent: Mapping[str, float], patience: int) -> ValueError | None:
         search = self._search
         for name in self.budget.keys() - spent.keys():
             chances, needed = search.successes - self._successes_before, 1
@@ -107,17 +110,16 @@ class Limits(Gate):
             elif name in search.info_format.forms:  # its value has only been None so far
                 needed = patience
             if chances >= needed or search.evaluations >= self._hopeless_from:
-                self.shut(
-                    ValueError(
-                        f"budget names {name!r}, but no evaluation has reported a number under "
-                        "that name, in its info or by context.record. The names that were "
-                        f"reported are {sorted(spent)}."
-                    )
+                return ValueError(
+                    f"budget names {name!r}, but no evaluation has reported a number under "
+                    "that name, in its info or by context.record. The names that were "
+                    f"reported are {sorted(spent)}."
                 )
+        return None
 
     def finish(self, total: int, is_saved: bool) -> None:
         """Raise the error that ended the run, if one did, once nothing is running any more."""
-        self._look_for_names(self.spent(), 1)
+        self.shut(self._unreported_name(self.spent(), 1))
         if self._outage and self._search.evaluations < total:
             self._search.ledger.excused += len(self._outage)
             if maker := self._search.maker:

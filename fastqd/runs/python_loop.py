@@ -111,8 +111,9 @@ class PythonLoop:
             return search.open_trials(numbers)
 
         def must_wait() -> bool:
-            """A search that cannot sample has nothing to hand out until a start has succeeded."""
-            is_running = bool(search.pending) and not unsent
-            return is_running and (self.awaits_pending or not search.can_breed)
+            """Whether the running trials must first give a parent, or a reason to go on."""
+            if unsent or not search.pending:
+                return False
+            return self.awaits_pending or self._gate.is_in_doubt or not search.can_breed
 
         return Stream(length, take, search.sizes.batch, must_wait)

@@ -2,10 +2,12 @@
 
 import collections
 import functools
+import itertools
 import json
 import math
 import os
 import shutil
+import threading
 import time
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
@@ -171,6 +173,24 @@ def test_no_key_is_evaluated_twice_and_a_run_without_news_stops(asynchronous, fo
     assert len(evaluated) == len(set(evaluated)) == 25 and not run.failures
     assert (run.trials["status"] == "repeat").sum() == len(run.trials["status"]) - 25 < 3000
     assert "finds nothing new" in caplog.text
+
+
+def test_repeats_that_overtake_a_slow_new_child_do_not_stop_the_run():
+    calls, overtaken, is_back = itertools.count(), threading.Event(), threading.Event()
+
+    def mutate(parent, mate, rng):
+        if (number := next(calls)) == 200:
+            overtaken.set()
+        if number == 0:
+            assert overtaken.wait(60)
+            time.sleep(0.3)
+            is_back.set()
+        return str(number) if is_back.is_set() else "old"
+
+    options = SMALL | {"initial": ["old"], "evaluations": 500, "asynchronous": True}
+    with ThreadPoolExecutor(4) as threads:
+        run = evolve(task_of(mutate, lambda word: (0, 0.5)), **options, executor=threads)
+    assert collections.Counter(run.trials["status"])["ok"] > 250
 
 
 def test_a_noisy_task_skips_nothing():

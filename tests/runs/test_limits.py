@@ -5,6 +5,7 @@ import json
 import math
 import threading
 import time
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 
 import numba
@@ -81,11 +82,39 @@ def test_a_budget_for_compiled_and_vectorised_functions():
 
 
 @pytest.mark.parametrize("info", [None, {"cents": 1}, {"dollars": None}, {"dollars": "1"}])
-def test_a_budget_for_a_name_that_is_never_reported_is_an_error(info, folder):
+@pytest.mark.parametrize("singly", [False, True])
+def test_a_budget_for_a_name_that_is_never_reported_is_an_error(info, singly, folder):
     task = small_task(lambda x: (*bowl(x), info))
     with pytest.raises(ValueError, match="budget names 'dollars', but no evaluation"):
-        fastqd.evolve(task, budget={"dollars": 1}, out="run.npz", **SMALL)
+        fastqd.evolve(task, budget={"dollars": 1}, out="run.npz", asynchronous=singly, **SMALL)
     assert 1 <= made(fastqd.load("run.npz")) <= 20
+
+
+@pytest.mark.parametrize("dollars", [1, None])
+@pytest.mark.parametrize("fails", [False, True])
+def test_free_calls_may_overtake_the_first_paid_one(fails, dollars):
+    calls, overtaken, is_back = itertools.count(), threading.Event(), threading.Event()
+    patience = 550 if fails else 20
+
+    def function(x):
+        if (number := next(calls)) == patience:
+            overtaken.set()
+        if number == 0:
+            assert overtaken.wait(60)
+            time.sleep(0.3)
+            is_back.set()
+        if is_back.is_set():
+            return *bowl(x), {"dollars": dollars}
+        return math.nan if fails else (*bowl(x), {"dollars": None})
+
+    with ThreadPoolExecutor(4) as threads, warnings.catch_warnings(action="ignore"):
+        options = SMALL | {"budget": {"dollars": 5}, "asynchronous": True, "executor": threads}
+        if dollars:
+            assert fastqd.evolve(small_task(function), **options).spent["dollars"] >= 5
+        else:
+            with pytest.raises(ValueError, match="budget names 'dollars'"):
+                fastqd.evolve(small_task(function), **options)
+    assert next(calls) < patience + 20
 
 
 def test_a_budget_cannot_keep_a_run_of_failures_going():
