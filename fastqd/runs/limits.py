@@ -107,7 +107,7 @@ class Limits(Gate):
             chances, needed = search.successes - self._successes_before, 1
             if search.maker and search.problem.genes.objects.takes_context:  # type: ignore[attr-defined]
                 chances, needed = search.maker.children.with_context, patience
-            elif name in search.info_format.forms:  # its value has only been None so far
+            elif name in search.info_format.forms:  # its value has only been None or NaN so far
                 needed = patience
             if chances >= needed or search.evaluations >= self._hopeless_from:
                 return ValueError(

@@ -48,8 +48,10 @@ def add_results(totals: Amounts, results: Results, all_valid: bool = False) -> N
     for name, column in info.items():
         if column.ndim == 1 and not column.dtype.hasobject:
             values = (column if valid is None else column[valid]).tolist()  # as NumPy warns of inf
-            total = sum(values)
-            totals[name] += total if total == total else sum(x for x in values if x == x)
+            if (total := sum(values)) != total:
+                total = sum(values := [x for x in values if x == x])
+            if values:  # a name that has only been NaN was not reported
+                totals[name] += total
     if notes is not None and not all_valid:
         add_notes(totals, (notes if valid is None else notes[~valid]).tolist())
 

@@ -81,7 +81,9 @@ def test_a_budget_for_compiled_and_vectorised_functions():
     assert run.spent == {"steps": 300}
 
 
-@pytest.mark.parametrize("info", [None, {"cents": 1}, {"dollars": None}, {"dollars": "1"}])
+@pytest.mark.parametrize(
+    "info", [None, {"cents": 1}, *({"dollars": v} for v in (None, "1", math.nan))]
+)
 @pytest.mark.parametrize("singly", [False, True])
 def test_a_budget_for_a_name_that_is_never_reported_is_an_error(info, singly, folder):
     task = small_task(lambda x: (*bowl(x), info))
