@@ -4,9 +4,9 @@ import pickle
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
-import psutil
 import pytest
 from hexapod_cases import (
     ALL_LEGS,
@@ -67,12 +67,21 @@ def test_dart_forgets_earlier_episodes():
 
 @needs_dart
 def test_dart_episodes_do_not_leak():
-    task, process = hexapod(), psutil.Process()
-    task.evaluate(GENOTYPES[:20])
-    before = process.memory_info().rss
-    task.evaluate(GENOTYPES)
+    """In a process of its own, whose memory no thread of an earlier test can change."""
+    script = """
+import psutil
+from hexapod_cases import GENOTYPES
+from fastqd.tasks import hexapod
+
+task, process = hexapod(), psutil.Process()
+task.evaluate(GENOTYPES[:20])
+before = process.memory_info().rss
+task.evaluate(GENOTYPES)
+print(process.memory_info().rss - before)
+"""
+    grown = subprocess.check_output([sys.executable, "-c", script], cwd=Path(__file__).parent)
     # One leaked 32-byte block a step would be 1.2 MB.
-    assert process.memory_info().rss - before < 1e6
+    assert int(grown) < 1e6
 
 
 def test_a_compiled_result_ignores_the_other_robots():
