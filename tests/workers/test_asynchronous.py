@@ -1,5 +1,6 @@
 """Runs in which no worker waits, with real threads, processes and Dask."""
 
+import itertools
 import os
 import sys
 import threading
@@ -63,18 +64,25 @@ def test_a_death_and_a_time_out_hold_up_no_other_worker(dask, request):
 
 
 def test_a_callback_that_stops_the_run_lets_running_evaluations_finish(folder):
-    seen = []
+    seen, calls, stopping = [], itertools.count(), threading.Event()
 
     def look(so_far):
         seen.append(so_far.history["evaluations"][-1])
-        return len(seen) == 4
+        if len(seen) == 4:
+            stopping.set()
+        return stopping.is_set()
+
+    def function(x):
+        assert next(calls) or stopping.wait(60)  # so the first is surely running at the stop
+        time.sleep(0.005)
+        return bowl(x)
 
     with ThreadPoolExecutor(4) as pool:
-        task = small_task(lambda x: (time.sleep(0.005), bowl(x))[1])
+        task = small_task(function)
         options = SMALL | {"executor": pool, "out": "run.npz", "resume": True, "metrics_at": [15]}
         stopped = fastqd.evolve(task, evaluations=95, callback=look, **options)
         assert seen == [10, 20, 30, 40] and not fastqd.MapElites.resume(stopped).pending
-        assert stopped.history["evaluations"][-1] > 40
+        assert stopped.history["evaluations"][-1] == next(calls) > 40
         assert np.isfinite(stopped.history["spread"][stopped.history["evaluations"] == 15])
         done = fastqd.evolve(task, evaluations=95, **options)
     assert done.history["evaluations"][-1] == 95 and not fastqd.MapElites.resume(done).pending
