@@ -171,6 +171,7 @@ def evolve(
             steps = advising(steps, search, lambda: picks(problem, total, width, given))
         for batch_ended in steps:
             monitor.check(total)
+            limits.is_hopeless = monitor.is_hopeless
             show_progress()
             if safe and safe.is_due():
                 interrupts.whole(safe.save)

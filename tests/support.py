@@ -1,6 +1,9 @@
 """Helpers that several test files share."""
 
 import contextlib
+import itertools
+import threading
+import time
 
 import numpy as np
 
@@ -32,6 +35,23 @@ def bowl(x):
 
 def small_task(function=bowl, genes=4, **options):
     return fastqd.Task(function, [(-1, 1)] * genes, [(-1, 1)] * 2, **options)
+
+
+class SlowFirstCall:
+    """Numbers the calls of a function, and holds the first until `others` have overtaken it."""
+
+    def __init__(self, others):
+        self._others, self._overtaken = others, threading.Event()
+        self.calls, self.is_back = itertools.count(), False
+
+    def enter(self):
+        if (number := next(self.calls)) == self._others:
+            self._overtaken.set()
+        if number == 0:
+            assert self._overtaken.wait(60)
+            time.sleep(0.3)
+            self.is_back = True
+        return number
 
 
 def assert_same_run(one, other):

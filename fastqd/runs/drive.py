@@ -89,10 +89,6 @@ class Driver(contextlib.ExitStack):
         in_batches = not (self._asynchronous or self._search.pending)
         return self._evaluate.busy_share() if self._evaluate and in_batches else None
 
-    def await_pending(self, wanted: bool) -> None:
-        """Say whether an asynchronous run must hand out nothing while trials are running."""
-        self._python.awaits_pending = wanted
-
     def steps(self, marks: Iterable[int] = (), *, by_batch: bool = False) -> Iterator[bool]:
         """Yield whenever the search could be saved. With `by_batch`, True after every batch.
 

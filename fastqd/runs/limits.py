@@ -28,6 +28,7 @@ class Limits(Gate):
 
     Attributes:
         settings: The limits that were given, as a run's settings hold them.
+        is_hopeless: Whether all has failed so far, so that new trials would only use up the run.
     """
 
     def __init__(self, time_limit: Any = None, budget: Any = None) -> None:
@@ -41,6 +42,7 @@ class Limits(Gate):
         self.holds_back, self.counts_each = bool(self.settings), bool(self.budget)
         self._error: Exception | None = None
         self._is_shut, self._outage, self._last_error = False, list[int](), ""
+        self.is_hopeless = False
 
     def applied_to(self, problem: Problem) -> Problem:
         return dataclasses.replace(problem, deadline=self.deadline, has_budget=bool(self.budget))
@@ -78,9 +80,9 @@ class Limits(Gate):
             self._is_shut, error = self.is_used_up(spent), self._unreported_name(spent, _SILENT)
         repeats = search.maker.children.repeats if search.maker else None
         is_stale = repeats is not None and repeats.have_taken_over(search.counters.elites)
-        # Free calls and repeats overtake the slow calls that would clear the doubt.
-        self.is_in_doubt = is_stale or error is not None
-        if self.is_in_doubt and not (self._is_shut or search.pending):
+        # Failures, free calls and repeats overtake the slow calls that would clear the doubt.
+        self.is_in_doubt = self.is_hopeless or is_stale or error is not None
+        if (is_stale or error) and not (self._is_shut or search.pending):
             self.shut(error)
             if repeats and is_stale:
                 advise(

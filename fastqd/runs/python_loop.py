@@ -33,7 +33,6 @@ class PythonLoop:
     ) -> None:
         self._search, self._inbox, self._whole, self._log = search, inbox, interrupts.whole, log
         self._gate, self._worth_logging_from = gate, 0.0
-        self.awaits_pending = False
 
     def run(self, evaluate: Evaluate, until: int, *, singly: bool = False) -> Iterator[None]:
         """Move the search to `until` evaluations, and yield whenever it could be saved.
@@ -114,6 +113,6 @@ class PythonLoop:
             """Whether the running trials must first give a parent, or a reason to go on."""
             if unsent or not search.pending:
                 return False
-            return self.awaits_pending or self._gate.is_in_doubt or not search.can_breed
+            return self._gate.is_in_doubt or not search.can_breed
 
         return Stream(length, take, search.sizes.batch, must_wait)

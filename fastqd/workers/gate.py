@@ -12,7 +12,7 @@ class Gate:
     Attributes:
         holds_back: Whether work must not queue for workers, where it would start unasked.
         counts_each: Whether a worker gets one solution at a time, since each result may shut it.
-        is_in_doubt: Whether it will shut unless a running trial shows that it need not.
+        is_in_doubt: Whether the run will end unless a running trial shows that it need not.
     """
 
     holds_back = counts_each = is_in_doubt = False

@@ -2,19 +2,17 @@
 
 import collections
 import functools
-import itertools
 import json
 import math
 import os
 import shutil
-import threading
 import time
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from support import assert_same_run
+from support import SlowFirstCall, assert_same_run
 
 import fastqd
 from fastqd import MapElites, Objects, Task, evolve
@@ -176,16 +174,11 @@ def test_no_key_is_evaluated_twice_and_a_run_without_news_stops(asynchronous, fo
 
 
 def test_repeats_that_overtake_a_slow_new_child_do_not_stop_the_run():
-    calls, overtaken, is_back = itertools.count(), threading.Event(), threading.Event()
+    first = SlowFirstCall(200)
 
     def mutate(parent, mate, rng):
-        if (number := next(calls)) == 200:
-            overtaken.set()
-        if number == 0:
-            assert overtaken.wait(60)
-            time.sleep(0.3)
-            is_back.set()
-        return str(number) if is_back.is_set() else "old"
+        number = first.enter()
+        return str(number) if first.is_back else "old"
 
     options = SMALL | {"initial": ["old"], "evaluations": 500, "asynchronous": True}
     with ThreadPoolExecutor(4) as threads:

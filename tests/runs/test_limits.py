@@ -12,7 +12,7 @@ import numba
 import numpy as np
 import paid_kills
 import pytest
-from support import assert_same_run, bowl, small_task
+from support import SlowFirstCall, assert_same_run, bowl, small_task
 
 import fastqd
 from fastqd.cli import main
@@ -95,17 +95,12 @@ def test_a_budget_for_a_name_that_is_never_reported_is_an_error(info, singly, fo
 @pytest.mark.parametrize("dollars", [1, None])
 @pytest.mark.parametrize("fails", [False, True])
 def test_free_calls_may_overtake_the_first_paid_one(fails, dollars):
-    calls, overtaken, is_back = itertools.count(), threading.Event(), threading.Event()
     patience = 550 if fails else 20
+    first = SlowFirstCall(patience)
 
     def function(x):
-        if (number := next(calls)) == patience:
-            overtaken.set()
-        if number == 0:
-            assert overtaken.wait(60)
-            time.sleep(0.3)
-            is_back.set()
-        if is_back.is_set():
+        first.enter()
+        if first.is_back:
             return *bowl(x), {"dollars": dollars}
         return math.nan if fails else (*bowl(x), {"dollars": None})
 
@@ -116,7 +111,7 @@ def test_free_calls_may_overtake_the_first_paid_one(fails, dollars):
         else:
             with pytest.raises(ValueError, match="budget names 'dollars'"):
                 fastqd.evolve(small_task(function), **options)
-    assert next(calls) < patience + 20
+    assert next(first.calls) < patience + 20
 
 
 def test_a_budget_cannot_keep_a_run_of_failures_going():

@@ -1,13 +1,12 @@
 """A streak of exceptions ends a run only if the run's earlier failures cannot explain it."""
 
 import itertools
-import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from support import bowl, small_task
+from support import SlowFirstCall, bowl, small_task
 
 import fastqd
 from fastqd import Objects, Task, evolve
@@ -80,17 +79,11 @@ def test_a_task_that_fails_often_goes_on(of_starts, of_offspring, folder):
 @pytest.mark.parametrize("succeeds", [True, False])
 @pytest.mark.parametrize("failing", ["evaluations", "mutations"])
 def test_quick_failures_do_not_end_or_use_up_a_run_while_a_slow_call_runs(failing, succeeds):
-    calls, overtaken, is_back = itertools.count(), threading.Event(), threading.Event()
+    first = SlowFirstCall(200)
 
     def service():
-        if (number := next(calls)) == 200:
-            overtaken.set()
-        if number == 0:
-            assert overtaken.wait(60)
-            time.sleep(0.3)
-            if succeeds:
-                is_back.set()
-        if not is_back.is_set():
+        first.enter()
+        if not (succeeds and first.is_back):
             raise ConnectionError
 
     def function(x):

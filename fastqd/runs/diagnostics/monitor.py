@@ -24,14 +24,13 @@ class Driving(Protocol):
 
     def busy_share(self) -> float | None: ...
 
-    def await_pending(self, wanted: bool) -> None: ...
-
 
 class Monitor:
     """While open, a thread names any evaluation that takes far longer than the others.
 
     Attributes:
         said: The kinds of notice that need not be given again at the end.
+        is_hopeless: Whether the run will be given up unless a running trial succeeds.
     """
 
     def __init__(self, search: Search, driver: Driving) -> None:
@@ -40,6 +39,7 @@ class Monitor:
         self._due = time.monotonic() + _LOOK
         self._said_so_far: set[str] = set()
         self.said: set[str] = set()
+        self.is_hopeless = False
         self._before = search.evaluations, self._not_by_nan()
         self._started: dict[bytes, tuple[float, Any]] = {}
 
@@ -86,8 +86,7 @@ class Monitor:
     def give_up_if_hopeless(self, total: int) -> None:
         """Raise if all evaluations fail, once none is running that might still succeed."""
         why = self._why_hopeless(total)
-        # Failures tend to come back sooner than results. New trials would only use up the run.
-        self._driver.await_pending(bool(why))
+        self.is_hopeless = why is not None
         if why and not (self._search.pending and self._search.evaluations < total):
             raise RuntimeError(why)
 
